@@ -1,0 +1,78 @@
+# Each target sets up what it needs. With a ROS installation sourced, they use it.
+PYTHON ?= python3
+VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
+BIN := $(VENV)/bin
+READY := $(VENV)/ready
+
+.PHONY: demo venv test test-sourced lint format bench bench-limits clean soak bench-node
+
+demo: $(READY)
+	$(BIN)/sdppm demo $(ARGS)
+
+venv: $(READY)
+
+test: $(READY)
+	$(BIN)/python -m pytest --ignore test/gazebo $(ARGS)
+
+test-sourced: $(READY)
+	$(BIN)/python -m pytest -m sourced test/ros $(ARGS)
+
+lint: $(READY)-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: $(READY)-lint
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.planner $(ARGS)
+
+bench-limits: $(READY)
+	$(BIN)/python -m benchmarks.limits
+
+bench-node: $(READY)
+	$(BIN)/python -m benchmarks.node_latency
+
+soak: $(READY)
+	$(BIN)/python -m benchmarks.soak $(ARGS)
+
+clean:
+	rm -rf .venv .venv-* build dist install log *.egg-info
+
+$(READY): setup.py scripts/make-venv
+	scripts/make-venv $(PYTHON) $(VENV)
+	touch $@
+
+$(READY)-lint: $(READY)
+	$(BIN)/python -m pip install --quiet --editable '.[lint]'
+	touch $@
+
+# Gazebo lives in a conda environment. ROS's wheels would break it, so they go in a venv on top.
+CONDA ?= $(firstword $(foreach tool,micromamba mamba conda,$(shell command -v $(tool))) micromamba)
+VEHICLE ?= drone
+GAZEBO := $(CURDIR)/.venv-gazebo-conda
+UNSOURCED := env -u ROS_DISTRO -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u GZ_CONFIG_PATH
+IN_GAZEBO := $(UNSOURCED) $(CONDA) run $(if $(filter conda,$(notdir $(CONDA))),--no-capture-output) \
+	--prefix "$(GAZEBO)" .venv-gazebo/bin/python
+
+.PHONY: gazebo test-gazebo bench-follower
+
+gazebo: .venv-gazebo/ready
+	$(IN_GAZEBO) -m sdppm_ros demo --gazebo $(VEHICLE) $(ARGS)
+
+test-gazebo: .venv-gazebo/ready
+	$(IN_GAZEBO) -m pytest test/gazebo $(ARGS)
+
+bench-follower: $(READY)
+	$(BIN)/python -m benchmarks.follower
+
+.venv-gazebo-conda/ready: scripts/make-gazebo
+	scripts/make-gazebo $(CONDA) "$(GAZEBO)"
+	touch $@
+
+.venv-gazebo/ready: .venv-gazebo-conda/ready setup.py
+	$(UNSOURCED) "$(GAZEBO)/bin/python" -m venv --system-site-packages $(@D)
+	$(UNSOURCED) $(@D)/bin/python -m pip install --quiet --editable '.[ros,test]'
+	touch $@

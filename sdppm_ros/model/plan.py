@@ -1,0 +1,54 @@
+"""A plan: one closed path for each robot, and what it costs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from numpy.typing import ArrayLike
+
+from . import values
+from .errors import InputError
+from .limits import MAX_PERIOD
+from .scenario import Scenario, total_cost
+from .values import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The paths that a scenario's robots repeat for ever.
+
+    `paths[k]` holds robot k's [x, y] at each step of a lap, without the first again at the end.
+    Target i is served by robot `owners[i]`, and `costs[i]` is its weighted steady-state variance,
+    averaged over a lap: infinite where there is no steady state.
+    """
+
+    scenario: Scenario
+    paths: tuple[Array, ...]
+    owners: tuple[int, ...]
+    costs: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        paths = tuple(values.points("waypoints", path) for path in self.paths)
+        robots, targets = self.scenario.robot.count, len(self.scenario.targets)
+        if len(paths) != robots:
+            raise InputError(f"there are {len(paths)} paths, but robot.count is {robots}")
+        if max(map(len, paths)) > MAX_PERIOD:
+            raise InputError(f"a path has {max(map(len, paths))} steps; the limit is {MAX_PERIOD}")
+        if len(self.owners) != targets or len(self.costs) != targets:
+            raise InputError(f"a plan needs a robot and a cost for each of its {targets} targets")
+        owners = tuple(values.whole("a target's robot", k, 0, robots - 1) for k in self.owners)
+        values.settle(self, paths=paths, owners=owners, costs=tuple(map(float, self.costs)))
+
+    @property
+    def cost(self) -> float:
+        """The objective: the sum of the targets' costs, or the largest."""
+        return total_cost(self.scenario, self.costs)
+
+    def lap_time(self, robot: int = 0) -> float:
+        """The seconds that one lap takes."""
+        return len(self.paths[robot]) * self.scenario.step_time
+
+    def moved(self, offset: ArrayLike, yaw: float = 0.0) -> Plan:
+        """The plan turned by `yaw` radians about (0, 0), and then shifted by `offset`."""
+        paths = tuple(values.moved(path, offset, yaw) for path in self.paths)
+        return replace(self, scenario=self.scenario.moved(offset, yaw), paths=paths)

@@ -1,0 +1,103 @@
+"""A scenario: everything that a plan depends on."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import values
+from .errors import InputError
+from .limits import MAX_PERIOD, MAX_TARGETS
+from .origin import Origin
+from .robot import Robot
+from .site import Site
+from .target import Target
+from .values import Array
+
+OBJECTIVES = ("sum", "worst")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """The targets, the robot, the site, and the `step_time` in seconds that the models refer to.
+
+    `defaults` is the model for targets that arrive later; its name and position mean nothing.
+    """
+
+    step_time: float
+    robot: Robot
+    targets: Sequence[Target] = ()
+    defaults: Target | None = None
+    frame_id: str = "map"
+    objective: str = "sum"
+    site: Site = field(default_factory=Site)
+    origin: Origin | None = None
+
+    def __post_init__(self) -> None:
+        values.settle(
+            self,
+            step_time=values.positive("step_time", self.step_time),
+            targets=tuple(self.targets),
+            objective=values.choice("objective", self.objective, OBJECTIVES),
+        )
+        frame = self.frame_id
+        if not isinstance(frame, str) or not frame or not frame.isprintable():
+            raise InputError(f"frame_id must be a frame's name, not {values.brief(frame)}")
+        check_target_count(len(self.targets))
+        for name, times in Counter(target.name for target in self.targets).items():
+            if times > 1:
+                raise InputError(f"{times} targets are named {name!r}; give each its own name")
+
+    @property
+    def step_length(self) -> float:
+        """The longest step allowed, in metres."""
+        return self.robot.max_speed * self.step_time
+
+    @property
+    def positions(self) -> Array:
+        """The targets' [x, y], one to a row."""
+        return np.array([target.position for target in self.targets]).reshape(-1, 2)
+
+    def dwell_steps(self, target: Target) -> int:
+        """A target's `min_dwell` as the least steps from the first of a visit to its last."""
+        return min(math.ceil((target.min_dwell or 0.0) / self.step_time - 1e-9), 10 * MAX_PERIOD)
+
+    def new_target(self, name: str, position: ArrayLike) -> Target:
+        """A target with the default model."""
+        if self.defaults is None:
+            raise InputError(
+                "a new target needs a whole model in the scenario's defaults: "
+                "radius, with A, Q and R or with drift and noise"
+            )
+        return self.defaults.placed(name, position)
+
+    def moved(self, offset: ArrayLike, yaw: float = 0.0) -> Scenario:
+        """The scenario turned by `yaw` radians about (0, 0), and then shifted by `offset`."""
+        places = values.moved(self.positions, offset, yaw)
+        robot = self.robot
+        if robot.home is not None:
+            x, y = values.moved(np.array(robot.home), offset, yaw)
+            robot = replace(robot, home=(x, y))
+        return replace(
+            self,
+            robot=robot,
+            targets=[t.placed(t.name, xy) for t, xy in zip(self.targets, places, strict=True)],
+            site=self.site.moved(offset, yaw),
+            origin=self.origin and self.origin.moved(offset, yaw),
+        )
+
+
+def total_cost(scenario: Scenario, costs: Iterable[float]) -> float:
+    """The scenario's objective over these costs: their sum, or the largest; 0 if there are none."""
+    return float(max(costs, default=0.0) if scenario.objective == "worst" else sum(costs))
+
+
+def check_target_count(count: int) -> None:
+    """Refuse more targets than the limit."""
+    if count > MAX_TARGETS:
+        raise InputError(f"there are {count} targets; the limit is {MAX_TARGETS}")

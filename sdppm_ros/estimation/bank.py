@@ -1,0 +1,149 @@
+"""Every target's filter, and all their estimates at the present step."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from ..model.target import Target
+from ..model.values import Array
+from .kalman import Kalman
+from .tracker import Posterior, Reading, Tracker, Verdict
+
+
+class FilterBank:
+    """A Tracker for each target.
+
+    A tracker works only when a reading comes. Between readings, the estimates on show are carried
+    forward for all targets of one size at once, so a step costs little even with thousands.
+    """
+
+    def __init__(self, observation_model: str = "calibrated", gate: float = 0.0) -> None:
+        self._observation_model, self._gate = observation_model, gate
+        self.step = 0
+        self.targets: dict[str, Target] = {}
+        self.trackers: dict[str, Tracker] = {}  # those of `targets`, and those kept for later
+        self._batches: list[_Batch] = []
+        self._rows: dict[str, tuple[_Batch, int]] = {}
+
+    def set_targets(
+        self, targets: Sequence[Target], now: float, keep: Collection[str] = ()
+    ) -> None:
+        """Track these. Known ones keep their estimates, as do absent ones named in `keep`."""
+        self.targets = {target.name: target for target in targets}
+        self.trackers = {n: t for n, t in self.trackers.items() if n in self.targets or n in keep}
+        for name, target in self.targets.items():
+            known = self.trackers.get(name)
+            if known is None or not _same_model(known.kalman.target, target):
+                kalman = Kalman(target, self._observation_model)
+                start = Posterior(kalman.prior(), self.step, now, is_guess=True)
+                self.trackers[name] = Tracker(kalman, start, self._gate)
+        self._batches, self._rows = [], {}
+        for size in sorted({target.size for target in targets}):
+            places = [k for k, target in enumerate(targets) if target.size == size]
+            batch = _Batch(places, [self.trackers[targets[k].name] for k in places], self.step)
+            self._batches.append(batch)
+            self._rows.update({targets[k].name: (batch, row) for row, k in enumerate(places)})
+
+    def advance(self) -> None:
+        """Go on by one step."""
+        self.step += 1
+        for batch in self._batches:
+            batch.advance(self.step)
+
+    def leap_to(self, step: int) -> None:
+        """Go to any later step."""
+        self.step = step
+        for batch, row in self._rows.values():
+            batch.refresh(row, step)
+
+    def rebase(self, step: int, seconds: float) -> None:
+        """Renumber the present step: the clock moved by `seconds`, but no time passed."""
+        for tracker in self.trackers.values():
+            old = tracker.latest
+            tracker.restart(
+                old._replace(step=old.step + step - self.step, sensed_at=old.sensed_at + seconds)
+            )
+        self.leap_to(step)
+
+    def add(self, name: str, reading: Reading, oldest: float) -> Verdict:
+        """Filter a reading. None stamped before `oldest` will come any more."""
+        self.trackers[name].settle(oldest)
+        verdict = self.trackers[name].add(reading)
+        self._refresh(name)
+        return verdict
+
+    def overwrite(self, name: str, posterior: Posterior) -> None:
+        """Take a target's estimate from elsewhere: a file, or another robot."""
+        self.trackers[name].restart(posterior)
+        self._refresh(name)
+
+    def estimate(self, name: str) -> tuple[Array, Array]:
+        """A target's state, level included, and its covariance."""
+        batch, row = self._rows[name]
+        return batch.level[row] + batch.deviation[row], batch.covariance[row].copy()
+
+    def costs(self) -> Array:
+        """Each target's weighted variance."""
+        costs = np.zeros(len(self.targets))
+        for batch in self._batches:
+            costs[batch.places] = np.einsum("ki,kii->k", batch.weight, batch.covariance)
+        return costs
+
+    def flatten(self, now: float) -> Array:
+        """For each target in turn: its state, its covariance by rows, and its age in seconds."""
+        widths = np.zeros(len(self.targets), dtype=int)
+        for batch in self._batches:
+            widths[batch.places] = batch.width
+        starts, flat = np.cumsum(widths) - widths, np.zeros(widths.sum())
+        for batch in self._batches:
+            flat[starts[batch.places, None] + np.arange(batch.width)] = batch.table(now)
+        return flat
+
+    def _refresh(self, name: str) -> None:
+        batch, row = self._rows[name]
+        batch.refresh(row, self.step)
+
+
+class _Batch:
+    """The estimates on show for the targets of one state size, a row each."""
+
+    def __init__(self, places: list[int], trackers: list[Tracker], step: int) -> None:
+        targets = [tracker.kalman.target for tracker in trackers]
+        self.places, self._trackers = np.array(places), trackers
+        self.width = targets[0].size * (targets[0].size + 1) + 1
+        self._A, self._Q = np.array([t.A for t in targets]), np.array([t.Q for t in targets])
+        self.level = np.array([t.mean for t in targets])
+        self.weight = np.array([t.weight for t in targets])
+        self._ceiling = np.array([tracker.kalman.ceiling for tracker in trackers]) ** 2
+        self.deviation, self.covariance = np.zeros_like(self.level), np.zeros_like(self._Q)
+        self._steps, self._sensed_at = np.zeros(len(places), dtype=int), np.zeros(len(places))
+        for row in range(len(places)):
+            self.refresh(row, step)
+
+    def refresh(self, row: int, step: int) -> None:
+        tracker = self._trackers[row]
+        belief = tracker.at(step)
+        self.deviation[row], self.covariance[row] = belief.deviation, belief.covariance
+        self._steps[row], self._sensed_at[row] = tracker.latest.step, tracker.latest.sensed_at
+
+    def advance(self, step: int) -> None:
+        self.deviation = np.einsum("kij,kj->ki", self._A, self.deviation)
+        self.covariance = self._A @ self.covariance @ self._A.transpose(0, 2, 1) + self._Q
+        saturated = np.einsum("kii->k", self.covariance) >= self._ceiling
+        # A reading stamped a little ahead of our clock has carried its target forward already.
+        for row in np.flatnonzero(saturated | (self._steps >= step)).tolist():
+            self.refresh(row, step)
+
+    def table(self, now: float) -> Array:
+        symmetric = (self.covariance + self.covariance.transpose(0, 2, 1)) / 2
+        ages = np.maximum(0.0, now - self._sensed_at)
+        return np.column_stack(
+            [self.level + self.deviation, symmetric.reshape(len(ages), -1), ages]
+        )
+
+
+def _same_model(old: Target, new: Target) -> bool:
+    keys = ("A", "Q", "H", "R", "mean", "weight")
+    return old is new or all(np.array_equal(getattr(old, k), getattr(new, k)) for k in keys)

@@ -1,0 +1,197 @@
+"""The exact steady state of the filter on a periodic path, and so the cost of any plan.
+
+Covariances are carried as square roots. Plain covariance arithmetic loses every digit over a long
+blind gap when A is unstable and not normal.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model import matrices
+from ..model.plan import Plan
+from ..model.scenario import Scenario
+from ..model.target import Target
+from ..model.values import Array
+from .blind import Gaps, each_step, triangular
+from .sensing import Sensing, sense_plan
+
+SETTLED = 1e-12  # relative change over one lap
+PLAIN_LAPS = 4  # most cycles settle within these; a slow one then leaps ahead by doubling
+MAX_LAPS = 2_000
+MAX_DOUBLINGS = 48
+
+
+def evaluate(
+    scenario: Scenario, paths: Sequence[ArrayLike], owners: Sequence[int] | None = None
+) -> Plan:
+    """The plan that flies `paths`, one for each robot, with its exact cost.
+
+    Target i counts only the readings of robot `owners[i]`, by default robot 0.
+    """
+    count = len(scenario.targets)
+    served = (0,) * count if owners is None else tuple(owners)
+    plan = Plan(scenario, tuple(paths), served, (0.0,) * count)  # type: ignore[arg-type]
+    sensed = zip(scenario.targets, sense_plan(plan), strict=True)
+    return replace(plan, costs=tuple(target_cost(target, sensing) for target, sensing in sensed))
+
+
+def target_cost(target: Target, sensing: Sensing) -> float:
+    """The weighted variance, averaged over a lap in steady state; infinite if there is none."""
+    variances = mean_variances(target, sensing)
+    with np.errstate(over="ignore"):
+        return float(target.weight @ variances) if np.isfinite(variances).all() else math.inf
+
+
+def mean_variances(target: Target, sensing: Sensing) -> Array:
+    """Each state component's variance, averaged over a lap in steady state."""
+    steady = steady_state(target, sensing)
+    return np.full(target.size, np.inf) if steady is None else steady[1]
+
+
+def covariances(target: Target, gammas: ArrayLike) -> Array:
+    """The steady posterior covariance at each step of a lap with these γ; infinite if none."""
+    sensing = Sensing.from_lap(np.asarray(gammas, dtype=float))
+    steady = steady_state(target, sensing)
+    result = np.full((sensing.period, target.size, target.size), np.inf)
+    if steady is not None:
+        firsts = sensing.steps.tolist() or [0]
+        lengths = sensing.gaps.tolist() or [sensing.period]
+        powers, noises = each_step(target.A, target.Q, max(lengths))
+        for first, length, root in zip(firsts, lengths, steady[0], strict=True):
+            roots = powers[:length] @ root
+            steps = (first + np.arange(length)) % sensing.period
+            result[steps] = roots @ roots.transpose(0, 2, 1) + noises[:length]
+    return result
+
+
+def steady_state(target: Target, sensing: Sensing) -> tuple[Array, Array] | None:
+    """Square roots of the posteriors at the sensing steps, and the mean variances; or None."""
+    if not len(sensing.steps):
+        if not matrices.is_stable(target.A):
+            return None
+        sensing = Sensing(1, np.zeros(1, dtype=np.int64), np.zeros(1))
+    try:
+        with np.errstate(all="ignore"):
+            steady = (_scalar if target.size == 1 else _general)(target, sensing)
+    except (OverflowError, ZeroDivisionError, np.linalg.LinAlgError):
+        return None
+    return steady if steady is not None and np.isfinite(steady[1]).all() else None
+
+
+def _scalar(target: Target, sensing: Sensing) -> tuple[Array, Array]:
+    """For one state, a lap is the map Σ ↦ h + aΣ/(1 + bΣ), whose fixed point solves a quadratic."""
+    q, informations = target.Q.item(), (sensing.gammas * target.G.item()).tolist()
+    gaps = [_scalar_gap(target.A.item() ** 2, length) for length in sensing.gaps.tolist()]
+    steps = list(zip(informations, gaps[-1:] + gaps[:-1], strict=True))
+    a, b, h = 1.0, 0.0, 0.0
+    for information, (power, spread, _) in steps:
+        prior = power * h + spread * q
+        kept = 1 / (1 + information * prior)
+        grown = power * kept * a
+        a, b, h = grown * kept, b + grown * information, prior * kept
+    slope = a + b * h - 1
+    root = math.hypot(slope, 2 * math.sqrt(b * h))
+    variance = (slope + root) / (2 * b) if slope > 0 else 2 * h / (root - slope)
+    posteriors, total = [], 0.0
+    for information, (power, spread, offset) in steps:
+        total += spread * variance + offset * q
+        variance = 1 / (1 / (power * variance + spread * q) + information)
+        posteriors.append(variance)
+    return np.sqrt(posteriors).reshape(-1, 1, 1), np.array([total / sensing.period])
+
+
+def _scalar_gap(growth: float, length: int) -> tuple[float, float, float]:
+    """With g = `length`: growthᵍ, S(g) = Σ_{l<g} growthˡ and Σ_{l<g} S(l), with no cancellation."""
+    power, spread, offset, done = growth, 1.0, 0.0, 1
+    for bit in bin(length)[3:]:
+        offset += power * offset + done * spread
+        power, spread, done = power * power, spread * (1 + power), 2 * done
+        if bit == "1":
+            power, spread, offset, done = power * growth, spread + power, offset + spread, done + 1
+    return power, spread, offset
+
+
+def _general(target: Target, sensing: Sensing) -> tuple[Array, Array] | None:
+    """Run the square-root filter round the lap until it repeats."""
+    if _is_aliased(target, sensing):
+        return None
+    gaps, outputs = Gaps(target.A, target.Q), target.outputs
+    steps = list(zip(np.roll(sensing.gaps, 1).tolist(), sensing.gammas.tolist(), strict=True))
+    joint = np.zeros((outputs + target.size,) * 2)
+    joint[:outputs, :outputs] = np.linalg.cholesky(target.R)
+    root, before = gaps[1].root, np.full(target.size, np.inf)
+    for lap in range(MAX_LAPS):
+        if lap == PLAIN_LAPS:
+            root = _leap(target, gaps, steps, root)
+        roots, total = [], np.zeros(target.size)
+        for length, gamma in steps:
+            total += gaps[length].variances(root)
+            joint[outputs:, outputs:] = prior = gaps[length].predict(root)
+            joint[:outputs, outputs:] = math.sqrt(gamma) * target.H @ prior
+            root = triangular(joint)[outputs:, outputs:]
+            roots.append(root)
+        # Rounding can keep an ill-conditioned cycle from ever repeating to the last digits.
+        tolerance = SETTLED if lap < 50 else 1e-9 if lap < 500 else 1e-7
+        if not np.isfinite(total).all():
+            return None
+        if (np.abs(total - before) <= tolerance * total).all():
+            return np.array(roots), total / sensing.period
+        before = total
+    return None
+
+
+def _leap(target: Target, gaps: Gaps, steps: list[tuple[int, float]], root: Array) -> Array:
+    """A root of the steady posterior by doubling, or `root` again where that is not sound.
+
+    A lap is the map Σ ↦ h + a Σ (I + bΣ)⁻¹ aᵀ. Composed with itself until a vanishes, h is left.
+    """
+    unit = np.eye(target.size)
+
+    def compose(first: Sequence[Array], then: Sequence[Array]) -> tuple[Array, Array, Array]:
+        (a1, b1, h1), (a2, b2, h2) = first, then
+        kept = np.linalg.inv(unit + h1 @ b2)
+        return a2 @ kept @ a1, b1 + a1.T @ b2 @ kept @ a1, h2 + a2 @ kept @ h1 @ a2.T
+
+    try:
+        lap = (unit, 0 * unit, 0 * unit)
+        for length, gamma in steps:
+            gap = gaps[length]
+            lap = compose(lap, (gap.power, 0 * unit, gap.root @ gap.root.T))
+            lap = compose(lap, (unit, gamma * target.G, 0 * unit))
+        for _ in range(MAX_DOUBLINGS):
+            lap = compose(lap, lap)
+            if np.abs(lap[0]).max() < 1e-12 and np.isfinite(lap[2]).all():
+                return np.asarray(np.linalg.cholesky((lap[2] + lap[2].T) / 2), dtype=float)
+    except np.linalg.LinAlgError:
+        pass
+    return root
+
+
+def _is_aliased(target: Target, sensing: Sensing) -> bool:
+    """Whether a lasting mode turns in step with the lap, and so is hidden at every reading.
+
+    That takes two eigenvalues whose powers agree after one lap: a mix of their modes is then a
+    mode of the lap, and H may miss that mix although it sees each part.
+    """
+    distinct: list[complex] = []
+    for value in np.linalg.eigvals(target.A).astype(complex):
+        if abs(value) >= matrices.STABLE and all(abs(value - v) > 1e-6 for v in distinct):
+            distinct.append(value)
+    for value in distinct:
+        twins = [v for v in distinct if abs((v / value) ** sensing.period - 1) < 1e-9]
+        if len(twins) > 1:
+            modes = [matrices.kernel(target.A - v * np.eye(target.size), 1e-7) for v in twins]
+            views = [
+                np.kron((v / abs(v)) ** sensing.steps[:, None], target.H @ mode)
+                for v, mode in zip(twins, modes, strict=True)
+            ]
+            seen = np.hstack(views)
+            if np.linalg.matrix_rank(seen, 1e-9 * np.abs(target.H).max()) < seen.shape[1]:
+                return True
+    return False

@@ -1,0 +1,76 @@
+"""At which steps a path senses each target, and how well."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.plan import Plan
+from ..model.target import LEAST_QUALITY, Target
+from ..model.values import Array, Indices
+
+ROUNDING = 1e-9
+
+
+class Sensing(NamedTuple):
+    """The rising `steps` of a lap at which one target is in range, and γ at each."""
+
+    period: int
+    steps: Indices
+    gammas: Array
+
+    @classmethod
+    def from_lap(cls, gammas: Array) -> Sensing:
+        """From γ at every step of a lap."""
+        steps = np.flatnonzero(gammas > 0)
+        return cls(len(gammas), steps, gammas[steps])
+
+    @property
+    def gaps(self) -> Indices:
+        """The steps from each sensing step to the next, round the lap."""
+        return np.diff(self.steps, append=self.steps[:1] + self.period)
+
+    def visits(self) -> Sensing:
+        """Only the steps that are good enough to count as a visit."""
+        good = self.gammas >= LEAST_QUALITY - ROUNDING
+        return Sensing(self.period, self.steps[good], self.gammas[good])
+
+    def longest_wait(self) -> float:
+        """The most steps from one step of a visit to the next; infinite without a visit."""
+        gaps = self.visits().gaps
+        return float(gaps.max()) if len(gaps) else np.inf
+
+    def stays(self) -> tuple[Indices, Indices]:
+        """The first step of each visit, and the steps from there to its last.
+
+        A robot that never leaves has no visit that could be too short, so both are empty.
+        """
+        visits = self.visits()
+        lasts = np.flatnonzero(visits.gaps > 1)
+        firsts = visits.steps[(np.roll(lasts, 1) + 1) % max(1, len(visits.steps))]
+        return firsts, (visits.steps[lasts] - firsts) % self.period
+
+
+def sense(targets: Sequence[Target], path: Array) -> list[Sensing]:
+    """How one path senses each target. Only the waypoints in a disc's x range are looked at."""
+    by_x = np.argsort(path[:, 0])
+    xs = path[by_x, 0]
+    result = []
+    for target in targets:
+        x = target.position[0]
+        first, last = np.searchsorted(xs, (x - 1.01 * target.radius, x + 1.01 * target.radius))
+        near = by_x[first:last]
+        steps = np.sort(near[target.quality(path[near]) > 0])
+        result.append(Sensing(len(path), steps, target.quality(path[steps])))
+    return result
+
+
+def sense_plan(plan: Plan) -> list[Sensing]:
+    """How each target is sensed by the robot that serves it, in the scenario's order."""
+    found: dict[int, Sensing] = {}
+    for robot, path in enumerate(plan.paths):
+        own = [index for index, owner in enumerate(plan.owners) if owner == robot]
+        found.update(zip(own, sense([plan.scenario.targets[i] for i in own], path), strict=True))
+    return [found[index] for index in range(len(plan.owners))]

@@ -1,0 +1,92 @@
+"""Whether a plan keeps every limit on motion and meets every demand. No planner is trusted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..estimation.sensing import Sensing, sense_plan
+from ..model.errors import NoPlanError
+from ..model.plan import Plan
+from ..model.scenario import Scenario
+from ..model.target import LEAST_QUALITY, Target
+from ..model.values import Array
+from .routing import Router
+from .sortie import commute
+from .turns import Turns
+
+TOLERANCE = 1 + 1e-9
+
+
+def violations(plan: Plan) -> list[str]:
+    """A sentence for each limit that a plan breaks, and each demand that it does not meet."""
+    return [*broken_limits(plan), *unmet_demands(plan)]
+
+
+def broken_limits(plan: Plan) -> Iterator[str]:
+    """What makes the paths unsafe to fly."""
+    for robot, path in enumerate(plan.paths):
+        for fault in path_faults(plan.scenario, path):
+            yield f"{_who(plan, robot)}: {fault}"
+
+
+def unmet_demands(plan: Plan, router: Router | None = None) -> Iterator[str]:
+    """What the plan fails to do. Each sentence has the nearest value that the plan does meet."""
+    scenario, endurance = plan.scenario, plan.scenario.robot.endurance
+    for target, sensing, cost in zip(scenario.targets, sense_plan(plan), plan.costs, strict=True):
+        for fault in _neglect(scenario, target, sensing, cost):
+            yield f"target {target.name!r}: {fault}"
+    for robot, path in enumerate(plan.paths if endurance else ()):
+        try:
+            needed = plan.lap_time(robot) + commute(scenario, path, router)
+        except NoPlanError as error:
+            yield f"{_who(plan, robot)}: home cannot be reached: {error}"
+            continue
+        if endurance and needed > endurance * TOLERANCE:
+            yield (
+                f"{_who(plan, robot)}: endurance is {endurance:g} s, but one lap with the way from "
+                f"home and back takes {math.ceil(needed)} s"
+            )
+
+
+def path_faults(scenario: Scenario, path: Array) -> Iterator[str]:
+    """The limits on motion that one closed path breaks."""
+    robot, step_time = scenario.robot, scenario.step_time
+    rounding = 8 * np.spacing(np.abs(path).max())
+    closed = np.vstack([path, path[:1]])
+    steps = np.diff(closed, axis=0)
+    changes = np.diff(steps, axis=0, append=steps[:1])
+    reached = {
+        "max_speed": (np.hypot(*steps.T).max() - rounding) / step_time,
+        "max_acceleration": (np.hypot(*changes.T).max() - rounding) / step_time**2,
+        "max_turn_rate": Turns.along(path, scenario.step_length).sharpest() / step_time,
+    }
+    for key, value in reached.items():
+        if value > (getattr(robot, key) or math.inf) * TOLERANCE:
+            yield f"{key} is {getattr(robot, key):g}, but the path needs {value:.10g}"
+    if not scenario.site.is_open and not scenario.site.is_clear(closed, robot.clearance):
+        yield (
+            f"the path does not keep {robot.clearance:g} m clear of every obstacle "
+            "and inside the geofence"
+        )
+
+
+def _neglect(scenario: Scenario, target: Target, sensing: Sensing, cost: float) -> Iterator[str]:
+    wait = sensing.longest_wait() * scenario.step_time
+    if wait == math.inf and target.must_be_visited:
+        yield f"it is never sensed with a quality of {LEAST_QUALITY} or more"
+    elif cost == math.inf:
+        yield "its error has no steady state, or grows past what a number can hold between visits"
+    elif wait > (target.max_wait or math.inf) * TOLERANCE:
+        yield f"max_wait is {target.max_wait:g} s, but it waits {wait:g} s"
+    if target.min_dwell:
+        stays = sensing.stays()[1]
+        if len(stays) and stays.min() < scenario.dwell_steps(target):
+            shortest = stays.min() * scenario.step_time
+            yield f"min_dwell is {target.min_dwell:g} s, but a visit lasts {shortest:g} s"
+
+
+def _who(plan: Plan, robot: int) -> str:
+    return f"robot {robot}" if len(plan.paths) > 1 else "robot"

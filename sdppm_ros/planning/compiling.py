@@ -1,0 +1,124 @@
+"""Gets the kernels ready before a search's clock starts, by running each on a toy scenario.
+
+The first time on a machine that means compiling them. numba uses one core for that, so a second
+process (this module, run as a program) takes on half, and hands it over through the disk cache.
+"""
+
+from __future__ import annotations
+
+import atexit
+import contextlib
+import importlib
+import logging
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from ..model.collector import collector_paused
+from ..model.robot import Robot
+from ..model.scenario import Scenario
+from ..model.site import Site
+from ..model.target import Target
+from . import jit, lower
+from .beat import Beat
+from .budget import Budget
+from .fast.itinerary import Drafter
+from .fast.lap import Workshop
+from .ground import Ground
+from .schedule import CONE_COLUMNS, Schedule
+from .tour import short_tour
+
+
+def warm_up_tours() -> None:
+    """Load or compile the little that a first plan needs."""
+    with _COMPILER.watching():
+        short_tour(np.eye(4, 2), np.empty((0, 0)), kicks=1)
+
+
+def warm_up(solver: str) -> None:
+    """Load or compile all that a search needs."""
+    if solver != "native":
+        importlib.import_module(".sdp", __package__)
+    with _COMPILER.watching():
+        _run_solver(_toy())
+        _COMPILER.wait()
+        _run_the_rest(_toy())
+
+
+class _Compiler(event.Listener):
+    """At the first sign of compiling, says so and starts the second process."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._begun = False
+        self._process: subprocess.Popen[bytes] | None = None
+
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        """Watch for compiling, in one thread at a time."""
+        with self._lock, event.install_listener("numba:compile", self), collector_paused():
+            yield
+
+    def on_start(self, _: Any) -> None:
+        if self._begun:
+            return
+        self._begun = True
+        logging.getLogger("sdppm_ros").warning(
+            "Compiling the planner for this machine. That takes about 20 s, the first time only."
+        )
+        if (os.cpu_count() or 1) > 1 and os.access(jit.CACHE_FOLDER, os.W_OK):
+            with contextlib.suppress(OSError):
+                self._process = subprocess.Popen(
+                    [sys.executable, "-m", __name__],
+                    cwd=Path(__file__).parents[2],
+                    stdin=subprocess.DEVNULL,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                )
+                atexit.register(self._process.kill)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+    def wait(self) -> None:
+        """Wait for the second process. What it failed to compile is then compiled here."""
+        if self._process:
+            self._process.wait()
+
+
+_COMPILER = _Compiler()
+
+
+def _toy() -> Beat:
+    places = [(0, 0), (3, 0), (3, 3), (0, 3)]
+    targets = [Target(str(place), place, 1.0, A=1.0, Q=1.0, R=1.0) for place in places]
+    site = Site(([(0, 9), (1, 9), (0, 10)],))
+    return Beat(Ground(Scenario(1.0, Robot(1.0), targets, site=site)), range(len(places)))
+
+
+def _run_solver(beat: Beat) -> None:
+    """Solve a schedule in which nothing is read and nothing may move."""
+    none = np.zeros(0, dtype=np.int64)
+    waypoints = np.zeros((1, 2)), np.zeros(1, dtype=bool), np.full(1, -1)
+    readings = np.zeros(len(beat.discs) + 1, dtype=np.int64), none
+    limits = none.reshape(0, 3), np.zeros((0, CONE_COLUMNS))
+    lower.solve("native", beat, Schedule(*waypoints, *readings, *limits))
+
+
+def _run_the_rest(beat: Beat) -> None:
+    path = beat.to_steps(beat.ground.stops)
+    beat.read_back(path, np.ones(len(path), dtype=bool), None, hold=True)
+    Workshop(beat, "native", Budget(None, None)).lap(path)
+    Drafter(beat, np.random.default_rng(0)).start(laps=1)
+
+
+if __name__ == "__main__":
+    with collector_paused():
+        _run_the_rest(_toy())

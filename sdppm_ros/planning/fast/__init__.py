@@ -1,0 +1,1 @@
+"""The fast search: itineraries annealed on a rough model, then paths edited and re-solved."""

@@ -1,0 +1,67 @@
+"""How kernels are compiled: once for each machine, and without holding the GIL when they run."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No kernel allocates, so none needs numba's reference counts, which are slow to compile and to run.
+_njit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+
+
+uint: Any = numba.uint64  # as an index it spares the test for a negative one, in the hottest loops
+
+
+def _cache_folder() -> str:
+    """A folder named after the planner's source.
+
+    numba by itself would keep a stale kernel after a change to a callee or a constant in another
+    file.
+    """
+    planning = Path(__file__).parent
+    sources = sorted([*planning.rglob("*.py"), *planning.with_name("model").glob("*.py")])
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    base = os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "sdppm_ros")
+    return os.path.join(base, digest.hexdigest()[:16])
+
+
+CACHE_FOLDER = _cache_folder()
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the result on disk."""
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, CACHE_FOLDER
+    try:
+        return cast(Function, _njit(function, cache=True))
+    except RuntimeError:  # nowhere is writable, so compile in every process
+        return cast(Function, _njit(function))
+    finally:
+        config.CACHE_DIR = usual
+
+
+def inner(function: Function, **options: Any) -> Function:
+    """Compile a function that only other kernels call."""
+    compiled = _njit(function, no_cpython_wrapper=True, **options)
+    usual = compiled.get_call_template
+
+    def for_any_value(args: Any, keywords: Any) -> Any:
+        """numba would compile the function afresh for each constant that it is called with."""
+        return usual(tuple(map(numba.types.unliteral, args)), keywords)
+
+    compiled.get_call_template = for_any_value
+    return cast(Function, compiled)
+
+
+def vectorized(function: Function) -> Function:
+    """As `inner`, and free to reorder sums so that they use the processor's vector units."""
+    return inner(function, fastmath={"reassoc", "contract"})

@@ -1,0 +1,91 @@
+"""The planner's one entry point. What it needs is imported only once it is called."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable
+
+from ..model import values
+from ..model.errors import InputError
+from ..model.plan import Plan
+from ..model.scenario import Scenario
+from .budget import Budget
+
+SEARCHES = ("fast", "paper")
+SOLVERS = ("native", "clarabel", "scs")
+DEFAULT_TIME_LIMIT = 10.0
+
+
+def plan(
+    scenario: Scenario,
+    *,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    search: str = "fast",
+    solver: str | None = None,
+    start: Plan | None = None,
+    on_plan: Callable[[Plan], None] | None = None,
+    cancel: threading.Event | None = None,
+) -> Plan:
+    """The best plan found for a scenario. It keeps every limit, and its cost is exact.
+
+    Args:
+        scenario: What to plan for.
+        time_limit: Seconds for the search, after imports and compilation. By default 10, or no
+            limit if `iterations` is given. The search ends sooner if it stalls.
+        iterations: The most iterations. The same `seed` and `iterations` give the same plan.
+        seed: For the search's random choices.
+        threads: The most cores to use. The fast search can use two.
+        search: "fast", or "paper" for the paper's Algorithm 1.
+        solver: The lower level: "native", "clarabel" or "scs". By default native for the fast
+            search and clarabel for the paper's.
+        start: A plan for an earlier version of the scenario, for the fast search to start from.
+        on_plan: Called with the first valid plan, and then with each that replaces it.
+        cancel: Once this is set, the best plan so far is returned.
+
+    Raises:
+        InputError: If an argument is wrong, or a lap would be longer than the limit.
+        NoPlanError: If no plan meets the scenario's demands. It names the nearest that one does.
+    """
+    search = values.choice("search", search, SEARCHES)
+    usual_solver, cores = "native" if search == "fast" else "clarabel", os.cpu_count() or 1
+    solver = values.choice("solver", solver or usual_solver, SOLVERS)
+    seed = values.whole("seed", seed, 0, 2**53)
+    threads = cores if threads is None else values.whole("threads", threads, 1, 4096)
+    if iterations is not None:
+        iterations = values.whole("iterations", iterations, 1, 10**9)
+    if time_limit is not None:
+        time_limit = values.positive("time_limit", time_limit)
+    elif iterations is None:
+        time_limit = DEFAULT_TIME_LIMIT
+    check_plannable(scenario)
+    if search == "paper" and scenario.robot.count > 1:
+        raise InputError("the paper's search plans for one robot; use the fast search for a team")
+
+    from .ground import Ground
+    from .keeper import Keeper
+
+    budget = Budget(time_limit, iterations, cancel)
+    ground = Ground(scenario)
+    keeper = Keeper(ground, on_plan)
+    if search == "paper":
+        with budget.paused():
+            from .paper.search import search_sequences
+        search_sequences(ground, solver, budget, keeper)
+    else:
+        with budget.paused():
+            from .fast.search import search_fast
+        search_fast(ground, start, solver, seed, threads, budget, keeper)
+    return keeper.result()
+
+
+def check_plannable(scenario: Scenario) -> None:
+    """Refuse a scenario that leaves a robot with nothing to do."""
+    targets, robots = len(scenario.targets), scenario.robot.count
+    if not targets:
+        raise InputError("there are no targets to plan for; list some under 'targets'")
+    if robots > targets:
+        raise InputError(f"robot.count is {robots}, which is more than the {targets} targets")

@@ -1,0 +1,1 @@
+"""Keeping a vehicle on a timed cycle."""

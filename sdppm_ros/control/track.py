@@ -1,0 +1,128 @@
+"""Timed polylines: where the vehicle should be, and when."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.values import Array
+
+# Seconds ahead at which two cycles are compared, to find the same moment in both.
+_LOOK_AHEAD = np.array([0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0])
+_INSTANT = 0.01  # s
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Points (n, 2) reached at rising times (n,) from 0, joined by lines at constant speed.
+
+    A closed track ends where it began and repeats. An open one stays at its last point.
+    """
+
+    times: Array
+    points: Array
+    closed: bool
+
+    @staticmethod
+    def cycle(waypoints: Array, step_time: float) -> Track:
+        """The closed track through a plan's waypoints, one to a step."""
+        points = np.vstack([waypoints, waypoints[:1]])
+        return Track(step_time * np.arange(len(points), dtype=float), points, closed=True)
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1])
+
+    @cached_property
+    def distances(self) -> Array:
+        """Metres travelled on reaching each point."""
+        return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(self.points, axis=0), axis=1)))
+
+    @cached_property
+    def speeds(self) -> Array:
+        """The speed on each segment."""
+        return np.diff(self.distances) / np.diff(self.times)
+
+    def is_like(self, other: Track) -> bool:
+        """Whether both have the same points at the same times, to a microsecond."""
+        same_points = np.array_equal(self.points, other.points)
+        return same_points and np.allclose(self.times, other.times, rtol=0, atol=1e-6)
+
+    def at(self, times: ArrayLike, ahead: float = 0.0) -> Array:
+        """The position at each time, or the one `ahead` metres further along."""
+        when = np.asarray(times, dtype=float)
+        when = when % self.duration if self.closed else when
+        along = np.interp(when, self.times, self.distances) + ahead
+        if self.closed and self.distances[-1] > 0:
+            along = np.mod(along, self.distances[-1])
+        return np.stack([np.interp(along, self.distances, axis) for axis in self._axes], axis=-1)
+
+    @cached_property
+    def _axes(self) -> Array:
+        return np.ascontiguousarray(self.points.T)
+
+    def entry(
+        self, position: Array, tolerance: float, before: tuple[Track, float] | None = None
+    ) -> float:
+        """The time at which a vehicle at `position` should join this cycle.
+
+        Of the nearest points, to within `tolerance`, it takes the one that goes on most like
+        `before`, the cycle and time that were being flown. So a change of plan neither reverses the
+        vehicle nor restarts a dwell. With nothing flown before, it takes the start of the nearest
+        pass, so that a dwell is kept whole.
+        """
+        starts, steps = self.points[:-1], np.diff(self.points, axis=0)
+        squares = np.maximum((steps**2).sum(axis=1), 1e-18)
+        shares = np.clip(((position - starts) * steps).sum(axis=1) / squares, 0.0, 1.0)
+        gaps = np.linalg.norm(starts + shares[:, None] * steps - position, axis=1)
+        times = self.times[:-1] + shares * np.diff(self.times)
+        near = gaps <= gaps.min() + tolerance
+        if before is None:
+            nearest = int(gaps.argmin())
+            backwards = np.roll(near, -nearest)[::-1]  # from the segment before the nearest
+            return float(times[nearest - backwards.argmin()])
+        cycle, phase = before
+        if cycle is self and math.dist(self.at(phase), position) <= gaps.min() + 2 * tolerance:
+            return phase
+        drift = self.at(times[near, None] + _LOOK_AHEAD) - cycle.at(phase + _LOOK_AHEAD)
+        unlike = (np.linalg.norm(drift, axis=2) / _LOOK_AHEAD).sum(axis=1)
+        return float(times[near][unlike.argmin()])
+
+    def velocity(self, time: float) -> Array:
+        """The velocity just after a time."""
+        return (self.at(time + _INSTANT) - self.at(time)) / _INSTANT
+
+    def merge(self, entry: float, distance: float) -> float:
+        """The time up to `distance` metres past `entry`, but not past where the cycle slows."""
+        brisk = self.speeds.max() / 2
+        if brisk == 0:
+            return entry
+        times = entry + np.linspace(0.0, min(distance / (2 * brisk), self.duration / 8), 32)
+        segments = np.searchsorted(self.times[:-1], times % self.duration, side="right") - 1
+        slow = np.append(self.speeds[segments[:-1]] < brisk, True)
+        return float(times[slow.argmax()] % self.duration)
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """An approach, and then a cycle for ever, taken up at its time `entry`."""
+
+    approach: Track
+    cycle: Track
+    entry: float
+
+    def phase(self, time: float) -> float:
+        """The cycle's own time at a time of the course."""
+        return (self.entry + max(0.0, time - self.approach.duration)) % self.cycle.duration
+
+    def at(self, times: Array, ahead: float = 0.0) -> Array:
+        """As `Track.at`, for rising times."""
+        joined = times - self.approach.duration
+        on_cycle = self.cycle.at(self.entry + joined, ahead)
+        if joined[0] >= 0:
+            return on_cycle
+        return np.where(joined[:, None] < 0, self.approach.at(times, ahead), on_cycle)

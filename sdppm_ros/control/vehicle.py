@@ -1,0 +1,54 @@
+"""A vehicle as the controllers see it: where it is, and what it can do."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.values import Array, moved
+
+
+@dataclass(frozen=True)
+class Pose:
+    """Position in metres, and heading in radians anticlockwise from x."""
+
+    x: float
+    y: float
+    z: float = 0.0
+    yaw: float = 0.0
+
+    @property
+    def xy(self) -> Array:
+        return np.array([self.x, self.y])
+
+
+@dataclass(frozen=True)
+class Velocity:
+    """A command in the body frame: m/s forward and to the left, and rad/s anticlockwise."""
+
+    forward: float = 0.0
+    left: float = 0.0
+    turn: float = 0.0
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a controller may ask for, and how far a vehicle may trail before the plan waits."""
+
+    speed: float  # m/s
+    tolerance: float  # m
+    acceleration: float = math.inf  # m/s²
+    turn_rate: float | None = None  # rad/s for differential drive; None for a holonomic vehicle
+
+
+def turned(vector: Array, angle: float) -> Array:
+    """A planar vector, rotated anticlockwise."""
+    return moved(vector, 0.0, angle)
+
+
+def shortened(vector: Array, length: float) -> Array:
+    """The vector, scaled down if it is longer than `length`."""
+    norm = float(np.linalg.norm(vector))
+    return vector if norm <= length else vector * (length / norm)

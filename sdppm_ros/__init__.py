@@ -1,0 +1,41 @@
+"""Persistent monitoring: the periodic path with the least steady-state estimation error.
+
+import sdppm_ros
+
+scenario = sdppm_ros.load_scenario("site.yaml")
+plan = sdppm_ros.plan(scenario, time_limit=5)
+sdppm_ros.save_plan(plan, "plan.json")
+
+The names here are the public API. Every other module is free to change.
+"""
+
+from .estimation.periodic import evaluate
+from .formats.plan_file import load_plan, save_plan
+from .formats.scenario_file import load_scenario
+from .model.errors import InputError, NoPlanError, SdppmError
+from .model.origin import Origin
+from .model.plan import Plan
+from .model.robot import Robot
+from .model.scenario import Scenario
+from .model.site import Site
+from .model.target import Target
+from .planning.checks import violations
+from .planning.planner import plan
+
+__all__ = [
+    "InputError",
+    "NoPlanError",
+    "Origin",
+    "Plan",
+    "Robot",
+    "Scenario",
+    "SdppmError",
+    "Site",
+    "Target",
+    "evaluate",
+    "load_plan",
+    "load_scenario",
+    "plan",
+    "save_plan",
+    "violations",
+]

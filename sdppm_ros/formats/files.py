@@ -1,0 +1,79 @@
+"""Reading and writing whole files, with one clear error for whatever goes wrong."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import os
+import secrets
+import shutil
+import sys
+from pathlib import Path
+
+from ..model.errors import InputError, SdppmError
+from ..model.limits import MAX_FILE_BYTES
+
+FilePath = str | os.PathLike[str]
+
+
+def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
+    """A file's contents, if it holds at most `limit` bytes."""
+    try:
+        with open(path, "rb") as file:
+            data = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
+            if len(data) > limit or os.fstat(file.fileno()).st_size > limit:
+                raise InputError(f"{path}: the file is larger than the limit, {limit >> 20} MiB")
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read it: {_reason(error)}") from None
+    return data
+
+
+def read_text(path: FilePath) -> str:
+    """A text file saved as UTF-8, as UTF-16 with its mark, or as Windows-1252."""
+    data = read_bytes(path)
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
+        with contextlib.suppress(UnicodeDecodeError):
+            text = data.decode(encoding)
+            if "\0" not in text:
+                return text
+    raise InputError(f"{path}: this is not a text file; save it as UTF-8")
+
+
+def write_atomically(path: FilePath, content: str | bytes) -> None:
+    """Replace a file in one step, so that a crash or a full disk leaves the old one whole."""
+    data = content.encode() if isinstance(content, str) else content
+    final = Path(os.path.realpath(path))
+    draft = final.parent / f".{final.name[:100]}.{secrets.token_hex(4)}.tmp"
+    try:
+        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device stays one
+            Path(path).write_bytes(data)
+            return
+        with open(draft, "xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if final.exists():
+            shutil.copymode(final, draft)
+        os.replace(draft, final)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {_reason(error)}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def shipped(relative: str) -> Path:
+    """A file that comes with the package, such as `config/scenarios/intel8.yaml`."""
+    package = Path(__file__).resolve().parents[1]
+    shares = [prefix / "share" / "sdppm_ros" for prefix in (*package.parents, Path(sys.prefix))]
+    for folder in (package.parent, *shares):
+        if (folder / "package.xml").is_file() and (folder / relative).exists():
+            return folder / relative
+    raise SdppmError(f"{relative} is missing from this installation; install sdppm_ros again")
+
+
+def _reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error)

@@ -1,0 +1,231 @@
+"""The scenario file, in YAML or JSON, as docs/files.md describes it."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ..model import plain_words, values
+from ..model.errors import InputError, within
+from ..model.origin import Origin
+from ..model.robot import Robot
+from ..model.scenario import Scenario, check_target_count
+from ..model.site import Site
+from ..model.target import Target
+from .documents import check_format, mapping, parse_yaml, required, sequence
+from .files import FilePath, read_text
+
+FORMAT = 1
+SCENARIO_KEYS = (
+    *("format", "frame_id", "step_time", "objective", "robot", "defaults", "targets"),
+    *("keep_out", "geofence", "map", "mapped", "origin"),
+)
+ROBOT_KEYS = tuple(field.name for field in fields(Robot))
+PLACE_KEYS = ("name", "position", "lat", "lon")
+MODEL_KEYS = tuple(field.name for field in fields(Target) if field.name not in PLACE_KEYS)
+DEFAULT_KEYS = (*MODEL_KEYS, *plain_words.MATRIX_OF)
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def load_scenario(path: FilePath) -> Scenario:
+    """Read and validate a scenario file."""
+    text = read_text(path)
+    with within(path):
+        return parse_scenario(parse_yaml(text), Path(path).parent)
+
+
+def parse_scenario(document: Any, folder: Path = Path()) -> Scenario:
+    """Validate a scenario file's contents. Its maps are looked for from `folder`."""
+    check_format(document, FORMAT)
+    top = mapping("the scenario", document, SCENARIO_KEYS)
+    step_time = values.positive("step_time", required(top, "step_time", "the scenario"))
+    entries = sequence("targets", top.get("targets"))
+    check_target_count(len(entries))
+    places = _Places(top.get("origin"))
+    defaults = mapping("defaults", top.get("defaults"), DEFAULT_KEYS)
+    models = _Models(defaults, step_time)
+    targets = [_target(n, entry, models, places) for n, entry in enumerate(entries, start=1)]
+    return Scenario(
+        step_time=step_time,
+        robot=_robot(required(top, "robot", "the scenario"), places),
+        targets=targets,
+        defaults=models.default(),
+        site=_site(top, places, folder),
+        origin=places.origin,
+        **{key: top[key] for key in ("frame_id", "objective") if top.get(key) is not None},
+    )
+
+
+def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
+    """The scenario resolved to metres, matrices and polygons, so that it needs no other file."""
+    site = scenario.site
+    defaults = {} if scenario.defaults is None else _model_to_dict(scenario.defaults)
+    robot = {key: _listed(value) for key, value in asdict(scenario.robot).items()}
+    document = {
+        "format": FORMAT,
+        "frame_id": scenario.frame_id,
+        "step_time": scenario.step_time,
+        "objective": scenario.objective,
+        "robot": {key: value for key, value in robot.items() if value is not None},
+        "defaults": {key: value for key, value in defaults.items() if value is not None},
+        "targets": [_target_to_dict(target, defaults) for target in scenario.targets],
+        "keep_out": [_rings(zone)[0] for zone in site.keep_out],
+        "geofence": site.geofence and _rings(site.geofence)[0],
+        "mapped": [_rings(zone) for zone in site.mapped],
+        "origin": scenario.origin and asdict(scenario.origin),
+    }
+    return {key: value for key, value in document.items() if value or key == "targets"}
+
+
+class _Places:
+    """Reads places in metres or degrees. Without an origin, the first in degrees becomes it."""
+
+    def __init__(self, stated: Any) -> None:
+        self.origin: Origin | None = None
+        self._stated = stated is not None
+        self._in_metres = False
+        if self._stated:
+            keys = mapping("origin", stated, ("lat", "lon", "yaw"))
+            with within("origin"):
+                self.origin = Origin(*self._degrees(keys), keys.get("yaw", 0.0))
+
+    def read(self, place: Any) -> Any:
+        """[x, y] as it was typed, or worked out from {lat, lon}."""
+        if isinstance(place, dict):
+            degrees = self._degrees(mapping("a place", place, ("lat", "lon")))
+            self.origin = self.origin or Origin(*degrees)
+            place = self.origin.to_local(*degrees)
+        else:
+            self._in_metres = True
+        if self._in_metres and self.origin and not self._stated:
+            raise InputError("places in both metres and degrees need an origin: {lat, lon}; add it")
+        return place
+
+    def polygon(self, key: str, corners: Any) -> list[Any]:
+        """The corners of one polygon."""
+        with within(key):
+            return [self.read(corner) for corner in sequence("a polygon", corners)]
+
+    @staticmethod
+    def _degrees(keys: dict[str, Any]) -> tuple[Any, Any]:
+        return required(keys, "lat", "the place"), required(keys, "lon", "the place")
+
+
+class _Models:
+    """Builds targets from their own keys and the defaults, validating each model only once."""
+
+    def __init__(self, defaults: dict[str, Any], step_time: float) -> None:
+        self._defaults, self._step_time = defaults, step_time
+        self._seen: dict[str, Target] = {}
+
+    def target(self, name: Any, position: Any, own: dict[str, Any]) -> Target:
+        """The target with these model keys."""
+        model = repr(own)
+        if model not in self._seen:
+            with within(f"target {values.brief(name)}"):
+                keys = self._resolved(own)
+                for key in self._missing(keys):
+                    words = {matrix: word for word, matrix in plain_words.MATRIX_OF.items()}
+                    other = f" (or {words[key]})" if key in words else ""
+                    raise InputError(f"{key}{other} is missing; give it here or in defaults")
+            self._seen[model] = Target(name, position, **keys)
+        return self._seen[model].placed(name, position)
+
+    def default(self) -> Target | None:
+        """The model for targets that arrive later, if the defaults make a whole one."""
+        with within("defaults"):
+            keys = self._resolved({})
+        if self._missing(keys):
+            return None
+        try:
+            return Target("defaults", (0, 0), **keys)
+        except InputError:
+            if self._seen:  # the defaults may make sense only beside each target's own keys
+                return None
+            raise
+
+    def _resolved(self, own: dict[str, Any]) -> dict[str, Any]:
+        inherited = dict(self._defaults)
+        for pair in plain_words.MATRIX_OF.items():
+            for level in (own, inherited):
+                if all(level.get(key) is not None for key in pair):
+                    raise InputError(f"give {pair[0]} or {pair[1]}, not both")
+            if any(key in own for key in pair):
+                inherited = {key: value for key, value in inherited.items() if key not in pair}
+        keys = {key: value for key, value in (inherited | own).items() if value is not None}
+        if isinstance(keys.get("optional"), str):
+            keys["optional"] = _TRUTH.get(keys["optional"].lower(), keys["optional"])
+        return plain_words.to_matrices(keys, self._step_time)
+
+    @staticmethod
+    def _missing(keys: dict[str, Any]) -> list[str]:
+        return [key for key in ("radius", "Q", "A", "R") if key not in keys]
+
+
+def _target(number: int, entry: Any, models: _Models, places: _Places) -> Target:
+    name = entry.get("name") if isinstance(entry, dict) else None
+    what = f"target {number}" if name is None else f"target {values.brief(name)}"
+    keys = mapping(what, entry, (*PLACE_KEYS, *DEFAULT_KEYS))
+    name = required(keys, "name", what)
+    degrees = {key: keys[key] for key in ("lat", "lon") if key in keys}
+    with within(what):
+        if bool(degrees) == (keys.get("position") is not None):
+            raise InputError("give either position: [x, y], or lat and lon")
+        position = places.read(degrees or keys["position"])
+    own = {key: value for key, value in keys.items() if key not in PLACE_KEYS}
+    return models.target(str(name) if type(name) in (int, float) else name, position, own)
+
+
+def _robot(entry: Any, places: _Places) -> Robot:
+    keys = {k: v for k, v in mapping("robot", entry, ROBOT_KEYS).items() if v is not None}
+    required(keys, "max_speed", "robot")
+    if "home" in keys:
+        with within("robot: home"):
+            keys["home"] = places.read(keys["home"])
+    return Robot(**keys)
+
+
+def _site(top: dict[str, Any], places: _Places, folder: Path) -> Site:
+    zones = enumerate(sequence("keep_out", top.get("keep_out")), start=1)
+    fence, maps = top.get("geofence"), top.get("map")
+    mapped = [_mapped(rings) for rings in sequence("mapped", top.get("mapped"))]
+    for number, name in enumerate([maps] if isinstance(maps, str) else sequence("map", maps)):
+        from .nav2_map import load_map
+
+        if not isinstance(name, str):
+            raise InputError(f"map must name a file, not {values.brief(name)}")
+        mapped += load_map(folder / name, frame=number == 0)  # a mask may be smaller than the map
+    return Site(
+        tuple(places.polygon(f"keep_out zone {number}", zone) for number, zone in zones),
+        None if fence is None else places.polygon("geofence", fence),
+        tuple(mapped),
+    )
+
+
+def _mapped(entry: Any) -> shapely.Polygon:
+    rings = [values.points("mapped", ring) for ring in sequence("a mapped obstacle", entry)]
+    if min(map(len, rings), default=0) < 3:
+        raise InputError("a mapped obstacle is its outline, then its holes, of 3 or more corners")
+    return shapely.Polygon(rings[0], rings[1:])
+
+
+def _target_to_dict(target: Target, defaults: dict[str, Any]) -> dict[str, Any]:
+    model = _model_to_dict(target)
+    own = {key: value for key, value in model.items() if value != defaults.get(key)}
+    return {"name": target.name, "position": target.position.tolist(), **own}
+
+
+def _model_to_dict(target: Target) -> dict[str, Any]:
+    return {key: _listed(getattr(target, key)) for key in MODEL_KEYS}
+
+
+def _listed(value: Any) -> Any:
+    return np.asarray(value).tolist() if isinstance(value, (np.ndarray, tuple)) else value
+
+
+def _rings(zone: shapely.Polygon) -> list[Any]:
+    return [shapely.get_coordinates(ring)[:-1].tolist() for ring in shapely.get_rings(zone)]

@@ -1,0 +1,85 @@
+"""The state file, in JSON: what a node knew when it stopped. docs/node.md describes it."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from ..model import values
+from ..model.errors import InputError, within
+from ..model.values import Array
+from .documents import check_format, parse_json, required, sequence
+from .files import FilePath, read_text, write_atomically
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class SavedTarget:
+    """One target's estimate at `time`. Its covariance is `root` times the transpose of `root`."""
+
+    name: str
+    position: Array
+    state: Array
+    root: Array
+    time: float
+    sensed_at: float
+    is_guess: bool
+
+
+@dataclass(frozen=True)
+class SavedState:
+    """`added` and `removed` name the targets by which the set differed from the scenario's."""
+
+    time: float
+    edited: bool
+    added: list[str]
+    removed: list[str]
+    names_used: int
+    targets: list[SavedTarget]
+
+
+def save_state(state: SavedState, path: FilePath) -> None:
+    """Write a state file. If that fails, any old file stays whole."""
+    document = {"format": FORMAT, **vars(state), "targets": [vars(t) for t in state.targets]}
+    text = json.dumps(document, ensure_ascii=False, default=lambda array: array.tolist())
+    write_atomically(path, text + "\n")
+
+
+def load_state(path: FilePath) -> SavedState:
+    """Read a state file."""
+    text = read_text(path)
+    with within(path):
+        document = parse_json(text)
+        check_format(document, FORMAT)
+        if not isinstance(document, dict) or "names_used" not in document:
+            raise InputError("this is not a state file; check the parameter state_file")
+        return SavedState(
+            time=_time(document, "time"),
+            edited=bool(document.get("edited")),
+            added=[str(name) for name in sequence("added", document.get("added"))],
+            removed=[str(name) for name in sequence("removed", document.get("removed"))],
+            names_used=values.whole("names_used", document["names_used"], 0, 2**53),
+            targets=[_target(entry) for entry in sequence("targets", document.get("targets"))],
+        )
+
+
+def _target(entry: Any) -> SavedTarget:
+    if not isinstance(entry, dict):
+        raise InputError(f"each target must be a mapping, not {values.brief(entry)}")
+    name = str(required(entry, "name", "a target"))
+    with within(f"target {name!r}"):
+        state, root = (values.numbers(key, required(entry, key, "it")) for key in ("state", "root"))
+        if state.ndim != 1 or root.shape != 2 * state.shape:
+            raise InputError("state must be a list of n numbers, and root n lists of n")
+        position = values.point("position", required(entry, "position", "it"))
+        times = _time(entry, "time"), _time(entry, "sensed_at")
+        return SavedTarget(name, position, state, root, *times, bool(entry.get("is_guess")))
+
+
+def _time(entry: dict[str, Any], key: str) -> float:
+    time = values.number(key, required(entry, key, "it"))
+    if abs(time) > 2**33:
+        raise InputError(f"{key} must be a time in seconds, not {time:g}")
+    return time

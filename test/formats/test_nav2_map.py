@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+import shapely
+import yaml
+from PIL import Image
+
+from sdppm_ros.formats.nav2_map import load_map
+from sdppm_ros.model.errors import InputError
+
+KEYS = {"resolution": 1, "origin": [0, 0, 0], "negate": 0, "occupied_thresh": 0.65}
+
+
+def write_map(folder, picture, name="site.png", **keys):
+    picture.save(folder / name)
+    path = folder / "site.yaml"
+    path.write_text(yaml.safe_dump({"image": name, "free_thresh": 0.196, **KEYS, **keys}))
+    return path
+
+
+def is_blocked(folder, mode, colour, /, **keys):
+    return bool(load_map(write_map(folder, Image.new(mode, (1, 1), colour), **keys), frame=False))
+
+
+@pytest.mark.parametrize("name", ["site.pgm", "site.png", "site.bmp"])
+def test_the_top_row_of_the_image_is_the_far_side(tmp_path, name):
+    pixels = np.full((4, 6), 254, dtype=np.uint8)
+    pixels[0, 1] = 0
+    path = write_map(tmp_path, Image.fromarray(pixels), name, resolution=0.5, origin=[-3, 1, 0])
+    (cell,) = load_map(path, frame=False)
+    assert cell.equals(shapely.box(-2.5, 2.5, -2, 3))
+
+
+@pytest.mark.parametrize(
+    ("mode", "colour", "keys", "blocked"),
+    [
+        ("L", 254, {}, False),
+        ("L", 205, {}, True),
+        ("L", 205, {"free_thresh": 0.25}, False),
+        ("L", 254, {"negate": 1}, True),
+        ("L", 0, {"negate": True}, False),
+        ("L", 170, {"mode": "scale"}, False),
+        ("L", 100, {"mode": "scale"}, True),
+        ("L", 0, {"mode": "raw"}, False),
+        ("L", 100, {"mode": "raw"}, True),
+        ("L", 255, {"mode": "raw"}, True),
+        ("RGB", (255, 255, 250), {}, False),
+        ("RGBA", (255, 255, 255, 0), {"mode": "scale"}, True),
+        ("I;16", 65000, {}, False),
+        ("I;16", 255, {}, True),
+        ("1", 1, {}, False),
+    ],
+)
+def test_shades_mean_what_they_mean_to_map_server(tmp_path, mode, colour, keys, blocked):
+    assert is_blocked(tmp_path, mode, colour, **keys) == blocked
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"image": "gone.pgm"}, "gone.pgm: cannot read"),
+        ({"image": "site.yaml"}, "as a picture"),
+        ({"origin": [0, 0]}, "origin"),
+        ({"resolution": None}, "resolution"),
+        ({"mode": "trinery"}, "Did you mean 'trinary'"),
+        ({"free_thresh": 25}, "free_thresh"),
+    ],
+)
+def test_a_bad_map_names_its_file_and_key(tmp_path, keys, cause):
+    with pytest.raises(InputError, match=f"site.yaml.*{cause}"):
+        is_blocked(tmp_path, "L", 0, **keys)
+
+
+@pytest.mark.parametrize("side", [9_000, 90_000])
+def test_a_huge_image_is_refused_by_its_header(tmp_path, side):
+    path = write_map(tmp_path, Image.new("L", (1, 1)), "site.pgm")
+    (tmp_path / "site.pgm").write_text(f"P5\n{side} {side}\n255\n")
+    with pytest.raises(InputError, match="limit"):
+        load_map(path)

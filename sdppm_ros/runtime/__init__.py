@@ -1,0 +1,1 @@
+"""What a running robot decides. Time is an argument here, and nothing imports ROS."""

@@ -1,0 +1,109 @@
+"""Simple vehicles that lag behind their commands, and a follower that drives one without ROS."""
+
+import math
+
+import numpy as np
+
+from sdppm_ros.control.track import Track
+from sdppm_ros.control.vehicle import Pose, Velocity
+from sdppm_ros.model.robot import Robot
+from sdppm_ros.model.site import Site
+from sdppm_ros.runtime.follower import Follower
+from sdppm_ros.runtime.follower_outputs import Fix, Goal, Setpoint
+from sdppm_ros.runtime.follower_routes import Ways
+from sdppm_ros.runtime.follower_settings import FollowerSettings
+
+TICK = 0.1
+CORNERS = np.array([[0.0, 0.0], [3.0, 0.0], [3.0, 3.0], [0.0, 3.0]])
+ROBOT = Robot(max_speed=0.5, max_acceleration=0.5)
+ROVER = Robot(max_speed=0.5, max_acceleration=0.5, drive="differential", max_turn_rate=1.5)
+
+
+def lap(corners=CORNERS, dwell=5, step=0.5):
+    """Waypoints that stand `dwell` steps at each corner, and go straight to the next."""
+    waypoints = []
+    for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        count = math.ceil(math.dist(start, end) / step)
+        waypoints += [start] * dwell + list(np.linspace(start, end, count, endpoint=False))
+    return np.array(waypoints)
+
+
+class Vehicle:
+    """Obeys velocities, setpoints or goals. `strength` is the share of its speed that it makes."""
+
+    def __init__(self, x=0.0, y=0.0, z=0.0, yaw=0.0, strength=1.0, lag=0.2):
+        self.position, self.yaw = np.array([x, y, z], dtype=float), yaw
+        self.strength, self.lag = strength, lag
+        self._rates = np.zeros(4)
+        self._command = Velocity()
+
+    @property
+    def pose(self):
+        return Pose(*self.position.tolist(), self.yaw)
+
+    def move(self, command):
+        """Go on for one tick. With no new command, the last one stands."""
+        command = self._command = command or self._command
+        if isinstance(command, Velocity):
+            flat = complex(command.forward, command.left) * np.exp(1j * self.yaw)
+            wanted = np.array([flat.real, flat.imag, 0.0, command.turn])
+        else:
+            gap = np.array([command.pose.x, command.pose.y, command.pose.z]) - self.position
+            if isinstance(command, Goal):
+                gap = 2 * gap / max(1.0, 4 * np.linalg.norm(gap))
+            wanted = np.append(gap, 0.0)
+            self.yaw = command.pose.yaw if isinstance(command, Setpoint) else self.yaw
+        wanted[:3] *= self.strength
+        self._rates += (wanted - self._rates) * (1 - math.exp(-TICK / self.lag))
+        self.position += self._rates[:3] * TICK
+        self.yaw += self._rates[3] * TICK
+
+
+class Trial:
+    """A follower and a vehicle, with a record of every tick."""
+
+    def __init__(self, vehicle, robot=ROBOT, site=None, waypoints=None, altitude=0.0, **settings):
+        self.vehicle, self.now = vehicle, 0.0
+        self.follower = Follower(FollowerSettings(rate=1 / TICK, **settings))
+        if robot is not None:
+            self.follower.set_plan(robot, Ways(site or Site(), robot.clearance))
+        self.set_path(lap() if waypoints is None else waypoints, altitude)
+        self.poses, self.commands, self.statuses = [], [], []
+        self.run(TICK)
+
+    @property
+    def trail(self):
+        return np.array([pose.xy for pose in self.poses])
+
+    def set_path(self, waypoints, altitude=0.0):
+        self.follower.set_path(Track.cycle(np.array(waypoints, dtype=float), 1.0), altitude)
+
+    def enable(self):
+        self.follower.enable(self.now)
+        return self
+
+    def run(self, seconds, odometry=True):
+        """Go on for a time, and return the commands of that time."""
+        first = len(self.commands)
+        for _ in range(round(seconds / TICK)):
+            self.now += TICK
+            pose = self.vehicle.pose
+            if odometry:
+                self.follower.set_fix(Fix(self.now, pose, pose), self.now)
+            self.commands.append(self.follower.tick(self.now))
+            self.poses.append(pose)
+            self.statuses.append(self.follower.status)
+            self.vehicle.move(self.commands[-1])
+        return self.commands[first:]
+
+    def run_until(self, status, at_most=300.0):
+        while self.follower.status != status:
+            assert self.now < at_most, f"still {self.follower.status}"
+            self.run(TICK)
+        return self
+
+    def stays(self, point, radius=0.3):
+        """The seconds of each finished stay within `radius` of a point."""
+        inside = np.linalg.norm(self.trail - point, axis=1) < radius
+        edges = np.flatnonzero(np.diff(inside))[int(inside[0]) :]
+        return (edges[1::2] - edges[: len(edges) // 2 * 2 : 2]) * TICK

@@ -1,0 +1,38 @@
+"""What the plots and the RViz markers draw alike."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.plan import Plan
+from ..model.robot import DWELLING
+from ..model.values import Array
+
+ROBOT_COLOURS = ("#1f6fb4", "#e08214", "#1b9e77", "#b2479b", "#6a51a3", "#8c6d31", "#17a5b8")
+KEEP_OUT, FENCE = "#c0392b", "#2e7d32"
+LONGEST_CAPTION = 28
+
+
+def robot_colour(robot: int) -> str:
+    """The colour of one robot of a team, as #rrggbb."""
+    return ROBOT_COLOURS[robot % len(ROBOT_COLOURS)]
+
+
+def caption(name: str) -> str:
+    """A target's name on one short line."""
+    text = "".join(
+        letter if letter.isprintable() else " " for letter in name[: LONGEST_CAPTION + 1]
+    )
+    return text if len(text) <= LONGEST_CAPTION else text[: LONGEST_CAPTION - 3] + "..."
+
+
+def dwells(plan: Plan, robot: int) -> tuple[Array, Array]:
+    """Where a robot lingers, (k, 2), and for how many seconds, (k,)."""
+    path, step_time = plan.paths[robot], plan.scenario.step_time
+    lengths = np.linalg.norm(np.roll(path, -1, axis=0) - path, axis=1)
+    standing = lengths < DWELLING * plan.scenario.step_length
+    # Starting at a moving step keeps a dwell that spans the end of the lap in one piece.
+    shift = int(np.argmin(standing))
+    changes = np.flatnonzero(np.diff(np.roll(standing, -shift), prepend=False, append=False))
+    starts, ends = changes[::2], changes[1::2]
+    return path[((starts + ends) // 2 + shift) % len(path)], (ends - starts) * float(step_time)

@@ -1,0 +1,132 @@
+"""Draw a plan from above: obstacles, discs, paths with their dwells, and home."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
+from matplotlib.patches import Circle, PathPatch
+from matplotlib.path import Path
+from numpy.typing import ArrayLike
+
+from ..model.plan import Plan
+from ..model.site import Site
+from ..model.values import Array
+from .drawing import FENCE, KEEP_OUT, caption, dwells, robot_colour
+
+MOST_NAMES = 40
+ARROWS_PER_LAP = 8
+INK, WALL = "#222222", "#62676e"
+
+
+def plain(name: str) -> str:
+    """A name that Matplotlib shows as written: no mathtext, and no hiding from legends."""
+    text = caption(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def draw_site(
+    axes: Axes, plan: Plan, disc_colours: Sequence[Any], flown: Sequence[ArrayLike]
+) -> None:
+    """Draw the whole view, with a legend below it."""
+    scenario = plan.scenario
+    boldness = float(np.clip(6 / np.sqrt(len(scenario.targets) + 1), 0.3, 1))
+    _draw_zones(axes, scenario.site)
+    _draw_targets(axes, plan, disc_colours)
+    for robot, path in enumerate(plan.paths):
+        label = f"robot {robot}" if len(plan.paths) > 1 else "plan"
+        _draw_path(axes, path, robot_colour(robot), label, boldness)
+        _draw_dwells(axes, plan, robot, boldness)
+    for robot, track in enumerate(flown):
+        x, y = np.reshape(track, (-1, 2)).T
+        axes.plot(x, y, ".", color=INK, ms=2, zorder=5, label=_first(robot, "flown"))
+    if scenario.robot.home is not None:
+        axes.plot(*scenario.robot.home, "^", color=INK, mec="white", ms=10, zorder=7, label="home")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.autoscale_view()
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=6)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncol=6, frameon=False)
+
+
+def _first(index: int, label: str) -> str | None:
+    """Label one of a kind, so that the legend has it once."""
+    return None if index else label
+
+
+def _patch(polygon: Any, **style: Any) -> PathPatch:
+    rings = shapely.get_rings(shapely.geometry.polygon.orient(polygon))
+    outlines = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
+    return PathPatch(Path.make_compound_path(*outlines), **style)
+
+
+def _draw_zones(axes: Axes, site: Site) -> None:
+    for index, polygon in enumerate(site.mapped):
+        axes.add_patch(_patch(polygon, color=WALL, lw=0.3, label=_first(index, "map")))
+    for index, polygon in enumerate(site.keep_out):
+        label = _first(index, "keep out")
+        axes.add_patch(_patch(polygon, fc="#f6dcd9", ec=KEEP_OUT, hatch="////", label=label))
+    if site.geofence is not None:
+        axes.add_patch(_patch(site.geofence, fill=False, ec=FENCE, ls="--", label="geofence"))
+
+
+def _draw_targets(axes: Axes, plan: Plan, colours: Sequence[Any]) -> None:
+    targets = plan.scenario.targets
+    if not targets:
+        return
+    discs = [Circle(tuple(target.position), target.radius) for target in targets]
+    axes.add_collection(PatchCollection(discs, fc=colours, ec=colours, alpha=0.25, zorder=2))
+    if len(targets) > MOST_NAMES:
+        return
+    axes.plot(*plan.scenario.positions.T, "+", color=INK, ms=4, mew=0.8, zorder=3)
+    for target in targets:
+        x, y = target.position
+        axes.annotate(
+            plain(target.name),
+            (x, y + target.radius),
+            xytext=(0, 4),
+            textcoords="offset points",
+            ha="center",
+            fontsize=8,
+            zorder=8,
+            bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.7},
+        )
+
+
+def _draw_path(axes: Axes, path: Array, colour: str, label: str, boldness: float) -> None:
+    closed = np.vstack([path, path[:1]])
+    axes.plot(*closed.T, color=colour, lw=1.6 * boldness, zorder=4, label=label)
+    steps = np.diff(closed, axis=0)
+    lengths = np.linalg.norm(steps, axis=1)
+    brisk = np.flatnonzero(lengths > 0.7 * lengths.max())
+    stride = max(1, len(brisk) // ARROWS_PER_LAP)
+    for step in brisk[stride // 2 :: stride]:
+        axes.annotate(
+            "",
+            tuple(closed[step] + 0.6 * steps[step]),
+            tuple(closed[step] + 0.5 * steps[step]),
+            arrowprops={"arrowstyle": "-|>", "color": colour, "lw": 0, "shrinkA": 0, "shrinkB": 0},
+            fontsize=16 * np.sqrt(boldness),
+            zorder=4,
+        )
+
+
+def _draw_dwells(axes: Axes, plan: Plan, robot: int, boldness: float) -> None:
+    places, seconds = dwells(plan, robot)
+    if not len(places):
+        return
+    axes.scatter(
+        places[:, 0],
+        places[:, 1],
+        s=(15 + 75 * seconds / seconds.max()) * boldness**2,
+        c=robot_colour(robot),
+        ec="white",
+        lw=0.8 * boldness,
+        zorder=6,
+        label=f"dwell, up to {seconds.max():.4g} s" if len(plan.paths) == 1 else None,
+    )

@@ -1,0 +1,1 @@
+"""True states, noisy readings and simple robots."""

@@ -1,0 +1,65 @@
+"""The main node and the follower, disabled. rover.launch.py and drone.launch.py build on this.
+
+ros2 launch sdppm_ros follower.launch.py scenario:=site.yaml output:=twist
+"""
+
+from ament_index_python.packages import get_package_share_directory
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+)
+from launch.conditions import IfCondition
+from launch_ros.actions import Node, SetParameter, SetRemap
+from launch_ros.parameter_descriptions import ParameterValue
+
+from launch import LaunchDescription
+
+SHARE = get_package_share_directory("sdppm_ros")
+
+REMAPPED = ("odom", "fix", "cmd_vel", "setpoint")
+OVERRIDES = ("output", "drive")
+ARGUMENTS = [
+    *((f"{topic}_topic", topic, f"the vehicle's name for `{topic}`") for topic in REMAPPED),
+    *((name, "", "overrides that in follower_params_file") for name in OVERRIDES),
+    ("odom_offset", "", "[x, y, yaw] of the odometry's frame in the scenario's, in place of tf2"),
+    ("follower_params_file", f"{SHARE}/config/follower.yaml", "the follower's parameters"),
+]
+
+
+def shared_settings(context):
+    given = context.launch_configurations
+    actions = [SetRemap(topic, given[f"{topic}_topic"]) for topic in REMAPPED]
+    if offset := given["odom_offset"].strip("[] "):
+        numbers = [float(part) for part in offset.split(",")]
+        actions.append(SetParameter("odom_offset", ParameterValue(numbers)))
+    return actions
+
+
+def follower(context):
+    given = context.launch_configurations
+    overrides = {name: given[name] for name in OVERRIDES if given[name]}
+    overrides["use_sim_time"] = IfCondition(given["use_sim_time"]).evaluate(context)
+    return [
+        Node(
+            package="sdppm_ros",
+            executable="follower_node",
+            namespace=given["namespace"],
+            parameters=[given["follower_params_file"], overrides],
+            output="screen",
+        )
+    ]
+
+
+def generate_launch_description():
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, default, description in ARGUMENTS
+    ]
+    both_nodes = [
+        OpaqueFunction(function=shared_settings),
+        IncludeLaunchDescription(f"{SHARE}/launch/sdppm.launch.py"),
+        OpaqueFunction(function=follower),
+    ]
+    return LaunchDescription([*declared, GroupAction(both_nodes)])

@@ -1,0 +1,173 @@
+"""The follower as a process, against a stand-in vehicle, on a clock that waits for it."""
+
+import math
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import Quaternion
+from nav_msgs.msg import Path
+from std_msgs.msg import String
+
+from sdppm_ros.control.vehicle import Velocity
+from sdppm_ros.formats.files import shipped
+from sdppm_ros.model.site import Site
+from sdppm_ros.ros.conversions import seconds
+from sdppm_ros.ros.qos import SENSOR
+from support.ros_follower import TOPICS, Rig, path
+from support.vehicles import CORNERS, ROBOT, ROVER, TICK
+
+
+@pytest.mark.parametrize(
+    ("output", "robot"),
+    [("twist", ROBOT), ("twist_stamped", ROVER), ("setpoint", ROBOT), ("nav2", ROVER)],
+    ids=TOPICS,
+)
+def test_each_output_flies_the_cycle_and_stops_in_each_way(wire, output, robot):
+    rig = Rig(wire, output, robot)
+    rig.run(1)
+    assert rig.status == "disabled"
+    assert rig.trail[-1] == pytest.approx([-2, -1, 0])
+    assert bool(rig.heard) == (output == "setpoint")
+
+    rig.enable()
+    rig.run_until(lambda: math.dist(rig.trail[-1][:2], CORNERS[1]) < 0.3)
+    assert [status.data for status in rig.statuses] == ["disabled", "joining", "tracking"]
+    at_first_corner = np.linalg.norm(np.array(rig.trail)[:, :2], axis=1) < 0.3
+    assert 5 < at_first_corner.sum() * TICK < 8
+    assert rig.trail[-1][2] == pytest.approx(2.0 * (output == "setpoint"), abs=0.01)
+
+    stops = {
+        "disabled": lambda: rig.ask(False),
+        "fault: the Path is empty": lambda: rig.latched["path"].publish(Path()),
+    }
+    for status, stop in stops.items():
+        rig.set_off()
+        rig.odom.publish(rig.odometry())
+        stop()
+        rig.until(lambda status=status: rig.status.startswith(status), status)
+        rig.until(lambda: rig.is_stopped(rig.trail[-2][:2]), "a stop")
+        rig.latched["path"].publish(path())
+        rig.run(2.5)
+        assert rig.status.startswith(status) and rig.speed < 0.05
+
+    rig.set_off()
+    there = rig.trail[-2][:2]
+    rig.run(0.5, with_odometry=False)
+    rig.until(lambda: rig.status.startswith("fault: stale odometry"), "a fault")
+    if output == "setpoint":
+        silent_from = rig.now
+        rig.run(1)
+        assert seconds(rig.heard[-1].header.stamp) < silent_from - TICK / 2
+    else:
+        rig.until(lambda: rig.is_stopped(there), "a stop")
+
+    rig.set_off()
+    assert rig.child.stop(signal.SIGTERM if output == "twist" else signal.SIGINT) == 0
+    wire.until(lambda: rig.is_stopped(rig.trail[-2][:2]), "a stop")
+
+
+def test_nonsense_is_dropped_and_counted_and_the_old_path_stands(wire):
+    rig = Rig(wire, "twist")
+    rig.set_off()
+    not_finite, zero_quaternion, elsewhere = (rig.odometry() for _ in range(3))
+    not_finite.pose.pose.position.x = math.nan
+    zero_quaternion.pose.pose.orientation = Quaternion(w=0.0)
+    elsewhere.header.frame_id = "moon"
+    infinite, unclosed, untimed = path(), path(), path()
+    infinite.poses[3].pose.position.y = math.inf
+    unclosed.poses = unclosed.poses[:9]
+    untimed.poses[4].header = untimed.poses[3].header
+    for kind, message in {
+        "odom/not_finite": not_finite,
+        "odom/zero_quaternion": zero_quaternion,
+        "odom/frame": elsewhere,
+        "path/not_finite": infinite,
+        "path/not_a_cycle": unclosed,
+        "path/no_timing": untimed,
+        "plan/not_a_plan": String(data='{"scenario": {"robot": 7}}'),
+    }.items():
+        rig.latched.get(kind.split("/")[0], rig.odom).publish(message)
+        rig.run_until(lambda kind=kind: rig.figures().get(f"dropped {kind}") == "1")
+    rig.run_until(lambda: math.dist(rig.trail[-1][:2], CORNERS[1]) < 0.3)
+    assert not any(status.data.startswith("fault") for status in rig.statuses)
+
+
+def test_a_jump_of_the_clock_is_a_fault_and_a_pause_is_not(wire):
+    rig = Rig(wire, "twist")
+    for leap in (315_360_000, -315_360_000):  # a year
+        rig.set_off()
+        for _ in range(5):
+            wire.set_clock(rig.now)
+            assert rig.ask().message in ("joining", "tracking")
+        rig.ticks += leap
+        rig.run_until(lambda: rig.status.startswith("fault: the clock jumped"), at_most=0.5)
+        rig.until(lambda: rig.command == Velocity(), "a stop")
+        rig.run(1)
+    rig.set_off()
+
+
+def test_refusals_say_why(wire):
+    rig = Rig(wire, "setpoint", z=0.0)
+    wire.until(lambda: rig.tick() or "altitude" in rig.ask().message, "a refusal")
+    rig.frame = "odom"
+    rig.run(1)
+    rig.until(lambda: "stale" in rig.ask().message)
+    answer = rig.ask()
+    assert not answer.success and "no transform from 'odom' to 'map'" in answer.message
+    assert rig.status == "disabled"
+
+
+def test_a_team_member_flies_its_own_altitude_and_outlives_the_planner(wire):
+    team = replace(ROBOT, count=2, altitude=(2.0, 3.0))
+    rig = Rig(wire, "setpoint", team, namespace="robot_1", z=3.0, odom_offset=[10, 0])
+    rig.frame = "odom"
+    rig.vehicle.position[0] -= 10
+    rig.run(1)
+    rig.set_off()
+    for publisher in rig.latched.values():
+        wire.node.destroy_publisher(publisher)
+    rig.run_until(lambda: math.dist(rig.trail[-1], [3 - 10, 0, 3]) < 0.1)
+    assert (rig.status, rig.heard[-1].header.frame_id) == ("tracking", "odom")
+
+
+def test_the_plan_gives_the_obstacles_and_home(wire):
+    wall = [[-1.1, -1.5], [-0.9, -1.5], [-0.9, 0.5], [-1.1, 0.5]]
+    robot, site = replace(ROVER, clearance=0.3, home=(-2, -1), endurance=35), Site((wall,))
+    rig = Rig(wire, "twist", robot, site)
+    rig.enable()
+    start = rig.now
+    rig.run_until(lambda: rig.status == "disabled")
+    assert [s.data for s in rig.statuses[1:]] == ["joining", "tracking", "returning", "disabled"]
+    assert rig.now - start < 35 and math.dist(rig.trail[-1][:2], robot.home) < 0.3
+    assert site.is_clear(np.array(rig.trail)[:, :2], 0.15)
+
+
+@pytest.mark.parametrize("qos", [10, SENSOR], ids=["volatile", "best_effort"])
+def test_a_path_is_heard_from_any_publisher(wire, qos):
+    rig = Rig(wire, "nav2", goal_timeout=1)
+    rig.vehicle.strength = 0.0
+    rig.enable()
+    publisher = wire.node.create_publisher(Path, "path", qos)
+    moved = path(np.array([[7.0, 7.0]]))
+    wire.until(
+        lambda: rig.heard and rig.command.pose.x == 7,
+        repeat=lambda: publisher.publish(moved) or rig.tick(),
+    )
+    rig.run_until(lambda: "goal (7.00, 7.00): not reached" in rig.reports[-1].status[1].message)
+    assert int(rig.figures()["goals skipped"]) > 0
+    assert "aborted" not in rig.child.output  # a goal that the next one replaced has not failed
+
+
+def test_the_stock_parameter_file_works_in_a_namespace_and_a_typo_is_named(wire):
+    stock = ["--params-file", str(shipped("config/follower.yaml"))]
+    rig = Rig(wire, "twist_stamped", namespace="robot_0", ros_args=stock, max_leed=2)
+    rig.set_off()
+    assert "Did you mean 'max_lead'" in rig.child.output
+
+
+def test_a_bad_parameter_ends_the_node_with_its_name(wire):
+    child = wire.start("follower_node", output="twst")
+    assert child.process.wait(90) == 2
+    assert "Did you mean 'twist'" in child.output and "Traceback" not in child.output

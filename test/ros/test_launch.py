@@ -1,0 +1,66 @@
+"""The launch files, under the real `ros2 launch`: `make test-sourced` in a sourced workspace."""
+
+import pytest
+from nav_msgs.msg import Path
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+
+from sdppm_ros.formats.files import shipped
+
+pytestmark = pytest.mark.sourced
+INTEL8 = shipped("config/scenarios/intel8.yaml")
+
+
+def launch(wire, file, **arguments):
+    given = [
+        f"{name}:={value}" for name, value in {"namespace": wire.namespace, **arguments}.items()
+    ]
+    return wire.processes.start(
+        file, ["ros2", "launch", "--noninteractive", "sdppm_ros", file, *given]
+    )
+
+
+def test_the_node_and_the_demo_launch(wire):
+    launched = launch(wire, "demo.launch.py", time_limit=0.5, speed=50)
+    paths = wire.listen(Path, "path", latched=True)
+    readings = wire.listen(JointState, "observations")
+    wire.until(
+        lambda: paths and len({m.name[0] for m in readings}) == 8, "a reading of each target"
+    )
+    assert launched.stop() == 0
+    assert launched.output.count("finished cleanly") == 2
+
+
+def test_a_team_launches(wire):
+    launched = launch(
+        wire, "team.launch.py", scenario=INTEL8, count=2, simulate="true", time_limit=0.5
+    )
+    for robot in ("robot_0", "robot_1"):
+        estimates = wire.listen(JointState, f"{robot}/estimates")
+        status = wire.listen(String, f"{robot}/status", latched=True)
+        wire.until(
+            lambda e=estimates, s=status: s and e and 0 < len(e[-1].name) < 24,
+            "a share of the targets",
+        )
+        assert status[-1].data == "disabled"
+    assert launched.stop() == 0
+    assert launched.output.count("finished cleanly") == 6
+
+
+@pytest.mark.parametrize("file", ["rover.launch.py", "drone.launch.py"])
+def test_a_vehicle_launches_disabled(wire, file):
+    launched = launch(wire, file, scenario=INTEL8, time_limit=0.5)
+    paths = wire.listen(Path, "path", latched=True)
+    status = wire.listen(String, "status", latched=True)
+    wire.until(lambda: status and paths, "a Path and a status")
+    assert status[-1].data == "disabled"
+    assert launched.stop() == 0
+    assert launched.output.count("finished cleanly") == 2
+
+
+def test_a_ground_station_and_a_robot_launch_apart(wire):
+    launch(wire, "team.launch.py", scenario=INTEL8, count=2, part="ground", time_limit=0.5)
+    robot = launch(wire, "team.launch.py", part=1, output="twist")
+    estimates = wire.listen(JointState, "robot_1/estimates")
+    wire.until(lambda: estimates and 0 < len(estimates[-1].name) < 24, "a share of the targets")
+    assert robot.stop() == 0

@@ -1,0 +1,80 @@
+import math
+
+import numpy as np
+import pytest
+import yaml
+
+from sdppm_ros.estimation.periodic import evaluate
+from sdppm_ros.formats.files import shipped
+from sdppm_ros.model.robot import Robot
+from sdppm_ros.model.scenario import Scenario
+from sdppm_ros.model.site import Site
+from sdppm_ros.model.target import Target
+
+TARGETS = [Target(name, (3 * k, 0), 1, A=1, Q=1, R=1) for k, name in enumerate(["a", "Süd池"])]
+MEANS = [np.array([20.5]), np.array([1.0])]
+
+
+@pytest.fixture
+def scene():
+    from sdppm_ros.ros.markers import MarkerScene
+
+    return MarkerScene()
+
+
+def shown(array, namespace):
+    """The markers of one kind, after the trip through the middleware's encoding."""
+    from rclpy.serialization import deserialize_message, serialize_message
+
+    received = deserialize_message(serialize_message(array), type(array))
+    return [marker for marker in received.markers if marker.ns == namespace]
+
+
+def test_discs_have_the_true_size_and_redden_with_uncertainty(scene):
+    array = scene.draw("map", TARGETS, MEANS, [np.array([[0.04]]), np.array([[9.0]])])
+    sure, unsure = shown(array, "discs")
+    assert (unsure.pose.position.x, unsure.scale.x, unsure.header.frame_id) == (3, 2, "map")
+    assert sure.color.g > sure.color.r and unsure.color.r > unsure.color.g
+    assert [label.text for label in shown(array, "labels")] == ["a\n20.5 +/- 0.2", "Sud?\n1 +/- 3"]
+
+
+@pytest.mark.parametrize("wild", [math.inf, math.nan, 1e308, 0.0, -1.0])
+def test_markers_stay_bounded_whatever_the_estimate(scene, wild):
+    means, covariances = [np.array([wild])] * 2, [np.array([[wild]]), np.eye(1)]
+    array = scene.draw("map", TARGETS, means, covariances, robots={0: (wild, 0)})
+    for marker in array.markers:
+        at, scale, colour = marker.pose.position, marker.scale, marker.color
+        assert all(0 <= value <= 2 for value in (scale.x, scale.y, scale.z))
+        assert all(0 <= value <= 1 for value in (colour.r, colour.g, colour.b, colour.a))
+        assert abs(at.x) <= 1e8 and len(marker.text) < 40
+
+
+def test_a_removed_target_leaves_no_marker(scene):
+    viewer = {}
+    for targets in (TARGETS, TARGETS[1:]):
+        for marker in scene.draw("map", targets, None, None).markers:
+            if marker.action == marker.DELETEALL:
+                viewer.clear()
+            else:
+                viewer[marker.ns, marker.id] = marker.pose.position.x
+    assert list(viewer.values()) == [3, 3]
+
+
+def test_a_team_has_a_path_a_dwell_and_a_short_trail_each(scene):
+    robot = Robot(1, count=2, altitude=(5, 8), home=(0, -2))
+    scenario = Scenario(1, robot, TARGETS, site=Site(keep_out=([[1, 2], [2, 2], [2, 3]],)))
+    plan = evaluate(scenario, [[[0, 0], [0, 0], [0, 1]], [[3, 0]]], [0, 1])
+    for step in range(400):
+        array = scene.draw("map", TARGETS, None, None, plan, {0: (step, 0), 1: (0, step)})
+    assert [path.points[0].z for path in shown(array, "paths")] == [5, 8]
+    assert [[p.x for p in stops.points] for stops in shown(array, "dwells")] == [[0], [3]]
+    assert [len(trail.points) for trail in shown(array, "trails")] == [150, 150]
+    assert len(shown(array, "keep_out")[0].points) == 6
+    assert len({(marker.ns, marker.id) for marker in array.markers}) == len(array.markers)
+
+
+def test_rviz_listens_for_latched_messages_on_relative_topics():
+    manager = yaml.safe_load(shipped("config/sdppm.rviz").read_text())["Visualization Manager"]
+    topics = [display["Topic"] for display in manager["Displays"] if "Topic" in display]
+    assert {topic["Value"] for topic in topics} == {"map", "markers", "path"}
+    assert {topic["Durability Policy"] for topic in topics} == {"Transient Local"}

@@ -1,0 +1,147 @@
+"""A team over DDS: the planner, and each robot's filter and follower, all separate processes."""
+
+import json
+import signal
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry, Path
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+from std_srvs.srv import SetBool
+from visualization_msgs.msg import MarkerArray
+
+from sdppm_ros.formats.plan_file import plan_from_json
+from sdppm_ros.ros.conversions import position_of, seconds, waypoints_of
+from sdppm_ros.simulation.flight_log import FlightLog
+from support.ros_monitor import visits
+
+PLACES = [(x + dx, 0.0) for x in (0, 10, 20) for dx in (0, 3)]
+# A step is half a radius, so the cost hardly depends on when in a step the readings fall.
+SITE = {
+    "step_time": 1.0,
+    "robot": {"max_speed": 0.5, "max_acceleration": 1.0, "count": 3, "altitude": [10, 12, 14]},
+    "defaults": {"radius": 1.0, "A": 0.99, "Q": 0.1, "R": 0.5},
+    "targets": [{"name": f"p{k}", "position": place} for k, place in enumerate(PLACES)],
+}
+ROBOTS = [f"robot_{k}" for k in range(3)]
+
+
+def set_parameter(wire, node, name, value):
+    request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
+    return wire.call(SetParameters, f"{node}/set_parameters", request).results[0]
+
+
+def fly(wire, plan, robots):
+    """Two laps of these robots after settling, from the simulator's true positions."""
+    log = FlightLog(plan, laps=2)
+
+    def record(k):
+        def take(m):
+            log.add_position(k, seconds(m.header.stamp), position_of(m.pose.pose.position))
+
+        return wire.node.create_subscription(Odometry, f"{ROBOTS[robots[k]]}/odom", take, 1000)
+
+    subscriptions = [record(k) for k in range(len(robots))]
+    wire.until(lambda: log.progress() == 1, "two laps", patience=300)
+    for subscription in subscriptions:
+        wire.node.destroy_subscription(subscription)
+    flight = log.result()
+    return [
+        flight.cost_of(k) / sum(np.compress(np.equal(plan.owners, k), plan.costs))
+        for k in range(len(robots))
+    ]
+
+
+def test_three_robots_achieve_their_costs_and_carry_on_without_one_and_without_the_planner(rig):
+    wire = rig.wire
+    rig.start(SITE, now=None, role="planner", robot_timeout=3, time_limit=600, iterations=20)
+    start = {"use_sim_time": True, "ros_args": ["-r", "/diagnostics:=diagnostics"]}
+    filters = [wire.start("sdppm_node", robot, role="filter", **start) for robot in ROBOTS]
+    followers = [
+        wire.start("follower_node", robot, output="twist_stamped", rate=5, **start)
+        for robot in ROBOTS
+    ]
+    paths = [wire.listen(Path, f"{robot}/path", latched=True) for robot in ROBOTS]
+    plan = plan_from_json(json.dumps(rig.final_plan()))
+    wire.until(
+        lambda: all(
+            p and np.array_equal(waypoints_of(p[-1]), plan.paths[k]) for k, p in enumerate(paths)
+        ),
+        "three Paths",
+    )
+    assert [path[-1].poses[0].pose.position.z for path in paths] == [10, 12, 14]
+
+    simulator = {"motion": "cmd_vel_stamped", "rate": 5, "speed": 0.5, "publish_targets": False}
+    wire.start("simulator_node", scenario=rig.folder / "scenario.json", **simulator)
+    for robot in ROBOTS:
+        wire.until(
+            lambda r=robot: wire.call(SetBool, f"{r}/enable", SetBool.Request(data=True)).success,
+            "enable",
+        )
+    assert set_parameter(wire, "simulator", "speed", 1000).successful
+    assert fly(wire, plan, [0, 1, 2]) == pytest.approx([1, 1, 1], abs=0.1)
+
+    assert rig.names == [f"p{k}" for k in range(6)]
+    assert max(rig.latest[f"p{k}/age"] for k in range(6)) < 2 * max(map(len, plan.paths))
+    markers = wire.listen(MarkerArray, "markers", latched=True)
+    wire.until(
+        lambda: markers and sum(m.ns == "robots" for m in markers[-1].markers) == 3,
+        "three robots in RViz",
+    )
+    own = wire.listen(DiagnosticArray, "robot_2/diagnostics")
+    figures = wire.until(
+        lambda: {
+            v.key: v.value
+            for m in own
+            for s in m.status
+            for v in s.values
+            if "achieved_cost" in str(s)
+        },
+        "robot 2's report",
+    )
+    assert figures["targets"] == str(plan.owners.count(2))
+    assert float(figures["achieved_cost"]) == pytest.approx(float(figures["planned_cost"]), rel=0.1)
+
+    filters[1].stop(signal.SIGKILL)
+    followers[1].stop(signal.SIGKILL)
+    rig.until(lambda: rig.status("team")["robot_1"] == "lost", "word of the loss")
+    assert (rig.status("team")["level"], rig.status("team")["robot_2"]) == (2, "working")
+
+    assert "one for each of 4 robots" in set_parameter(wire, "sdppm", "count", 4).reason
+    assert set_parameter(wire, "sdppm", "count", 2).successful
+    wire.until(lambda: not paths[1][-1].poses, "robot 1 to be left out")
+    pair = plan_from_json(json.dumps(rig.final_plan()))
+    wire.until(
+        lambda: np.array_equal(waypoints_of(paths[2][-1]), pair.paths[1]), "robot 2's new Path"
+    )
+    assert paths[2][-1].poses[0].pose.position.z == 14
+    assert visits(np.vstack(pair.paths), *PLACES)
+
+    assert rig.stop(signal.SIGKILL)
+    estimates = wire.listen(JointState, "robot_2/estimates")
+    assert fly(wire, pair, [0, 2]) == pytest.approx([1, 1], abs=0.1)
+    ages = [
+        v
+        for n, v in zip(estimates[-1].name, estimates[-1].position, strict=True)
+        if n.endswith("/age")
+    ]
+    assert len(ages) == pair.owners.count(1)
+    assert max(ages) < 2 * len(pair.paths[1])
+
+
+def test_spare_robots_get_empty_paths_until_there_are_targets_enough(rig):
+    rig.start(SITE, role="planner", wait_for_targets=True)
+    paths = [rig.wire.listen(Path, f"{robot}/path", latched=True) for robot in ROBOTS]
+    plans = rig.wire.listen(String, "robot_2/plan", latched=True)
+    for count in (2, 6):
+        rig.send_targets(*PLACES[:count])
+        wanted = [True, True, count > 2]
+        rig.until(
+            lambda wanted=wanted: [bool(p and p[-1].poses) for p in paths] == wanted and all(paths),
+            "the Paths",
+        )
+    rig.until(lambda: plans and len(json.loads(plans[-1].data)["paths"]) == 3, "the whole plan")

@@ -1,0 +1,1 @@
+"""The `sdppm` command: argument parsing and printing, one module to a command."""

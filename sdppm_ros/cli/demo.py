@@ -1,0 +1,132 @@
+"""`sdppm demo`: the nodes and a simulated robot, from the targets to the achieved cost."""
+
+from __future__ import annotations
+
+import argparse
+import importlib.util
+import json
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..formats.files import shipped
+from ..formats.plan_file import plan_to_json
+from ..formats.scenario_file import load_scenario
+from ..model import values
+from ..model.errors import InputError, SdppmError, within
+from ..model.scenario import Scenario
+from ..planning.planner import check_plannable
+from ..report.plots import check_picture_name, plot_plan
+from ..report.summary import figure, table
+from ..simulation.flight_log import Flight
+from ..simulation.rehearsal import DemoOptions, rehearse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    add, usual = parser.add_argument, DemoOptions()
+    add(
+        "scenario",
+        nargs="?",
+        metavar="SCENARIO",
+        help="a file, or an example's name (default: intel8; yard4 in Gazebo)",
+    )
+    add(
+        "--gazebo", choices=("rover", "drone"), help="fly this vehicle in Gazebo, with the follower"
+    )
+    add("--robots", type=int, metavar="N", help="the team's size (default: the scenario's)")
+    add(
+        "--time-limit",
+        type=float,
+        default=usual.time_limit,
+        metavar="SECONDS",
+        help="for the search (default: %(default)g)",
+    )
+    add(
+        "--laps",
+        type=int,
+        default=usual.laps,
+        metavar="N",
+        help="to measure, after settling (default: %(default)d)",
+    )
+    add("--seed", type=int, default=usual.seed, metavar="K", help="for the search and the noise")
+    add(
+        "--plot",
+        default="demo.png",
+        metavar="FILE",
+        help="the picture to save (default: %(default)s)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    """Fly the scenario, and compare the achieved cost with the planned one."""
+    scenario = _scenario(args)
+    check_picture_name(args.plot)
+    if not Path(args.plot).parent.is_dir():
+        raise InputError(f"{args.plot}: cannot write it: name a file in a folder that exists")
+    options = DemoOptions(
+        time_limit=values.positive("--time-limit", args.time_limit),
+        laps=values.whole("--laps", args.laps, 1, 10_000),
+        seed=values.whole("--seed", args.seed, 0, 2**32 - 1),
+        say=lambda line: print(line, file=sys.stderr, flush=True),
+    )
+    over_dds = importlib.util.find_spec("rclpy") is not None
+    flight = _fly(scenario, options, args.gazebo, over_dds)
+    plot_plan(flight.plan, args.plot, flown=flight.tracks)
+    if args.json:
+        print(json.dumps({**_summary(flight), "over_dds": over_dds, "picture": args.plot}))
+    else:
+        print(_text(flight, options.laps), f"Wrote {args.plot}", sep="\n")
+    return 0
+
+
+def _scenario(args: argparse.Namespace) -> Scenario:
+    name = args.scenario or ("yard4" if args.gazebo else "intel8")
+    examples = {path.stem: path for path in shipped("config/scenarios").glob("*.yaml")}
+    path = examples[name] if name in examples and not Path(name).is_file() else name
+    scenario = load_scenario(path)
+    with within(path):
+        if args.robots is not None:
+            scenario = replace(scenario, robot=replace(scenario.robot, count=args.robots))
+        check_plannable(scenario)
+    return scenario
+
+
+def _fly(scenario: Scenario, options: DemoOptions, vehicle: str | None, over_dds: bool) -> Flight:
+    if vehicle and not over_dds:
+        raise SdppmError("--gazebo needs rclpy. Source a ROS 2 installation, or run `make gazebo`")
+    if vehicle:
+        from ..ros.gazebo_demo import run_gazebo_demo
+
+        return run_gazebo_demo(scenario, vehicle, options)
+    if over_dds:
+        from ..ros.demo import run_demo
+
+        return run_demo(scenario, options)
+    options.say("rclpy is not installed, so the same loop runs in one process, without ROS.")
+    return rehearse(scenario, options)
+
+
+def _summary(flight: Flight) -> dict[str, Any]:
+    tracks = [track.tolist() for track in flight.tracks]
+    return {
+        "plan": json.loads(plan_to_json(flight.plan)),
+        "planned_cost": flight.plan.cost,
+        "achieved_cost": flight.cost,
+        "true_positions": tracks if len(tracks) > 1 else tracks[0],
+        "within_two_sigma": flight.within_two_sigma,
+    }
+
+
+def _text(flight: Flight, laps: int) -> str:
+    plan = flight.plan
+    times = ", ".join(f"{plan.lap_time(robot):g} s" for robot in range(len(plan.paths)))
+    change, share = flight.cost / plan.cost - 1, flight.within_two_sigma
+    rows = [
+        ["planned cost", figure(plan.cost), f"{len(plan.costs)} targets; a lap takes {times}"],
+        ["achieved cost", figure(flight.cost), f"{change:+.1%}, over {laps} laps after settling"],
+    ]
+    if share is not None:
+        rows.append(["within 2σ", f"{share:.1%}", "of the onboard estimates; 95% is expected"])
+    return table(rows)

@@ -1,0 +1,38 @@
+"""`sdppm evaluate`: the exact cost of any plan in a scenario, and the limits that it breaks."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+import sys
+
+from ..formats.plan_file import load_with_stated_cost
+from ..formats.scenario_file import load_scenario
+from ..planning.checks import violations
+from ..report.summary import summarize, summary_text
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    parser.add_argument("scenario", metavar="SCENARIO", help="the scenario to judge the plan by")
+    parser.add_argument("plan", metavar="PLAN", help="a plan file; only its paths are needed")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print the summary. Returns 1 for a broken limit, a missed demand or a misstated cost."""
+    scenario = load_scenario(args.scenario)
+    plan, stated = load_with_stated_cost(args.plan, scenario)
+    faults = violations(plan)
+    if len(plan.paths) != scenario.robot.count:
+        faults.append(f"robot.count is {scenario.robot.count}, but paths has {len(plan.paths)}")
+    summary = summarize(plan)
+    if stated is not None and not math.isclose(stated, plan.cost, rel_tol=1e-6):
+        faults.append(f"the file states a cost of {stated:.9g}, not {plan.cost:.9g}")
+    if args.json:
+        print(json.dumps({**summary, "valid": not faults, "violations": faults}))
+    else:
+        print(summary_text(summary) + ("" if faults else "\nThe plan keeps every limit."))
+    if faults:
+        print(f"sdppm: {args.plan} fails its check:", *faults, sep="\n  ", file=sys.stderr)
+    return 1 if faults else 0

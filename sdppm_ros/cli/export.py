@@ -1,0 +1,149 @@
+"""`sdppm export`: a plan as an autopilot's mission, or as a file for maps and spreadsheets."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..formats.files import write_atomically
+from ..formats.geojson import geojson_text
+from ..formats.kml import kml_text
+from ..formats.mission import mission_items
+from ..formats.path_table import path_table_text
+from ..formats.plan_file import load_plan
+from ..formats.qgc_plan import qgc_plan_text
+from ..formats.wpl import wpl_text
+from ..model import values
+from ..model.errors import InputError, NoPlanError, within
+from ..model.origin import Origin
+from ..model.plan import Plan
+from ..model.scenario import total_cost
+from ..planning.checks import broken_limits, unmet_demands
+from ..planning.legs import lap_seconds, plan_sortie
+from ..report.summary import figure
+from .outputs import check_output
+
+MISSIONS = (".plan", ".waypoints")
+ENDINGS = (*MISSIONS, ".geojson", ".kml", ".csv")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    add = parser.add_argument
+    add("plan", metavar="PLAN", help="a plan file from `sdppm plan`")
+    add("-o", "--output", required=True, metavar="FILE", help=f"ends in {', '.join(ENDINGS)}")
+    add("--altitude", type=float, metavar="METRES", help="above take-off; 0 for a ground vehicle")
+    add("--laps", type=int, metavar="N", help="of a mission (default: all that endurance allows)")
+    add("--max-items", type=int, default=500, metavar="N", help="in a mission (default: 500)")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Write the file; for a team's mission, one for each robot."""
+    output = Path(args.output)
+    ending = output.suffix.lower()
+    if ending not in ENDINGS:
+        raise InputError(f"{output}: the name must end in one of {', '.join(ENDINGS)}")
+    check_output(output, args.plan)
+    plan = load_plan(args.plan)
+    with within(args.plan):
+        if args.altitude is not None:
+            altitude = values.not_negative("--altitude", args.altitude)
+            robot = replace(plan.scenario.robot, altitude=altitude)
+            plan = replace(plan, scenario=replace(plan.scenario, robot=robot))
+        texts, summary = (_missions if ending in MISSIONS else _drawing)(plan, output, args)
+    for path, text in texts.items():
+        write_atomically(path, text)
+    costs = {"cost": plan.cost, "exported_cost": summary["exported_cost"]}
+    summary |= {key: cost if math.isfinite(cost) else None for key, cost in costs.items()}
+    summary["files"] = list(map(str, texts))
+    print(json.dumps(summary) if args.json else _text(summary))
+    return 0
+
+
+def _drawing(
+    plan: Plan, output: Path, args: argparse.Namespace
+) -> tuple[dict[Path, str], dict[str, Any]]:
+    """These formats hold every step of one lap, so they cost what the plan does."""
+    ending = output.suffix.lower()
+    if ending == ".csv":
+        text = path_table_text(plan)
+    else:
+        text = (kml_text if ending == ".kml" else geojson_text)(plan, _origin(plan))
+    notes = [f"--laps is for missions; a {ending} file holds one lap"] if args.laps else []
+    return {output: text}, {"exported_cost": plan.cost, "missions": [], "notes": notes}
+
+
+def _missions(
+    plan: Plan, output: Path, args: argparse.Namespace
+) -> tuple[dict[Path, str], dict[str, Any]]:
+    scenario, origin = plan.scenario, _origin(plan)
+    _check_flyable(plan)
+    texts, missions, costs, notes = {}, [], [], _cautions(plan, output)
+    for robot in range(len(plan.paths)):
+        sortie = plan_sortie(plan, robot, args.laps, args.max_items)
+        items = mission_items(sortie, origin, scenario.robot.altitude_of(robot))
+        home = origin.to_geodetic(sortie.home)
+        path = output.with_stem(f"{output.stem}_robot_{robot}") if len(plan.paths) > 1 else output
+        is_plan = output.suffix.lower() == ".plan"
+        texts[path] = (
+            qgc_plan_text(items, home, scenario, origin) if is_plan else wpl_text(items, home)
+        )
+        seconds = lap_seconds(sortie.lap)
+        missions.append({"items": len(items), "laps": sortie.laps, "lap_time": seconds})
+        costs.append(sortie.flown.cost)
+        notes += [f"as exported, {fault}" for fault in unmet_demands(sortie.flown)]
+    cost = total_cost(scenario, costs)
+    return texts, {"exported_cost": cost, "missions": missions, "notes": notes}
+
+
+def _origin(plan: Plan) -> Origin:
+    if plan.scenario.origin is None:
+        raise InputError(
+            "the plan has no place on Earth. Add `origin: {lat: ..., lon: ...}` to its scenario "
+            "and plan again, or export to .csv, which needs none"
+        )
+    return plan.scenario.origin
+
+
+def _check_flyable(plan: Plan) -> None:
+    robot = plan.scenario.robot
+    if robot.altitude is None and robot.drive != "differential":
+        raise InputError(
+            "a mission needs a height: pass --altitude METRES, or --altitude 0 for a ground vehicle"
+        )
+    if min(map(robot.altitude_of, range(robot.count))) < 0:
+        raise InputError("robot: altitude is below take-off; pass --altitude METRES")
+    for fault in broken_limits(plan):
+        raise NoPlanError(f"this plan is not safe to fly: {fault}")
+
+
+def _cautions(plan: Plan, output: Path) -> list[str]:
+    robot, site = plan.scenario.robot, plan.scenario.site
+    cautions = {
+        "with no robot.home, it is taken to be the lap's start; the way from and back to the real "
+        "take-off point is straight and unchecked": robot.home is None,
+        "a .waypoints file has no fence; export a .plan, or upload the fence separately": (
+            output.suffix.lower() != ".plan" and bool(site.keep_out or site.geofence)
+        ),
+        "the path avoids the map's obstacles, but they are not in the fence": bool(site.mapped),
+        "the robots share an altitude and do not avoid each other": robot.count > 1
+        and len({robot.altitude_of(k) for k in range(robot.count)}) < robot.count,
+    }
+    return [caution for caution, applies in cautions.items() if applies]
+
+
+def _text(summary: dict[str, Any]) -> str:
+    lines = [
+        f"Cost {figure(summary['exported_cost'])} as exported, {figure(summary['cost'])} as planned"
+    ]
+    lines += [f"Note: {note}" for note in summary["notes"]]
+    details = [
+        f": {mission['items']} items, {mission['laps']} × {mission['lap_time']:.0f} s a lap"
+        for mission in summary["missions"]
+    ]
+    written = zip(summary["files"], details or [""], strict=True)
+    return "\n".join([*lines, *(f"Wrote {file}{detail}" for file, detail in written)])

@@ -1,0 +1,120 @@
+"""`sdppm init`: a file of places in, a scenario to edit out."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import json
+import os
+from pathlib import Path
+
+from ..formats.cells import angle
+from ..formats.documents import parse_yaml
+from ..formats.files import read_bytes, write_atomically
+from ..formats.places import Hints, Pair
+from ..formats.places_file import load_places
+from ..formats.scenario_file import parse_scenario
+from ..formats.starter import starter_text
+from ..model import values
+from ..model.errors import InputError, within
+from ..model.scenario import Scenario
+from .outputs import check_output
+
+DECIMAL_MARKS = {"point": ".", "comma": ","}
+KNOWN = {
+    "max_speed": ("M/S", "the robot's top speed"),
+    "radius": ("METRES", "the sensor's reach"),
+    "altitude": ("METRES", "a drone's height above take-off"),
+    "clearance": ("METRES", "to keep from obstacles"),
+    "endurance": ("SECONDS", "how long a charge lasts"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    add = parser.add_argument
+    add("targets", metavar="TARGETS", help="CSV, GeoJSON, KML, KMZ, GPX, .plan or .waypoints")
+    add("-o", "--output", required=True, metavar="SCENARIO", help="the YAML file to write")
+    add = parser.add_argument_group("what you know, in place of a guess").add_argument
+    for key, (unit, meaning) in KNOWN.items():
+        add(f"--{key.replace('_', '-')}", type=float, metavar=unit, help=meaning)
+    add("--home", metavar="LAT,LON", help="or X,Y; write --home=-33.9,18.4 if it starts with -")
+    add("--map", action="append", default=[], help="a Nav2 map's YAML; again for a keep-out mask")
+    add = parser.add_argument_group("where the file is ambiguous").add_argument
+    add("--units", choices=("metres", "meters", "degrees"), help="of the coordinates")
+    add("--swap", action="store_true", help="lat and lon, or x and y, are the wrong way round")
+    add("--columns", metavar="TITLES", help="a table's columns in order, as in name,,lat,lon")
+    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark in a number like 1,234")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Read the places, and write a scenario once it is known to be valid."""
+    output = Path(args.output)
+    check_output(output, args.targets)
+    hints = Hints(
+        units="metres" if args.units == "meters" else args.units,
+        swap=args.swap,
+        columns=args.columns and args.columns.split(","),
+        decimal=DECIMAL_MARKS.get(args.decimal),
+    )
+    places = load_places(args.targets, hints)
+    if args.home:
+        places.home = _home(args.home, places.units)
+    for name in args.map:
+        check_output(output, name)
+    maps = [os.path.relpath(os.path.realpath(name), output.parent.resolve()) for name in args.map]
+    given = {
+        key: _given(key, getattr(args, key)) for key in KNOWN if getattr(args, key) is not None
+    }
+    with within(args.targets):
+        text = starter_text(places, given, maps)
+        scenario = parse_scenario(parse_yaml(text), output.parent)
+    notes = [*places.notes, *_keep_old(output, text)]
+    write_atomically(output, text)
+    summary = {"scenario": str(output), "targets": len(scenario.targets), "units": places.units}
+    if args.json:
+        print(json.dumps({**summary, "notes": notes}))
+    else:
+        print(_description(scenario), *(f"Note: {note}" for note in notes), sep="\n")
+        print(f"Wrote {output}. Check the lines marked as guesses, then run `sdppm plan` on it.")
+    return 0
+
+
+def _given(key: str, value: float) -> float:
+    check = values.not_negative if key in ("altitude", "clearance") else values.positive
+    return check(f"--{key.replace('_', '-')}", value)
+
+
+def _home(text: str, units: str | None) -> Pair:
+    parts = text.split(",")
+    if units == "metres":
+        x, y = values.point("--home", parts).tolist()
+        return x, y
+    lat, lon = (angle(parts[0], "NS"), angle(parts[1], "EW")) if len(parts) == 2 else (None, None)
+    if lat is None or lon is None:
+        raise InputError(f"--home must be LAT,LON in degrees, not {text!r}")
+    return lon, lat
+
+
+def _keep_old(output: Path, text: str) -> list[str]:
+    """Copy aside a scenario that is about to be replaced, since it may have been edited."""
+    old = read_bytes(output) if os.path.isfile(output) else b""
+    if old in (b"", text.encode()):
+        return []
+    names = (Path(f"{output}.bak{number or ''}") for number in itertools.count())
+    backup = next(name for name in names if not os.path.lexists(name))
+    write_atomically(backup, old)
+    return [f"the old {output} is kept as {backup}"]
+
+
+def _description(scenario: Scenario) -> str:
+    """Enough for a user to see at once that the file was read the right way round."""
+    width, height = scenario.positions.max(axis=0) - scenario.positions.min(axis=0)
+    text = f"{len(scenario.targets)} targets over {width:,.0f} m by {height:,.0f} m"
+    if scenario.origin:
+        lat, lon = scenario.origin.lat, scenario.origin.lon
+        text += f", near {abs(lat):.4f}° {'NS'[lat < 0]}, {abs(lon):.4f}° {'EW'[lon < 0]}"
+        text += " (if that is wrong, try --swap)"
+    zones = len(scenario.site.keep_out)
+    text += "; a geofence" if scenario.site.geofence else ""
+    return text + (f"; keep-out zones: {zones}" if zones else "")

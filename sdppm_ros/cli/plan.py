@@ -1,0 +1,119 @@
+"""`sdppm plan`: a scenario in, a plan and its summary out."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import re
+import sys
+from dataclasses import replace
+
+from ..formats.plan_file import save_plan
+from ..formats.scenario_file import load_scenario
+from ..model.errors import InputError, within
+from ..model.plan import Plan
+from ..model.scenario import Scenario
+from ..planning import planner
+from ..report.summary import figure, summarize, summary_text, table
+from .outputs import check_output
+from .progress import Progress
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    add = parser.add_argument
+    add("scenario", metavar="SCENARIO", help="a scenario file, in YAML or JSON")
+    add("-o", "--output", metavar="PLAN", help="the plan file to write")
+    add(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help=f"for the search (default: {planner.DEFAULT_TIME_LIMIT:g}, or none with --iterations)",
+    )
+    add("--iterations", type=int, metavar="N", help="stop after N; gives the same plan each time")
+    add("--seed", type=int, default=0, metavar="K", help="for the search's random choices")
+    add("--threads", type=int, metavar="N", help="the most cores to use (default: 2)")
+    add("--robots", metavar="N", help="the team's size; a range such as 1-5 compares sizes")
+    add("--search", choices=planner.SEARCHES, default="fast", help="(default: fast)")
+    add("--solver", choices=planner.SOLVERS, help="(default: native; clarabel for --search paper)")
+    add("--plot", metavar="FILE", help="a picture to save: .png, .svg or .pdf")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Plan for one team size, or compare several."""
+    scenario = load_scenario(args.scenario)
+    _check_outputs(args)
+    with within(args.scenario):
+        teams = _teams(scenario, args.robots)
+    if args.robots and "-" in args.robots:
+        _compare(teams, args)
+        return 0
+    plan = _search(teams[0], args)
+    if args.output:
+        save_plan(plan, args.output)
+    if args.plot:
+        from ..report.plots import plot_plan
+
+        plot_plan(plan, args.plot)
+    summary = summarize(plan)
+    written = [f"Wrote {path}" for path in (args.output, args.plot) if path]
+    if args.json:
+        print(json.dumps({**summary, "plan": args.output}))
+    else:
+        print(summary_text(summary), *written, sep="\n")
+    return 0
+
+
+def _compare(teams: list[Scenario], args: argparse.Namespace) -> None:
+    if args.output:
+        print(f"sdppm: a range of --robots writes no plan to {args.output}", file=sys.stderr)
+    plans = [_search(team, args) for team in teams]
+    summaries = [{"count": len(plan.paths), **summarize(plan)} for plan in plans]
+    if args.plot:
+        from ..report.plots import plot_team_sizes
+
+        plot_team_sizes(plans, args.plot)
+    if args.json:
+        print(json.dumps({"teams": summaries}))
+        return
+    rows = [["robots", "cost", "plain patrol", "longest lap", ""]]
+    for plan, summary in zip(plans, summaries, strict=True):
+        lap = max(robot["lap_time"] for robot in summary["robots"])
+        bar = "#" * round(30 * plan.cost / max(other.cost for other in plans))
+        costs = figure(summary["cost"]), figure(summary["patrol_cost"])
+        rows.append([str(summary["count"]), *costs, f"{lap:g} s", bar])
+    print(table(rows))
+
+
+def _search(scenario: Scenario, args: argparse.Namespace) -> Plan:
+    options = ("time_limit", "iterations", "seed", "threads", "search", "solver")
+    with Progress() as progress, within(args.scenario):
+        return planner.plan(
+            scenario,
+            on_plan=progress.show,
+            cancel=progress.interrupted,
+            **{option: getattr(args, option) for option in options},
+        )
+
+
+def _teams(scenario: Scenario, robots: str | None) -> list[Scenario]:
+    """The scenario with each team size asked for, all checked before any is planned."""
+    if robots is None:
+        return [scenario]
+    match = re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", robots)
+    if not match or int(match[1]) > int(match[2] or match[1]):
+        raise InputError(f"--robots must be a number, or a rising range like 1-5, not {robots!r}")
+    sizes = range(int(match[1]), int(match[2] or match[1]) + 1)
+    teams = [replace(scenario, robot=replace(scenario.robot, count=size)) for size in sizes]
+    planner.check_plannable(teams[-1])
+    return teams
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Refuse before the search what would fail after it, or overwrite the scenario."""
+    for path in filter(None, (args.output, args.plot)):
+        check_output(path, args.scenario)
+    if args.plot:
+        from ..report.plots import check_picture_name
+
+        check_picture_name(args.plot)

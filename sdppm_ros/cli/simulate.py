@@ -1,0 +1,53 @@
+"""`sdppm simulate`: the error that the filter really makes on a plan, beside the predicted one."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from dataclasses import asdict
+
+from ..estimation.kalman import OBSERVATION_MODELS
+from ..formats.plan_file import load_plan
+from ..model import values
+from ..model.errors import within
+from ..report.drawing import caption
+from ..report.summary import figure, table
+from ..simulation.monte_carlo import FEWEST_RUNS, MOST_RUNS, Comparison, monte_carlo, usual_runs
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    add = parser.add_argument
+    add("plan", metavar="PLAN", help="a plan file from `sdppm plan`")
+    add("--runs", type=int, metavar="N", help="independent runs (default: a few seconds' worth)")
+    add("--laps", type=int, default=3, metavar="N", help="measured in each run (default: 3)")
+    add("--seed", type=int, default=0, metavar="K", help="for the noise")
+    add("--observation-model", choices=OBSERVATION_MODELS, default=OBSERVATION_MODELS[0])
+
+
+def run(args: argparse.Namespace) -> int:
+    """Exit 1 if the simulated cost is further from the predicted one than chance allows."""
+    plan = load_plan(args.plan)
+    asked = usual_runs(plan) if args.runs is None else args.runs
+    runs = values.whole("--runs", asked, FEWEST_RUNS, MOST_RUNS)
+    laps = values.whole("--laps", args.laps, 1, 10**6)
+    seed = values.whole("--seed", args.seed, 0, 2**53)
+    with within(args.plan):
+        total, each = monte_carlo(plan, runs, laps, args.observation_model, seed)
+    named = list(zip((target.name for target in plan.scenario.targets), each, strict=True))
+    if args.json:
+        targets = [{"name": name, **asdict(comparison)} for name, comparison in named]
+        settings = {"runs": runs, "laps": laps, "observation_model": args.observation_model}
+        print(json.dumps({**asdict(total), "agrees": total.agrees, **settings, "targets": targets}))
+    else:
+        rows = [[caption(name), *_cells(comparison)] for name, comparison in named]
+        print(table([["target", "predicted", "simulated"], *rows]))
+        predicted, simulated = _cells(total)
+        verdict = "they agree" if total.agrees else "they differ by more than chance explains"
+        print(f"\nCost {predicted} predicted, {simulated} in {runs} runs of {laps} laps: {verdict}")
+    return 0 if total.agrees else 1
+
+
+def _cells(comparison: Comparison) -> list[str]:
+    simulated = f"{figure(comparison.simulated, 4)} ± {figure(comparison.standard_error, 2)}"
+    return [figure(comparison.predicted, 4), simulated]

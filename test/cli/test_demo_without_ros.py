@@ -1,0 +1,42 @@
+import json
+import sys
+
+import pytest
+
+from sdppm_ros.cli.main import main
+
+
+@pytest.fixture
+def demo(monkeypatch, tmp_path, capsys):
+    monkeypatch.setitem(sys.modules, "rclpy", None)
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        return main(["demo", "--time-limit", "0.2", *arguments]), *capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize("arguments", [["paper3"], ["mixed6", "--robots", "2"]])
+def test_it_runs_in_one_process_and_says_so(demo, tmp_path, arguments):
+    status, out, err = demo(*arguments, "--json")
+    summary = json.loads(out)
+    assert (status, summary["over_dds"]) == (0, False)
+    assert "one process" in err
+    assert summary["achieved_cost"] == pytest.approx(summary["planned_cost"], rel=0.01)
+    assert (tmp_path / "demo.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["nowhere.yaml"], 2, "nowhere.yaml"),
+        (["--robots", "9"], 2, "more than the 8 targets"),
+        (["--plot", "missing/demo.png"], 2, "folder"),
+        (["--gazebo", "rover"], 1, "needs rclpy"),
+    ],
+)
+def test_what_cannot_work_is_refused_before_anything_starts(demo, arguments, status, words):
+    result = demo(*arguments)
+    assert result[:2] == (status, "")
+    assert words in result[2]

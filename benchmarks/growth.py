@@ -1,0 +1,79 @@
+"""Time and memory to a first plan as the targets grow, and how soon the command starts."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import tracemalloc
+
+import numpy as np
+
+from sdppm_ros import Robot, Scenario, Target, plan
+from sdppm_ros.formats.files import shipped
+from sdppm_ros.formats.scenario_file import scenario_to_dict
+
+from .common import print_table, timed
+
+
+def first_plans() -> None:
+    """Random fields of one density. Peak memory is that of a whole `sdppm plan` for 10 s.
+
+    The sizes are timed in turn, so that a slow spell of the machine falls on them all.
+    """
+    scenarios, rows = [_field(count) for count in (100, 200, 1000)], []
+    rounds = [[_first_plan(scenario) for scenario in scenarios] for _ in range(15)]
+    for scenario, seconds in zip(scenarios, np.median(rounds, axis=0), strict=True):
+        tracemalloc.start()
+        _first_plan(scenario)
+        allocated = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        found, history, _ = timed(scenario, time_limit=10)
+        gain = f"{found.cost / history[0][1] - 1:+.1%}"
+        memory = f"{allocated / 1e6:.2f} MB", f"{_peak_memory(scenario) / 1e6:.0f} MB"
+        rows.append([len(scenario.targets), f"{seconds * 1e3:.0f} ms", *memory, gain])
+    head = ["Targets", "First plan", "Allocated for it", "Peak of the command", "Cost after 10 s"]
+    print_table("Growth", head, rows)
+
+
+def start_up() -> None:
+    """The whole of a one-iteration `sdppm plan`, with an empty cache and then again."""
+    scenario = shipped("config/scenarios/mixed6.yaml")
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-m", "sdppm_ros", "plan", scenario, "--iterations", "1"]
+        seconds = []
+        for _ in range(8):
+            began, environment = time.perf_counter(), {**os.environ, "NUMBA_CACHE_DIR": cache}
+            subprocess.run(command, env=environment, check=True, capture_output=True)
+            seconds.append(time.perf_counter() - began)
+    row = [f"{seconds[0]:.1f} s", f"{min(seconds[1:]):.1f} to {max(seconds[1:]):.1f} s"]
+    print_table("Start-up", ["First run", "Later runs"], [row])
+
+
+def _field(count: int) -> Scenario:
+    places = np.random.default_rng(0).uniform(0, 70 * count**0.5, (count, 2))
+    model = Target("model", (0, 0), 20, A=1, Q=0.002, R=0.25)
+    return Scenario(1.0, Robot(10), [model.placed(f"t{i}", xy) for i, xy in enumerate(places)])
+
+
+def _first_plan(scenario: Scenario) -> float:
+    cancel, began = threading.Event(), time.perf_counter()
+    plan(scenario, on_plan=lambda _: cancel.set(), cancel=cancel)
+    return time.perf_counter() - began
+
+
+def _peak_memory(scenario: Scenario) -> int:
+    """Bytes, from the kernel's own count for a fresh process."""
+    script = "import sys; from sdppm_ros.cli.main import main; assert not main(sys.argv[1:])\n"
+    script += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
+        json.dump(scenario_to_dict(scenario), file)
+        file.flush()
+        command = [sys.executable, "-c", script, "plan", file.name]
+        return 1024 * int(
+            subprocess.run(command, check=True, capture_output=True).stdout.split()[-1]
+        )

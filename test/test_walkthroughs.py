@@ -1,0 +1,60 @@
+"""Runs the walk-throughs: each `sh` block as typed, and each `yaml` block as an edit."""
+
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from pymavlink.dialects.v20 import common as mav
+
+from sdppm_ros.formats.plan_file import load_plan
+
+ROOT = Path(__file__).parents[1]
+
+
+def follow(page, scenario, folder):
+    """Do as the page says, and return what each kind of command printed last."""
+    shutil.copytree(ROOT / "config", folder / "config")
+    printed = {}
+    for kind, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        if kind == "yaml":
+            edited = yaml.safe_load((folder / scenario).read_text()) | yaml.safe_load(block)
+            (folder / scenario).write_text(yaml.safe_dump(edited))
+        for line in block.replace("\\\n", "").splitlines() if kind == "sh" else ():
+            program, *words = shlex.split(line)
+            assert program == "sdppm"
+            command = [sys.executable, "-m", "sdppm_ros", *words]
+            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
+            printed[words[0]] = done.stdout
+    return printed
+
+
+@pytest.fixture(autouse=True)
+def _this_checkout(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=":")
+
+
+def test_from_a_spreadsheet_to_a_drone_mission(tmp_path):
+    printed = follow("docs/drone-walkthrough.md", "ponds.yaml", tmp_path)
+    pasted = yaml.safe_load((tmp_path / "ponds.yaml").read_text())["defaults"]
+    assert pasted == pytest.approx({"radius": 15, **yaml.safe_load(printed["fit"])}, rel=1e-3)
+    items = json.loads((tmp_path / "ponds.plan").read_text())["mission"]["items"]
+    (jump,) = (item for item in items if item["command"] == mav.MAV_CMD_DO_JUMP)
+    lap = load_plan(tmp_path / "ponds.json").lap_time()
+    assert 1200 - lap - 100 < (jump["params"][1] + 1) * lap < 1200
+
+
+def test_from_a_map_to_a_rover(tmp_path):
+    printed = follow("docs/rover-walkthrough.md", "warehouse.yaml", tmp_path)
+    (path,) = load_plan(tmp_path / "warehouse.json").paths
+    for x, y in path:
+        assert not (any(0 < x - left < 1 for left in (5, 9, 13)) and 3 < y < 10), "in a shelf"
+        assert not (10 < x < 13 and y < 1.8), "in the masked area"
+    planned, achieved = map(float, re.findall(r"(?:planned|achieved) cost +(\S+)", printed["demo"]))
+    assert achieved == pytest.approx(planned, rel=0.1)

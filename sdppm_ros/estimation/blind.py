@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..model.target import Target
 from ..model.values import Array
 
 
@@ -40,18 +43,18 @@ class Gap(NamedTuple):
         return total
 
 
-class Gaps(dict[int, Gap]):
-    """One model's gaps by their length, each made when first asked for, by halving."""
+def gap_of(target: Target, length: int) -> Gap:
+    """So many blind steps of a target. Targets with one model share the result: never change it."""
+    return _gap(target.size, target.A.tobytes(), target.Q.tobytes(), length)
 
-    def __init__(self, A: Array, Q: Array) -> None:
-        unit = np.eye(len(A))
-        root = np.asarray(np.linalg.cholesky(Q), dtype=float)
-        one = Gap(A, root, unit[:, :, None] * unit[:, None, :], np.zeros(len(A)))
-        super().__init__({1: one})
 
-    def __missing__(self, length: int) -> Gap:
-        self[length] = gap = self[length // 2].then(self[length - length // 2])
-        return gap
+@lru_cache(maxsize=512)
+def _gap(size: int, A: bytes, Q: bytes, length: int) -> Gap:
+    if length > 1:
+        return _gap(size, A, Q, length // 2).then(_gap(size, A, Q, length - length // 2))
+    unit, (power, noise) = np.eye(size), np.frombuffer(A + Q).reshape(2, size, size)
+    root = np.asarray(np.linalg.cholesky(noise), dtype=float)
+    return Gap(power, root, unit[:, :, None] * unit[:, None, :], np.zeros(size))
 
 
 def each_step(A: Array, Q: Array, count: int) -> tuple[Array, Array]:
@@ -68,4 +71,13 @@ def each_step(A: Array, Q: Array, count: int) -> tuple[Array, Array]:
 
 def triangular(wide: Array) -> Array:
     """The lower-triangular L with L Lᵀ = wide wideᵀ, found without forming that product."""
-    return np.asarray(np.linalg.qr(wide.T, mode="r")).T
+    return _triangulator(len(wide))(wide)
+
+
+@cache
+def _triangulator(size: int) -> Callable[[Array], Array]:
+    """LAPACK's QR, called directly: on matrices this small, NumPy's takes seven times as long."""
+    from scipy.linalg.lapack import dgeqrf
+
+    lower = np.tri(size, dtype=bool)
+    return lambda wide: np.where(lower, dgeqrf(wide.T)[0][:size].T, 0.0)

@@ -18,7 +18,7 @@ from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..model.target import Target
 from ..model.values import Array
-from .blind import Gaps, each_step, triangular
+from .blind import Gap, each_step, gap_of, triangular
 from .sensing import Sensing, sense_plan
 
 SETTLED = 1e-12  # relative change over one lap
@@ -121,18 +121,19 @@ def _general(target: Target, sensing: Sensing) -> tuple[Array, Array] | None:
     """Run the square-root filter round the lap until it repeats."""
     if _is_aliased(target, sensing):
         return None
-    gaps, outputs = Gaps(target.A, target.Q), target.outputs
-    steps = list(zip(np.roll(sensing.gaps, 1).tolist(), sensing.gammas.tolist(), strict=True))
+    gaps = [gap_of(target, length) for length in sensing.gaps.tolist()]
+    steps = list(zip(gaps[-1:] + gaps[:-1], sensing.gammas.tolist(), strict=True))
+    outputs = target.outputs
     joint = np.zeros((outputs + target.size,) * 2)
     joint[:outputs, :outputs] = np.linalg.cholesky(target.R)
-    root, before = gaps[1].root, np.full(target.size, np.inf)
+    root, before = gap_of(target, 1).root, np.full(target.size, np.inf)
     for lap in range(MAX_LAPS):
         if lap == PLAIN_LAPS:
-            root = _leap(target, gaps, steps, root)
+            root = _leap(target, steps, root)
         roots, total = [], np.zeros(target.size)
-        for length, gamma in steps:
-            total += gaps[length].variances(root)
-            joint[outputs:, outputs:] = prior = gaps[length].predict(root)
+        for gap, gamma in steps:
+            total += gap.variances(root)
+            joint[outputs:, outputs:] = prior = gap.predict(root)
             joint[:outputs, outputs:] = math.sqrt(gamma) * target.H @ prior
             root = triangular(joint)[outputs:, outputs:]
             roots.append(root)
@@ -146,7 +147,7 @@ def _general(target: Target, sensing: Sensing) -> tuple[Array, Array] | None:
     return None
 
 
-def _leap(target: Target, gaps: Gaps, steps: list[tuple[int, float]], root: Array) -> Array:
+def _leap(target: Target, steps: list[tuple[Gap, float]], root: Array) -> Array:
     """A root of the steady posterior by doubling, or `root` again where that is not sound.
 
     A lap is the map Σ ↦ h + a Σ (I + bΣ)⁻¹ aᵀ. Composed with itself until a vanishes, h is left.
@@ -160,8 +161,7 @@ def _leap(target: Target, gaps: Gaps, steps: list[tuple[int, float]], root: Arra
 
     try:
         lap = (unit, 0 * unit, 0 * unit)
-        for length, gamma in steps:
-            gap = gaps[length]
+        for gap, gamma in steps:
             lap = compose(lap, (gap.power, 0 * unit, gap.root @ gap.root.T))
             lap = compose(lap, (unit, gamma * target.G, 0 * unit))
         for _ in range(MAX_DOUBLINGS):

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import solve_triangular
 
-from ..estimation.blind import Gaps
+from ..estimation.blind import gap_of
 from ..estimation.periodic import steady_state, target_cost
 from ..estimation.sensing import Sensing
 from ..model.target import Target
@@ -128,11 +128,11 @@ def _riccati(
     steady = steady_state(target, sensing)
     if steady is None:
         return math.inf, math.inf
-    roots, unit, gaps = steady[0], np.eye(target.size), Gaps(target.A, target.Q)
+    roots, unit = steady[0], np.eye(target.size)
     informations = [cp.Variable(unit.shape, symmetric=True) for _ in roots]
     terms, constant = [], 0.0
     for j, length in enumerate(np.roll(sensing.gaps, 1).tolist()):
-        gap, before, root = gaps[length], roots[j - 1], roots[j]
+        gap, before, root = gap_of(target, length), roots[j - 1], roots[j]
         # The paper's inequality says: for any state x and noise w, with x' = Aᵍx + w,
         #     x'ᵀ (Π' − γG) x' ≤ xᵀ Π x + wᵀ Q_g⁻¹ w.
         # Here (x, w) is whitened, and turned so that x' depends on its first half alone.

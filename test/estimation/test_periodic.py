@@ -37,6 +37,13 @@ def test_the_covariance_at_every_step_is_the_kalman_filters(target):
     assert np.allclose(covariances(target, gammas), kalman_lap(target, gammas), rtol=1e-8)
 
 
+def test_models_that_are_nearly_alike_each_get_their_own_cost():
+    gammas, A = [1, 0.5, *[0] * 9], np.array([[1, 1], [0, 1]], dtype=np.int32)
+    for model in ({"A": A}, {"A": A.T}, {"A": A, "Q": 0.2}, {"A": A, "R": 3}):
+        found, target = cost(gammas, weight=[1, 2], **model)
+        assert found == pytest.approx(kalman_cost(target, gammas))
+
+
 @pytest.mark.parametrize("noise", [1.0, 1e9])
 def test_hovering_solves_the_algebraic_riccati_equation_however_slowly_it_settles(noise):
     found, t = cost([1], A=turning(0.3), H=[[1, 0]], R=noise)

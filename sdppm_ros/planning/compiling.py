@@ -71,7 +71,7 @@ class _Compiler(event.Listener):
             return
         self._begun = True
         logging.getLogger("sdppm_ros").warning(
-            "Compiling the planner for this machine. That takes about 20 s, the first time only."
+            "Compiling the planner for this machine. That can take a minute, the first time only."
         )
         if (os.cpu_count() or 1) > 1 and os.access(jit.CACHE_FOLDER, os.W_OK):
             with contextlib.suppress(OSError):

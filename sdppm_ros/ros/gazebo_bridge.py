@@ -12,9 +12,7 @@ from typing import Any, NoReturn
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Pose, Quaternion, Twist, TwistStamped
 from nav_msgs.msg import Odometry
-from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
-from rclpy.validate_topic_name import validate_topic_name
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, Header
 
@@ -24,7 +22,7 @@ from ..model import values
 from ..model.errors import InputError, within
 from .conversions import odometry, vector
 from .gazebo_bindings import gazebo_module, gazebo_type
-from .parameters import declare_settings
+from .parameters import check_topic_name, declare_settings
 from .running import run_node
 
 
@@ -109,10 +107,7 @@ class Bridge(Node):
         known = _CONVERSIONS[values.choice("direction", direction, list(_CONVERSIONS))]
         kind, convert = known[values.choice("ros_type_name", ros_type, list(known))]
         gz_kind = gazebo_type(values.choice("gz_type_name", gz_type, [_GAZEBO_TYPES[kind]]))
-        try:
-            validate_topic_name(ros_topic)
-        except InvalidTopicNameException as error:
-            raise InputError(f"ros_topic_name: {error}") from None
+        check_topic_name("ros_topic_name", ros_topic)
         if kind is but:
             return
         if direction == "GZ_TO_ROS":

@@ -8,7 +8,9 @@ from collections.abc import Collection
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
+from rclpy.validate_topic_name import validate_topic_name
 
 from ..model.errors import InputError, suggest
 
@@ -58,6 +60,14 @@ def coerce(name: str, value: Any, annotation: str) -> Any:
             return str(value)
         raise InputError(f"Parameter '{name}' must be text, not {value!r}. Put it in quotes.")
     return _number(name, value, whole="int" in annotation)
+
+
+def check_topic_name(key: str, topic: str) -> None:
+    """Refuse a name that ROS would."""
+    try:
+        validate_topic_name(topic)
+    except InvalidTopicNameException as error:
+        raise InputError(f"{key}: {' '.join(str(error).split()).rstrip('^ ')}") from None
 
 
 def _number(name: str, value: Any, whole: bool) -> float:

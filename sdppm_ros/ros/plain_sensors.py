@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 import sensor_msgs.msg
 import std_msgs.msg
-from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
-from rclpy.validate_topic_name import validate_topic_name
 
-from ..model.errors import InputError
 from ..runtime.drops import Dropped
 from .inbox import Inbox
+from .parameters import check_topic_name
 from .qos import SENSOR_QUEUE
 
 _NUMBERS = ("Float32", "Float64", *(f"{u}Int{bits}" for u in ("", "U") for bits in (8, 16, 32, 64)))
@@ -43,10 +41,7 @@ class PlainSensors:
         self._node, self._inbox, self._take = node, inbox, take
         self._unheard = dict(enumerate(topics))
         for topic in topics:
-            try:
-                validate_topic_name(topic)
-            except InvalidTopicNameException:
-                raise InputError(f"reading_topics: {topic!r} is not a valid topic name") from None
+            check_topic_name("reading_topics", topic)
 
     @property
     def unheard(self) -> list[str]:

@@ -45,6 +45,10 @@ def test_the_stock_file_states_the_defaults():
         ({"role": "filtr"}, "Did you mean 'filter'?"),
         ({"time_limit": "soon"}, "'time_limit' must be a finite number"),
         ({"scenario": shipped("config/scenarios/team54.yaml")}, "role 'all' flies one robot"),
+        (
+            {"scenario": shipped("config/scenarios/yard4.yaml"), "reading_topics": ["my probe"]},
+            "reading_topics: Invalid topic name",
+        ),
     ],
 )
 def test_a_node_that_cannot_start_says_why_in_one_line(wire, parameters, words):

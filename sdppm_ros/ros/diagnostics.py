@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from ..runtime.health import Level, Status
+from ..runtime.status import Level, Status
 from .conversions import header, now_of
 
 

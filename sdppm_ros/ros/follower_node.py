@@ -17,7 +17,7 @@ from ..model.errors import SdppmError
 from ..runtime.follower import Follower
 from ..runtime.follower_mail import Mail
 from ..runtime.follower_settings import FollowerSettings
-from ..runtime.health import Level, Status
+from ..runtime.status import Level, Status
 from .conversions import now_of
 from .diagnostics import Diagnostics
 from .follower_inputs import Lap, briefing_of, fix_of, lap_of

@@ -3,32 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from enum import IntEnum
-from typing import NamedTuple
 
 from ..model.scenario import total_cost
 from .drops import DropLog
 from .monitor import Monitor, PlanningMonitor
+from .status import Level, Status
 from .team import namespace_of
 
 _STALE_AFTER = 2.0  # seconds without odometry
-
-
-class Level(IntEnum):
-    """As in diagnostic_msgs."""
-
-    OK = 0
-    WARN = 1
-    ERROR = 2
-
-
-class Status(NamedTuple):
-    """One line of the diagnostics."""
-
-    name: str
-    level: Level
-    message: str
-    figures: dict[str, object]
 
 
 def statuses(

@@ -26,14 +26,14 @@ def plain_cost(target, path):
     """The textbook recursion, lap after lap until it repeats."""
     gammas = np.maximum(0, 1 - ((path - target.position) ** 2).sum(axis=1) / target.radius**2)
     A, H, covariance, last = target.A, target.H, target.Q, np.inf
+    G = H.T @ np.linalg.inv(target.R) @ H
     for _ in range(20_000):
         total = 0
         for gamma in gammas:
             covariance = A @ covariance @ A.T + target.Q
             if gamma:
-                information = np.linalg.inv(covariance) + gamma * H.T @ np.linalg.inv(target.R) @ H
-                covariance = np.linalg.inv(information)
-            total += target.weight @ np.diag(covariance) / len(path)
+                covariance = np.linalg.inv(np.linalg.inv(covariance) + gamma * G)
+            total += target.weight @ covariance.diagonal() / len(path)
         if abs(total - last) < 1e-10 * total:
             break
         last = total

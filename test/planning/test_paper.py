@@ -52,7 +52,8 @@ def test_one_iteration_gives_a_valid_plan_with_its_true_cost(name, solver):
 
 
 def test_later_sequences_give_better_plans():
-    first, later = (plan(example("intel8"), search="paper", iterations=n) for n in (1, 12))
+    options = {"search": "paper", "solver": "native"}
+    first, later = (plan(example("intel8"), iterations=n, **options) for n in (1, 12))
     assert later.cost < 0.98 * first.cost
 
 

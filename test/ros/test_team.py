@@ -19,7 +19,7 @@ from sdppm_ros.ros.conversions import position_of, seconds, waypoints_of
 from sdppm_ros.simulation.flight_log import FlightLog
 from support.ros_monitor import visits
 
-PLACES = [(x + dx, 0.0) for x in (0, 10, 20) for dx in (0, 3)]
+PLACES = [(x + dx, 0.0) for x in (0, 6, 12) for dx in (0, 2.5)]
 # A step is half a radius, so the cost hardly depends on when in a step the readings fall.
 SITE = {
     "step_time": 1.0,

@@ -23,17 +23,18 @@ test_on() {
     "$venv/bin/python" -m pytest -q -p no:cacheprovider --ignore test/gazebo "$@"
 }
 
-# usage: runs_the_demo NAME REQUIREMENT
+# usage: runs_the_demo REQUIREMENT OVER_DDS
 runs_the_demo() (
-    python3 -m venv "$WORK/$1"
-    "$WORK/$1/bin/python" -m pip install --quiet --no-compile "$2"
-    mkdir "$WORK/$1-user" && cd "$WORK/$1-user"
-    "$WORK/$1/bin/sdppm" demo --json >demo.json
+    cd "$(mktemp --directory --tmpdir="$WORK")"
+    "$WORK/user/bin/python" -m pip install --quiet "$1"
+    "$WORK/user/bin/sdppm" demo --json --time-limit 1 >demo.json
+    "$WORK/user/bin/python" -m pip uninstall --quiet --yes sdppm_ros
     python3 -c '
-import json
+import json, sys
 demo = json.load(open("demo.json"))
 print("planned", demo["planned_cost"], "achieved", demo["achieved_cost"])
-assert abs(demo["achieved_cost"] / demo["planned_cost"] - 1) < 0.1'
+assert abs(demo["achieved_cost"] / demo["planned_cost"] - 1) < 0.1
+assert demo["over_dds"] == json.loads(sys.argv[1])' "$2"
 )
 
 check_lint() { make lint VENV=.venv; }
@@ -76,10 +77,11 @@ check_colcon() {
         share/sdppm_ros/config/scenarios/paper3.yaml
 }
 
-# Outside the checkout: the wheel with ROS, and a git URL without.
+# Outside the checkout: a git URL without ROS, and then the wheel with it.
 check_installs() {
-    runs_the_demo from-wheel "$WHEEL[ros]"
-    runs_the_demo from-git "git+file://$PWD"
+    python3 -m venv "$WORK/user"
+    runs_the_demo "git+file://$PWD" false
+    runs_the_demo "$WHEEL[ros]" true
 }
 
 # Every dependency resolves to a wheel for a Jetson or a Raspberry Pi on Ubuntu 22.04 and 24.04.

@@ -43,15 +43,22 @@ check_kilted() { make test VENV=.venv ARGS=-q; }
 
 check_gazebo() { make test-gazebo ARGS=-rP; } # -rP shows the costs achieved
 
-# The versions that Ubuntu 24.04 ships, with the Jazzy wheels.
+# The versions that Ubuntu 24.04 ships, with the Jazzy wheels. They lie between Humble's and the
+# newest, which both test the core, so only EVERY_TEST does that here too.
 check_jazzy() {
+    local some=(test/ros)
+    [ -z "${EVERY_TEST:-}" ] || some=()
     test_on jazzy 3.12 "numpy==1.26.4 scipy==1.11.4 ros-rclpy[fastrtps]==7.1.6
-        ros-std-srvs==5.3.6 $(echo ros-{nav,visualization,diagnostic,sensor,trajectory}-msgs==5.3.6)"
+        ros-std-srvs==5.3.6 $(echo ros-{nav,visualization,diagnostic,sensor,trajectory}-msgs==5.3.6)" \
+        "${some[@]}"
 }
 
 # The versions that Ubuntu 22.04 ships. There are no Humble wheels, so this tests the core alone.
 check_humble() {
-    test_on humble 3.10 "numpy==1.21.5 scipy==1.8.0 matplotlib==3.5.1 pillow==9.0.1" --ignore test/ros
+    local some=(-m "not slow")
+    [ -z "${EVERY_TEST:-}" ] || some=()
+    test_on humble 3.10 "numpy==1.21.5 scipy==1.8.0 matplotlib==3.5.1 pillow==9.0.1" \
+        --ignore test/ros "${some[@]}"
 }
 
 check_colcon() {

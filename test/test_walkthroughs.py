@@ -40,6 +40,7 @@ def _this_checkout(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=":")
 
 
+@pytest.mark.slow
 def test_from_a_spreadsheet_to_a_drone_mission(tmp_path):
     printed = follow("docs/drone-walkthrough.md", "ponds.yaml", tmp_path)
     pasted = yaml.safe_load((tmp_path / "ponds.yaml").read_text())["defaults"]
@@ -50,6 +51,7 @@ def test_from_a_spreadsheet_to_a_drone_mission(tmp_path):
     assert 1200 - lap - 100 < (jump["params"][1] + 1) * lap < 1200
 
 
+@pytest.mark.slow
 def test_from_a_map_to_a_rover(tmp_path):
     printed = follow("docs/rover-walkthrough.md", "warehouse.yaml", tmp_path)
     (path,) = load_plan(tmp_path / "warehouse.json").paths

@@ -16,6 +16,7 @@ ITERATIONS = {"mixed6": 80, "worst6": 100, "team54": 100}
 
 
 @pytest.mark.parametrize("name", PROTOTYPE)
+@pytest.mark.slow
 def test_plans_are_as_good_as_the_prototypes(name):
     seen = []
     found = plan(example(name), iterations=ITERATIONS.get(name, 20), on_plan=seen.append)

@@ -73,6 +73,7 @@ def test_a_target_inside_a_pillar_is_sensed_from_outside():
     assert found.scenario.site.obstacles.distance(track(found.paths[0])) >= 0.4
 
 
+@pytest.mark.slow
 def test_a_zone_far_from_the_path_hardly_changes_the_cost():
     scenario = example("paper7")
     zoned = replace(scenario, site=Site((shapely.box(4, 0, 4.5, 4),)))
@@ -153,6 +154,7 @@ def test_a_lap_is_shortened_to_fit_the_endurance():
     ],
     ids=["max_wait", "endurance"],
 )
+@pytest.mark.slow
 def test_a_demand_that_cannot_be_met_names_a_value_that_can(asking):
     with pytest.raises(NoPlanError, match="is 10 s, but") as caught:
         plan(asking(10), iterations=1)

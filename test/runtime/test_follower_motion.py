@@ -136,6 +136,7 @@ def test_an_obstacle_that_appears_while_joining_is_avoided():
 
 @with_nav2
 @pytest.mark.parametrize("strength", [1.0, 0.5])
+@pytest.mark.slow
 def test_goes_home_in_time_round_obstacles_and_resumes_where_it_left(kind, strength):
     robot = replace(kind["robot"], home=(1.0, -4.0), endurance=130, clearance=0.5)
     kind = kind | {"robot": robot, "site": Site(keep_out=(WALL,))}

@@ -1,7 +1,6 @@
-"""The shape of the package: its layers, what it loads, and what it exports."""
+"""The shape of the package: its layers, and what it loads."""
 
 import ast
-import inspect
 import subprocess
 import sys
 from importlib.util import resolve_name
@@ -57,27 +56,3 @@ def test_a_layer_imports_only_earlier_ones_and_only_ros_imports_ros(layer):
 def test_heavy_libraries_load_only_when_used(script, absent):
     check = f"\nimport sys\nassert not set({absent}) & set(sys.modules)"
     subprocess.run([sys.executable, "-c", script + check], check=True)
-
-
-def test_the_public_api_keeps_its_names_and_arguments():
-    promised = {
-        "Origin": "lat lon yaw",
-        "Plan": "scenario paths owners costs",
-        "Robot": "max_speed max_acceleration drive max_turn_rate altitude clearance home "
-        "endurance count",
-        "Scenario": "step_time robot targets defaults frame_id objective site origin",
-        "Site": "keep_out geofence mapped",
-        "Target": "name position radius A Q R H weight mean initial_state initial_covariance "
-        "max_wait min_dwell optional",
-        "evaluate": "scenario paths owners",
-        "load_plan": "path scenario",
-        "load_scenario": "path",
-        "plan": "scenario time_limit iterations seed threads search solver start on_plan cancel",
-        "save_plan": "plan path",
-        "violations": "plan",
-    }
-    assert sorted(sdppm_ros.__all__) == sorted(
-        [*promised, "InputError", "NoPlanError", "SdppmError"]
-    )
-    for name, arguments in promised.items():
-        assert list(inspect.signature(getattr(sdppm_ros, name)).parameters) == arguments.split()

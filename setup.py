@@ -36,6 +36,7 @@ setup(
         "matplotlib>=3.5",
         "numba>=0.57,!=0.58.0",  # 0.58.0 installs beside NumPy 1.21, and then refuses it
         "numpy>=1.21",
+        "openpyxl>=3.0",
         "osqp>=0.6.2",
         "pillow>=9.0",
         "pymap3d>=2.7",
@@ -57,6 +58,7 @@ setup(
             "mypy==2.5.0",
             "ruff==0.17.8",
             "types-defusedxml",
+            "types-openpyxl",
             "types-python-dateutil",
             "types-pyyaml",
         ],

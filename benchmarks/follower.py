@@ -16,14 +16,14 @@ from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.planning.planner import plan
 from sdppm_ros.report.summary import table
-from sdppm_ros.ros.conversions import header, odometry, pose, pose_array, seconds
-from sdppm_ros.ros.demo import demo_on_loopback
-from sdppm_ros.ros.gazebo_demo import enable
-from sdppm_ros.ros.qos import LATCHED
-from sdppm_ros.runtime.follower import Follower
-from sdppm_ros.runtime.follower_outputs import Fix
-from sdppm_ros.runtime.follower_routes import Ways
-from sdppm_ros.runtime.follower_settings import FollowerSettings
+from sdppm_ros.ros.common.conversions import header, odometry, pose, pose_array, seconds
+from sdppm_ros.ros.common.qos import LATCHED
+from sdppm_ros.ros.demo.gazebo import enable
+from sdppm_ros.ros.demo.run import demo_on_loopback
+from sdppm_ros.runtime.follower.follower import Follower
+from sdppm_ros.runtime.follower.outputs import Fix
+from sdppm_ros.runtime.follower.routes import Ways
+from sdppm_ros.runtime.follower.settings import FollowerSettings
 from sdppm_ros.simulation.gazebo_world import fitted, start_of
 from sdppm_ros.simulation.rehearsal import DemoOptions
 

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from sdppm_ros import plan
-from sdppm_ros.planning import lower
-from sdppm_ros.planning.beat import Beat
-from sdppm_ros.planning.ground import Ground
-from sdppm_ros.planning.sdp import Sdp
+from sdppm_ros.planning.geometry.roadmap import Ground
+from sdppm_ros.planning.problem.robot_problem import Beat
+from sdppm_ros.planning.solvers import lower
+from sdppm_ros.planning.solvers.sdp import Sdp
 
 from .common import example, print_table
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sdppm_ros import plan
-from sdppm_ros.planning.ground import Ground
-from sdppm_ros.planning.patrol import divide, patrol
+from sdppm_ros.planning.geometry.roadmap import Ground
+from sdppm_ros.planning.search.patrol import divide, patrol
 
 from .common import REFERENCE, example, print_table, timed
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from sdppm_ros import evaluate
-from sdppm_ros.planning.patrol import patrol
+from sdppm_ros.planning.search.patrol import patrol
 
 from .common import History, example, print_table, timed
 from .rrc import rrc

@@ -19,9 +19,9 @@ import numpy as np
 
 from sdppm_ros import Scenario
 from sdppm_ros.model.values import Array, Indices
-from sdppm_ros.planning.beat import Beat
-from sdppm_ros.planning.ground import Ground
-from sdppm_ros.planning.native.channels import Channels, Workspace, target_cost
+from sdppm_ros.planning.geometry.roadmap import Ground
+from sdppm_ros.planning.problem.robot_problem import Beat
+from sdppm_ros.planning.solvers.native.blocks import Channels, Workspace, target_cost
 
 
 def rrc(

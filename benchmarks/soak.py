@@ -18,9 +18,16 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
 from sdppm_ros.formats.scenario_file import parse_scenario
-from sdppm_ros.ros.conversions import header, odometry, pose, pose_array, seconds, time_message
-from sdppm_ros.ros.demo import demo_on_loopback
-from sdppm_ros.ros.qos import LATCHED
+from sdppm_ros.ros.common.conversions import (
+    header,
+    odometry,
+    pose,
+    pose_array,
+    seconds,
+    time_message,
+)
+from sdppm_ros.ros.common.qos import LATCHED
+from sdppm_ros.ros.demo.run import demo_on_loopback
 from sdppm_ros.simulation.rehearsal import DemoOptions
 from sdppm_ros.simulation.robots import Flier
 from sdppm_ros.simulation.truth import Truth

@@ -12,7 +12,7 @@ from launch_ros.actions import Node
 
 from launch import LaunchDescription
 from sdppm_ros.formats.scenario_file import load_scenario
-from sdppm_ros.runtime.team import namespace_of
+from sdppm_ros.runtime.monitor.team import namespace_of
 
 SHARE = get_package_share_directory("sdppm_ros")
 

@@ -12,7 +12,16 @@ import sdppm_ros
 from sdppm_ros.formats.files import shipped
 
 PACKAGE = Path(sdppm_ros.__file__).parent
-LAYERS = ["model", "estimation", "planning", "control", "formats", "runtime", "simulation"]
+LAYERS = [
+    "model",
+    "estimation",
+    "planning",
+    "control",
+    "mission",
+    "formats",
+    "runtime",
+    "simulation",
+]
 LAYERS += ["report", "ros", "cli"]
 PAPER3 = str(shipped("config/scenarios/paper3.yaml"))
 

@@ -11,13 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdppm_ros.estimation.periodic import evaluate
-from sdppm_ros.formats.documents import parse_yaml
-from sdppm_ros.formats.places import Place, Places
 from sdppm_ros.formats.plan_file import plan_from_json, plan_to_json
 from sdppm_ros.formats.scenario_file import parse_scenario, scenario_to_dict
-from sdppm_ros.formats.starter import starter_text
+from sdppm_ros.formats.sites.places import Place, Places
+from sdppm_ros.formats.sites.starter import starter_text
+from sdppm_ros.formats.text.documents import parse_yaml
+from sdppm_ros.mission.legs import plan_sortie
 from sdppm_ros.planning.checks import violations
-from sdppm_ros.planning.legs import plan_sortie
 from sdppm_ros.planning.planner import plan
 from support.strategies import between, examples, names, points, scenarios
 

@@ -97,11 +97,11 @@ def _fly(scenario: Scenario, options: DemoOptions, vehicle: str | None, over_dds
     if vehicle and not over_dds:
         raise SdppmError("--gazebo needs rclpy. Source a ROS 2 installation, or run `make gazebo`")
     if vehicle:
-        from ..ros.gazebo_demo import run_gazebo_demo
+        from ..ros.demo.gazebo import run_gazebo_demo
 
         return run_gazebo_demo(scenario, vehicle, options)
     if over_dds:
-        from ..ros.demo import run_demo
+        from ..ros.demo.run import run_demo
 
         return run_demo(scenario, options)
     options.say("rclpy is not installed, so the same loop runs in one process, without ROS.")

@@ -10,20 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from ..formats.files import write_atomically
-from ..formats.geojson import geojson_text
-from ..formats.kml import kml_text
-from ..formats.mission import mission_items
+from ..formats.missions.items import mission_items
+from ..formats.missions.qgc_plan import qgc_plan_text
+from ..formats.missions.wpl import wpl_text
 from ..formats.path_table import path_table_text
 from ..formats.plan_file import load_plan
-from ..formats.qgc_plan import qgc_plan_text
-from ..formats.wpl import wpl_text
+from ..formats.sites.geojson import geojson_text
+from ..formats.sites.kml import kml_text
+from ..mission.legs import lap_seconds, plan_sortie
 from ..model import values
 from ..model.errors import InputError, NoPlanError, within
 from ..model.origin import Origin
 from ..model.plan import Plan
 from ..model.scenario import total_cost
 from ..planning.checks import broken_limits, unmet_demands
-from ..planning.legs import lap_seconds, plan_sortie
 from ..report.summary import figure
 from .outputs import check_output
 

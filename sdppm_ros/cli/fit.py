@@ -10,7 +10,7 @@ from typing import Any
 from ..estimation.fit import fit_model
 from ..formats.files import read_text
 from ..formats.readings import parse_readings
-from ..formats.starter import quoted, yaml_number
+from ..formats.sites.starter import quoted, yaml_number
 from ..model.errors import InputError, within
 from .init import DECIMAL_MARKS
 

@@ -8,13 +8,13 @@ import json
 import os
 from pathlib import Path
 
-from ..formats.cells import angle
-from ..formats.documents import parse_yaml
 from ..formats.files import read_bytes, write_atomically
-from ..formats.places import Hints, Pair
-from ..formats.places_file import load_places
 from ..formats.scenario_file import parse_scenario
-from ..formats.starter import starter_text
+from ..formats.sites.places import Hints, Pair
+from ..formats.sites.places_file import load_places
+from ..formats.sites.starter import starter_text
+from ..formats.text.cells import angle
+from ..formats.text.documents import parse_yaml
 from ..model import values
 from ..model.errors import InputError, within
 from ..model.scenario import Scenario

@@ -9,13 +9,13 @@ import numpy as np
 from ..model.target import Target
 from ..model.values import Array
 from .kalman import Kalman
-from .tracker import Posterior, Reading, Tracker, Verdict
+from .target_filter import Posterior, Reading, TargetFilter, Verdict
 
 
 class FilterBank:
-    """A Tracker for each target.
+    """A TargetFilter for each target.
 
-    A tracker works only when a reading comes. Between readings, the estimates on show are carried
+    A filter works only when a reading comes. Between readings, the estimates on show are carried
     forward for all targets of one size at once, so a step costs little even with thousands.
     """
 
@@ -23,7 +23,7 @@ class FilterBank:
         self._observation_model, self._gate = observation_model, gate
         self.step = 0
         self.targets: dict[str, Target] = {}
-        self.trackers: dict[str, Tracker] = {}  # those of `targets`, and those kept for later
+        self.filters: dict[str, TargetFilter] = {}  # those of `targets`, and those kept for later
         self._batches: list[_Batch] = []
         self._rows: dict[str, tuple[_Batch, int]] = {}
 
@@ -32,17 +32,17 @@ class FilterBank:
     ) -> None:
         """Track these. Known ones keep their estimates, as do absent ones named in `keep`."""
         self.targets = {target.name: target for target in targets}
-        self.trackers = {n: t for n, t in self.trackers.items() if n in self.targets or n in keep}
+        self.filters = {n: t for n, t in self.filters.items() if n in self.targets or n in keep}
         for name, target in self.targets.items():
-            known = self.trackers.get(name)
+            known = self.filters.get(name)
             if known is None or not _same_model(known.kalman.target, target):
                 kalman = Kalman(target, self._observation_model)
                 start = Posterior(kalman.prior(), self.step, now, is_guess=True)
-                self.trackers[name] = Tracker(kalman, start, self._gate)
+                self.filters[name] = TargetFilter(kalman, start, self._gate)
         self._batches, self._rows = [], {}
         for size in sorted({target.size for target in targets}):
             places = [k for k, target in enumerate(targets) if target.size == size]
-            batch = _Batch(places, [self.trackers[targets[k].name] for k in places], self.step)
+            batch = _Batch(places, [self.filters[targets[k].name] for k in places], self.step)
             self._batches.append(batch)
             self._rows.update({targets[k].name: (batch, row) for row, k in enumerate(places)})
 
@@ -60,23 +60,23 @@ class FilterBank:
 
     def rebase(self, step: int, seconds: float) -> None:
         """Renumber the present step: the clock moved by `seconds`, but no time passed."""
-        for tracker in self.trackers.values():
-            old = tracker.latest
-            tracker.restart(
+        for target_filter in self.filters.values():
+            old = target_filter.latest
+            target_filter.restart(
                 old._replace(step=old.step + step - self.step, sensed_at=old.sensed_at + seconds)
             )
         self.leap_to(step)
 
     def add(self, name: str, reading: Reading, oldest: float) -> Verdict:
         """Filter a reading. None stamped before `oldest` will come any more."""
-        self.trackers[name].settle(oldest)
-        verdict = self.trackers[name].add(reading)
+        self.filters[name].settle(oldest)
+        verdict = self.filters[name].add(reading)
         self._refresh(name)
         return verdict
 
     def overwrite(self, name: str, posterior: Posterior) -> None:
         """Take a target's estimate from elsewhere: a file, or another robot."""
-        self.trackers[name].restart(posterior)
+        self.filters[name].restart(posterior)
         self._refresh(name)
 
     def estimate(self, name: str) -> tuple[Array, Array]:
@@ -109,24 +109,27 @@ class FilterBank:
 class _Batch:
     """The estimates on show for the targets of one state size, a row each."""
 
-    def __init__(self, places: list[int], trackers: list[Tracker], step: int) -> None:
-        targets = [tracker.kalman.target for tracker in trackers]
-        self.places, self._trackers = np.array(places), trackers
+    def __init__(self, places: list[int], filters: list[TargetFilter], step: int) -> None:
+        targets = [target_filter.kalman.target for target_filter in filters]
+        self.places, self._filters = np.array(places), filters
         self.width = targets[0].size * (targets[0].size + 1) + 1
         self._A, self._Q = np.array([t.A for t in targets]), np.array([t.Q for t in targets])
         self.level = np.array([t.mean for t in targets])
         self.weight = np.array([t.weight for t in targets])
-        self._ceiling = np.array([tracker.kalman.ceiling for tracker in trackers]) ** 2
+        self._ceiling = np.array([target_filter.kalman.ceiling for target_filter in filters]) ** 2
         self.deviation, self.covariance = np.zeros_like(self.level), np.zeros_like(self._Q)
         self._steps, self._sensed_at = np.zeros(len(places), dtype=int), np.zeros(len(places))
         for row in range(len(places)):
             self.refresh(row, step)
 
     def refresh(self, row: int, step: int) -> None:
-        tracker = self._trackers[row]
-        belief = tracker.at(step)
+        target_filter = self._filters[row]
+        belief = target_filter.at(step)
         self.deviation[row], self.covariance[row] = belief.deviation, belief.covariance
-        self._steps[row], self._sensed_at[row] = tracker.latest.step, tracker.latest.sensed_at
+        self._steps[row], self._sensed_at[row] = (
+            target_filter.latest.step,
+            target_filter.latest.sensed_at,
+        )
 
     def advance(self, step: int) -> None:
         self.deviation = np.einsum("kij,kj->ki", self._A, self.deviation)

@@ -80,7 +80,7 @@ class Kalman:
         root[:, :rank] /= np.sqrt(1 + s * s)
         return Belief(belief.deviation + innovation @ gain.T, root)
 
-    def surprise(self, belief: Belief, reading: Array, gamma: float) -> float:
+    def normalised_innovation(self, belief: Belief, reading: Array, gamma: float) -> float:
         """The innovation's squared Mahalanobis length: χ², one degree of freedom per output."""
         sensor, innovation = self._whitened(belief, reading, gamma)
         left, s, _ = np.linalg.svd(sensor @ belief.root)
@@ -88,8 +88,8 @@ class Kalman:
         along[: len(s)] /= np.sqrt(1 + s * s)
         return float(along @ along)
 
-    def widen(self, belief: Belief, reading: Array, gamma: float) -> Belief:
-        """Grow Σ until the reading is no surprise, so that an update follows a jump."""
+    def inflate(self, belief: Belief, reading: Array, gamma: float) -> Belief:
+        """Grow Σ until the reading is plausible, so that an update follows a jump."""
         sensor, innovation = self._whitened(belief, reading, gamma)
         expected = float(np.linalg.norm(sensor @ belief.root))
         growth = max(1.0, float(np.linalg.norm(innovation)) / expected) if expected else 1.0

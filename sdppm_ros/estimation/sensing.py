@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.plan import Plan
-from ..model.target import LEAST_QUALITY, Target
+from ..model.sensor import LEAST_QUALITY
+from ..model.target import Target
 from ..model.values import Array, Indices
 
 ROUNDING = 1e-9

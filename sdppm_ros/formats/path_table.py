@@ -10,8 +10,8 @@ import numpy as np
 
 from ..estimation.sensing import sense_plan
 from ..model.plan import Plan
-from ..model.target import LEAST_QUALITY
-from .cells import readings_of
+from ..model.sensor import LEAST_QUALITY
+from .text.cells import readings_of
 
 FORMULA_STARTS = tuple("=+-@")
 

@@ -12,9 +12,9 @@ from ..model import values
 from ..model.errors import InputError, within
 from ..model.plan import Plan
 from ..model.scenario import Scenario
-from .documents import check_format, parse_json, required, sequence
 from .files import FilePath, read_text, write_atomically
 from .scenario_file import parse_scenario, scenario_to_dict
+from .text.documents import check_format, parse_json, required, sequence
 
 FORMAT = 1
 

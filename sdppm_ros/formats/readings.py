@@ -11,9 +11,9 @@ import numpy as np
 from ..model.errors import InputError, suggest
 from ..model.limits import MAX_READINGS
 from ..model.values import Array
-from .cells import is_missing, number_column
-from .table import Heading, Table, read_table
-from .timestamps import SECONDS_IN, seconds_column
+from .text.cells import is_missing, number_column
+from .text.table import Heading, Table, read_table
+from .text.timestamps import SECONDS_IN, seconds_column
 
 TIME_WORDS = {"time", "timestamp", "stamp", "date", "datetime", "epoch", "elapsed", "datum", "zeit"}
 TARGET_TITLES = ("target", "name", "site", "station", "sensor", "sensor_id", "station_id")

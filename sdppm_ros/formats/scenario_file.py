@@ -16,8 +16,8 @@ from ..model.robot import Robot
 from ..model.scenario import Scenario, check_target_count
 from ..model.site import Site
 from ..model.target import Target
-from .documents import check_format, mapping, parse_yaml, required, sequence
 from .files import FilePath, read_text
+from .text.documents import check_format, mapping, parse_yaml, required, sequence
 
 FORMAT = 1
 SCENARIO_KEYS = (
@@ -194,7 +194,7 @@ def _site(top: dict[str, Any], places: _Places, folder: Path) -> Site:
     fence, maps = top.get("geofence"), top.get("map")
     mapped = [_mapped(rings) for rings in sequence("mapped", top.get("mapped"))]
     for number, name in enumerate([maps] if isinstance(maps, str) else sequence("map", maps)):
-        from .nav2_map import load_map
+        from .maps.nav2_map import load_map
 
         if not isinstance(name, str):
             raise InputError(f"map must name a file, not {values.brief(name)}")

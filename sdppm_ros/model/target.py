@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import matrices, values
+from . import matrices, sensor, values
 from .errors import InputError, within
 from .limits import MAX_MAGNITUDE
 from .values import Array
-
-LEAST_QUALITY = 0.05  # a step counts as a visit only at this γ or better
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -114,9 +112,7 @@ class Target:
 
     def quality(self, points: ArrayLike) -> Array:
         """γ = max(0, 1 − distance² / radius²) at one [x, y], or at each of many."""
-        offsets = np.asarray(points, dtype=float) - self.position
-        gamma: Array = np.maximum(0.0, 1 - (offsets**2).sum(axis=-1) / self.radius**2)
-        return gamma
+        return sensor.quality(np.asarray(points, dtype=float) - self.position, self.radius)
 
     def placed(self, name: str, position: ArrayLike) -> Target:
         """A target with this one's model, under another name or at another place."""

@@ -11,11 +11,12 @@ from ..estimation.sensing import Sensing, sense_plan
 from ..model.errors import NoPlanError
 from ..model.plan import Plan
 from ..model.scenario import Scenario
-from ..model.target import LEAST_QUALITY, Target
+from ..model.sensor import LEAST_QUALITY
+from ..model.target import Target
 from ..model.values import Array
-from .routing import Router
-from .sortie import commute
-from .turns import Turns
+from .constraints.endurance import commute
+from .geometry.routing import Router
+from .geometry.turns import Turns
 
 TOLERANCE = 1 + 1e-9
 

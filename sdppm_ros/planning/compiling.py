@@ -26,14 +26,15 @@ from ..model.robot import Robot
 from ..model.scenario import Scenario
 from ..model.site import Site
 from ..model.target import Target
-from . import jit, lower
-from .beat import Beat
+from . import jit
 from .budget import Budget
-from .fast.itinerary import Drafter
-from .fast.lap import Workshop
-from .ground import Ground
-from .schedule import CONE_COLUMNS, Schedule
-from .tour import short_tour
+from .geometry.roadmap import Ground
+from .geometry.tour import short_tour
+from .problem.robot_problem import Beat
+from .problem.schedule import CONE_COLUMNS, Schedule
+from .search.fast.cycle_optimizer import Workshop
+from .search.fast.sequence_annealer import Drafter
+from .solvers import lower
 
 
 def warm_up_tours() -> None:
@@ -45,7 +46,7 @@ def warm_up_tours() -> None:
 def warm_up(solver: str) -> None:
     """Load or compile all that a search needs."""
     if solver != "native":
-        importlib.import_module(".sdp", __package__)
+        importlib.import_module(".solvers.sdp", __package__)
     with _COMPILER.watching():
         _run_solver(_toy())
         _COMPILER.wait()

@@ -65,19 +65,19 @@ def plan(
     if search == "paper" and scenario.robot.count > 1:
         raise InputError("the paper's search plans for one robot; use the fast search for a team")
 
-    from .ground import Ground
-    from .keeper import Keeper
+    from .geometry.roadmap import Ground
+    from .search.incumbent import Keeper
 
     budget = Budget(time_limit, iterations, cancel)
     ground = Ground(scenario)
     keeper = Keeper(ground, on_plan)
     if search == "paper":
         with budget.paused():
-            from .paper.search import search_sequences
+            from .search.paper.search import search_sequences
         search_sequences(ground, solver, budget, keeper)
     else:
         with budget.paused():
-            from .fast.search import search_fast
+            from .search.fast.search import search_fast
         search_fast(ground, start, solver, seed, threads, budget, keeper)
     return keeper.result()
 

@@ -15,7 +15,7 @@ from ..estimation.periodic import mean_variances
 from ..estimation.sensing import sense_plan
 from ..model.errors import SdppmError
 from ..model.plan import Plan
-from ..planning.sortie import laps_per_charge
+from ..planning.constraints.endurance import laps_per_charge
 
 
 def summarize(plan: Plan) -> dict[str, Any]:
@@ -109,7 +109,7 @@ def _robot(plan: Plan, robot: int) -> dict[str, Any]:
 
 
 def _patrol_cost(plan: Plan) -> float | None:
-    from ..planning.patrol import patrol
+    from ..planning.search.patrol import patrol
 
     if len(plan.scenario.targets) >= len(plan.paths):
         with contextlib.suppress(SdppmError):

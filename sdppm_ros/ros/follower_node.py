@@ -14,19 +14,19 @@ from std_msgs.msg import String
 from std_srvs.srv import SetBool
 
 from ..model.errors import SdppmError
-from ..runtime.follower import Follower
-from ..runtime.follower_mail import Mail
-from ..runtime.follower_settings import FollowerSettings
+from ..runtime.follower.background_parser import Mail
+from ..runtime.follower.follower import Follower
+from ..runtime.follower.settings import FollowerSettings
 from ..runtime.status import Level, Status
-from .conversions import now_of
-from .diagnostics import Diagnostics
-from .follower_inputs import Lap, briefing_of, fix_of, lap_of
-from .follower_sender import Sender
-from .frames import Frames
-from .inbox import Inbox
-from .parameters import declare_settings
-from .qos import LATCHED, SENSOR, subscribe_to_any
-from .running import run_node
+from .common.conversions import now_of
+from .common.diagnostics import Diagnostics
+from .common.frames import Frames
+from .common.inbox import Inbox
+from .common.parameters import declare_settings
+from .common.qos import LATCHED, SENSOR, subscribe_to_any
+from .common.running import run_node
+from .follower.inputs import Lap, briefing_of, fix_of, lap_of
+from .follower.sender import Sender
 
 _SMALL_PATH = 512  # bytes; an empty Path is smaller, and never waits behind other mail
 _REPORT_PERIOD = 1.0  # s

@@ -15,9 +15,9 @@ from rclpy.node import Node
 
 from ..control.vehicle import turned
 from ..runtime.drops import Dropped
-from .conversions import header, position_of, seconds, vector, yaw_of
-from .qos import SENSOR
-from .running import run_node
+from .common.conversions import header, position_of, seconds, vector, yaw_of
+from .common.qos import SENSOR
+from .common.running import run_node
 
 _GAIN = 1.0  # 1/s, for position and for heading
 _TURN_RATE = 1.0  # rad/s

@@ -16,14 +16,14 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, Header
 
-from ..formats.documents import mapping, parse_yaml, required, sequence
 from ..formats.files import read_text, shipped
+from ..formats.text.documents import mapping, parse_yaml, required, sequence
 from ..model import values
 from ..model.errors import InputError, within
-from .conversions import odometry, vector
-from .gazebo_bindings import gazebo_module, gazebo_type
-from .parameters import check_topic_name, declare_settings
-from .running import run_node
+from .common.conversions import odometry, vector
+from .common.parameters import check_topic_name, declare_settings
+from .common.running import run_node
+from .gazebo.bindings import gazebo_module, gazebo_type
 
 
 def _time(stamp: Any) -> Time:

@@ -18,11 +18,11 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
 from ..model.errors import SdppmError
-from .conversions import seconds
-from .gazebo_bindings import gazebo_module
+from .common.conversions import seconds
+from .common.parameters import declare_settings
+from .common.qos import LATCHED
+from .gazebo.bindings import gazebo_module
 from .gazebo_bridge import Bridge, run_beside_gazebo
-from .parameters import declare_settings
-from .qos import LATCHED
 
 TICK = 0.1  # seconds between odometry messages in worlds/*.sdf
 _PHYSICS_STEPS = 10  # in a tick

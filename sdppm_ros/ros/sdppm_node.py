@@ -13,17 +13,17 @@ from std_srvs.srv import Trigger
 
 from ..formats.scenario_file import load_scenario
 from ..model.errors import InputError
-from ..runtime.health import statuses
-from ..runtime.monitor import FilterMonitor, Monitor, PlanningMonitor
-from ..runtime.settings import Settings
-from ..runtime.team import namespace_of
-from .conversions import now_of
-from .diagnostics import Diagnostics
-from .inbox import Inbox
-from .parameters import coerce, declare_settings
-from .running import run_node, steady_clock
-from .sdppm_inputs import Inputs
-from .sdppm_outputs import Background, EstimatesOutput, MarkersOutput, RouteOutput, TeamPlanOutput
+from ..runtime.monitor.health import statuses
+from ..runtime.monitor.monitor import FilterMonitor, Monitor, PlanningMonitor
+from ..runtime.monitor.settings import Settings
+from ..runtime.monitor.team import namespace_of
+from .common.conversions import now_of
+from .common.diagnostics import Diagnostics
+from .common.inbox import Inbox
+from .common.parameters import coerce, declare_settings
+from .common.running import run_node, steady_clock
+from .monitor.inputs import Inputs
+from .monitor.outputs import Background, EstimatesOutput, MarkersOutput, RouteOutput, TeamPlanOutput
 
 _TICK = 0.05  # seconds between looks at the clock and the planner
 _REPORT_PERIOD = 0.5  # seconds

@@ -17,20 +17,20 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from ..estimation.kalman import OBSERVATION_MODELS
-from ..formats.documents import parse_json
 from ..formats.scenario_file import load_scenario, parse_scenario
+from ..formats.text.documents import parse_json
 from ..model import values
 from ..model.errors import InputError, within
 from ..model.limits import MAX_ROBOTS
-from ..runtime.team import namespace_of
+from ..runtime.monitor.team import namespace_of
 from ..simulation.pacer import Pacer
 from ..simulation.truth import Truth
-from .conversions import header, now_of, pose_array, time_message
-from .inbox import Inbox
-from .parameters import coerce, declare_settings
-from .qos import LATCHED
-from .running import run_node, steady_clock
-from .simulator_robot import MOTIONS, SimulatedRobot
+from .common.conversions import header, now_of, pose_array, time_message
+from .common.inbox import Inbox
+from .common.parameters import coerce, declare_settings
+from .common.qos import LATCHED
+from .common.running import run_node, steady_clock
+from .sim.robot import MOTIONS, SimulatedRobot
 
 _POLL = 0.01  # seconds
 _CLOCK_REPEAT = 0.1  # seconds; a node that joins while time stands still needs to hear it too

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimation.bank import FilterBank
-from ..estimation.tracker import Reading
+from ..estimation.target_filter import Reading
 from ..model.plan import Plan
 from ..model.scenario import total_cost
+from ..model.sensor import Coverage
 from ..model.target import Target
 from ..model.values import Array
 
@@ -106,15 +107,12 @@ def _recursion(targets: Sequence[Target], track: Array) -> Iterator[Array]:
     """The targets' weighted posterior variances at each step of a track, from their priors."""
     bank = FilterBank()
     bank.set_targets(targets, now=0.0)
-    positions = np.array([target.position for target in targets]).reshape(-1, 2)
-    radii = np.array([target.radius for target in targets])
+    coverage = Coverage(targets)
     for position in track:
         bank.advance()
-        for index in np.flatnonzero(np.linalg.norm(positions - position, axis=1) < radii).tolist():
-            target = targets[index]
-            reading = Reading(
-                bank.step, bank.step, np.zeros(target.outputs), float(target.quality(position))
-            )
+        for number, gamma in zip(*coverage.sensed(position), strict=True):
+            target = targets[number]
+            reading = Reading(bank.step, bank.step, np.zeros(target.outputs), float(gamma))
             bank.add(target.name, reading, oldest=bank.step)
         yield bank.costs()
 

@@ -18,7 +18,7 @@ from ..model import values
 from ..model.errors import InputError
 from ..model.scenario import Scenario
 from ..model.values import Array
-from ..planning.routing import Router, nearest_in
+from ..planning.geometry.routing import Router, nearest_in
 
 VEHICLES = ("rover", "drone")
 TURN_RATE = 1.5  # rad/s

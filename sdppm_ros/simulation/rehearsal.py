@@ -13,8 +13,8 @@ from ..model.errors import NoPlanError
 from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..model.values import Array
-from ..runtime.monitor import FilterMonitor, PlanningMonitor
-from ..runtime.settings import Settings
+from ..runtime.monitor.monitor import FilterMonitor, PlanningMonitor
+from ..runtime.monitor.settings import Settings
 from .flight_log import Flight, FlightLog
 from .robots import Flier, start_of
 from .truth import Truth

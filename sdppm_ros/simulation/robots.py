@@ -10,7 +10,7 @@ import numpy as np
 from ..model.errors import SdppmError
 from ..model.scenario import Scenario
 from ..model.values import Array
-from ..planning.routing import Router
+from ..planning.geometry.routing import Router
 
 
 class Flier:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..model.sensor import Coverage
 from ..model.target import Target
 from ..model.values import Array
-from ..runtime.readings import reading_names
+from ..runtime.monitor.readings import reading_names
 
 # An unstable state starts again from its level once it is this many times its own noise, since
 # a double would soon lose that noise. To a filter, that is a jump in the state.
@@ -39,14 +40,13 @@ class Truth:
         self.states: dict[str, Array] = {}
         self._targets: Sequence[Target] = ()
         self._noise: list[Any] = []
-        self._positions, self._radii = np.zeros((0, 2)), np.zeros(0)
+        self._coverage = Coverage()
 
     def set_targets(self, targets: Sequence[Target]) -> None:
         """Simulate these. Known ones keep their states."""
         self._targets = targets
         self._noise = [np.linalg.cholesky(target.Q) for target in targets]
-        self._positions = np.array([target.position for target in targets]).reshape(-1, 2)
-        self._radii = np.array([target.radius for target in targets])
+        self._coverage = Coverage(targets)
         known = self.states
         self.states = {
             t.name: known[t.name] if t.name in known else self._first(t) for t in targets
@@ -65,12 +65,11 @@ class Truth:
     def readings(self, position: Array) -> tuple[list[str], list[float]]:
         """The names and values of a reading of each target that has `position` in its disc."""
         names, values = [], []
-        near = np.linalg.norm(self._positions - position, axis=1) < self._radii
-        for target in (self._targets[k] for k in np.flatnonzero(near).tolist()):
-            if gamma := float(target.quality(position)):
-                state = self.states[target.name]
-                names += reading_names(target.name, target.outputs)
-                values += read(target, state, gamma, self._observation_model, self._rng).tolist()
+        for number, gamma in zip(*self._coverage.sensed(position), strict=True):
+            target = self._targets[number]
+            state = self.states[target.name]
+            names += reading_names(target.name, target.outputs)
+            values += read(target, state, float(gamma), self._observation_model, self._rng).tolist()
         return names, values
 
     def _first(self, target: Target) -> Array:

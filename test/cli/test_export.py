@@ -11,9 +11,9 @@ from pyproj import Proj
 
 from sdppm_ros.cli.main import main
 from sdppm_ros.estimation.periodic import evaluate
-from sdppm_ros.formats.places import Hints
-from sdppm_ros.formats.places_file import load_places
 from sdppm_ros.formats.plan_file import save_plan
+from sdppm_ros.formats.sites.places import Hints
+from sdppm_ros.formats.sites.places_file import load_places
 from sdppm_ros.model.origin import Origin
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario

@@ -49,7 +49,7 @@ def test_equals_filterpy(model, size, outputs):
             theirs.predict()
         theirs.update(z - H @ target.mean, R=R, H=H)
         belief = ours.predict(belief, gap)
-        assert ours.surprise(belief, z, gamma) == pytest.approx(
+        assert ours.normalised_innovation(belief, z, gamma) == pytest.approx(
             theirs.y @ theirs.SI @ theirs.y, rel=1e-7
         )
         belief = ours.update(belief, z, gamma)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from sdppm_ros.cli.main import main
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.files import shipped
-from sdppm_ros.formats.nav2_map import load_map
+from sdppm_ros.formats.maps.nav2_map import load_map
 from sdppm_ros.formats.plan_file import load_plan, plan_to_json
 from sdppm_ros.formats.scenario_file import load_scenario, parse_scenario
 from sdppm_ros.formats.state_file import load_state

@@ -4,7 +4,7 @@ import shapely
 import yaml
 from PIL import Image
 
-from sdppm_ros.formats.nav2_map import load_map
+from sdppm_ros.formats.maps.nav2_map import load_map
 from sdppm_ros.model.errors import InputError
 
 KEYS = {"resolution": 1, "origin": [0, 0, 0], "negate": 0, "occupied_thresh": 0.65}

@@ -5,7 +5,7 @@ import pytest
 import shapely
 from scipy.ndimage import gaussian_filter
 
-from sdppm_ros.formats.occupancy import blocked_cells, grid_obstacles
+from sdppm_ros.formats.maps.occupancy import blocked_cells, grid_obstacles
 from sdppm_ros.model.errors import InputError
 
 

@@ -4,8 +4,8 @@ import zipfile
 import pytest
 from pyproj import Geod, Transformer
 
-from sdppm_ros.formats.places import Hints
-from sdppm_ros.formats.places_file import load_places, parse_places
+from sdppm_ros.formats.sites.places import Hints
+from sdppm_ros.formats.sites.places_file import load_places, parse_places
 from sdppm_ros.model.errors import InputError
 
 PONDS = [("Süd", (8.5, 47.25)), ("mill pond", (8.51, 47.26))]

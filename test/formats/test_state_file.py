@@ -6,8 +6,8 @@ import pytest
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.formats.state_file import load_state, save_state
 from sdppm_ros.model.errors import InputError
-from sdppm_ros.runtime.monitor import FilterMonitor
-from sdppm_ros.runtime.settings import Settings
+from sdppm_ros.runtime.monitor.monitor import FilterMonitor
+from sdppm_ros.runtime.monitor.settings import Settings
 
 SAMPLE = Path(__file__).with_name("samples") / "state-1.json"
 

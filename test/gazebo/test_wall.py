@@ -9,9 +9,9 @@ from sensor_msgs.msg import JointState
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.model.errors import SdppmError
-from sdppm_ros.ros.conversions import header, path_message, pose_array, position_of
-from sdppm_ros.ros.gazebo_demo import enable, vehicle_in_gazebo
-from sdppm_ros.ros.qos import LATCHED, SENSOR
+from sdppm_ros.ros.common.conversions import header, path_message, pose_array, position_of
+from sdppm_ros.ros.common.qos import LATCHED, SENSOR
+from sdppm_ros.ros.demo.gazebo import enable, vehicle_in_gazebo
 from sdppm_ros.simulation.rehearsal import DemoOptions
 from support.vehicles import lap
 

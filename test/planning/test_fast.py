@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from sdppm_ros import InputError, NoPlanError, Robot, evaluate, plan, violations
-from sdppm_ros.planning.ground import Ground
-from sdppm_ros.planning.keeper import Keeper
-from sdppm_ros.planning.patrol import patrol
+from sdppm_ros.planning.geometry.roadmap import Ground
+from sdppm_ros.planning.search.incumbent import Keeper
+from sdppm_ros.planning.search.patrol import patrol
 from support.reference import example, plan_cost, qualities, scenario_at
 
 # The cheapest plans that an independent prototype found in minutes.

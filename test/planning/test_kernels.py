@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sdppm_ros import Target
-from sdppm_ros.planning.native.channels import Channels, target_cost
-from sdppm_ros.planning.tour import short_tour
+from sdppm_ros.planning.geometry.tour import short_tour
+from sdppm_ros.planning.solvers.native.blocks import Channels, target_cost
 from support.reference import example, kalman_cost, precise_cost, steps_of
 
 STEPS, PERIOD = np.array([2, 3, 4, 13, 14]), 21

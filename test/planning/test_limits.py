@@ -8,9 +8,9 @@ import pytest
 import shapely
 
 from sdppm_ros import NoPlanError, Site, evaluate, plan, violations
-from sdppm_ros.planning.patrol import patrol
-from sdppm_ros.planning.routing import Router, nearest_in
-from sdppm_ros.planning.sortie import laps_per_charge
+from sdppm_ros.planning.constraints.endurance import laps_per_charge
+from sdppm_ros.planning.geometry.routing import Router, nearest_in
+from sdppm_ros.planning.search.patrol import patrol
 from support.reference import example, qualities, scenario_at, steps_of
 
 SQUARE = [(0, 0), (12, 0), (12, 12), (0, 12)]

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from sdppm_ros import Robot, Scenario, Target
-from sdppm_ros.planning import lower
-from sdppm_ros.planning.beat import Beat
-from sdppm_ros.planning.ground import Ground
-from sdppm_ros.planning.paper.timing import schedule_of
-from sdppm_ros.planning.patrol import patrol
-from sdppm_ros.planning.schedule import MARGIN
+from sdppm_ros.planning.geometry.roadmap import Ground
+from sdppm_ros.planning.problem.robot_problem import Beat
+from sdppm_ros.planning.problem.schedule import MARGIN
+from sdppm_ros.planning.search.paper.timing import schedule_of
+from sdppm_ros.planning.search.patrol import patrol
+from sdppm_ros.planning.solvers import lower
 from support.reference import example, kalman_cost, qualities, steps_of
 
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from sdppm_ros import InputError, Robot, Scenario, Target, plan, violations
-from sdppm_ros.planning.beat import Beat
-from sdppm_ros.planning.ground import Ground
-from sdppm_ros.planning.paper.sequences import leg_steps, legs_of, sequences
-from sdppm_ros.planning.paper.timing import schedule_of
+from sdppm_ros.planning.geometry.roadmap import Ground
+from sdppm_ros.planning.problem.robot_problem import Beat
+from sdppm_ros.planning.search.paper.sequences import leg_steps, legs_of, sequences
+from sdppm_ros.planning.search.paper.timing import schedule_of
 from support.reference import example, plan_cost, scenario_at, steps_of
 
 

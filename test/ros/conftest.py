@@ -28,7 +28,7 @@ def ros():
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    from sdppm_ros.ros.processes import isolate
+    from sdppm_ros.ros.common.processes import isolate
 
     isolate()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)

@@ -13,8 +13,8 @@ from std_msgs.msg import String
 from sdppm_ros.control.vehicle import Velocity
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.model.site import Site
-from sdppm_ros.ros.conversions import seconds
-from sdppm_ros.ros.qos import SENSOR
+from sdppm_ros.ros.common.conversions import seconds
+from sdppm_ros.ros.common.qos import SENSOR
 from support.ros_follower import TOPICS, Rig, path
 from support.vehicles import CORNERS, ROBOT, ROVER, TICK
 

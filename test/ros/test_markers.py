@@ -17,7 +17,7 @@ MEANS = [np.array([20.5]), np.array([1.0])]
 
 @pytest.fixture
 def scene():
-    from sdppm_ros.ros.markers import MarkerScene
+    from sdppm_ros.ros.monitor.markers import MarkerScene
 
     return MarkerScene()
 

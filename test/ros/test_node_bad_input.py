@@ -13,8 +13,8 @@ from visualization_msgs.msg import MarkerArray
 
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.model.limits import MAX_TARGETS
-from sdppm_ros.ros.conversions import header, odometry, pose
-from sdppm_ros.runtime.settings import Settings
+from sdppm_ros.ros.common.conversions import header, odometry, pose
+from sdppm_ros.runtime.monitor.settings import Settings
 from support.ros_monitor import MODEL, PUMP, TANK, YARD, posterior
 
 YEAR = 365 * 86400.0

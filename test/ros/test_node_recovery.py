@@ -11,7 +11,7 @@ import pytest
 from std_srvs.srv import Trigger
 
 from sdppm_ros.formats.state_file import load_state
-from sdppm_ros.ros.conversions import waypoints_of
+from sdppm_ros.ros.common.conversions import waypoints_of
 from support.ros_monitor import PUMP, TANK, YARD
 
 EAST = (9.0, 4.0)

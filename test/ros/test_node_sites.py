@@ -9,8 +9,8 @@ import shapely
 from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import NavSatFix
 
-from sdppm_ros.ros.conversions import header, pose, waypoints_of
-from sdppm_ros.ros.qos import LATCHED
+from sdppm_ros.ros.common.conversions import header, pose, waypoints_of
+from sdppm_ros.ros.common.qos import LATCHED
 from support.ros_monitor import PUMP, TANK, YARD, posterior
 
 LAT, LON = -33.9, 151.2

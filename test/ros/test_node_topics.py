@@ -14,8 +14,8 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from sdppm_ros.ros.conversions import header, pose_array, seconds, waypoints_of, yaw_of
-from sdppm_ros.ros.qos import LATCHED, SENSOR
+from sdppm_ros.ros.common.conversions import header, pose_array, seconds, waypoints_of, yaw_of
+from sdppm_ros.ros.common.qos import LATCHED, SENSOR
 from support.ros_monitor import MODEL, PUMP, TANK, YARD, posterior
 
 CART = {

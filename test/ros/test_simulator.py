@@ -8,7 +8,7 @@ from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 
-from sdppm_ros.ros.conversions import header, odometry, pose, position_of, seconds, vector
+from sdppm_ros.ros.common.conversions import header, odometry, pose, position_of, seconds, vector
 from support.ros_monitor import MODEL, YARD
 
 STILL = YARD | {"defaults": MODEL | {"Q": 1e-12, "initial_state": 50, "initial_covariance": 1e-12}}

@@ -15,7 +15,7 @@ from std_srvs.srv import SetBool
 from visualization_msgs.msg import MarkerArray
 
 from sdppm_ros.formats.plan_file import plan_from_json
-from sdppm_ros.ros.conversions import position_of, seconds, waypoints_of
+from sdppm_ros.ros.common.conversions import position_of, seconds, waypoints_of
 from sdppm_ros.simulation.flight_log import FlightLog
 from support.ros_monitor import visits
 

@@ -5,7 +5,7 @@ import math
 import pytest
 from geometry_msgs.msg import PointStamped, TransformStamped
 
-from sdppm_ros.ros.conversions import header, pose, vector
+from sdppm_ros.ros.common.conversions import header, pose, vector
 from support.ros_follower import Rig as FollowerRig
 from support.ros_monitor import TANK, posterior
 from support.vehicles import CORNERS

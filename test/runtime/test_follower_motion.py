@@ -10,8 +10,8 @@ import shapely
 from sdppm_ros.control.vehicle import Pose, Velocity
 from sdppm_ros.model.errors import SdppmError
 from sdppm_ros.model.site import Site
-from sdppm_ros.runtime.follower_outputs import Fix
-from sdppm_ros.runtime.follower_routes import Ways
+from sdppm_ros.runtime.follower.outputs import Fix
+from sdppm_ros.runtime.follower.routes import Ways
 from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
 KINDS = {

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from sdppm_ros.control.vehicle import Pose, Velocity
-from sdppm_ros.formats.documents import parse_yaml
 from sdppm_ros.formats.files import shipped
+from sdppm_ros.formats.text.documents import parse_yaml
 from sdppm_ros.model.errors import InputError, SdppmError
-from sdppm_ros.runtime.follower import Follower
-from sdppm_ros.runtime.follower_mail import Mail
-from sdppm_ros.runtime.follower_outputs import Fix
-from sdppm_ros.runtime.follower_settings import FollowerSettings
+from sdppm_ros.runtime.follower.background_parser import Mail
+from sdppm_ros.runtime.follower.follower import Follower
+from sdppm_ros.runtime.follower.outputs import Fix
+from sdppm_ros.runtime.follower.settings import FollowerSettings
 from support.vehicles import CORNERS, TICK, Trial, Vehicle, lap
 
 

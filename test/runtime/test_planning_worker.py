@@ -6,8 +6,8 @@ import pytest
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.planning import planner
-from sdppm_ros.runtime.plan_keeper import PlanKeeper
-from sdppm_ros.runtime.settings import Settings
+from sdppm_ros.runtime.monitor.plan_manager import PlanKeeper
+from sdppm_ros.runtime.monitor.settings import Settings
 
 ONE = {"name": "a", "position": [0, 0], "radius": 1, "A": 0.0, "Q": 1e9, "R": 1}
 SCENARIO = parse_scenario({"step_time": 1, "robot": {"max_speed": 1}, "targets": [ONE]})

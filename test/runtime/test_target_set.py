@@ -3,7 +3,7 @@ import pytest
 
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.runtime.drops import Dropped
-from sdppm_ros.runtime.target_set import TargetSet
+from sdppm_ros.runtime.monitor.target_set import TargetSet
 
 MODEL = {"radius": 2.0, "A": 1, "Q": 1, "R": 1}
 

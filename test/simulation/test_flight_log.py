@@ -4,7 +4,7 @@ import pytest
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.scenario_file import load_scenario
-from sdppm_ros.planning.patrol import patrol
+from sdppm_ros.planning.search.patrol import patrol
 from sdppm_ros.simulation.flight_log import FlightLog
 
 

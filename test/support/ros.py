@@ -7,9 +7,9 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rosgraph_msgs.msg import Clock
 
-from sdppm_ros.ros.conversions import time_message
-from sdppm_ros.ros.processes import Processes
-from sdppm_ros.ros.qos import LATCHED
+from sdppm_ros.ros.common.conversions import time_message
+from sdppm_ros.ros.common.processes import Processes
+from sdppm_ros.ros.common.qos import LATCHED
 
 PATIENCE = 90.0  # seconds; long enough for a first compile on a loaded machine
 

@@ -18,10 +18,10 @@ from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.plan_file import plan_to_json
 from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.model.site import Site
-from sdppm_ros.ros.conversions import header, odometry, path_message, pose, seconds, yaw_of
-from sdppm_ros.ros.follower_sender import NavigateToPose
-from sdppm_ros.ros.qos import LATCHED, SENSOR
-from sdppm_ros.runtime.follower_outputs import Goal, Setpoint
+from sdppm_ros.ros.common.conversions import header, odometry, path_message, pose, seconds, yaw_of
+from sdppm_ros.ros.common.qos import LATCHED, SENSOR
+from sdppm_ros.ros.follower.sender import NavigateToPose
+from sdppm_ros.runtime.follower.outputs import Goal, Setpoint
 from support.vehicles import ROBOT, TICK, Vehicle, lap
 
 TOPICS = {

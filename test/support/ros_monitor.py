@@ -10,8 +10,15 @@ from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import JointState, NavSatFix
 from std_msgs.msg import String
 
-from sdppm_ros.ros.conversions import header, odometry, pose, pose_array, seconds, waypoints_of
-from sdppm_ros.ros.qos import LATCHED
+from sdppm_ros.ros.common.conversions import (
+    header,
+    odometry,
+    pose,
+    pose_array,
+    seconds,
+    waypoints_of,
+)
+from sdppm_ros.ros.common.qos import LATCHED
 
 MODEL = {"radius": 1.0, "A": 1.0, "Q": 0.1, "R": 2.0, "initial_covariance": 5.0}
 YARD = {

@@ -8,10 +8,10 @@ from sdppm_ros.control.track import Track
 from sdppm_ros.control.vehicle import Pose, Velocity
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.site import Site
-from sdppm_ros.runtime.follower import Follower
-from sdppm_ros.runtime.follower_outputs import Fix, Goal, Setpoint
-from sdppm_ros.runtime.follower_routes import Ways
-from sdppm_ros.runtime.follower_settings import FollowerSettings
+from sdppm_ros.runtime.follower.follower import Follower
+from sdppm_ros.runtime.follower.outputs import Fix, Goal, Setpoint
+from sdppm_ros.runtime.follower.routes import Ways
+from sdppm_ros.runtime.follower.settings import FollowerSettings
 
 TICK = 0.1
 CORNERS = np.array([[0.0, 0.0], [3.0, 0.0], [3.0, 3.0], [0.0, 3.0]])

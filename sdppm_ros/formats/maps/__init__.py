@@ -1,0 +1,1 @@
+"""Occupancy maps and masks, and the obstacles in them."""

@@ -1,0 +1,1 @@
+"""Files of places, and the first scenario that is made from one."""

@@ -1,0 +1,136 @@
+"""GeoJSON (RFC 7946): places in, and a plan out."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import shapely
+
+from ...model import values
+from ...model.errors import InputError, within
+from ...model.origin import MAX_RANGE, Origin
+from ...model.plan import Plan
+from ..text.documents import sequence
+from .places import TARGET_KEYS, Pair, Place, Places, pair
+
+NAME_KEYS = ("name", "title", "label", "id")
+MERCATOR_RADIUS = 6_378_137
+_DEGREES = re.compile(r"(CRS:?84|\b(4326|4258|4269|4979))$")
+_UTM = re.compile(r"\b(32[67]|258|269)\d\d$")
+
+
+def read_geojson(document: Any, units: str | None) -> Places:
+    """Points become targets. `units`, if given, overrides the file's `crs`."""
+    crs = _crs(document)
+    places = Places("metres" if _UTM.search(crs) or crs.endswith("3857") else "degrees")
+    if units is None and crs and places.units == "degrees" and not _DEGREES.search(crs):
+        raise InputError(
+            f"its crs is {values.brief(crs)}; pass --units metres if that is in metres, "
+            "or save it as WGS 84"
+        )
+    shapes = list(_shapes(document, {}))
+    read = _from_mercator if units is None and _is_mercator(crs, shapes) else pair
+    places.units = "degrees" if read is _from_mercator else places.units
+    polygons, lines = [], []
+    for kind, coordinates, keys in shapes:
+        name = next((str(keys[key]) for key in NAME_KEYS if keys.get(key) not in (None, "")), "")
+        role = str(keys.get("role", ""))
+        with within(f"{kind} {values.brief(name)}" if name else f"a {kind}"):
+            if kind == "Point" and role == "home":
+                places.home = read("coordinates", coordinates)
+            elif kind == "Point":
+                own = {k: values.number(k, keys[k]) for k in TARGET_KEYS if keys.get(k) is not None}
+                places.add(Place(name, read("coordinates", coordinates), own))
+            elif kind == "LineString":
+                lines.append([read("a corner", at) for at in sequence("coordinates", coordinates)])
+            else:
+                shell = sequence("a ring", sequence("coordinates", coordinates)[0])
+                polygons.append((role or name, [read("a corner", at) for at in shell]))
+    places.add_shapes(polygons, lines)
+    return places
+
+
+def geojson_text(plan: Plan, origin: Origin) -> str:
+    """Each robot's lap with one position for each step, the targets, home and the zones."""
+
+    def at(xy: Any) -> list[float]:
+        return [round(degrees, 8) for degrees in origin.to_geodetic(xy)[::-1]]
+
+    def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
+        geometry = {"type": kind, "coordinates": coordinates}
+        return {"type": "Feature", "properties": properties, "geometry": geometry}
+
+    scenario = plan.scenario
+    features = [
+        feature(
+            "LineString",
+            [at(xy) for xy in (*path, path[0])],
+            role="path",
+            robot=robot,
+            step_time=scenario.step_time,
+            altitude=scenario.robot.altitude_of(robot),
+        )
+        for robot, path in enumerate(plan.paths)
+    ]
+    for target, robot in zip(scenario.targets, plan.owners, strict=True):
+        keys = {"role": "target", "name": target.name, "radius": target.radius, "robot": robot}
+        features.append(feature("Point", at(target.position), **keys))
+    if scenario.robot.home is not None:
+        features.append(feature("Point", at(scenario.robot.home), role="home"))
+    zones = [
+        ("geofence", scenario.site.geofence),
+        *(("keep_out", z) for z in scenario.site.keep_out),
+    ]
+    for role, zone in zones:
+        if zone is not None:
+            ring = shapely.geometry.polygon.orient(zone).exterior.coords
+            features.append(feature("Polygon", [[at(xy) for xy in ring]], role=role))
+    collection = {"type": "FeatureCollection", "features": features}
+    return json.dumps(collection, ensure_ascii=False) + "\n"
+
+
+def _crs(document: Any) -> str:
+    try:
+        return str(document["crs"]["properties"]["name"])
+    except (KeyError, TypeError):
+        return ""
+
+
+def _shapes(node: Any, keys: dict[str, Any], depth: int = 0) -> Iterator[tuple[str, Any, Any]]:
+    """Each single shape's type, coordinates and lower-cased properties."""
+    if isinstance(node, list) and depth == 0:
+        node = {"type": "FeatureCollection", "features": node}
+    kind = node.get("type") if isinstance(node, dict) and depth < 8 else None
+    if kind == "Feature":
+        own = node.get("properties")
+        own = {key.lower(): value for key, value in own.items()} if isinstance(own, dict) else {}
+        if node.get("geometry") is not None:
+            yield from _shapes(node["geometry"], {"id": node.get("id"), **own}, depth + 1)
+    elif kind in ("FeatureCollection", "GeometryCollection"):
+        key = "features" if kind == "FeatureCollection" else "geometries"
+        for child in sequence(key, node.get(key)):
+            yield from _shapes(child, keys, depth + 1)
+    elif isinstance(kind, str) and kind.removeprefix("Multi") in ("Point", "LineString", "Polygon"):
+        parts = sequence(f"the coordinates of a {kind}", node.get("coordinates"))
+        for part in parts if kind.startswith("Multi") else [parts]:
+            if part:
+                yield kind.removeprefix("Multi"), part, keys
+    else:
+        raise InputError(f"this is not a GeoJSON feature or geometry: {values.brief(node)}")
+
+
+def _is_mercator(crs: str, shapes: list[tuple[str, Any, Any]]) -> bool:
+    """Nav2's route graphs call a map's own metres EPSG:3857; they lie near (0, 0), at sea."""
+    first = shapes[0][1] if shapes else [0, 0]
+    while isinstance(first, list) and first and isinstance(first[0], list):
+        first = first[0]
+    return crs.endswith("3857") and math.hypot(*pair("coordinates", first)) > MAX_RANGE
+
+
+def _from_mercator(what: str, value: Any) -> Pair:
+    x, y = (metres / MERCATOR_RADIUS for metres in pair(what, value))
+    return math.degrees(x), math.degrees(2 * math.atan(math.tanh(y / 2)))

@@ -1,0 +1,88 @@
+"""KML, as Google Earth saves and shows it: places in, and a plan out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from ...model import values
+from ...model.errors import InputError, within
+from ...model.origin import Origin
+from ...model.plan import Plan
+from ..text.xml_files import name_of
+from .places import TARGET_KEYS, Pair, Place, Places, pair
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def read_kml(root: Element) -> Places:
+    """Points become targets, in whatever folders they are."""
+    places, polygons, lines = Places("degrees"), [], []
+    for mark in root.iter("placemark"):
+        name, data = name_of(mark), _data(mark)
+        with within(f"placemark {values.brief(name)}"):
+            keys = {key: values.number(key, data[key]) for key in TARGET_KEYS if data.get(key)}
+            for at in (at for point in mark.iter("point") for at in _coordinates(point)):
+                if data.get("role") == "home":
+                    places.home = at
+                else:
+                    places.add(Place(name, at, keys))
+            lines += [_coordinates(line) for line in mark.iter("linestring")]
+            polygons += [(name, _coordinates(ring)) for ring in mark.iter("outerboundaryis")]
+    places.add_shapes(polygons, lines)
+    if not places.targets and root.find(".//networklink") is not None:
+        raise InputError("it only links to a map elsewhere; export that map with its data")
+    return places
+
+
+def kml_text(plan: Plan, origin: Origin) -> str:
+    """Each robot's lap at its altitude, the targets, home and the zones."""
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = SubElement(root, "Document")
+
+    def add(name: str, tags: str, points: Iterable[Any], height: float = 0, **data: Any) -> None:
+        node = SubElement(document, "Placemark")
+        SubElement(node, "name").text = _NOT_IN_XML.sub(" ", name)
+        if tags != "Point":
+            style = SubElement(node, "Style")
+            colour = {"path": "ffb46f1f", "geofence": "ff327d2e"}.get(data["role"], "ff2b39c0")
+            SubElement(SubElement(style, "LineStyle"), "color").text = colour
+            SubElement(SubElement(style, "PolyStyle"), "color").text = "30" + colour[2:]
+        extended = SubElement(node, "ExtendedData")
+        for key, value in data.items():
+            SubElement(SubElement(extended, "Data", name=key), "value").text = str(value)
+        for tag in tags.split("/"):
+            node = SubElement(node, tag)
+        if height:
+            SubElement(node, "altitudeMode").text = "relativeToGround"
+        places = (f"{lon:.8f},{lat:.8f},{height:g}" for lat, lon in map(origin.to_geodetic, points))
+        SubElement(node, "coordinates").text = " ".join(places)
+
+    scenario, polygon = plan.scenario, "Polygon/outerBoundaryIs/LinearRing"
+    for robot, path in enumerate(plan.paths):
+        height = scenario.robot.altitude_of(robot)
+        add(f"robot {robot}", "LineString", [*path, path[0]], height, role="path")
+    for target in scenario.targets:
+        add(target.name, "Point", [target.position], role="target", radius=target.radius)
+    if scenario.robot.home is not None:
+        add("home", "Point", [scenario.robot.home], role="home")
+    if scenario.site.geofence is not None:
+        add("geofence", polygon, scenario.site.geofence.exterior.coords, role="geofence")
+    for zone in scenario.site.keep_out:
+        add("keep out", polygon, zone.exterior.coords, role="keep_out")
+    indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+
+
+def _data(mark: Element) -> dict[str, str]:
+    fields = (*mark.iter("data"), *mark.iter("simpledata"))
+    return {
+        f.get("name", "").lower(): (f.findtext("value") or f.text or "").strip() for f in fields
+    }
+
+
+def _coordinates(shape: Element) -> list[Pair]:
+    text = ",".join(part.strip() for part in (shape.findtext(".//coordinates") or "").split(","))
+    return [pair("coordinates", triple.split(",")) for triple in text.split()]

@@ -1,0 +1,165 @@
+"""Places from a CSV file or any other table in text."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+
+from ...model.errors import InputError
+from ...model.limits import MAX_TARGETS
+from ...model.values import brief
+from ..text.cells import angle, is_missing, number_column
+from ..text.table import Heading, Table, read_table
+from .places import TARGET_KEYS, Hints, Pair, Place, Places
+
+AXIS_WORDS = {
+    "lon": {"lon", "long", "lng", "longitude", "longitud", "länge", "längengrad"},
+    "lat": {"lat", "latitude", "latitud", "breite", "breitengrad"},
+    "x": {"x", "east", "easting"},
+    "y": {"y", "north", "northing"},
+}
+PAIR_TITLES = ["wkt", "geometry", "lat_lon", "lat_long", "lat_lng", "latlon", "latlng"]
+PAIR_TITLES += ["coordinates", "coords", "gps"]
+NAME_TITLES = ("name", "target", "label", "title", "nom", "nombre", "site", "station", "location")
+METRES = {"m": 1, "metres": 1, "meters": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048}
+METRES |= {"feet": 0.3048}
+SECONDS = {"s": 1.0, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
+_UNITS_OF = {"radius": METRES, "max_wait": SECONDS, "min_dwell": SECONDS, "time_constant": SECONDS}
+
+
+def read_places_table(text: str, hints: Hints) -> Places:
+    """One target for each row that has coordinates."""
+    table = read_table(text, _is_header, 2 * MAX_TARGETS, hints.columns)
+    if table is None or not _is_header(table.headings):
+        raise InputError(
+            "no row names the columns lat and lon, or x and y. Add one, or name the columns in "
+            "order with --columns, as in --columns name,lat,lon"
+        )
+    units, columns, points = _points(table, hints)
+    places, name = Places(units), _name_column(table, columns)
+    extras = {
+        key: _extra(table, key, hints) for key in TARGET_KEYS if table.find([key]) is not None
+    }
+    for row, (x, y) in enumerate(points):
+        if math.isnan(x) and math.isnan(y):
+            places.notes.append(f"line {table.lines[row]} has no coordinates and is left out")
+        elif math.isnan(x) or math.isnan(y):
+            raise InputError(f"{table.where(row, columns[math.isnan(y)])}: the value is missing")
+        else:
+            keys = {key: cells[row] for key, cells in extras.items() if not math.isnan(cells[row])}
+            places.add(Place("" if name is None else table.rows[row][name], (x, y), keys))
+    if extras:
+        places.notes.append(f"the targets take {', '.join(extras)} from the file")
+    return places
+
+
+def _is_header(headings: Sequence[Heading]) -> bool:
+    return _axes(headings) is not None or any(heading.key in PAIR_TITLES for heading in headings)
+
+
+def _axes(headings: Sequence[Heading]) -> tuple[str, list[list[int]]] | None:
+    """The first axis's name, and the columns that best stand for each of the two."""
+    for names in (("lon", "lat"), ("x", "y")):
+        found = []
+        for words, other in (map(AXIS_WORDS.__getitem__, order) for order in (names, names[::-1])):
+            sizes = {
+                index: len(heading.words)
+                for index, heading in enumerate(headings)
+                if words & {*heading.words} and not other & {*heading.words}
+            }
+            found.append([index for index, size in sizes.items() if size == min(sizes.values())])
+        if all(found):
+            return names[0], found
+    return None
+
+
+def _points(table: Table, hints: Hints) -> tuple[str | None, list[int], list[Pair]]:
+    """The units if the titles give them, the two columns used, and each row's point."""
+    axes = _axes(table.headings)
+    if axes is None:
+        column = table.find(PAIR_TITLES) or 0
+        points = [_pair(table, row, column) for row in range(len(table.rows))]
+        return "degrees", [column, column], points
+    for rivals in axes[1]:
+        if any(table.column(rival) != table.column(rivals[0]) for rival in rivals):
+            titles = " and ".join(repr(table.headings[rival].text) for rival in rivals)
+            raise InputError(f"the columns {titles} give the same axis; choose with --columns")
+    columns = [rivals[0] for rivals in axes[1]]
+    stated = [_unit(table.headings[column]) for column in columns]
+    if (hints.units or ("degrees" if axes[0] == "lon" or "deg" in stated else None)) == "degrees":
+        xs, ys = (_angles(table, column, hints) for column in columns)
+        return "degrees", columns, list(zip(xs, ys, strict=True))
+    xs, ys = (_measures(table, column, METRES, hints) for column in columns)
+    return "metres" if all(stated) else None, columns, list(zip(xs, ys, strict=True))
+
+
+def _unit(heading: Heading) -> str:
+    """The unit in brackets, or as the last word of a title such as `x_mm`."""
+    last = heading.words[-1] if heading.words else ""
+    unit = heading.unit or (last if last in (*METRES, "deg") else "")
+    return "deg" if unit in ("°", "degrees") else unit
+
+
+def _measures(table: Table, column: int, units: dict[str, float], hints: Hints) -> list[float]:
+    unit = _unit(table.headings[column]) if units else ""
+    if unit and unit not in units:
+        title = table.headings[column].text
+        raise InputError(f"the unit of column {title!r} must be one of {', '.join(units)}")
+    return [value * units.get(unit, 1) for value in number_column(table, column, hints.decimal)]
+
+
+def _extra(table: Table, key: str, hints: Hints) -> list[float]:
+    return _measures(table, table.find([key]) or 0, _UNITS_OF.get(key, {}), hints)
+
+
+def _angles(table: Table, column: int, hints: Hints) -> list[float]:
+    words = {*table.headings[column].words}
+    is_lat = bool(words & (AXIS_WORDS["lat"] | AXIS_WORDS["y"])) != hints.swap
+    result = []
+    for row, cell in enumerate(table.column(column)):
+        degrees = math.nan if is_missing(cell) else angle(cell, "NS" if is_lat else "EW")
+        if degrees is None:
+            swapped = angle(cell, "NSEW") is not None
+            raise InputError(
+                f"{table.where(row, column)}: {brief(cell)} is not a "
+                f"{'latitude' if is_lat else 'longitude'} in degrees"
+                + ("; if lat and lon are swapped, pass --swap" if swapped else "")
+            )
+        result.append(degrees)
+    return result
+
+
+def _pair(table: Table, row: int, column: int) -> Pair:
+    """(lon, lat) from `POINT (lon lat)`, or from `lat, lon` as copied off a web map."""
+    cell = table.rows[row][column]
+    if is_missing(cell):
+        return math.nan, math.nan
+    point = re.fullmatch(r"POINT ?Z? ?\((\S+) (\S+)( \S+)?\)", cell, re.IGNORECASE)
+    parts = [point[2], point[1]] if point else re.split(r"[,;] +|;|,|(?<=[NS]) ", cell.strip("()"))
+    lat, lon = (angle(parts[0], "NS"), angle(parts[1], "EW")) if len(parts) == 2 else (None, None)
+    if lat is None or lon is None:
+        raise InputError(
+            f"{table.where(row, column)}: {brief(cell)} is neither 'lat, lon' nor 'POINT (lon lat)'"
+        )
+    return lon, lat
+
+
+def _name_column(table: Table, used: Sequence[int]) -> int | None:
+    """By its title; failing that an identifier, or the first column of words."""
+    spare = [
+        (index, heading.key)
+        for index, heading in enumerate(table.headings)
+        if index not in used and heading.key and heading.key not in TARGET_KEYS
+    ]
+    candidates = [
+        *(index for index, key in spare if key == "name"),
+        *(index for index, key in spare if key.endswith("name")),
+        *(index for title in NAME_TITLES for index, key in spare if key == title),
+        *(index for index, key in spare if key.endswith("id")),
+    ]
+    for index, _ in spare:
+        cells = table.column(index)
+        if len(set(cells)) == len(cells) and all(any(map(str.isalpha, cell)) for cell in cells):
+            candidates.append(index)
+    return candidates[0] if candidates else None

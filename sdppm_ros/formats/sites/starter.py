@@ -1,0 +1,131 @@
+"""A first scenario for a file of places: plannable as written, with each guess marked."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from ...model import values
+from ...model.origin import Origin
+from ...model.values import Array
+from .places import Pair, Places
+
+GUESS = "  # a guess"
+DRONE = {"max_speed": 5.0, "altitude": 30.0, "clearance": 2.0}
+ROVER = {"max_speed": 0.5, "clearance": 0.3}
+LONGEST_LAP = 20_000
+"""Steps. The step time is lengthened so that a first plan stays well within the limit."""
+
+
+def starter_text(places: Places, given: Mapping[str, float], maps: Sequence[str]) -> str:
+    """The scenario in YAML. `given` holds `radius` and any keys of the robot that are known."""
+    outdoors = places.units == "degrees"
+    has_zones = bool(places.keep_out or places.geofence or maps)
+    known = {**places.robot, **given}
+    robot = {
+        k: v for k, v in (DRONE if outdoors else ROVER).items() if has_zones or k != "clearance"
+    }
+    robot |= {key: value for key, value in known.items() if key != "radius"}
+    reference = places.home or places.targets[0].at
+    origin = Origin(reference[1], reference[0]) if outdoors else None
+    points = _in_metres([place.at for place in places.targets], origin)
+    radius, step_time, drift = _guess_model(places, points, robot, known.get("radius"), origin)
+
+    def at(pair: Pair) -> str:
+        x, y = (repr(round(value, 9)) for value in pair)
+        return f"lat: {y}, lon: {x}" if outdoors else f"position: [{x}, {y}]"
+
+    def corner(pair: Pair) -> str:
+        return f"{{{at(pair)}}}" if outdoors else at(pair).removeprefix("position: ")
+
+    lines = [
+        "# Every line marked as a guess is only a start: replace it with what you know.",
+        "# `sdppm fit` estimates drift, time_constant, noise and mean from logged readings.",
+        "format: 1",
+        f"step_time: {yaml_number(step_time)}{GUESS}: seconds between two readings",
+        *([f"origin: {corner(reference)}"] if outdoors else []),
+        *([f"map: [{', '.join(map(quoted, maps))}]"] if maps else []),
+        "robot:",
+        *(f"  {key}: {yaml_number(v)}{'' if key in known else GUESS}" for key, v in robot.items()),
+        *([f"  home: {corner(places.home)}"] if places.home else []),
+        "defaults:",
+        f"  radius: {yaml_number(radius)}"
+        + ("" if "radius" in known else f"{GUESS}: the sensor's reach"),
+        f"  drift: {yaml_number(drift)}{GUESS}: the standard deviation gained in one second",
+        f"  noise: 1.0{GUESS}: the standard deviation of one reading at the centre",
+        "targets:",
+    ]
+    for place in places.targets:
+        keys = "".join(f", {key}: {yaml_number(value)}" for key, value in place.keys.items())
+        lines.append(f"  - {{name: {quoted(place.name)}, {at(place.at)}{keys}}}")
+    if places.geofence:
+        lines += ["geofence:", *(f"  - {corner(pair)}" for pair in _open(places.geofence))]
+    if places.keep_out:
+        lines.append("keep_out:")
+        lines += [f"  - [{', '.join(map(corner, _open(ring)))}]" for ring in places.keep_out]
+    return "\n".join(lines) + "\n"
+
+
+def quoted(name: str) -> str:
+    """A name that any YAML reader takes for text."""
+    escaped = (
+        letter if letter.isprintable() else f"\\U{ord(letter):08x}"
+        for letter in json.dumps(name, ensure_ascii=False)
+    )
+    return "".join(escaped)
+
+
+def yaml_number(value: float, digits: int = 9) -> str:
+    """Without an exponent, which some YAML readers take for text."""
+    return np.format_float_positional(value, precision=digits, fractional=False, trim="0")
+
+
+def _open(ring: list[Pair]) -> list[Pair]:
+    return ring[:-1] if ring and ring[0] == ring[-1] else ring
+
+
+def _in_metres(pairs: Sequence[Pair], origin: Origin | None) -> Array:
+    metres = [origin.to_local(y, x) if origin else (x, y) for x, y in pairs]
+    return values.points("each place", metres)
+
+
+def _guess_model(
+    places: Places,
+    points: Array,
+    robot: dict[str, Any],
+    radius: float | None,
+    origin: Origin | None,
+) -> tuple[float, float, float]:
+    """A radius and a step that suit the spacing, and a drift that a lap's wait makes matter."""
+    distinct = np.unique(points, axis=0)
+    gaps = KDTree(distinct).query(distinct, k=2)[0][:, 1]
+    spacing = float(np.median(gaps)) if len(distinct) > 1 else 10 * robot["max_speed"]
+    if radius is None:
+        reach = _deepest(places, points, origin) + 2 * robot.get("clearance", 0)
+        radius = max(_rounded(min(spacing / 4, 25)), math.ceil(15 * reach) / 10 if reach else 0)
+    tour = len(distinct) * spacing + 2 * float(np.ptp(distinct, axis=0).sum())
+    least = min(place.keys.get("radius", radius) for place in places.targets)
+    step_time = _rounded(max(min(least / 2, spacing), tour / LONGEST_LAP) / robot["max_speed"])
+    return radius, step_time, _rounded(math.sqrt(robot["max_speed"] / tour))
+
+
+def _deepest(places: Places, points: Array, origin: Origin | None) -> float:
+    """How far the worst-placed target lies from anywhere that the zones allow."""
+    free = shapely.MultiPoint(points).envelope.buffer(1e4)
+    zones = [ring for ring in (places.geofence, *places.keep_out) if ring and len(ring) > 2]
+    for ring in zones:
+        zone = shapely.make_valid(shapely.Polygon(_in_metres(ring, origin)))
+        free = free.intersection(zone) if ring is places.geofence else free.difference(zone)
+    return 0.0 if free.is_empty else float(shapely.distance(free, shapely.points(points)).max())
+
+
+def _rounded(value: float) -> float:
+    """The nearest of 1, 2 and 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(max(value, 1e-6)))
+    return min((power * digit for digit in (1, 2, 5, 10)), key=lambda nice: abs(nice - value))

@@ -1,0 +1,1 @@
+"""What files in text share: documents, tables, numbers, times and XML."""

@@ -1,0 +1,1 @@
+"""A plan as the legs and holds of an autopilot's mission."""

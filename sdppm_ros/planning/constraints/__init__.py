@@ -1,0 +1,1 @@
+"""The limits on a path, each with its cones and its penalty."""

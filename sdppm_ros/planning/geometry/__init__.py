@@ -1,0 +1,1 @@
+"""Routes round obstacles, short tours, and the timing of a route."""

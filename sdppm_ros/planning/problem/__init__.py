@@ -1,0 +1,1 @@
+"""One robot's planning problem, and the schedules that a lower level solves."""

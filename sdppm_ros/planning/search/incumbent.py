@@ -1,0 +1,71 @@
+"""Checks what a search proposes, and keeps the plan to return."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...estimation.periodic import evaluate
+from ...model.errors import NoPlanError
+from ...model.plan import Plan
+from ...model.values import Array
+from ..checks import broken_limits, unmet_demands
+from ..constraints.endurance import entry_step
+from ..geometry.roadmap import Ground
+
+WORTH_A_LONGER_LAP = 1e-3  # the least relative gain
+FAULTS_SHOWN = 8
+
+
+class Keeper:
+    """Holds the shortest valid plan that costs within 0.1% of the cheapest one offered."""
+
+    def __init__(self, ground: Ground, on_plan: Callable[[Plan], None] | None = None) -> None:
+        self.best: Plan | None = None
+        self._ground, self._on_plan = ground, on_plan
+        self._contenders: list[Plan] = []
+        self._faults = ["the search was stopped before it found a path"]
+
+    def offer_paths(self, paths: Sequence[Array], owners: Sequence[int] | None = None) -> Plan:
+        """Offer these paths, each turned to start nearest to home. Returns them as a plan."""
+        scenario = self._ground.scenario
+        turned = [np.roll(path, -entry_step(scenario, path), axis=0) for path in paths]
+        plan = evaluate(scenario, turned, owners)
+        self.offer(plan)
+        return plan
+
+    def offer(self, plan: Plan) -> None:
+        """Take a plan whose cost is exact, if it is valid and better."""
+        if any(p.cost <= plan.cost and _steps(p) <= _steps(plan) for p in self._contenders):
+            return
+        if any(broken_limits(plan)):
+            return
+        if faults := list(unmet_demands(plan, self._ground.router)):
+            self._faults = faults
+            return
+        plans = [p for p in self._contenders if p.cost < plan.cost or _steps(p) < _steps(plan)]
+        plans.append(plan)
+        bar = min(p.cost for p in plans) * (1 + WORTH_A_LONGER_LAP)
+        self._contenders = [p for p in plans if p.cost <= bar]
+        chosen = min(self._contenders, key=_steps)
+        if chosen is not self.best:
+            self.best = chosen
+            if self._on_plan:
+                self._on_plan(chosen)
+
+    def result(self) -> Plan:
+        """The plan; if there is none, NoPlanError says what the last one offered fell short of."""
+        if self.best is not None:
+            return self.best
+        shown, hidden = self._faults[:FAULTS_SHOWN], len(self._faults) - FAULTS_SHOWN
+        raise NoPlanError(
+            "no valid plan was found. In the nearest one, "
+            + "; ".join(shown)
+            + (f"; and {hidden} more" if hidden > 0 else "")
+            + ". Ask for those values, or for a faster robot or more robots"
+        )
+
+
+def _steps(plan: Plan) -> int:
+    return sum(map(len, plan.paths))

@@ -1,0 +1,1 @@
+"""The lower level: the best path for a fixed schedule."""

@@ -1,0 +1,34 @@
+"""The lower level behind one signature: the best path for a schedule, by any solver."""
+
+from __future__ import annotations
+
+import math
+
+from ..problem.robot_problem import Beat
+from ..problem.schedule import Schedule, Solution
+from .native.interior_point import minimise
+
+
+def solve(
+    solver: str,
+    beat: Beat,
+    schedule: Schedule,
+    *,
+    tolerance: float = 1e-8,
+    cutoff: float = math.inf,
+    seconds: float = math.inf,
+) -> Solution | None:
+    """The schedule's best path, exactly inside its limits; None if it cannot be flown.
+
+    The native solver stops at a relative `tolerance`, and gives up once the cost is sure to be
+    over `cutoff`. Every solver stops soon after `seconds`.
+    """
+    if solver != "native":
+        from .sdp import Sdp
+
+        return Sdp(beat, schedule).solve(solver, seconds)
+    found = minimise(schedule, beat.discs, beat.channels, beat.worst, tolerance, cutoff, seconds)
+    if found is None:
+        return None
+    path, costs = found
+    return Solution(schedule.filled(path), float(costs.max() if beat.worst else costs.sum()))

@@ -1,0 +1,74 @@
+"""Lays out a schedule's Newton system: which readings move, and where each row of it starts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....model.values import Indices
+from ...jit import kernel
+from ...problem.schedule import Schedule
+from .objective import TABLE_ROWS, Readings
+from .skyline import Skyline
+
+BAND = 12  # readings of one target that are further apart than this many waypoints are not linked
+ALL_LINKS = 48  # unless there are at most this many unknown waypoints
+
+
+def lay_out(schedule: Schedule, worst: bool) -> tuple[Readings, Indices, Skyline]:
+    """The readings, the unknowns in each cone, and the empty matrix.
+
+    The matrix has rows for x and y of each unknown waypoint, and a last one for the ceiling.
+    """
+    knots = int(schedule.slots.max()) + 1
+    cone_knots = schedule.slots[schedule.cone_steps]
+    lists = np.zeros((5, len(schedule.steps) + 1), dtype=np.int64)
+    first, base = np.empty((2, 2 * knots + 1), dtype=np.int64)
+    band = knots if worst or knots <= ALL_LINKS else BAND
+    targets, widest, size = _index(schedule, cone_knots, band, lists, first, base)
+    table = np.full((TABLE_ROWS, len(schedule.steps)), -1.0)
+    hessians = np.empty((lists[1, targets], widest))
+    readings = Readings(table, lists[0, :targets], lists[1], lists[2], lists[3], lists[4], hessians)
+    return readings, cone_knots, Skyline(first, base, np.empty(size))
+
+
+@kernel
+def _index(
+    schedule: Schedule,
+    cone_knots: Indices,
+    band: int,
+    lists: Indices,
+    first: Indices,
+    base: Indices,
+) -> tuple[int, int, int]:
+    targets, starts, columns, knots, rows = lists[0], lists[1], lists[2], lists[3], lists[4]
+    for row in range(len(first)):
+        first[row] = row - row % 2
+    for c in range(len(cone_knots)):
+        for a in range(3):
+            for b in range(3):
+                if cone_knots[c, a] > cone_knots[c, b] >= 0:
+                    row = 2 * cone_knots[c, a]
+                    first[row] = min(first[row], 2 * cone_knots[c, b])
+    count = found = widest = 0
+    for i in range(len(schedule.starts) - 1):
+        for j in range(schedule.starts[i], schedule.starts[i + 1]):
+            knot = schedule.slots[schedule.steps[j]]
+            rows[j] = found - starts[count] if knot >= 0 else -1
+            if knot >= 0:
+                columns[found], knots[found] = j, knot
+                for earlier in range(starts[count], found):
+                    apart = knot - knots[earlier]
+                    if min(apart, len(first) // 2 - apart) <= band:
+                        first[2 * knot] = min(first[2 * knot], 2 * knots[earlier])
+                        break
+                found += 1
+        if found > starts[count]:
+            widest = max(widest, found - starts[count])
+            targets[count], starts[count + 1] = i, found
+            count += 1
+    first[len(first) - 1] = size = 0
+    for row in range(len(first)):
+        first[row] = first[row - row % 2]
+        base[row] = size - first[row]
+        size += row - first[row] + 1
+    return count, widest, size

@@ -1,0 +1,99 @@
+"""Cost, gradient and Hessian in γ of a one-state channel, all in closed form.
+
+docs/method.md derives them. Reading j follows a gap of blind steps, over which the information
+becomes Y / (power + spread·q·Y); the reading then adds γⱼ·g.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ....model.values import Array, Indices
+from ...jit import inner
+
+GROWTH, NOISE, INFORMATION, WEIGHT = range(4)  # of a model: A², Q, G and the weight
+POWER, SPREAD, CARRY, DAMPING, VARIANCE, ADJOINT, CURVATURE = range(7)
+COLUMNS = 7  # of `work`, which has a row for each reading
+
+
+@inner
+def scalar_cost(model: Array, period: int, steps: Indices, gammas: Array, work: Array) -> float:
+    """The weighted mean variance in steady state. Leaves in `work` what the derivatives need."""
+    growth, q, g, weight = model[GROWTH], model[NOISE], model[INFORMATION], model[WEIGHT]
+    a, b, h, total = 1.0, 0.0, 0.0, 0.0  # the lap as one map, Σ ↦ h + aΣ/(1 + bΣ)
+    before = steps[len(steps) - 1] - period
+    for j in range(len(steps)):
+        power, spread, offset = _gap(growth, steps[j] - before)
+        work[j, POWER], work[j, SPREAD], before = power, spread, steps[j]
+        total += offset * q
+        prior = power * h + spread * q
+        kept = 1 / (1 + gammas[j] * g * prior)
+        grown = power * kept * a
+        a, b, h = grown * kept, b + grown * gammas[j] * g, prior * kept
+    slope = a + b * h - 1
+    root = math.hypot(slope, 2 * math.sqrt(b * h))
+    variance = (slope + root) / (2 * b) if slope > 0 else 2 * h / (root - slope)
+    for j in range(len(steps)):
+        total += work[j, SPREAD] * variance
+        prior = work[j, POWER] * variance + work[j, SPREAD] * q
+        ratio = variance / prior
+        work[j, CARRY] = work[j, POWER] * ratio * ratio  # ∂Yⱼ/∂Yⱼ₋₁
+        work[j, DAMPING] = work[j, SPREAD] * q * ratio
+        work[j, VARIANCE] = variance = prior / (1 + gammas[j] * g * prior)
+    return weight * total / period  # type: ignore[no-any-return]
+
+
+@inner
+def add_scalar_derivatives(
+    model: Array, period: int, work: Array, slopes: Array, rows: Indices, hessian: Array
+) -> None:
+    """After `scalar_cost`, add ∂J/∂γⱼ to `slopes`, and ∂²J/∂γⱼ∂γₗ to `hessian[rows[j], rows[l]]`.
+
+    A reading whose row is negative is left out of the Hessian, and with no rows all are.
+    """
+    g, scale, count = model[INFORMATION], model[WEIGHT] / period, len(slopes)
+    lap = 1.0  # the share of a change that is left one lap later
+    for j in range(count):
+        lap *= work[j, CARRY]
+    # Each backward sweep runs twice: from nothing, to close the cycle, and then from its answer.
+    adjoint = curvature = 0.0
+    for sweep in range(3):
+        for j in range(count - 1, -1, -1):
+            after = j + 1 if j + 1 < count else 0
+            carry, variance = work[after, CARRY], work[j, VARIANCE]
+            own, later = work[after, SPREAD] * variance * variance, carry * adjoint
+            curvature = own * variance + later * work[after, DAMPING] + carry * carry * curvature
+            adjoint = own + later
+            work[j, ADJOINT], work[j, CURVATURE] = adjoint, curvature
+        if sweep == 0:
+            adjoint, curvature = adjoint / (1 - lap), 0.0
+        else:
+            curvature /= 1 - lap * lap
+    for j in range(count):
+        slopes[j] -= scale * g * work[j, ADJOINT]
+        if len(rows) and rows[j] >= 0:
+            reach, later_j = 2 * scale * g * g / (1 - lap), j
+            hessian[rows[j], rows[j]] += reach * (1 + lap) * work[j, CURVATURE]
+            for _ in range(count - 1):
+                later_j = later_j + 1 if later_j + 1 < count else 0
+                reach *= work[later_j, CARRY]
+                if rows[later_j] >= 0:
+                    hessian[rows[j], rows[later_j]] += reach * work[later_j, CURVATURE]
+                    hessian[rows[later_j], rows[j]] += reach * work[later_j, CURVATURE]
+
+
+@inner
+def _gap(growth: float, length: int) -> tuple[float, float, float]:
+    """With g = `length`: growthᵍ, S(g) = Σ_{l<g} growthˡ and Σ_{l<g} S(l), bit by bit of g."""
+    if growth == 1:
+        return 1.0, float(length), length * (length - 1) / 2
+    power, spread, offset, done, bit = growth, 1.0, 0.0, 1, 1
+    while 2 * bit <= length:
+        bit *= 2
+    while bit > 1:
+        bit //= 2
+        offset += power * offset + done * spread
+        power, spread, done = power * power, spread * (1 + power), 2 * done
+        if length & bit:
+            power, spread, offset, done = power * growth, spread + power, offset + spread, done + 1
+    return power, spread, offset

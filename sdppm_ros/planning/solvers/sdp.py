@@ -1,0 +1,156 @@
+"""The paper's lower level: a semidefinite program, collapsed and scaled, in cvxpy.
+
+docs/method.md states it. Each information matrix Π is written in the coordinates of a rough
+covariance at its step, so that every block is near the identity however large the errors are.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solve_triangular
+
+from ...estimation.blind import gap_of
+from ...estimation.periodic import steady_state, target_cost
+from ...estimation.sensing import Sensing
+from ...model.target import Target
+from ...model.values import Array
+from ..problem.robot_problem import Beat
+from ..problem.schedule import BOUND, CENTRE, MARGIN, MIX, NORMAL, RADIUS, ROUND, Schedule, Solution
+
+ROUGH_QUALITY = 0.5
+
+
+class Sdp:
+    """The SDP of one schedule. Building it is apart from solving it, and usually takes longer."""
+
+    def __init__(self, beat: Beat, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._moves = Moves(schedule)
+        constraints = self._moves.limits()
+        costs, rough = [], []
+        for i, target in enumerate(beat.targets):
+            steps = schedule.steps[schedule.starts[i] : schedule.starts[i + 1]]
+            if not (schedule.slots[steps] >= 0).any():
+                gammas = target.quality(beat.to_metres(schedule.guess[steps]))
+                cost = size = target_cost(target, Sensing(len(schedule.guess), steps, gammas))
+            else:
+                centre, radius = beat.discs[i, None, :RADIUS], beat.discs[i, RADIUS]
+                offsets = (self._moves.at(steps) - centre) / radius
+                gamma = cp.Variable(len(steps), nonneg=True)
+                constraints.append(gamma <= 1 - cp.sum(cp.square(offsets), axis=1))
+                sensing = Sensing(len(schedule.guess), steps, np.full(len(steps), ROUGH_QUALITY))
+                cost, size = _riccati(target, sensing, gamma, constraints)
+            costs.append(cost)
+            rough.append(size)
+        self._unit = max(rough) if beat.worst else sum(rough)
+        self.problem = None
+        if self._unit < math.inf:
+            scaled = cp.hstack([cost / self._unit for cost in costs])
+            objective = cp.Minimize(cp.max(scaled) if beat.worst else cp.sum(scaled))
+            self.problem = cp.Problem(objective, constraints)
+
+    def solve(self, solver: str, seconds: float = math.inf) -> Solution | None:
+        """The solver's path, moved exactly inside the limits if it is not, and the SDP's value."""
+        if self.problem is None or not run(self.problem, solver, seconds):
+            return None
+        path: Array | None = self._moves.path()
+        if path is not None and self._schedule.overshoot(path) > MARGIN / 4:
+            path = nearest_allowed(self._schedule._replace(guess=path))
+        value = float(self.problem.value) * self._unit
+        return None if path is None else Solution(self._schedule.filled(path), value)
+
+
+class Moves:
+    """The unknowns of a schedule, as moves away from its guess."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        unknown = np.flatnonzero(schedule.slots >= 0)
+        self.variable = cp.Variable((len(unknown), 2))
+        self._spread = sparse.identity(len(schedule.guess), format="csr")[:, unknown]
+
+    def at(self, steps: Any) -> Any:
+        """The waypoints at these steps."""
+        return self._schedule.guess[steps] + self._spread[steps] @ self.variable
+
+    def limits(self, extra: Any = 0.0) -> list[Any]:
+        """The schedule's cones as constraints, with `extra` added to their bounds."""
+        cones, steps = self._schedule.cones, self._schedule.cone_steps
+        rows = np.repeat(np.arange(len(cones)), 3)
+        shape = (len(cones), len(self._schedule.guess))
+        mix = sparse.csr_matrix((cones[:, MIX:BOUND].ravel(), (rows, steps.ravel())), shape)
+        v = mix @ self._schedule.guess + (mix @ self._spread) @ self.variable
+        room = cones[:, BOUND] + extra - cp.sum(cp.multiply(cones[:, NORMAL:ROUND], v), axis=1)
+        round_, flat = np.flatnonzero(cones[:, ROUND]), np.flatnonzero(cones[:, ROUND] == 0)
+        sizes = cp.norm(v[round_] - cones[round_, CENTRE:], axis=1)
+        return [sizes <= room[round_], *([room[flat] >= 0] if len(flat) else [])]
+
+    def path(self) -> Array:
+        """The waypoints after a solve."""
+        return np.ascontiguousarray(self._schedule.guess + self._spread @ self.variable.value)
+
+
+def nearest_allowed(schedule: Schedule) -> Array | None:
+    """The path nearest to the schedule's guess that keeps its limits; None if there is none."""
+    moves = Moves(schedule)
+    distance = cp.norm(moves.variable, "fro")  # its square would be lost in the solver's tolerance
+    problem = cp.Problem(cp.Minimize(distance), moves.limits(-MARGIN / 2))
+    if run(problem, "clarabel") and schedule.overshoot(moves.path()) <= MARGIN / 4:
+        return moves.path()
+    return None
+
+
+def run(problem: Any, solver: str, seconds: float = math.inf) -> bool:
+    """Solve a problem. Returns whether the solver has an answer, however rough."""
+    seconds = min(max(seconds, 0.1), 1e9)
+    options: dict[str, Any] = {"solver": cp.CLARABEL, "time_limit": seconds}
+    if solver == "scs":
+        options = {"solver": cp.SCS, "time_limit_secs": seconds, "eps": 1e-5, "max_iters": 20_000}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # "may be inaccurate": we check it
+            problem.solve(**options)
+    except (cp.SolverError, ValueError):
+        return False
+    return all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables())
+
+
+def _riccati(
+    target: Target, sensing: Sensing, gamma: Any, constraints: list[Any]
+) -> tuple[Any, float]:
+    """Add one target's matrix inequalities. Returns its cost, and a rough value of that."""
+    steady = steady_state(target, sensing)
+    if steady is None:
+        return math.inf, math.inf
+    roots, unit = steady[0], np.eye(target.size)
+    informations = [cp.Variable(unit.shape, symmetric=True) for _ in roots]
+    terms, constant = [], 0.0
+    for j, length in enumerate(np.roll(sensing.gaps, 1).tolist()):
+        gap, before, root = gap_of(target, length), roots[j - 1], roots[j]
+        # The paper's inequality says: for any state x and noise w, with x' = Aᵍx + w,
+        #     x'ᵀ (Π' − γG) x' ≤ xᵀ Π x + wᵀ Q_g⁻¹ w.
+        # Here (x, w) is whitened, and turned so that x' depends on its first half alone.
+        whitened = np.hstack([gap.power @ before, gap.root])
+        turn, prior = np.linalg.qr(whitened.T, mode="complete")
+        state, noise = turn[: target.size], turn[target.size :]
+        landing = np.hstack([prior[: target.size].T, 0 * unit])
+        seen = solve_triangular(root, landing, lower=True)
+        stretch = np.linalg.inv(np.linalg.qr(np.vstack([seen, np.eye(len(turn))]), mode="r"))
+        state, noise, seen, landing = (M @ stretch for M in (state, noise, seen, landing))
+        held = state.T @ informations[j - 1] @ state + noise.T @ noise
+        gained = seen.T @ informations[j] @ seen - gamma[j] * (landing.T @ target.G @ landing)
+        covariance = cp.Variable(unit.shape, symmetric=True)
+        constraints += [
+            held - gained >> 0,
+            cp.bmat([[covariance, unit], [unit, informations[j - 1]]]) >> 0,
+        ]
+        W = before.T @ np.tensordot(target.weight, gap.W, 1) @ before
+        terms.append(cp.sum(cp.multiply(W, covariance)))
+        constant += float(target.weight @ gap.offset)
+    return (cp.sum(cp.hstack(terms)) + constant) / sensing.period, float(target.weight @ steady[1])

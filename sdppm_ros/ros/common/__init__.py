@@ -1,0 +1,1 @@
+"""What every node uses: conversions, parameters, frames, QoS and processes."""

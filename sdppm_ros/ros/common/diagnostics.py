@@ -1,0 +1,52 @@
+"""Statuses onto /diagnostics, and their changes into the log."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from ...runtime.status import Level, Status
+from .conversions import header, now_of
+
+
+class Diagnostics:
+    """Each status is named after the node, as `/sdppm: planner`."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._logged: dict[str, str] = {}
+
+    def publish(self, statuses: Sequence[Status]) -> None:
+        """Publish them all."""
+        node = self._node.get_fully_qualified_name()
+        entries = [
+            DiagnosticStatus(
+                level=bytes([status.level]),
+                name=f"{node}: {status.name}",
+                hardware_id=node,
+                message=status.message,
+                values=[
+                    KeyValue(key=key, value=str(value)) for key, value in status.figures.items()
+                ],
+            )
+            for status in statuses
+        ]
+        self._publisher.publish(
+            DiagnosticArray(header=header(now_of(self._node), ""), status=entries)
+        )
+        for status in statuses:
+            if status.name != "inputs":  # each drop has a throttled line of its own
+                self._log(status)
+
+    def _log(self, status: Status) -> None:
+        cost = status.figures.get("planned_cost")
+        line = f"{status.name}: {status.message}" + (f" (cost {cost:.6g})" if cost else "")
+        if line != self._logged.get(status.name, f"{status.name}: ok"):
+            if status.level is Level.ERROR:
+                self._node.get_logger().error(line)
+            else:
+                self._node.get_logger().info(line)
+        self._logged[status.name] = line

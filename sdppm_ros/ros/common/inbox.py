@@ -1,0 +1,68 @@
+"""The guard round every callback: a message that cannot be used is counted, never fatal."""
+
+from __future__ import annotations
+
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+
+from ...model.errors import InputError
+from ...runtime.drops import DropLog, Dropped
+
+Handler = Callable[[Any], None]
+
+_MAY_PASS = ("frame", "no_fix")  # reasons that hold only until a transform or a fix arrives
+
+
+class Inbox:
+    """Wraps handlers. `before` runs ahead of each, to bring the node up to its clock."""
+
+    def __init__(self, node: Node, before: Callable[[], None] = lambda: None) -> None:
+        self._logger, self._before = node.get_logger(), before
+        self.drops = DropLog()
+        self._held: dict[str, tuple[Handler, Any]] = {}
+
+    def guard(self, topic: str, handle: Handler, hold: bool = False) -> Handler:
+        """With `hold`, the last message is kept for `retry` if only its frame was at fault."""
+
+        def guarded(message: Any) -> None:
+            self._before()
+            self._held.pop(topic, None)
+            if drop := _attempt(handle, message):
+                self.note(topic, drop)
+                if hold and drop.reason in _MAY_PASS:
+                    self._held[topic] = handle, message
+
+        return guarded
+
+    def retry(self) -> None:
+        """Try the held messages again. A latched one would never come a second time."""
+        for topic, (handle, message) in list(self._held.items()):
+            drop = _attempt(handle, message)
+            if drop is None or drop.reason not in _MAY_PASS:
+                del self._held[topic]
+                if drop:
+                    self.note(topic, drop)
+
+    def note(self, topic: str, drop: Dropped) -> None:
+        """Count a drop, and log it unless one like it was logged lately."""
+        if line := self.drops.add(topic, drop, time.monotonic()):
+            self._logger.warning(line)
+
+
+def _attempt(handle: Handler, message: Any) -> Dropped | None:
+    try:
+        handle(message)
+    except Dropped as drop:
+        return drop
+    except InputError as error:
+        return Dropped("refused", str(error))
+    except Exception as error:  # a fault of ours, but the robot still needs its node
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return Dropped(
+            "internal_error", f"internal error: {error!r} in {place.name}, line {place.lineno}"
+        )
+    return None

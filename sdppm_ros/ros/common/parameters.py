@@ -1,0 +1,81 @@
+"""ROS parameters from a dataclass of settings, forgiving about types and loud about typos."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Collection
+from typing import Any, TypeVar
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.validate_topic_name import validate_topic_name
+
+from ...model.errors import InputError, suggest
+
+Settings = TypeVar("Settings")
+
+_ROS_OWN = ("use_sim_time", "qos_overrides.", "start_type_description_service")
+
+
+def declare_settings(
+    node: Node, kind: type[Settings], changeable: Collection[str] = ()
+) -> Settings:
+    """Declare a parameter for each field of the dataclass `kind`, and return them as one.
+
+    A field's annotation gives its type: bool, int, float, str, or a tuple of floats or strs.
+    Parameters are read-only unless named in `changeable`.
+    """
+    values = {}
+    for field in dataclasses.fields(kind):  # type: ignore[arg-type]
+        descriptor = ParameterDescriptor(
+            dynamic_typing=True, read_only=field.name not in changeable
+        )
+        default = list(field.default) or None if isinstance(field.default, tuple) else field.default
+        given = node.declare_parameter(field.name, default, descriptor).value
+        if given is not None:
+            values[field.name] = coerce(field.name, given, str(field.type))
+    known = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    # rclpy has no public way to list the parameters that were given but not declared.
+    for name in node._parameter_overrides:
+        if name not in known and not name.startswith(_ROS_OWN):
+            hint = suggest(name, [*known, "use_sim_time"])
+            node.get_logger().warning(f"Unknown parameter '{name}' is ignored.{hint}")
+    return kind(**values)
+
+
+def coerce(name: str, value: Any, annotation: str) -> Any:
+    """Return `value` as the annotated type, where it can mean nothing else: 5 for 5.0, say."""
+    if annotation.startswith("tuple"):
+        items = value if hasattr(value, "__iter__") and not isinstance(value, str) else [value]
+        kind = "float" if "float" in annotation else "str"
+        return tuple(coerce(name, item, kind) for item in items if item != "")
+    if "bool" in annotation:
+        if str(value).lower() in ("true", "false", "1", "0"):
+            return str(value).lower() in ("true", "1")
+        raise InputError(f"Parameter '{name}' must be true or false, not {value!r}.")
+    if "str" in annotation:
+        if isinstance(value, (str, int, float)) and not isinstance(value, bool):
+            return str(value)
+        raise InputError(f"Parameter '{name}' must be text, not {value!r}. Put it in quotes.")
+    return _number(name, value, whole="int" in annotation)
+
+
+def check_topic_name(key: str, topic: str) -> None:
+    """Refuse a name that ROS would."""
+    try:
+        validate_topic_name(topic)
+    except InvalidTopicNameException as error:
+        raise InputError(f"{key}: {' '.join(str(error).split()).rstrip('^ ')}") from None
+
+
+def _number(name: str, value: Any, whole: bool) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number) or (whole and not number.is_integer()):
+        wanted = "a whole number" if whole else "a finite number"
+        raise InputError(f"Parameter '{name}' must be {wanted}, not {value!r}.")
+    return int(number) if whole else number

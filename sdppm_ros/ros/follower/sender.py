@@ -1,0 +1,72 @@
+"""The follower's commands as messages."""
+
+from __future__ import annotations
+
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from rclpy.duration import Duration
+from rclpy.node import Node
+
+from ...control.vehicle import Velocity
+from ...runtime.follower.follower import Follower
+from ...runtime.follower.goal_output import GoalOutput
+from ...runtime.follower.outputs import Command, Goal
+from ..common.conversions import header, pose, vector
+from .nav2 import Navigator
+
+try:
+    from nav2_msgs.action import NavigateToPose
+except ImportError:
+    NavigateToPose = None
+
+_TOPICS = {
+    "twist": (Twist, "cmd_vel"),
+    "twist_stamped": (TwistStamped, "cmd_vel"),
+    "setpoint": (PoseStamped, "setpoint"),
+    "nav2": (PoseStamped, "goal_pose"),
+}
+_DELIVERY = Duration(seconds=1)  # the longest wait, at shutdown, for the last command to arrive
+
+
+class Sender:
+    """Publishes commands in the form that the `output` parameter asks for."""
+
+    def __init__(self, node: Node, follower: Follower) -> None:
+        self.path_frame = self.odom_frame = self.body_frame = ""
+        self._navigator: Navigator | None = None
+        self._kind, topic = _TOPICS[follower.settings.output]
+        if isinstance(follower.output, GoalOutput) and NavigateToPose is not None:
+            self._navigator = Navigator(node, NavigateToPose, follower.output.ended)
+        else:
+            self._publisher = node.create_publisher(self._kind, topic, 10)
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether a command could be sent now."""
+        return self._navigator is None or self._navigator.is_ready
+
+    def send(self, command: Command, now: float) -> None:
+        """Publish one command."""
+        if isinstance(command, Velocity):
+            message = Twist(
+                linear=vector(command.forward, command.left), angular=vector(z=command.turn)
+            )
+            if self._kind is TwistStamped:
+                message = TwistStamped(header=header(now, self.body_frame), twist=message)
+            self._publisher.publish(message)
+            return
+        frame = (self.path_frame if isinstance(command, Goal) else "") or self.odom_frame
+        at = command.pose
+        message = PoseStamped(header=header(now, frame), pose=pose(at.x, at.y, at.z, at.yaw))
+        if self._navigator is None:
+            self._publisher.publish(message)
+        elif isinstance(command, Goal) and command.halt:
+            self._navigator.cancel()
+        else:
+            self._navigator.go_to(message)
+
+    def close(self) -> None:
+        """Wait for the last command to arrive."""
+        if self._navigator is None:
+            self._publisher.wait_for_all_acked(_DELIVERY)
+        else:
+            self._navigator.close()

@@ -1,0 +1,1 @@
+"""Gazebo's own Python modules."""

@@ -1,0 +1,1 @@
+"""The main node's subscriptions and publishers."""

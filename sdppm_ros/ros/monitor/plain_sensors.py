@@ -1,0 +1,70 @@
+"""Subscriptions to `reading_topics`, each with whatever type its publisher turns out to have."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sensor_msgs.msg
+import std_msgs.msg
+from rclpy.node import Node
+
+from ...runtime.drops import Dropped
+from ..common.inbox import Inbox
+from ..common.parameters import check_topic_name
+from ..common.qos import SENSOR_QUEUE
+
+_NUMBERS = ("Float32", "Float64", *(f"{u}Int{bits}" for u in ("", "U") for bits in (8, 16, 32, 64)))
+_PACKAGES = {"std_msgs": std_msgs.msg, "sensor_msgs": sensor_msgs.msg}
+_FIELDS = {
+    **{f"std_msgs/msg/{name}{many}": "data" for name in _NUMBERS for many in ("", "MultiArray")},
+    "sensor_msgs/msg/FluidPressure": "fluid_pressure",
+    "sensor_msgs/msg/Illuminance": "illuminance",
+    "sensor_msgs/msg/Range": "range",
+    "sensor_msgs/msg/RelativeHumidity": "relative_humidity",
+    "sensor_msgs/msg/Temperature": "temperature",
+}
+
+
+class PlainSensors:
+    """Calls `take(index of the topic, message, its numbers)` for each sample."""
+
+    def __init__(
+        self,
+        node: Node,
+        topics: Sequence[str],
+        inbox: Inbox,
+        take: Callable[[int, Any, list[float]], None],
+    ) -> None:
+        self._node, self._inbox, self._take = node, inbox, take
+        self._unheard = dict(enumerate(topics))
+        for topic in topics:
+            check_topic_name("reading_topics", topic)
+
+    @property
+    def unheard(self) -> list[str]:
+        """The topics that have had no publisher of a known type yet."""
+        return list(self._unheard.values())
+
+    def discover(self) -> None:
+        """Subscribe to each topic that now has a publisher."""
+        for sensor, topic in list(self._unheard.items()):
+            publishers = self._node.get_publishers_info_by_topic(
+                self._node.resolve_topic_name(topic)
+            )
+            for kind in {publisher.topic_type for publisher in publishers}:
+                if kind not in _FIELDS:
+                    self._inbox.note(topic, Dropped("wrong_type", f"{kind} is not a plain reading"))
+                elif self._unheard.pop(sensor, None):
+                    package, _, name = kind.split("/")
+                    handle = self._inbox.guard(
+                        topic, partial(self._on_message, sensor, _FIELDS[kind])
+                    )
+                    self._node.create_subscription(
+                        getattr(_PACKAGES[package], name), topic, handle, SENSOR_QUEUE
+                    )
+
+    def _on_message(self, sensor: int, field: str, message: Any) -> None:
+        self._take(sensor, message, np.array(getattr(message, field), dtype=float).ravel().tolist())

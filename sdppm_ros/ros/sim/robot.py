@@ -1,0 +1,101 @@
+"""One simulated robot's topics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from geometry_msgs.msg import Twist, TwistStamped
+from nav_msgs.msg import Odometry, Path
+from sensor_msgs.msg import JointState, NavSatFix
+
+from ...model.values import Array
+from ...runtime.monitor.readings import check_finite
+from ...simulation.robots import Driven, Flier, start_of
+from ..common.conversions import header, odometry, pose, position_of, seconds, vector, waypoints_of
+from ..common.qos import LATCHED, SENSOR, SENSOR_QUEUE
+
+if TYPE_CHECKING:
+    from ..simulator_node import SimulatorNode
+
+MOTIONS = ("path", "cmd_vel", "cmd_vel_stamped", "off")
+
+_COMMAND_LASTS = 0.5  # seconds, as in most motor drivers
+
+
+class SimulatedRobot:
+    """Flies `path`, obeys `cmd_vel`, or, with motion `off`, senses from someone else's `odom`."""
+
+    def __init__(self, node: SimulatorNode, number: int, prefix: str, motion: str) -> None:
+        self._node, self._number, self._prefix = node, number, prefix
+        self._origin, self._frame_id = node.scenario.origin, node.scenario.frame_id
+        self.body = (Flier if motion == "path" else Driven)(start_of(node.scenario, number))
+        self._altitude, self._commanded_at = 0.0, -math.inf
+        self._step: int | None = None
+        self._observations = node.create_publisher(JointState, f"{prefix}observations", 100)
+        self._fix = node.create_publisher(NavSatFix, f"{prefix}fix", 10) if self._origin else None
+        if motion == "off":
+            self._hear(Odometry, "odom", self._on_odometry, SENSOR_QUEUE)
+            return
+        self._odometry = node.create_publisher(Odometry, f"{prefix}odom", 1000)
+        self._hear(JointState, "estimates", self._on_estimates, SENSOR)
+        if motion == "path":
+            self._hear(Path, "path", self._on_path, LATCHED)
+        else:
+            self._hear(
+                Twist if motion == "cmd_vel" else TwistStamped, "cmd_vel", self._on_command, SENSOR
+            )
+
+    def move(self, step: int, share: float, seconds: float, now: float) -> None:
+        """Go on by `seconds`, to a `share` of the way through `step`, and publish the odometry."""
+        if now - self._commanded_at > _COMMAND_LASTS:
+            self.body.velocity = (0.0, 0.0, 0.0)
+        self.body.advance(step, share, seconds)
+        (x, y), (forward, left, turn) = self.body.position, self.body.velocity
+        twist = Twist(linear=vector(forward, left), angular=vector(z=turn))
+        self._odometry.publish(
+            odometry(header(now, self._frame_id), pose(x, y, self._altitude, self.body.yaw), twist)
+        )
+
+    def sense(self, now: float, position: Array) -> None:
+        """Publish a reading of each target in range, and a fix if the scenario is on Earth."""
+        head, (names, values) = header(now, self._frame_id), self._node.truth.readings(position)
+        if names:
+            self._observations.publish(JointState(header=head, name=names, position=values))
+        if self._fix and self._origin:
+            fix = NavSatFix(header=head)
+            fix.latitude, fix.longitude = self._origin.to_geodetic(position)
+            fix.status.status = 0
+            self._fix.publish(fix)
+
+    def _hear(self, kind: Any, topic: str, handle: Callable[[Any], None], qos: Any) -> None:
+        self._node.create_subscription(
+            kind, self._prefix + topic, self._node.inbox.guard(topic, handle), qos
+        )
+
+    def _on_odometry(self, message: Odometry) -> None:
+        stamp = seconds(message.header.stamp)
+        step = math.floor((stamp + 1e-6) / self._node.scenario.step_time)
+        if step != self._step:
+            self._step = step
+            self._node.enter_step(step)
+            self.sense(stamp, position_of(message.pose.pose.position))
+
+    def _on_path(self, message: Path) -> None:
+        if isinstance(self.body, Flier):
+            self.body.follow(waypoints_of(message), self._node.scenario)
+        if message.poses:
+            self._altitude = message.poses[0].pose.position.z
+
+    def _on_command(self, message: Any) -> None:
+        twist = getattr(message, "twist", message)
+        check_finite(velocity := (twist.linear.x, twist.linear.y, twist.angular.z))
+        self.body.velocity, self._commanded_at = velocity, self._node.time
+        reached = self._node.time if twist is message else seconds(message.header.stamp)
+        self._node.pacer.hear(("cmd_vel", self._number), reached)
+        self._node.run_clock()
+
+    def _on_estimates(self, message: JointState) -> None:
+        self._node.pacer.hear(("estimates", self._number), seconds(message.header.stamp))
+        self._node.run_clock()

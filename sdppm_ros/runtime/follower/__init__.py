@@ -1,0 +1,1 @@
+"""What the follower decides: when the vehicle moves, and where to."""

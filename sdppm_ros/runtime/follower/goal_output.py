@@ -1,0 +1,109 @@
+"""The follower's output for a navigator such as Nav2: one goal at a time."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import deque
+from dataclasses import replace
+
+from ...control.goals import Stop, corner_indices, facing, stops_of
+from ...control.track import Course
+from ...control.vehicle import Limits
+from .outputs import Fix, Goal, Output
+from .settings import FollowerSettings
+
+_LEAST_INTERVAL = 1.0  # seconds between goals, lest a navigator that refuses them all be flooded
+
+
+class GoalOutput(Output):
+    """Sends a goal, waits for arrival, waits out the dwell, and sends the next."""
+
+    def __init__(self, settings: FollowerSettings) -> None:
+        super().__init__(settings)
+        self._skipped = 0
+        self._last_skip = ""  # until a goal is reached
+        self._lap: list[Stop] = []
+        self._coming: deque[Stop] = deque()
+        self._stop: Stop | None = None
+        self._halt: Goal | None = None
+        self._underway = 0.0  # seconds since the goal was sent
+        self._dwelt: float | None = None  # seconds since it was reached or given up
+
+    def follow(self, course: Course, limits: Limits, altitude: float) -> None:
+        self._lap = stops_of(course.cycle, limits.speed, self._settings.goal_tolerance)
+        self._coming = deque([*self._approach(course), *self._rest_of_lap(course)])
+        self._stop, self._halt = None, None
+        self.phase, self.joined, self.settled = course.entry, course.approach.duration == 0, False
+
+    def step(self, fix: Fix, now: float, elapsed: float) -> Goal | None:
+        if self._stop is not None and not self._finished(self._stop, fix, elapsed):
+            return None
+        self._coming = self._coming or deque(self._lap)
+        self._stop = self._coming.popleft()
+        self._underway, self._dwelt, self.settled = 0.0, None, False
+        return Goal(self._stop.pose)
+
+    def ended(self, failure: str | None) -> None:
+        """End the last goal: with None if the vehicle arrived, else with why it did not."""
+        stop = self._stop
+        if stop is None or self._dwelt is not None:
+            return
+        self._dwelt = 0.0
+        if failure is None:
+            self.settled = not math.isnan(stop.phase)
+            self.joined |= self.settled
+            self._last_skip = ""
+        else:
+            self._skipped += 1
+            self._last_skip = f"skipped the goal ({stop.pose.x:.2f}, {stop.pose.y:.2f}): {failure}"
+            self.notices.append(self._last_skip)
+            self._stop = replace(stop, dwell=0.0)
+
+    def stop(self, fix: Fix | None, blind: bool) -> None:
+        self._halt = None if fix is None else Goal(fix.placed, halt=True)
+        self._stop = None
+
+    def idle(self, fix: Fix | None, elapsed: float) -> Goal | None:
+        halt, self._halt = self._halt, None
+        return halt
+
+    def report(self) -> dict[str, str]:
+        return {"goals skipped": str(self._skipped)}
+
+    def concerns(self) -> list[str]:
+        return [self._last_skip] if self._last_skip else []
+
+    def _finished(self, stop: Stop, fix: Fix, elapsed: float) -> bool:
+        self._underway += elapsed
+        if self._dwelt is None:
+            if math.dist(stop.pose.xy, fix.placed.xy) <= self._settings.goal_tolerance:
+                self.ended(None)
+            elif self._underway > self._settings.goal_timeout:
+                self.ended(f"not reached within goal_timeout, {self._settings.goal_timeout:g} s")
+            return False
+        self._dwelt += elapsed
+        if not math.isnan(stop.phase):
+            self.phase = stop.phase + min(self._dwelt, stop.dwell)
+        return self._dwelt >= stop.dwell and self._underway >= _LEAST_INTERVAL
+
+    def _approach(self, course: Course) -> list[Stop]:
+        """The approach's corners, since the navigator may not know of the keep-out zones."""
+        points = course.approach.points
+        if len(points) < 3:
+            return []
+        corners = points[corner_indices(points, self._settings.goal_tolerance)]
+        return [Stop(facing(b, a), math.nan) for a, b in itertools.pairwise(corners[:-1])]
+
+    def _rest_of_lap(self, course: Course) -> list[Stop]:
+        """The stops from the course's entry to the end of the lap, led by the entry itself."""
+        entry, cycle = course.entry, course.cycle
+        later = [stop for stop in self._lap if stop.phase > entry]
+        last = self._lap[-len(later) - 1 if len(later) < len(self._lap) else -1]
+        dwell_left = last.dwell - (entry - last.phase) % cycle.duration
+        if dwell_left >= 0:
+            return [Stop(last.pose, entry, dwell_left), *later]
+        if course.approach.duration == 0:
+            return later
+        place = cycle.at(entry)
+        return [Stop(facing(place, place - cycle.velocity(entry)), entry), *later]

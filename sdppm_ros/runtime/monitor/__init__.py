@@ -1,0 +1,1 @@
+"""What the main node knows and decides: targets, plans and estimates."""

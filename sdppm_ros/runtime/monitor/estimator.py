@@ -1,0 +1,152 @@
+"""The filter on a real clock: stamps become steps, and poses become qualities."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from ...estimation.bank import FilterBank
+from ...estimation.target_filter import JUMP_AFTER, Reading, Verdict
+from ...model.sensor import Coverage
+from ...model.target import Target
+from ...model.values import Array
+from ..drops import Dropped
+from .locator import Locator
+from .readings import Averager, check_finite, whole_reading
+from .settings import Settings
+
+_STEP_BY_STEP = 16  # a longer leap is made at once, and is left out of the achieved cost
+
+
+class Estimator:
+    """Step k is the time from k·step_time up to (k + 1)·step_time, on the node's clock.
+
+    Time that passes ages the estimates, however much it is. Two changes of the clock are not time
+    passing, and leave them as they were: a jump back, and a simulated clock's first value.
+    """
+
+    def __init__(self, step_time: float, settings: Settings) -> None:
+        self.step_time, self._window = step_time, settings.late_window
+        self.bank = FilterBank(settings.observation_model, settings.gate)
+        self._averager = Averager(len(settings.reading_topics), settings.observation_model)
+        self.now = 0.0
+        self.knows_the_time = False
+        self._coverage = Coverage()
+        self.readings_used = 0
+        self.delay: float | None = None  # of the last reading
+        self.lap_costs: Array | None = None  # each target's mean cost over the last whole lap
+        self._lap, self._lap_sum, self._lap_steps = 0, np.zeros(0), 0
+
+    def set_targets(self, targets: Sequence[Target], keep: Collection[str] = ()) -> None:
+        """Track these targets, and keep the estimates of the absent ones named in `keep`."""
+        self.bank.set_targets(targets, self.now, keep)
+        self._coverage = Coverage(targets)
+        self.measure_laps(0)
+
+    def measure_laps(self, steps: int) -> None:
+        """From now on, average the cost over laps of this many steps; 0 for none."""
+        self._lap, self._lap_sum, self._lap_steps = steps, np.zeros(len(self.bank.targets)), 0
+        self.lap_costs = None
+
+    def step_of(self, time: float) -> int:
+        """The step that holds `time`. A stamp rounded down to the nanosecond stays in its step."""
+        return math.floor((time + 1e-6) / self.step_time)
+
+    def is_jump_back(self, now: float) -> bool:
+        """Whether the clock has gone back by more than a reading may be late."""
+        return now < self.now - self._window
+
+    def advance(self, now: float) -> list[Dropped]:
+        """Bring the estimates to `now`. Returns the plain readings that this rejected."""
+        step = self.step_of(now)
+        if self.is_jump_back(now) or not self.knows_the_time:
+            self.bank.rebase(step, now - self.now)
+            self.now, self.knows_the_time = now, True
+        rejected = self._take_averages() if step > self.bank.step else []
+        self.now = max(now, self.now)
+        if step - self.bank.step > _STEP_BY_STEP:
+            self.bank.leap_to(step)
+        while self.bank.step < step:
+            self._measure()
+            self.bank.advance()
+        return rejected
+
+    def check_stamp(self, stamp: float) -> None:
+        """Drop a stamp that is too far from the node's clock."""
+        skew = stamp - self.now
+        if abs(skew) > self._window:
+            raise Dropped(
+                "future" if skew > 0 else "late",
+                f"clock skew or delay: the stamp is {abs(skew):.2f} s "
+                f"{'ahead of' if skew > 0 else 'behind'} the node's clock, past late_window "
+                f"({self._window:g} s). Synchronise the clocks, and check use_sim_time",
+            )
+
+    def observe(
+        self, stamp: float, grouped: Mapping[str, Mapping[str, float]], locator: Locator
+    ) -> list[Dropped]:
+        """Filter a message's readings. Returns those dropped, or raises if all must be."""
+        self.delay = self.now - stamp
+        self.check_stamp(stamp)
+        position, dropped = locator.at(stamp), []
+        for name, parts in grouped.items():
+            try:
+                reading = whole_reading(self.bank.targets, name, parts)
+                self._filter(name, stamp, reading, self._quality(name, position))
+            except Dropped as drop:
+                dropped.append(drop)
+        return dropped
+
+    def sample(self, sensor: int, stamp: float, values: Sequence[float], locator: Locator) -> None:
+        """Take a plain sensor's sample. It is normal for most to be out of every target's range."""
+        check_finite(values)
+        self.check_stamp(stamp)
+        if nearest := self._coverage.nearest(locator.at(stamp)):
+            target = list(self.bank.targets.values())[nearest[0]]
+            self._averager.add(target, sensor, stamp, values, nearest[1])
+
+    def _quality(self, name: str, position: Array) -> float:
+        target = self.bank.targets[name]
+        gamma = float(target.quality(position))
+        if gamma <= 0:
+            distance = float(np.linalg.norm(position - target.position))
+            raise Dropped(
+                "out_of_range",
+                f"the robot was {distance:.2f} m from {name!r}, of radius {target.radius:g} m",
+            )
+        return gamma
+
+    def _filter(self, name: str, stamp: float, values: Array, gamma: float) -> None:
+        oldest = self.now - self._window - self.step_time
+        verdict = self.bank.add(name, Reading(stamp, self.step_of(stamp), values, gamma), oldest)
+        if verdict is Verdict.REPEATED:
+            raise Dropped("repeated", f"this reading of {name!r}, with this stamp, came before")
+        if verdict is Verdict.OUTLIER:
+            raise Dropped(
+                "outlier",
+                f"{values.tolist()} is too far from the estimate of {name!r} for the gate; "
+                f"{JUMP_AFTER} in a row are believed",
+            )
+        self.readings_used += 1
+
+    def _take_averages(self) -> list[Dropped]:
+        rejected = []
+        for name, stamp, values, gamma in self._averager.take():
+            is_recent = abs(stamp - self.now) <= self._window + self.step_time
+            try:
+                if is_recent and name in self.bank.targets:
+                    self._filter(name, stamp, values, gamma)
+            except Dropped as drop:
+                rejected.append(drop)
+        return rejected
+
+    def _measure(self) -> None:
+        if self._lap:
+            self._lap_sum += self.bank.costs()
+            self._lap_steps += 1
+            if self._lap_steps == self._lap:
+                mean = self._lap_sum / self._lap
+                self.measure_laps(self._lap)
+                self.lap_costs = mean

@@ -1,0 +1,105 @@
+"""The main node's diagnostics, as plain values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ...model.scenario import total_cost
+from ..drops import DropLog
+from ..status import Level, Status
+from .monitor import Monitor, PlanningMonitor
+from .team import namespace_of
+
+_STALE_AFTER = 2.0  # seconds without odometry
+
+
+def statuses(
+    monitor: Monitor, drops: DropLog, steady_now: float, unheard: Sequence[str] = ()
+) -> list[Status]:
+    """How planning, the inputs, the files and the team are doing."""
+    concerns = [*drops.recent(steady_now), *(f"no readings on {topic} yet" for topic in unheard)]
+    found = [_planner(monitor), _inputs(monitor, drops, concerns)]
+    errors = [monitor.memory.error]
+    if isinstance(monitor, PlanningMonitor):
+        errors.append(monitor.keeper.worker.file_error)
+        if monitor.settings.role == "planner":
+            found.append(_team(monitor))
+    if monitor.settings.plan_file or monitor.settings.state_file:
+        found.append(_status("files", Level.ERROR, list(filter(None, errors)), {}))
+    return found
+
+
+def _status(name: str, level: Level, concerns: list[str], figures: dict[str, object]) -> Status:
+    return Status(name, level if concerns else Level.OK, "; ".join(concerns) or "ok", figures)
+
+
+def _planner(monitor: Monitor) -> Status:
+    plan = monitor.plan
+    tracked, achieved = monitor.estimator.bank.targets, monitor.estimator.lap_costs
+    figures: dict[str, object] = {"targets": len(tracked)}
+    if plan:
+        planned = zip(plan.scenario.targets, plan.costs, strict=True)
+        own = [cost for target, cost in planned if target.name in tracked]
+        figures["planned_cost"] = total_cost(plan.scenario, own)
+        if achieved is not None:
+            figures["achieved_cost"] = total_cost(plan.scenario, achieved.tolist())
+    if isinstance(monitor, PlanningMonitor):
+        figures["searches"] = monitor.keeper.searches
+        level, state, cause = _planning_state(monitor)
+    elif plan:
+        level, state, cause = Level.OK, "ready", ""
+    else:
+        level, state, cause = Level.WARN, "waiting", "for a plan"
+    return Status("planner", level, f"{state} {cause}".strip(), {"state": state, **figures})
+
+
+def _planning_state(monitor: PlanningMonitor) -> tuple[Level, str, str]:
+    keeper = monitor.keeper
+    if keeper.is_planning and keeper.plan:
+        return Level.OK, "planning", ""
+    if keeper.is_planning:
+        return Level.WARN, "planning", "with no Path yet"
+    if keeper.error:
+        stands = ", and the last good plan stands" if keeper.plan else ""
+        return Level.ERROR, "failed", f"to plan{stands}: {keeper.error}"
+    if not monitor.targets.targets:
+        return Level.WARN, "waiting", "for targets"
+    if any(monitor.locators[robot].tie is None for robot in keeper.roster):
+        return Level.WARN, "waiting", "for a fix and odometry, to place the scenario's origin"
+    return Level.OK, "ready", ""
+
+
+def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
+    estimator = monitor.estimator
+    figures: dict[str, object] = {"dropped": sum(drops.counts.values())}
+    figures |= {f"dropped {kind}": count for kind, count in drops.counts.items()}
+    if not estimator.knows_the_time:
+        concerns.append("the clock reads 0; use_sim_time needs /clock")
+    if monitor.settings.role != "planner":
+        figures["readings_used"] = estimator.readings_used
+        if estimator.delay is not None:
+            figures["observation_delay"] = round(estimator.delay, 3)
+        locator = monitor.locators[0]
+        if locator.history.newest is None:
+            concerns.append("no odometry yet")
+        else:
+            figures["odom_age"] = round(age := estimator.now - locator.history.newest[0], 3)
+            if age > max(_STALE_AFTER, monitor.settings.odom_timeout):
+                concerns.append(f"odometry is stale: {age:.1f} s old")
+        if locator.tie is None:
+            concerns.append("no fix yet, so no Path")
+    return _status("inputs", Level.WARN, concerns, figures)
+
+
+def _team(monitor: PlanningMonitor) -> Status:
+    lost, roster = monitor.team.lost(monitor.estimator.now), monitor.keeper.roster
+    figures: dict[str, object] = {"count": monitor.count}
+    for robot in range(monitor.team.size):
+        duty = "working" if robot in roster else "idle"
+        figures[namespace_of(robot)] = "lost" if robot in lost else duty
+    concerns = [
+        f"{namespace_of(robot)} is lost. Lower count to replan without it"
+        for robot in roster
+        if robot in lost
+    ]
+    return _status("team", Level.ERROR, concerns, figures)

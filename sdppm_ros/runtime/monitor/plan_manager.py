@@ -1,0 +1,126 @@
+"""Which plan stands: when to search again, when to change course, and when to withdraw."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...model.plan import Plan
+from ...model.scenario import Scenario
+from ...model.target import Target
+from .planning_worker import Job, PlanningWorker
+from .settings import Settings
+
+_QUIET = 0.25  # seconds without another change before a search begins
+
+
+class PlanKeeper:
+    """Holds the plan that the robots fly, until a new one is ready or it is no longer safe.
+
+    Path i of `plan` is for robot `roster[i]`. `course` counts the changes to those paths, and is 0
+    until there is something to say, even if that is that there is no plan.
+    """
+
+    def __init__(self, scenario: Scenario, settings: Settings, robots: Sequence[int]) -> None:
+        self._base, self._site = scenario, scenario.site
+        self._targets: Sequence[Target] = ()
+        self._robots = tuple(robots)
+        self.worker = PlanningWorker(settings)
+        self._job: Job | None = None
+        self._taken: Plan | None = None  # the job's plan, when it was last looked at
+        self._previous: Plan | None = None  # the last plan, even if withdrawn
+        self.plan: Plan | None = None
+        self.roster: tuple[int, ...] = ()
+        self.course = 0
+        self.searches = 0
+        self.error = ""
+
+    @property
+    def is_planning(self) -> bool:
+        """Whether a search is running, or about to."""
+        return self._job is not None
+
+    def set_targets(self, targets: Sequence[Target]) -> None:
+        """Plan for these. The old plan stands meanwhile, unless there are none."""
+        self._targets = targets
+        self._search(may_load=True)
+
+    def set_robots(self, robots: Sequence[int]) -> None:
+        """Plan for these robots."""
+        self._robots = tuple(robots)
+        self.replan()
+
+    def set_map(self, obstacles: Sequence[Any]) -> None:
+        """Keep clear of these polygons too. A plan that they block is withdrawn at once."""
+        self._site = replace(self._base.site, mapped=(*self._base.site.mapped, *obstacles))
+        if self.plan:
+            self.plan = self._on_this_map(self.plan)
+            if self.plan is None:
+                self.course += 1
+                self._search(may_load=False, delay=0.0)
+        elif not self.is_planning:
+            self.replan()
+
+    def replan(self) -> bool:
+        """Search again from the present plan. Returns False if there is nothing to plan for."""
+        if self._targets:
+            self._search(may_load=False)
+        return bool(self._targets)
+
+    def poll(self) -> None:
+        """Take up what the worker has found."""
+        job = self._job
+        if job is None:
+            return
+        done, found = job.done, job.plan  # in this order, so that the last plan is never missed
+        if found is not None and found is not self._taken:
+            self._taken, self._previous = found, found
+            plan = self._on_this_map(found)
+            if plan is None:
+                self._search(may_load=False, delay=0.0)
+                return
+            self.plan, self.roster, self.error = plan, self._robots[: len(plan.paths)], ""
+            self.course += 1
+        if done:
+            self._job, self.error = None, job.error
+            if job.error and job.scenario.site is not self._site:
+                self.replan()
+            elif self.plan is None:
+                self.course = max(self.course, 1)
+
+    def _search(self, may_load: bool, delay: float = _QUIET) -> None:
+        if self._targets:
+            delay = delay if self.searches else 0.0
+            self._job = Job(self._scenario(), self._previous, delay, may_load)
+            self.searches += 1
+            if self.plan and self._is_up_to_date(self.plan):
+                self._job.plan = replace(self.plan)  # only a better one may take its place
+        else:
+            self._job, self.plan, self.error = None, None, ""
+            self.course += 1
+        self.worker.submit(self._job)
+
+    def _scenario(self) -> Scenario:
+        """What to plan. Robots beyond the number of targets are left without a path."""
+        robot, working = self._base.robot, self._robots[: len(self._targets)]
+        altitude = robot.altitude
+        if isinstance(altitude, tuple):
+            altitude = tuple(map(robot.altitude_of, working))
+        robot = replace(robot, count=len(working), altitude=altitude)
+        return replace(self._base, robot=robot, targets=self._targets, site=self._site)
+
+    def _is_up_to_date(self, plan: Plan) -> bool:
+        same_robots = self.roster == self._robots[: len(self._targets)]
+        return same_robots and plan.scenario.targets == tuple(self._targets)
+
+    def _on_this_map(self, plan: Plan) -> Plan | None:
+        """The plan with the newest obstacles in it, or None if they block it."""
+        if plan.scenario.site is self._site:
+            return plan
+        clearance = plan.scenario.robot.clearance
+        if all(self._site.is_clear(np.vstack([path, path[:1]]), clearance) for path in plan.paths):
+            return replace(plan, scenario=replace(plan.scenario, site=self._site))
+        return None

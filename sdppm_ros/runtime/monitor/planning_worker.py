@@ -1,0 +1,164 @@
+"""The thread that plans, so that estimates keep flowing meanwhile."""
+
+from __future__ import annotations
+
+import gc
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...estimation.periodic import evaluate
+from ...formats.plan_file import load_plan, save_plan
+from ...formats.scenario_file import scenario_to_dict
+from ...model.errors import NoPlanError, SdppmError
+from ...model.plan import Plan
+from ...model.scenario import Scenario
+from ...planning import planner
+from ...planning.checks import violations
+from .settings import Settings
+
+_EAGER = 10  # while the search goes on, a plan must gain this many times `min_gain`
+_PARTING = 2.0  # seconds that a cancelled search gets to end when the node does
+
+
+@dataclass
+class Job:
+    """One search. The worker fills in the results, and anyone may read them at any time."""
+
+    scenario: Scenario
+    start: Plan | None = None  # the search begins from this plan
+    delay: float = 0.0  # seconds to wait first, in case another change follows
+    may_load: bool = False  # a stored plan that fits will do
+    cancel: threading.Event = field(default_factory=threading.Event)
+    plan: Plan | None = None  # the last that was checked and worth a change of course
+    error: str = ""
+    done: bool = False
+
+
+class PlanningWorker:
+    """Runs the newest job, and keeps `plan_file`. Whatever the planner does, it carries on."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._file = Path(settings.plan_file).expanduser() if settings.plan_file else None
+        self.file_error = ""
+        self._job: Job | None = None
+        self._wake = threading.Event()
+        self._closed = self._frozen = False
+        self._thread = threading.Thread(target=self._work, name="planner", daemon=True)
+        self._thread.start()
+
+    def submit(self, job: Job | None) -> None:
+        """Cancel what is running, and run this next."""
+        old, self._job = self._job, job
+        if old:
+            old.cancel.set()
+        self._wake.set()
+
+    def close(self) -> None:
+        """Cancel, and wait only a moment: a compiler or a solver cannot be interrupted."""
+        self._closed = True
+        self.submit(None)
+        self._thread.join(_PARTING)
+
+    def _work(self) -> None:
+        while self._wake.wait() and not self._closed:
+            self._wake.clear()
+            job = self._job
+            if job is None or job.done or job.cancel.wait(job.delay):
+                continue
+            with self._tidying():
+                try:
+                    self._run(job)
+                except SdppmError as error:
+                    job.error = str(error)
+                except Exception as error:  # a solver's fault must not end the thread
+                    job.error = f"the planner raised {type(error).__name__}: {error}"
+                job.done = True
+
+    def _run(self, job: Job) -> None:
+        stored = self._load() if job.may_load else None
+        if stored and _fits(stored, job.scenario):
+            job.plan = evaluate(job.scenario, stored.paths, stored.owners)
+            return
+        settings = self._settings
+        best = planner.plan(
+            job.scenario,
+            time_limit=settings.time_limit,
+            iterations=settings.iterations or None,
+            seed=settings.seed,
+            threads=settings.threads,
+            search=settings.search,
+            solver=settings.solver or None,
+            start=job.start or stored,
+            on_plan=self._offer(job, _EAGER * settings.min_gain),
+            cancel=job.cancel,
+        )
+        if not job.cancel.is_set():
+            self._offer(job, settings.min_gain)(best)
+            self._save(job.plan)
+
+    @staticmethod
+    def _offer(job: Job, gain: float) -> Callable[[Plan], None]:
+        def offer(plan: Plan) -> None:
+            bar = job.plan.cost * (1 - gain) if job.plan else math.inf
+            if not job.cancel.is_set() and not (job.plan and plan.cost >= bar):
+                checked = _checked(plan, job.scenario)
+                if checked.cost < bar:
+                    job.plan = checked
+
+        return offer
+
+    @contextmanager
+    def _tidying(self) -> Iterator[None]:
+        """Free a search's large arrays as it ends: left to the collector, they would pile up.
+
+        The first search loads numba, and a walk through that holds up the readings for 0.1 s. So
+        full collections wait until it ends, and then leave out what is alive.
+        """
+        if self._frozen:
+            yield
+            gc.collect()
+            return
+        young, middle, old = gc.get_threshold()
+        gc.set_threshold(young, middle, 10**9)
+        yield
+        gc.freeze()
+        gc.set_threshold(young, middle, old)
+        self._frozen = True
+
+    def _load(self) -> Plan | None:
+        try:
+            return load_plan(self._file) if self._file and self._file.exists() else None
+        except (SdppmError, OSError) as error:
+            self.file_error = f"{error}. The file is left as it is, and no plan will be saved"
+            self._file = None
+            return None
+
+    def _save(self, plan: Plan | None) -> None:
+        if self._file and plan:
+            try:
+                save_plan(plan, self._file)
+                self.file_error = ""
+            except SdppmError as error:
+                self.file_error = str(error)
+
+
+def _checked(plan: Plan, scenario: Scenario) -> Plan:
+    """The plan with its cost worked out again. Raises NoPlanError if a robot must not fly it."""
+    checked = evaluate(scenario, plan.paths, plan.owners)
+    faults = violations(checked)
+    if not math.isfinite(checked.cost):
+        faults.append("its cost has no bound")
+    if faults:
+        raise NoPlanError(f"the planner's answer was refused: {faults[0]}")
+    return checked
+
+
+def _fits(plan: Plan, scenario: Scenario) -> bool:
+    """Whether the plan was made for this very scenario, and is valid."""
+    theirs, ours = (scenario_to_dict(each) for each in (plan.scenario, scenario))
+    return theirs == ours and math.isfinite(plan.cost) and not violations(plan)

@@ -1,0 +1,74 @@
+"""Which robots of a team are still heard from, and what they report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...estimation.target_filter import Posterior
+from ..drops import Dropped
+from .estimator import Estimator
+from .readings import estimate_names
+
+
+def namespace_of(robot: int) -> str:
+    """Where a team's robot has its topics."""
+    return f"robot_{robot}"
+
+
+class Team:
+    """A robot is lost when no estimates have come from it for `timeout` seconds."""
+
+    def __init__(self, size: int, timeout: float) -> None:
+        self.size, self._timeout = size, timeout
+        self._heard: dict[int, float] = {}
+        self._began: float | None = None
+
+    def restart(self, now: float) -> None:
+        """Give every robot a fresh `timeout`, because the clock has begun or jumped back."""
+        self._heard, self._began = {}, now
+
+    def hear(self, robot: int, now: float) -> None:
+        """Note a sign of life."""
+        self._heard[robot] = now
+
+    def lost(self, now: float) -> dict[int, float]:
+        """The seconds of silence of each robot that is lost."""
+        if self._began is None:
+            return {}
+        silences = {k: now - self._heard.get(k, self._began) for k in range(self.size)}
+        return {robot: silence for robot, silence in silences.items() if silence > self._timeout}
+
+    def choose(self, count: int, now: float) -> list[int]:
+        """The `count` robots to plan for: those longest silent are the first to be left out."""
+        self.size, lost = max(self.size, count), self.lost(now)
+        return sorted(sorted(range(self.size), key=lambda k: (lost.get(k, 0.0), k))[:count])
+
+
+def merge_estimates(
+    estimator: Estimator, stamp: float, names: Sequence[str], values: Sequence[float]
+) -> None:
+    """Take each of a robot's estimates that is surer than the one held.
+
+    So the ground station keeps what it knew of a target whose robot restarts or hands it over.
+    """
+    if len(names) != len(values):
+        raise Dropped("malformed", f"there are {len(names)} names and {len(values)} values")
+    if not all(map(math.isfinite, values)):
+        raise Dropped("not_finite", "an estimate is not finite")
+    estimator.check_stamp(stamp)
+    reported, bank = dict(zip(names, values, strict=True)), estimator.bank
+    for (name, target), cost in zip(bank.targets.items(), bank.costs().tolist(), strict=True):
+        if f"{name}/age" not in reported:
+            continue
+        row = np.array([reported.get(key, math.nan) for key in estimate_names(target)])
+        state, covariance = row[: target.size], row[target.size : -1].reshape(target.A.shape)
+        if np.isnan(row).any() or covariance.diagonal().min() <= 0:
+            raise Dropped("malformed", f"the estimate of {name!r} is not whole")
+        if target.weight @ covariance.diagonal() < cost * (1 - 1e-9):
+            belief = bank.filters[name].kalman.belief(state, covariance)
+            bank.overwrite(
+                name, Posterior(belief, estimator.step_of(stamp), stamp - row[-1], False)
+            )

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from ...model import values
 from ...model.errors import InputError, within
 from ...model.origin import Origin
-from ...model.scenario import Scenario
 from ..sites.places import Pair, Places, pair
 from ..text.documents import sequence
-from .items import ABOVE_HOME, TAKEOFF, Item, mission_places
+from .items import ABOVE_HOME, Item, mission_places
 
-GENERIC_AUTOPILOT, QUADROTOR, ROVER = 0, 2, 10
+QUADROTOR = 2
 CIRCLE_CORNERS = 24
 
 
@@ -39,54 +37,6 @@ def read_qgc_plan(document: dict[str, Any]) -> Places:
             )
     places.geofence = fences[0] if fences else None
     return places
-
-
-def qgc_plan_text(
-    items: Sequence[Item], home: tuple[float, float], scenario: Scenario, origin: Origin
-) -> str:
-    """The mission, with the geofence as an inclusion zone and `keep_out` as exclusion zones."""
-    site = scenario.site
-    polygons = [
-        {
-            "inclusion": zone is site.geofence,
-            "polygon": [origin.to_geodetic(xy) for xy in zone.exterior.coords[:-1]],
-            "version": 1,
-        }
-        for zone in (site.geofence, *site.keep_out)
-        if zone is not None
-    ]
-    document = {
-        "fileType": "Plan",
-        "version": 1,
-        "groundStation": "sdppm_ros",
-        "mission": {
-            "version": 2,
-            "firmwareType": GENERIC_AUTOPILOT,
-            "vehicleType": QUADROTOR if items[0].command == TAKEOFF else ROVER,
-            "cruiseSpeed": scenario.robot.max_speed,
-            "hoverSpeed": scenario.robot.max_speed,
-            "plannedHomePosition": [*home, 0],
-            "items": [_written(number, item) for number, item in enumerate(items, start=1)],
-        },
-        "geoFence": {"version": 2, "circles": [], "polygons": polygons},
-        "rallyPoints": {"version": 2, "points": []},
-    }
-    return json.dumps(document, indent=1) + "\n"
-
-
-def _written(number: int, item: Item) -> dict[str, Any]:
-    has_place = item.frame == ABOVE_HOME
-    yaw = None if has_place else 0  # null leaves the heading to the autopilot
-    height = {"Altitude": item.altitude, "AltitudeMode": 1, "AMSLAltAboveTerrain": None}
-    return {
-        "type": "SimpleItem",
-        "doJumpId": number,
-        "command": item.command,
-        "frame": item.frame,
-        "params": [*item.params, yaw, item.lat, item.lon, item.altitude],
-        "autoContinue": True,
-        **(height if has_place else {}),
-    }
 
 
 def _part(what: str, value: Any) -> dict[str, Any]:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from ...model import values
 from ...model.errors import InputError, within
 from ..sites.places import Places
 from ..text.table import check_row_count
-from .items import WAYPOINT, Item, mission_places
+from .items import Item, mission_places
 
 COLUMNS = 12
 MOST_ITEMS = 65_536  # MAVLink numbers items in 16 bits
@@ -33,17 +31,6 @@ def read_wpl(text: str) -> Places:
     if home and (home.lat or home.lon):
         places.home = (home.lon, home.lat)
     return places
-
-
-def wpl_text(items: Sequence[Item], home: tuple[float, float]) -> str:
-    """Version 110, whose row 0 is home. The format has no fence."""
-    rows = ["QGC WPL 110"]
-    for number, item in enumerate([Item(WAYPOINT, 0, (0, 0, 0), *home), *items]):
-        params = (f"{param:.6f}" for param in (*item.params, 0))
-        place = f"{item.lat:.8f}", f"{item.lon:.8f}", f"{item.altitude:.6f}"
-        cells = number, int(number == 0), item.frame, item.command, *params, *place, 1
-        rows.append("\t".join(map(str, cells)))
-    return "\n".join(rows) + "\n"
 
 
 def _item(line: str) -> tuple[int, Item]:

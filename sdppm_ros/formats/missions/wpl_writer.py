@@ -1,0 +1,18 @@
+"""Writes `.waypoints` missions (QGC WPL), for Mission Planner and MAVProxy."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from .items import WAYPOINT, Item
+
+
+def wpl_text(items: Sequence[Item], home: tuple[float, float]) -> str:
+    """Version 110, whose row 0 is home. The format has no fence."""
+    rows = ["QGC WPL 110"]
+    for number, item in enumerate([Item(WAYPOINT, 0, (0, 0, 0), *home), *items]):
+        params = (f"{param:.6f}" for param in (*item.params, 0))
+        place = f"{item.lat:.8f}", f"{item.lon:.8f}", f"{item.altitude:.6f}"
+        cells = number, int(number == 0), item.frame, item.command, *params, *place, 1
+        rows.append("\t".join(map(str, cells)))
+    return "\n".join(rows) + "\n"

@@ -4,7 +4,7 @@ VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
 
-.PHONY: demo venv test test-sourced lint format bench bench-limits clean soak bench-node
+.PHONY: demo venv test test-sourced test-autopilot lint format bench bench-limits clean soak bench-node
 
 demo: $(READY)
 	$(BIN)/sdppm demo $(ARGS)
@@ -16,6 +16,13 @@ test: $(READY)
 
 test-sourced: $(READY)
 	$(BIN)/python -m pytest -m sourced test/ros $(ARGS)
+
+# ArduPilot's simulator listens on every interface, so it gets a network of its own.
+OFFLINE ?= unshare --map-root-user --net sh -c 'ip link set lo up && exec "$$@"' -
+
+test-autopilot: $(READY)
+	$(if $(ARDUCOPTER)$(ARDUROVER),,$(error Name a SITL program: ARDUCOPTER=PATH, ARDUROVER=PATH or both))
+	$(OFFLINE) $(BIN)/python -m pytest -m autopilot test/autopilot $(ARGS)
 
 lint: $(READY)-lint
 	$(BIN)/ruff check .

@@ -1,0 +1,14 @@
+from pathlib import Path
+
+import pytest
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Mark every test here as a flight, and leave it out unless `-m` names that marker."""
+    flights = [item for item in items if Path(__file__).parent in item.path.parents]
+    for item in flights:
+        item.add_marker(pytest.mark.autopilot)
+    if flights and "autopilot" not in config.option.markexpr:
+        items[:] = [item for item in items if item not in flights]
+        config.hook.pytest_deselected(items=flights)

@@ -35,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("targets", metavar="TARGETS", help="CSV, GeoJSON, KML, KMZ, GPX, .plan or .waypoints")
     add("-o", "--output", required=True, metavar="SCENARIO", help="the YAML file to write")
+    add("--plot", metavar="PICTURE", help="draw the site as it was read: PNG, SVG or PDF")
     add = parser.add_argument_group("what you know, in place of a guess").add_argument
     for key, (unit, meaning) in KNOWN.items():
         add(f"--{key.replace('_', '-')}", type=float, metavar=unit, help=meaning)
@@ -51,6 +52,11 @@ def run(args: argparse.Namespace) -> int:
     """Read the places, and write a scenario once it is known to be valid."""
     output = Path(args.output)
     check_output(output, args.targets)
+    if args.plot:
+        from ..report.plots import check_picture_name, plot_scenario
+
+        check_output(args.plot, args.targets)
+        check_picture_name(args.plot)
     hints = Hints(
         units="metres" if args.units == "meters" else args.units,
         swap=args.swap,
@@ -71,6 +77,8 @@ def run(args: argparse.Namespace) -> int:
         scenario = parse_scenario(parse_yaml(text), output.parent)
     notes = [*places.notes, *_keep_old(output, text)]
     write_atomically(output, text)
+    if args.plot:
+        plot_scenario(scenario, args.plot)
     summary = {"scenario": str(output), "targets": len(scenario.targets), "units": places.units}
     if args.json:
         print(json.dumps({**summary, "notes": notes}))

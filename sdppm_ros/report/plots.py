@@ -18,9 +18,10 @@ from ..estimation.periodic import covariances
 from ..formats.files import FilePath, write_atomically
 from ..model.errors import InputError
 from ..model.plan import Plan
+from ..model.scenario import Scenario
 from ..model.values import Array
 from .drawing import robot_colour
-from .site_plot import MOST_NAMES, draw_site, plain
+from .site_plot import MOST_NAMES, draw_scenario, draw_site, plain
 
 PICTURE_TYPES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 MOST_CURVES = 10
@@ -56,6 +57,13 @@ def plot_plan(plan: Plan, file: FilePath, flown: Sequence[ArrayLike] | None = No
     site.set_title(f"{count}, {longest} {max(laps):.5g} s, cost {plan.cost:.4g}", loc="left")
     lap.set_title("Uncertainty over a lap", loc="left")
     lap.set(xlabel="time in the lap (s)", xlim=(0, max(laps)))
+    _save(figure, file)
+
+
+def plot_scenario(scenario: Scenario, file: FilePath) -> None:
+    """Save the site from above, with no plan."""
+    figure = Figure(figsize=(7.5, 6.5), constrained_layout=True)
+    draw_scenario(figure.subplots(), scenario, [robot_colour(0)])
     _save(figure, file)
 
 

@@ -1,4 +1,4 @@
-"""Draw a plan from above: obstacles, discs, paths with their dwells, and home."""
+"""Draw a site from above: obstacles, discs and home, and a plan's paths with their dwells."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
 from ..model.plan import Plan
+from ..model.scenario import Scenario
 from ..model.site import Site
 from ..model.values import Array
 from .drawing import FENCE, KEEP_OUT, caption, dwells, robot_colour
@@ -29,21 +30,10 @@ def plain(name: str) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def draw_site(
-    axes: Axes, plan: Plan, disc_colours: Sequence[Any], flown: Sequence[ArrayLike]
-) -> None:
-    """Draw the whole view, with a legend below it."""
-    scenario = plan.scenario
-    boldness = float(np.clip(6 / np.sqrt(len(scenario.targets) + 1), 0.3, 1))
+def draw_scenario(axes: Axes, scenario: Scenario, disc_colours: Sequence[Any]) -> None:
+    """Draw the zones, the targets and home, with a legend of all that the axes hold."""
     _draw_zones(axes, scenario.site)
-    _draw_targets(axes, plan, disc_colours)
-    for robot, path in enumerate(plan.paths):
-        label = f"robot {robot}" if len(plan.paths) > 1 else "plan"
-        _draw_path(axes, path, robot_colour(robot), label, boldness)
-        _draw_dwells(axes, plan, robot, boldness)
-    for robot, track in enumerate(flown):
-        x, y = np.reshape(track, (-1, 2)).T
-        axes.plot(x, y, ".", color=INK, ms=2, zorder=5, label=_first(robot, "flown"))
+    _draw_targets(axes, scenario, disc_colours)
     if scenario.robot.home is not None:
         axes.plot(*scenario.robot.home, "^", color=INK, mec="white", ms=10, zorder=7, label="home")
     axes.set_aspect("equal", adjustable="datalim")
@@ -51,7 +41,24 @@ def draw_site(
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=6)
     axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncol=6, frameon=False)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncol=6, frameon=False)
+
+
+def draw_site(
+    axes: Axes, plan: Plan, disc_colours: Sequence[Any], flown: Sequence[ArrayLike]
+) -> None:
+    """Draw the plan, and any flown tracks, over its scenario."""
+    scenario = plan.scenario
+    boldness = float(np.clip(6 / np.sqrt(len(scenario.targets) + 1), 0.3, 1))
+    for robot, path in enumerate(plan.paths):
+        label = f"robot {robot}" if len(plan.paths) > 1 else "plan"
+        _draw_path(axes, path, robot_colour(robot), label, boldness)
+        _draw_dwells(axes, plan, robot, boldness)
+    for robot, track in enumerate(flown):
+        x, y = np.reshape(track, (-1, 2)).T
+        axes.plot(x, y, ".", color=INK, ms=2, zorder=5, label=_first(robot, "flown"))
+    draw_scenario(axes, scenario, disc_colours)
 
 
 def _first(index: int, label: str) -> str | None:
@@ -75,15 +82,15 @@ def _draw_zones(axes: Axes, site: Site) -> None:
         axes.add_patch(_patch(site.geofence, fill=False, ec=FENCE, ls="--", label="geofence"))
 
 
-def _draw_targets(axes: Axes, plan: Plan, colours: Sequence[Any]) -> None:
-    targets = plan.scenario.targets
+def _draw_targets(axes: Axes, scenario: Scenario, colours: Sequence[Any]) -> None:
+    targets = scenario.targets
     if not targets:
         return
     discs = [Circle(tuple(target.position), target.radius) for target in targets]
     axes.add_collection(PatchCollection(discs, fc=colours, ec=colours, alpha=0.25, zorder=2))
     if len(targets) > MOST_NAMES:
         return
-    axes.plot(*plan.scenario.positions.T, "+", color=INK, ms=4, mew=0.8, zorder=3)
+    axes.plot(*scenario.positions.T, "+", color=INK, ms=4, mew=0.8, zorder=3)
     for target in targets:
         x, y = target.position
         axes.annotate(
@@ -103,9 +110,9 @@ def _draw_path(axes: Axes, path: Array, colour: str, label: str, boldness: float
     axes.plot(*closed.T, color=colour, lw=1.6 * boldness, zorder=4, label=label)
     steps = np.diff(closed, axis=0)
     lengths = np.linalg.norm(steps, axis=1)
-    brisk = np.flatnonzero(lengths > 0.7 * lengths.max())
-    stride = max(1, len(brisk) // ARROWS_PER_LAP)
-    for step in brisk[stride // 2 :: stride]:
+    fast = np.flatnonzero(lengths > 0.7 * lengths.max())
+    stride = max(1, len(fast) // ARROWS_PER_LAP)
+    for step in fast[stride // 2 :: stride]:
         axes.annotate(
             "",
             tuple(closed[step] + 0.6 * steps[step]),

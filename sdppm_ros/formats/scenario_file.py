@@ -54,7 +54,7 @@ def parse_scenario(document: Any, folder: Path = Path()) -> Scenario:
         robot=_robot(required(top, "robot", "the scenario"), places),
         targets=targets,
         defaults=models.default(),
-        site=_site(top, places, folder),
+        site=_site(top, places, folder, targets),
         origin=places.origin,
         **{key: top[key] for key in ("frame_id", "objective") if top.get(key) is not None},
     )
@@ -189,16 +189,16 @@ def _robot(entry: Any, places: _Places) -> Robot:
     return Robot(**keys)
 
 
-def _site(top: dict[str, Any], places: _Places, folder: Path) -> Site:
+def _site(top: dict[str, Any], places: _Places, folder: Path, targets: list[Target]) -> Site:
     zones = enumerate(sequence("keep_out", top.get("keep_out")), start=1)
     fence, maps = top.get("geofence"), top.get("map")
     mapped = [_mapped(rings) for rings in sequence("mapped", top.get("mapped"))]
-    for number, name in enumerate([maps] if isinstance(maps, str) else sequence("map", maps)):
-        from .maps.nav2_map import load_map
+    if names := [maps] if isinstance(maps, str) else sequence("map", maps):
+        from .maps.nav2_map import load_maps
 
-        if not isinstance(name, str):
-            raise InputError(f"map must name a file, not {values.brief(name)}")
-        mapped += load_map(folder / name, frame=number == 0)  # a mask may be smaller than the map
+        if not all(isinstance(name, str) for name in names):
+            raise InputError(f"map must name a file, not {values.brief(maps)}")
+        mapped += load_maps([folder / name for name in names], targets)
     return Site(
         tuple(places.polygon(f"keep_out zone {number}", zone) for number, zone in zones),
         None if fence is None else places.polygon("geofence", fence),

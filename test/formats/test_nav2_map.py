@@ -5,6 +5,7 @@ import yaml
 from PIL import Image
 
 from sdppm_ros.formats.maps.nav2_map import load_map
+from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.model.errors import InputError
 
 KEYS = {"resolution": 1, "origin": [0, 0, 0], "negate": 0, "occupied_thresh": 0.65}
@@ -17,8 +18,9 @@ def write_map(folder, picture, name="site.png", **keys):
     return path
 
 
-def is_blocked(folder, mode, colour, /, **keys):
-    return bool(load_map(write_map(folder, Image.new(mode, (1, 1), colour), **keys), frame=False))
+def is_blocked(folder, mode, colour, /, mask=False, **keys):
+    obstacles = load_map(write_map(folder, Image.new(mode, (9, 9), colour), **keys), mask=mask)
+    return any(obstacle.covers(shapely.Point(4, 4)) for obstacle in obstacles)
 
 
 @pytest.mark.parametrize("name", ["site.pgm", "site.png", "site.bmp"])
@@ -26,7 +28,7 @@ def test_the_top_row_of_the_image_is_the_far_side(tmp_path, name):
     pixels = np.full((4, 6), 254, dtype=np.uint8)
     pixels[0, 1] = 0
     path = write_map(tmp_path, Image.fromarray(pixels), name, resolution=0.5, origin=[-3, 1, 0])
-    (cell,) = load_map(path, frame=False)
+    (cell,) = load_map(path, mask=True)
     assert cell.equals(shapely.box(-2.5, 2.5, -2, 3))
 
 
@@ -39,7 +41,8 @@ def test_the_top_row_of_the_image_is_the_far_side(tmp_path, name):
         ("L", 254, {"negate": 1}, True),
         ("L", 0, {"negate": True}, False),
         ("L", 170, {"mode": "scale"}, False),
-        ("L", 100, {"mode": "scale"}, True),
+        ("L", 100, {"mode": "scale"}, False),
+        ("L", 80, {"mode": "scale"}, True),
         ("L", 0, {"mode": "raw"}, False),
         ("L", 100, {"mode": "raw"}, True),
         ("L", 255, {"mode": "raw"}, True),
@@ -48,9 +51,14 @@ def test_the_top_row_of_the_image_is_the_far_side(tmp_path, name):
         ("I;16", 65000, {}, False),
         ("I;16", 255, {}, True),
         ("1", 1, {}, False),
+        ("RGBA", (0, 0, 0, 0), {"mode": "raw"}, False),
+        ("RGBA", (0, 0, 0, 0), {"mask": True}, False),
+        ("RGBA", (0, 0, 0, 255), {"mask": True}, True),
+        ("L", 205, {"mask": True}, False),
+        ("L", 99, {"mask": True, "mode": "raw"}, False),
     ],
 )
-def test_shades_mean_what_they_mean_to_map_server(tmp_path, mode, colour, keys, blocked):
+def test_shades_mean_what_they_mean_to_nav2(tmp_path, mode, colour, keys, blocked):
     assert is_blocked(tmp_path, mode, colour, **keys) == blocked
 
 
@@ -76,3 +84,32 @@ def test_a_huge_image_is_refused_by_its_header(tmp_path, side):
     (tmp_path / "site.pgm").write_text(f"P5\n{side} {side}\n255\n")
     with pytest.raises(InputError, match="limit"):
         load_map(path)
+
+
+@pytest.mark.parametrize(
+    ("shade", "keys", "warning"),
+    [
+        (205, {"free_thresh": 0.25}, "unmapped"),
+        (150, {"mode": "scale"}, "partly occupied"),
+        (254, {"mask": True}, "blocks nothing"),
+        (205, {}, None),
+    ],
+)
+def test_cells_that_do_not_block_as_drawn_get_a_warning(tmp_path, caplog, shade, keys, warning):
+    is_blocked(tmp_path, "L", shade, **keys)
+    assert [warning in message for message in caplog.messages] == ([True] if warning else [])
+
+
+def test_the_origins_yaw_is_ignored_with_a_warning(tmp_path, caplog):
+    path = write_map(tmp_path, Image.new("L", (4, 2), 0), origin=[1, 1, 1.57])
+    assert load_map(path, mask=True)[0].equals(shapely.box(1, 1, 5, 3))
+    assert "yaw, 1.57, is ignored" in caplog.text
+
+
+def test_only_the_targets_out_of_reach_of_the_map_are_named(tmp_path):
+    write_map(tmp_path, Image.new("L", (10, 10), 254))
+    places = {"on": 5, "near": 10.5, "far": 15, "further": -9}
+    targets = [{"name": name, "position": [x, 5]} for name, x in places.items()]
+    scenario = {"step_time": 1, "robot": {"max_speed": 1}, "map": "site.yaml", "targets": targets}
+    with pytest.raises(InputError, match=r"off the map: 'far', 'further'\. .* from 0 to 10 m"):
+        parse_scenario(scenario | {"defaults": {"radius": 1, "drift": 1, "noise": 1}}, tmp_path)

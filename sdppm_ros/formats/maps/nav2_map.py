@@ -1,53 +1,128 @@
-"""Nav2 maps and keep-out masks: a YAML file beside an image, read as map_server reads them."""
+"""Nav2 maps and keep-out masks: a YAML file beside an image.
+
+map_server turns shades into occupancy. The static layer and the keep-out filter both block only
+cells of 100%, and both ignore the yaw of the origin. The filter skips a mask's unknown cells.
+"""
 
 from __future__ import annotations
 
+import logging
 import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import shapely
+from numpy.typing import ArrayLike, NDArray
 from PIL import Image
 from shapely import Polygon
 
 from ...model import values
 from ...model.errors import InputError, within
 from ...model.limits import MAX_MAP_CELLS
+from ...model.target import Target
 from ...model.values import Mask
 from ..files import FilePath, read_text
 from ..text.documents import parse_yaml, required
-from .occupancy import UNKNOWN, blocked_cells, check_map_size, grid_obstacles
+from ..text.notes import listed
+from .occupancy import UNKNOWN, check_map_size, grid_obstacles
 
 MODES = ("trinary", "scale", "raw")
 IMAGE_TYPES = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
+LETHAL = 100
+UNMAPPED_SHADE = 205
+"""The grey in which map_saver draws unknown cells."""
 _NEGATE = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 
 
-def load_map(path: FilePath, *, frame: bool = True) -> tuple[Polygon, ...]:
-    """A map's obstacles. Unknown cells count as obstacles, and with `frame` so does its edge."""
+def load_maps(paths: Sequence[FilePath], targets: Iterable[Target]) -> list[Polygon]:
+    """The obstacles of a map and of the masks after it. The targets must be in reach of the map."""
+    check_on_map(paths[0], ((t.name, t.position, t.radius) for t in targets if t.must_be_visited))
+    return [zone for index, path in enumerate(paths) for zone in load_map(path, mask=index > 0)]
+
+
+def load_map(path: FilePath, *, mask: bool = False) -> tuple[Polygon, ...]:
+    """The occupied cells. Unless it is a mask, its unknown cells and its edge are obstacles too."""
+    with _opened(path) as (keys, image):
+        resolution, (x, y, yaw) = _pose(keys)
+        mode = values.choice("mode", str(keys.get("mode") or "trinary").lower(), MODES)
+        by_shade = _occupancy_of_shades(keys, mode)
+        shades, transparent = _pixels(image)
+        cells = by_shade[shades]
+        if mode != "raw":
+            cells[transparent] = UNKNOWN
+        blocked = cells == LETHAL if mask else (cells == LETHAL) | (cells == UNKNOWN)
+        obstacles = grid_obstacles(blocked[::-1], resolution, (x, y, 0), frame=not mask)
+    doubts = {
+        f"the origin's yaw, {yaw:g}, is ignored, as AMCL and Nav2's costmaps ignore it. RViz "
+        "applies it, so set it to 0 before you pick places there": yaw != 0,
+        "its unmapped grey cells count as free, as in Nav2, so a path may cross them. To keep "
+        "out of them, set free_thresh: 0.196": (
+            not mask and (cells[shades == UNMAPPED_SHADE] == 0).any()
+        ),
+        "its partly occupied cells do not block a path, as in Nav2. To keep out of them, lower "
+        "occupied_thresh or paint them black": ((cells > 0) & (cells < LETHAL)).any(),
+        "this mask blocks nothing; its zones must be black and opaque": mask and not obstacles,
+    }
+    for doubt in (doubt for doubt, holds in doubts.items() if holds):
+        logging.getLogger("sdppm_ros").warning("Warning: %s: %s", path, doubt)
+    return obstacles
+
+
+def check_on_map(path: FilePath, places: Iterable[tuple[str, ArrayLike, float]]) -> None:
+    """Refuse each (name, [x, y], radius) that lies further off the map than its radius."""
+    with _opened(path) as (keys, image):
+        resolution, (x, y, _) = _pose(keys)
+        right, top = x + resolution * image.width, y + resolution * image.height
+    extent = shapely.box(x, y, right, top)
+    off = [name for name, at, radius in places if extent.distance(shapely.Point(at)) > radius]
+    if off:
+        raise InputError(
+            f"targets are off the map: {listed([*map(values.brief, off)])}. {path} covers x from "
+            f"{x:g} to {right:g} m and y from {y:g} to {top:g} m. Check the targets' frame and "
+            "units (init has --map, --swap and --units), or give a radius that reaches the map"
+        )
+
+
+@contextmanager
+def _opened(path: FilePath) -> Iterator[tuple[dict[str, Any], Image.Image]]:
+    """The YAML file's keys, and its image, whose size is checked before any pixel is read."""
     text = read_text(path)
-    with within(path):
+    with within(path), warnings.catch_warnings():
+        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
         keys = parse_yaml(text)
         if not isinstance(keys, dict):
             raise InputError("this is not a Nav2 map: give the YAML file that names the image")
-        resolution = values.positive("resolution", required(keys, "resolution", "the map"))
-        origin = values.numbers("origin", required(keys, "origin", "the map"))
-        if origin.shape != (3,):
-            raise InputError(f"origin must be [x, y, yaw], not {values.brief(origin)}")
-        by_shade = blocked_cells(_occupancy_of_shades(keys))
-        image = Path(path).parent / Path(str(required(keys, "image", "the map")))
-        with within(f"image {image}"):
-            blocked = _read_cells(image, by_shade)
-        return grid_obstacles(blocked[::-1], resolution, tuple(origin), frame=frame)
+        file = Path(path).parent / Path(str(required(keys, "image", "the map")))
+        try:
+            with Image.open(file, formats=IMAGE_TYPES) as image:
+                check_map_size(*image.size)
+                yield keys, image
+        except InputError:
+            raise
+        except Image.DecompressionBombError:
+            raise InputError(f"it has more cells than the limit, {MAX_MAP_CELLS:,}") from None
+        except (OSError, ValueError, SyntaxError, IndexError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise InputError(f"image {file}: cannot read it as a picture: {reason}") from None
 
 
-def _occupancy_of_shades(keys: dict[str, Any]) -> NDArray[Any]:
+def _pose(keys: dict[str, Any]) -> tuple[float, list[float]]:
+    """Metres per cell, and [x, y, yaw] of the lower left corner."""
+    resolution = values.positive("resolution", required(keys, "resolution", "the map"))
+    origin = values.numbers("origin", required(keys, "origin", "the map"))
+    if origin.shape != (3,):
+        raise InputError(f"origin must be [x, y, yaw], not {values.brief(origin)}")
+    return resolution, origin.tolist()
+
+
+def _occupancy_of_shades(keys: dict[str, Any], mode: str) -> NDArray[np.int8]:
     """The occupancy in percent that each of the 256 shades stands for."""
     shades = np.arange(256)
-    mode = values.choice("mode", str(keys.get("mode") or "trinary").lower(), MODES)
     if mode == "raw":
-        return np.where(shades <= 100, shades, UNKNOWN)
+        return np.where(shades <= LETHAL, shades, UNKNOWN).astype(np.int8)
     free, occupied = (
         values.number(key, required(keys, key, "the map"))
         for key in ("free_thresh", "occupied_thresh")
@@ -58,28 +133,19 @@ def _occupancy_of_shades(keys: dict[str, Any]) -> NDArray[Any]:
         )
     negate = values.choice("negate", str(required(keys, "negate", "the map")).lower(), [*_NEGATE])
     darkness = shades / 255 if _NEGATE[negate] else 1 - shades / 255
-    scaled = np.rint(100 * (darkness - free) / max(occupied - free, 1e-9))
+    scaled = np.rint(LETHAL * (darkness - free) / max(occupied - free, 1e-9))
     between = scaled if mode == "scale" else UNKNOWN
-    return np.where(darkness <= free, 0, np.where(darkness >= occupied, 100, between))
+    percent = np.where(darkness <= free, 0, np.where(darkness >= occupied, LETHAL, between))
+    return percent.astype(np.int8)
 
 
-def _read_cells(path: Path, by_shade: Mask) -> Mask:
-    """The blocked pixels, top row first. One that is not opaque is unknown, and so blocked."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-            with Image.open(path, formats=IMAGE_TYPES) as image:
-                check_map_size(*image.size)
-                if image.mode.startswith("I"):  # 16 bits
-                    return np.asarray(by_shade[np.asarray(image) >> 8])
-                if image.mode == "L" and "transparency" not in image.info:
-                    return np.asarray(by_shade[np.asarray(image)])
-                shade, alpha = map(np.asarray, image.convert("RGBA").convert("LA").split())
-                return np.asarray(by_shade[shade] | (alpha < 255))
-    except InputError:
-        raise
-    except Image.DecompressionBombError:
-        raise InputError(f"it has more cells than the limit, {MAX_MAP_CELLS:,}") from None
-    except (OSError, ValueError, SyntaxError, IndexError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot read it as a picture: {reason}") from None
+def _pixels(image: Image.Image) -> tuple[NDArray[Any], Mask]:
+    """Each pixel's shade from 0 to 255, top row first, and whether it is less than opaque."""
+    if image.mode.startswith("I"):  # 16 bits
+        shades = np.asarray(image) >> 8
+    elif image.mode == "L" and "transparency" not in image.info:
+        shades = np.asarray(image)
+    else:
+        shades, alpha = map(np.asarray, image.convert("RGBA").convert("LA").split())
+        return shades, alpha < 255
+    return shades, np.zeros(shades.shape, dtype=bool)

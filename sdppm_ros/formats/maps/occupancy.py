@@ -17,8 +17,8 @@ from ...model.values import Array, Mask
 UNKNOWN = -1
 OCCUPIED_PERCENT = 65
 """Occupancy from which a cell is an obstacle: map_server's usual `occupied_thresh`."""
-POCKET_DEPTH = 2.5
-"""Dents in an outline up to this many cells deep are filled, which removes most of its edges."""
+CONCAVITY_DEPTH = 2.5
+"""Concavities up to this many cells deep are filled, which removes most of an outline's edges."""
 
 
 def check_map_size(width: int, height: int) -> None:
@@ -55,16 +55,16 @@ def grid_obstacles(
     if not all(map(math.isfinite, origin)):
         raise InputError(f"the map's origin must be finite, not {list(origin)}")
     framed = np.pad(blocked.astype(bool, copy=False), 1, constant_values=frame)
-    outlines = _exact_outlines(_close_cracks(framed))
-    merged = shapely.union_all([_fill_pockets(outline) for outline in outlines])
+    outlines = _exact_outlines(_closing(framed))
+    merged = shapely.union_all([_fill_concavities(outline) for outline in outlines])
     cos, sin = resolution * math.cos(origin[2]), resolution * math.sin(origin[2])
     unpadded = affinity.translate(shapely.simplify(merged, 0), -1, -1)
     placed = affinity.affine_transform(unpadded, [cos, -sin, sin, cos, origin[0], origin[1]])
     return tuple(part for part in shapely.get_parts(placed) if not part.is_empty)
 
 
-def _close_cracks(blocked: Mask) -> Mask:
-    """Keep free only what a free 3 × 3 square covers, which joins a scan's speckle into lumps."""
+def _closing(blocked: Mask) -> Mask:
+    """Morphological closing by a 3 × 3 square, which joins a scan's scattered cells."""
     cells = np.pad(blocked, 2)
     for combine in (np.logical_or, np.logical_and):
         cells = combine(combine(cells[:-2], cells[2:]), cells[1:-1])
@@ -98,7 +98,7 @@ def _row_borders(cells: NDArray[np.int8]) -> Array:
     return np.stack([corners[starts], corners[starts + 1]], axis=1)
 
 
-def _fill_pockets(outline: Polygon) -> Any:
+def _fill_concavities(outline: Polygon) -> Any:
     """A shape with fewer edges that covers `outline`."""
     if shapely.get_num_coordinates(outline) <= 5:
         return outline
@@ -117,7 +117,7 @@ def _outer_corners(ring: Array) -> Array:
     """Douglas-Peucker that only adds area, for a closed ring with the obstacle on its left.
 
     A chord replaces a stretch when no corner of it lies on the free side, or deeper than
-    `POCKET_DEPTH` on the other.
+    `CONCAVITY_DEPTH` on the other.
     """
     points = ring[:-1] @ np.array([1, 1j])
     points = np.roll(points, -int(np.argmin(points)))
@@ -135,7 +135,7 @@ def _outer_corners(ring: Array) -> Array:
         depth = np.abs(offsets - np.clip(product.real / abs(chord) ** 2, 0, 1) * chord)
         if product.imag.min() < 0:
             split = first + 1 + int(product.imag.argmin())
-        elif depth.max() > POCKET_DEPTH:
+        elif depth.max() > CONCAVITY_DEPTH:
             split = first + 1 + int(depth.argmax())
         else:
             continue

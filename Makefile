@@ -17,11 +17,11 @@ test: $(READY)
 test-sourced: $(READY)
 	$(BIN)/python -m pytest -m sourced test/ros $(ARGS)
 
-# ArduPilot's simulator listens on every interface, so it gets a network of its own.
+# The simulators listen on every interface, so they get a network of their own.
 OFFLINE ?= unshare --map-root-user --net sh -c 'ip link set lo up && exec "$$@"' -
 
 test-autopilot: $(READY)
-	$(if $(ARDUCOPTER)$(ARDUROVER),,$(error Name a SITL program: ARDUCOPTER=PATH, ARDUROVER=PATH or both))
+	$(if $(ARDUCOPTER)$(ARDUROVER)$(PX4),,$(error Name a SITL program: ARDUCOPTER=PATH ARDUROVER=PATH PX4=PATH))
 	$(OFFLINE) $(BIN)/python -m pytest -m autopilot test/autopilot $(ARGS)
 
 lint: $(READY)-lint

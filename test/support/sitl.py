@@ -24,7 +24,6 @@ VEHICLES = {  # the program's variable, the simulated model, and its default par
     "car": ("ARDUROVER", "rover", ["rover"]),
     "boat": ("ARDUROVER", "motorboat", ["rover", "motorboat"]),
 }
-RATES = {"SIMSTATE": 10, "GLOBAL_POSITION_INT": 10, "SYS_STATUS": 1, "EKF_STATUS_REPORT": 1}
 SILENCE = 60  # wall seconds without a message, after which SITL is taken to be dead
 
 
@@ -35,13 +34,16 @@ class Sitl:
     which nothing has been asked for. Every time is in seconds of SITL's clock.
     """
 
+    rates = (
+        ("SIMSTATE", 10),
+        ("GLOBAL_POSITION_INT", 10),
+        ("SYS_STATUS", 1),
+        ("EKF_STATUS_REPORT", 1),
+    )
+
     def __init__(self, vehicle, place, folder, speedup=1, wind=0, parameters=None):
         variable, model, files = VEHICLES[vehicle]
-        if not os.environ.get(variable):
-            pytest.skip(f"{variable} does not name a SITL program")
-        if len(Path("/proc/net/route").read_text().splitlines()) > 1:
-            pytest.fail("SITL would listen on the network; run it by `make test-autopilot`")
-        program = Path(os.environ[variable]).resolve(strict=True)
+        program = named_program(variable)
         defaults = (
             os.environ.get("SITL_PARAMS") or program / "../../../../Tools/autotest/default_params"
         )
@@ -68,27 +70,13 @@ class Sitl:
         self._modes = (
             mavutil.mode_mapping_acm if vehicle == "copter" else mavutil.mode_mapping_rover
         )
+
+    def __enter__(self):
         self._changed, self._rows, self._upload = threading.Condition(), [], []
         self.time, self.altitude, self.mode, self.armed = 0.0, 0.0, None, False
         self.latest, self.texts = {}, []  # the last message of each type; (time, status text)
-
-    def __enter__(self):
-        with (
-            socket.create_server(("127.0.0.1", 0)) as server,
-            open(self._folder / "sitl.log", "w") as log,
-        ):
-            link = f"--serial0=tcpclient:127.0.0.1:{server.getsockname()[1]}"
-            self._process = subprocess.Popen(
-                [*self._command, link], cwd=self._folder, stdout=log, stderr=log
-            )
-            server.settimeout(SILENCE)
-            try:
-                self._socket = server.accept()[0]
-            except TimeoutError:
-                self._process.kill()
-                raise
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.link = mav.MAVLink(self._socket.makefile("wb", buffering=0), srcSystem=255)
+        with open(self._folder / "sitl.log", "w") as log:
+            self.link = mav.MAVLink(self._start(log), srcSystem=255)
         self.link.robust_parsing = True
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
@@ -97,6 +85,8 @@ class Sitl:
     def __exit__(self, *_):
         self._process.kill()
         self._process.wait()
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
         self._reader.join()
         self._socket.close()
 
@@ -115,18 +105,11 @@ class Sitl:
     def wait_until_armable(self):
         """Also starts the streams that `time` and `track` come from, so call it first."""
         self.wait_until(lambda: self.mode, 60)
-        for name, rate in RATES.items():
+        for name, rate in self.rates:
             number = getattr(mav, f"MAVLINK_MSG_ID_{name}")
             self.command(mav.MAV_CMD_SET_MESSAGE_INTERVAL, number, 1e6 / rate)
-        self.wait_until(
-            lambda: (
-                RATES.keys() <= self.latest.keys()
-                and self.latest["EKF_STATUS_REPORT"].flags & mav.EKF_POS_HORIZ_ABS
-                and self.latest["SYS_STATUS"].onboard_control_sensors_health
-                & mav.MAV_SYS_STATUS_PREARM_CHECK
-            ),
-            180,
-        )
+        self.wait_until(lambda: dict(self.rates).keys() <= self.latest.keys(), 180)
+        self.wait_until(self._is_armable, 180)
 
     def command(self, number, *params):
         """Send a command until it is accepted."""
@@ -173,6 +156,27 @@ class Sitl:
         self.wait_until(lambda: "MISSION_ACK" in self.latest, 600)
         assert self.latest["MISSION_ACK"].type == mav.MAV_MISSION_ACCEPTED, self.texts[-3:]
 
+    def _start(self, log):
+        """Start the program, and return a file that writes to it."""
+        with socket.create_server(("127.0.0.1", 0)) as server:
+            link = f"--serial0=tcpclient:127.0.0.1:{server.getsockname()[1]}"
+            self._process = subprocess.Popen(
+                [*self._command, link], cwd=self._folder, stdout=log, stderr=log
+            )
+            server.settimeout(SILENCE)
+            try:
+                self._socket = server.accept()[0]
+            except TimeoutError:
+                self._process.kill()
+                raise
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        return self._socket.makefile("wb", buffering=0)
+
+    def _is_armable(self):
+        health = self.latest["SYS_STATUS"].onboard_control_sensors_health
+        is_placed = self.latest["EKF_STATUS_REPORT"].flags & mav.EKF_POS_HORIZ_ABS
+        return is_placed and health & mav.MAV_SYS_STATUS_PREARM_CHECK
+
     def _within(self, condition, seconds):
         with self._changed:
             deadline = self.time + seconds
@@ -205,6 +209,14 @@ class Sitl:
             self.texts.append((self.time, message.text))
         elif kind in ("MISSION_REQUEST", "MISSION_REQUEST_INT"):
             self.link.mission_item_int_send(1, 1, *self._upload[message.seq])
+
+
+def named_program(variable):
+    if not os.environ.get(variable):
+        pytest.skip(f"{variable} does not name a SITL program")
+    if len(Path("/proc/net/route").read_text().splitlines()) > 1:
+        pytest.fail("SITL would listen on the network; run it by `make test-autopilot`")
+    return Path(os.environ[variable]).resolve(strict=True)
 
 
 def free_port():

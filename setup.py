@@ -34,7 +34,7 @@ setup(
         "cvxpy>=1.4",
         "defusedxml>=0.7",
         "matplotlib>=3.5",
-        "numba>=0.57,!=0.58.0",  # 0.58.0 installs beside NumPy 1.21, and then refuses it
+        "numba>=0.57,!=0.58.0,<0.69",  # 0.58.0 installs beside NumPy 1.21, and then refuses it
         "numpy>=1.21",
         "openpyxl>=3.0",
         "osqp>=0.6.2",

@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 from sdppm_ros import plan
-from sdppm_ros.planning.geometry.roadmap import Ground
-from sdppm_ros.planning.problem.robot_problem import Beat
+from sdppm_ros.planning.constraints.constraint_set import ConstraintSet
+from sdppm_ros.planning.geometry.roadmap import Roadmap
+from sdppm_ros.planning.problem.robot_problem import RobotProblem
 from sdppm_ros.planning.solvers import lower
 from sdppm_ros.planning.solvers.sdp import Sdp
 
@@ -22,15 +23,15 @@ def against_clarabel() -> None:
     rows = []
     for name in ("paper7", "mixed6", "hotspots20"):
         scenario = example(name)
-        beat = Beat(Ground(scenario), range(len(scenario.targets)))
-        path = beat.to_steps(plan(scenario, iterations=10).paths[0])
-        schedule = beat.read_back(path, np.ones(len(path), dtype=bool), None, hold=True)
+        problem = RobotProblem(Roadmap(scenario), range(len(scenario.targets)))
+        path = problem.to_steps(plan(scenario, iterations=10).paths[0])
+        schedule = ConstraintSet(problem).extract_schedule(path, np.ones(len(path), dtype=bool))
         cold = schedule.guess.copy()  # start at the discs' centres, so the answer is not given away
-        cold[schedule.steps] = np.repeat(beat.discs[:, :2], np.diff(schedule.starts), axis=0)
+        cold[schedule.steps] = np.repeat(problem.discs[:, :2], np.diff(schedule.starts), axis=0)
         schedule = schedule._replace(guess=cold)
-        native, conic = partial(lower.solve, "native", beat, schedule), []
+        native, conic = partial(lower.solve, "native", problem, schedule), []
         for _ in range(3):
-            sdp = Sdp(beat, schedule)
+            sdp = Sdp(problem, schedule)
             value = sdp.solve("clarabel").value
             conic.append(sdp.problem.solver_stats.solve_time)
         ours = statistics.median(timeit.repeat(native, number=1, repeat=21))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdppm_ros import plan
-from sdppm_ros.planning.geometry.roadmap import Ground
+from sdppm_ros.planning.geometry.roadmap import Roadmap
 from sdppm_ros.planning.search.patrol import divide, patrol
 
 from .common import REFERENCE, example, print_table, timed
@@ -42,7 +42,7 @@ def against_the_reference() -> None:
 def against_k_means() -> None:
     """Our division beside k-means followed by the same planner for each robot, in the same time."""
     team = example("team54")
-    owners, alone = divide(Ground(team)), replace(team.robot, count=1)
+    owners, alone = divide(Roadmap(team)), replace(team.robot, count=1)
     divided = 0.0
     for robot in range(team.robot.count):
         own = [team.targets[i] for i in np.flatnonzero(owners == robot)]

@@ -19,22 +19,25 @@ import numpy as np
 
 from sdppm_ros import Scenario
 from sdppm_ros.model.values import Array, Indices
-from sdppm_ros.planning.geometry.roadmap import Ground
-from sdppm_ros.planning.problem.robot_problem import Beat
-from sdppm_ros.planning.solvers.native.blocks import Channels, Workspace, target_cost
+from sdppm_ros.planning.cost.blocks import DecoupledBlocks, Workspace, target_cost
+from sdppm_ros.planning.geometry.roadmap import Roadmap
+from sdppm_ros.planning.problem.robot_problem import RobotProblem
 
 
 def rrc(
     scenario: Scenario, iterations: int, seed: int, seconds: float = math.inf
 ) -> Iterator[Array]:
     """Each cycle, in metres, that senses every target and is cheaper than all before it."""
-    beat, rng = Beat(Ground(scenario), range(len(scenario.targets))), np.random.default_rng(seed)
-    centres, radii = beat.discs[:, :2], beat.discs[:, 2:]
+    problem, rng = (
+        RobotProblem(Roadmap(scenario), range(len(scenario.targets))),
+        np.random.default_rng(seed),
+    )
+    centres, radii = problem.discs[:, :2], problem.discs[:, 2:]
     low, high = (centres - radii).min(axis=0), (centres + radii).max(axis=0)
     points, parents = np.empty((iterations + 1, 2)), np.full(iterations + 1, -1)
     gammas = np.empty((iterations + 1, len(centres)))
     sensed = np.empty(gammas.shape, dtype=bool)  # anywhere from the root to each vertex
-    cycle, work = np.empty(2 * iterations + 3, dtype=np.int64), beat.channels.workspace(iterations)
+    cycle, work = np.empty(2 * iterations + 3, dtype=np.int64), problem.blocks.workspace(iterations)
     best, deadline = math.inf, time.monotonic() + seconds
     for new in range(iterations + 1):
         points[new] = rng.uniform(low, high) if new else centres[0]
@@ -44,10 +47,10 @@ def rrc(
             points[new] += (points[nearest] - points[new]) * max(0.0, 1 - 0.999999 / gaps[nearest])
         gammas[new] = np.maximum(0, 1 - ((points[new] - centres) ** 2 / radii**2).sum(axis=1))
         near = np.flatnonzero(np.hypot(*(points[:new] - points[new]).T) <= 1)
-        cost, a, b = _cheapest(beat.channels, work, gammas, sensed, parents, near, new, cycle)
+        cost, a, b = _cheapest(problem.blocks, work, gammas, sensed, parents, near, new, cycle)
         if cost < best:
             best = cost
-            yield beat.to_metres(points[cycle[: _trace(parents, new, a, b, cycle)]])
+            yield problem.to_metres(points[cycle[: _trace(parents, new, a, b, cycle)]])
         if cost < math.inf:
             parents[new] = a
         elif new:
@@ -77,7 +80,7 @@ def _trace(parents: Indices, new: int, a: int, b: int, cycle: Indices) -> int:
 
 @numba.njit
 def _cheapest(
-    channels: Channels,
+    blocks: DecoupledBlocks,
     work: Workspace,
     gammas: Array,
     sensed: Array,
@@ -100,7 +103,7 @@ def _cheapest(
                     steps[count], seen[count] = step, gammas[cycle[step], i]
                     count += seen[count] > 0
                 total += target_cost(
-                    channels,
+                    blocks,
                     i,
                     period,
                     steps[:count],

@@ -12,20 +12,38 @@ from .limits import MAX_PERIOD
 from .scenario import Scenario, total_cost
 from .values import Array
 
+ROBOTS_SHOWN = 4  # when a plan is printed
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True)
+class SearchReport:
+    """How a search went. Its seconds leave out imports and compilation.
+
+    `stop_reason` is "time_limit", "iterations", "stalled" or "cancelled". `history` holds
+    (seconds, cost) for each plan that was the best so far.
+    """
+
+    iterations: int
+    seconds: float
+    stop_reason: str
+    history: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """The paths that a scenario's robots repeat for ever.
 
     `paths[k]` holds robot k's [x, y] at each step of a lap, without the first again at the end.
     Target i is served by robot `owners[i]`, and `costs[i]` is its weighted steady-state variance,
-    averaged over a lap: infinite where there is no steady state.
+    averaged over a lap: infinite where there is no steady state. `search` is None for a plan that
+    was loaded or evaluated.
     """
 
     scenario: Scenario
     paths: tuple[Array, ...]
     owners: tuple[int, ...]
     costs: tuple[float, ...]
+    search: SearchReport | None = None
 
     def __post_init__(self) -> None:
         paths = tuple(values.points("waypoints", path) for path in self.paths)
@@ -38,6 +56,21 @@ class Plan:
             raise InputError(f"a plan needs a robot and a cost for each of its {targets} targets")
         owners = tuple(values.whole("a target's robot", k, 0, robots - 1) for k in self.owners)
         values.settle(self, paths=paths, owners=owners, costs=tuple(map(float, self.costs)))
+
+    def __repr__(self) -> str:
+        count = len(self.costs)
+        lines = [f"Plan for {count} target{'s' * (count != 1)}, cost {self.cost:.6g}"]
+        for robot, path in enumerate(self.paths[:ROBOTS_SHOWN]):
+            who = f"robot {robot}: " if len(self.paths) > 1 else ""
+            lines.append(f"{who}lap of {len(path)} steps, {self.lap_time(robot):g} s")
+        if len(self.paths) > ROBOTS_SHOWN:
+            lines.append(f"and {len(self.paths) - ROBOTS_SHOWN} more")
+        if search := self.search:
+            lines.append(
+                f"search: {search.iterations} iterations in {search.seconds:.2f} s, "
+                f"stop reason {search.stop_reason!r}"
+            )
+        return "\n  ".join(lines)
 
     @property
     def cost(self) -> float:

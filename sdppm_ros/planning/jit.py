@@ -1,4 +1,9 @@
-"""How kernels are compiled: once for each machine, and without holding the GIL when they run."""
+"""How kernels are compiled: once for each machine, and without holding the GIL when they run.
+
+A kernel allocates nothing: Python hands it its scratch arrays. Every kernel lives under
+`planning`, since the disk cache is keyed by that folder's source. Some of the options here are
+private to numba, so setup.py bounds its version.
+"""
 
 from __future__ import annotations
 
@@ -52,13 +57,12 @@ def kernel(function: Function) -> Function:
 def inner(function: Function, **options: Any) -> Function:
     """Compile a function that only other kernels call."""
     compiled = _njit(function, no_cpython_wrapper=True, **options)
-    usual = compiled.get_call_template
-
-    def for_any_value(args: Any, keywords: Any) -> Any:
-        """numba would compile the function afresh for each constant that it is called with."""
-        return usual(tuple(map(numba.types.unliteral, args)), keywords)
-
-    compiled.get_call_template = for_any_value
+    # numba would compile the function afresh for each constant that it is called with. This hook
+    # is not public, and without it the result is the same, though compiling takes longer.
+    if usual := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda args, keywords: usual(
+            tuple(map(numba.types.unliteral, args)), keywords
+        )
     return cast(Function, compiled)
 
 

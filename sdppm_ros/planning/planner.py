@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from ..model import values
 from ..model.errors import InputError
-from ..model.plan import Plan
+from ..model.plan import Plan, SearchReport
 from ..model.scenario import Scenario
 from .budget import Budget
 
@@ -65,21 +65,35 @@ def plan(
     if search == "paper" and scenario.robot.count > 1:
         raise InputError("the paper's search plans for one robot; use the fast search for a team")
 
-    from .geometry.roadmap import Ground
-    from .search.incumbent import Keeper
+    from .geometry.roadmap import Roadmap
+    from .search.incumbent import Incumbent
 
     budget = Budget(time_limit, iterations, cancel)
-    ground = Ground(scenario)
-    keeper = Keeper(ground, on_plan)
+    roadmap = Roadmap(scenario)
+    incumbent = Incumbent(roadmap, on_plan, budget.elapsed)
+    with budget.paused():
+        from .search.fast.search import FastSearch
+        from .search.fast.settings import SearchSettings
+        from .warm_up import warm_up, warm_up_tours
+
+        warm_up_tours()
+        if search == "paper" or start:
+            warm_up(solver)
     if search == "paper":
         with budget.paused():
             from .search.paper.search import search_sequences
-        search_sequences(ground, solver, budget, keeper)
+        search_sequences(roadmap, solver, budget, incumbent)
     else:
-        with budget.paused():
-            from .search.fast.search import search_fast
-        search_fast(ground, start, solver, seed, threads, budget, keeper)
-    return keeper.result()
+        fast = FastSearch(roadmap, solver, budget, incumbent, SearchSettings())
+        first = fast.first_plan(start)
+        if budget.seconds_left():
+            with budget.paused():
+                warm_up(solver)
+            fast.improve(first, seed, threads)
+    best, history = incumbent.result(), tuple(incumbent.history)
+    report = SearchReport(budget.iterations, budget.elapsed(), budget.stop_reason, history)
+    values.settle(best, search=report)  # the same object that `on_plan` was last given
+    return best
 
 
 def check_plannable(scenario: Scenario) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sdppm_ros import InputError, NoPlanError, Robot, evaluate, plan, violations
-from sdppm_ros.planning.geometry.roadmap import Ground
-from sdppm_ros.planning.search.incumbent import Keeper
+from sdppm_ros.planning.geometry.roadmap import Roadmap
+from sdppm_ros.planning.search.incumbent import Incumbent
 from sdppm_ros.planning.search.patrol import patrol
 from support.reference import example, plan_cost, qualities, scenario_at
 
@@ -50,19 +50,19 @@ def test_one_waypoint_serves_overlapping_discs():
 
 def test_a_longer_lap_must_gain_a_thousandth():
     scenario = scenario_at([(0, 0)], each={0: {"A": 0.0, "Q": 1, "R": 1}})
-    keeper = Keeper(Ground(scenario))
-    keeper.offer_paths([np.array([(0.05, 0)])])
-    keeper.offer_paths([np.array([(0.04, 0)] * 2)])
-    assert len(keeper.result().paths[0]) == 1
-    keeper.offer_paths([np.zeros((3, 2))])  # 0.125% under the first, but 0.08% under the second
-    assert len(keeper.result().paths[0]) == 2
+    incumbent = Incumbent(Roadmap(scenario))
+    incumbent.offer_paths([np.array([(0.05, 0)])])
+    incumbent.offer_paths([np.array([(0.04, 0)] * 2)])
+    assert len(incumbent.result().paths[0]) == 1
+    incumbent.offer_paths([np.zeros((3, 2))])  # 0.125% under the first, but 0.08% under the second
+    assert len(incumbent.result().paths[0]) == 2
 
 
 def test_a_path_that_breaks_a_limit_is_never_kept():
-    keeper = Keeper(Ground(scenario_at([(0, 0), (5, 0)])))
-    keeper.offer_paths([np.array([(0.0, 0), (5, 0)])])
+    incumbent = Incumbent(Roadmap(scenario_at([(0, 0), (5, 0)])))
+    incumbent.offer_paths([np.array([(0.0, 0), (5, 0)])])
     with pytest.raises(NoPlanError):
-        keeper.result()
+        incumbent.result()
 
 
 @pytest.mark.parametrize("name", ["hotspots20", "walls10"])

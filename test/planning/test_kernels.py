@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sdppm_ros import Target
+from sdppm_ros.planning.cost.blocks import DecoupledBlocks, target_cost
 from sdppm_ros.planning.geometry.tour import short_tour
-from sdppm_ros.planning.solvers.native.blocks import Channels, target_cost
 from support.reference import example, kalman_cost, precise_cost, steps_of
 
 STEPS, PERIOD = np.array([2, 3, 4, 13, 14]), 21
@@ -24,15 +24,15 @@ TARGETS = [
 
 
 def compiled(target, steps, gammas, period):
-    channels, count = Channels.of([target]), len(steps)
+    blocks, count = DecoupledBlocks.of([target]), len(steps)
     slopes, hessian = np.zeros(count), np.zeros((count, count))
-    scratch = (channels.workspace(count), slopes, np.arange(count), hessian)
-    return from_python(channels, period, steps, gammas.copy(), *scratch), slopes, hessian
+    scratch = (blocks.workspace(count), slopes, np.arange(count), hessian)
+    return from_python(blocks, period, steps, gammas.copy(), *scratch), slopes, hessian
 
 
 @numba.njit
-def from_python(channels, period, steps, gammas, work, slopes, rows, hessian):
-    return target_cost(channels, 0, period, steps, gammas, work, slopes, rows, hessian)
+def from_python(blocks, period, steps, gammas, work, slopes, rows, hessian):
+    return target_cost(blocks, 0, period, steps, gammas, work, slopes, rows, hessian)
 
 
 @pytest.mark.parametrize("target", TARGETS, ids=lambda target: target.name)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from sdppm_ros import InputError, Robot, Scenario, Target, plan, violations
-from sdppm_ros.planning.geometry.roadmap import Ground
-from sdppm_ros.planning.problem.robot_problem import Beat
+from sdppm_ros.planning.geometry.roadmap import Roadmap
+from sdppm_ros.planning.problem.robot_problem import RobotProblem
 from sdppm_ros.planning.search.paper.sequences import leg_steps, legs_of, sequences
 from sdppm_ros.planning.search.paper.timing import schedule_of
 from support.reference import example, plan_cost, scenario_at, steps_of
@@ -14,10 +14,10 @@ from support.reference import example, plan_cost, scenario_at, steps_of
 
 def test_the_papers_worked_example():
     targets = [Target(str(y), (0, y), 0.3, A=1.1, Q=0.1, R=1) for y in (0, 1)]
-    beat = Beat(Ground(Scenario(1.0, Robot(0.3), targets)), [0, 1])
+    problem = RobotProblem(Roadmap(Scenario(1.0, Robot(0.3), targets)), [0, 1])
     xi = leg_steps(np.array([[0, 1], [1, 0]]) / 0.3, np.ones(2))
     assert xi.tolist() == [[1, 2], [2, 1]]
-    schedule = schedule_of(beat, (0, 0, 1), legs_of((0, 0, 1), xi))
+    schedule = schedule_of(problem, (0, 0, 1), legs_of((0, 0, 1), xi))
     assert len(schedule.guess) == 5
     assert [list(b) for b in np.split(schedule.steps, schedule.starts[1:-1])] == [[0, 1], [3]]
 

@@ -48,7 +48,7 @@ def wire(ros):
 @pytest.fixture(scope="session")
 def compiled():
     """The planner's kernels on disk. A node that a test ends early would never finish them."""
-    from sdppm_ros.planning.compiling import warm_up
+    from sdppm_ros.planning.warm_up import warm_up
 
     warm_up("native")
 

@@ -1,45 +1,44 @@
-"""Obstacles as half-planes, which cut each segment of a path off from the walls near it."""
+"""Obstacles as half-planes, which separate each segment of a path from the edges near it."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
-import shapely
 
-from ...model.site import Site
 from ...model.values import Array, Indices, Mask
 from ..jit import inner, kernel
-from ..problem.schedule import BOUND, CENTRE, CONE_COLUMNS, MARGIN, MIX, NORMAL, ROUND
+from ..problem.robot_problem import RobotProblem
+from ..problem.schedule import MARGIN, Cones, Schedule
+from .cone_kernel import write_disc, write_half_plane
+from .constraint import Constraint
 
-TRUST = 4.0  # steps that a waypoint may move in one solve, so that walls further off do not matter
+TRUST_RADIUS = 4.0  # how far a waypoint may move in one solve, so that far edges do not matter
 MAX_PLANES = 12  # for one segment
 
 
-def site_edges(site: Site) -> Array:
-    """The edges of every obstacle and of the fence, as an array of [start, end]."""
-    polygons = [*shapely.get_parts(site.obstacles), site.geofence]
-    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]
-    edges = [np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings]
-    return np.concatenate([np.empty((0, 2, 2)), *edges])
+class ObstacleConstraint(Constraint):
+    """Every segment of the path keeps the clearance from every edge of an obstacle or the fence."""
 
+    @classmethod
+    def applies(cls, problem: RobotProblem) -> bool:
+        """Only on a site with edges."""
+        return len(problem.edges) > 0
 
-def wall_cones(
-    path: Array, free: Mask, edges: Array, clearance: float
-) -> tuple[Indices, Array] | None:
-    """Cones that keep the free part of a path clear of `edges`; None if it crosses one.
+    def cones(self, schedule: Schedule) -> Cones | None:
+        """A convex corridor round the guess's free segments; None if one crosses an edge.
 
-    Both ends of a segment stay beyond each of its half-planes, and so the whole segment does.
-    """
-    size = (2 * MAX_PLANES + 1) * int(np.count_nonzero(free))
-    cone_steps, cones = np.empty((size, 3), dtype=np.int64), np.zeros((size, CONE_COLUMNS))
-    near, gaps = np.empty(len(edges), dtype=np.int64), np.empty(len(edges))
-    count = _cut(path, free, edges, clearance + MARGIN, near, gaps, cone_steps, cones)
-    return None if count < 0 else (cone_steps[:count], cones[:count])
+        Both ends of a segment stay inside each of its half-planes, and so the whole segment does.
+        """
+        edges, clearance = self.problem.edges, self.problem.clearance + MARGIN
+        cones = Cones.blank((2 * MAX_PLANES + 1) * int(np.count_nonzero(schedule.free)))
+        near, gaps = np.empty(len(edges), dtype=np.int64), np.empty(len(edges))
+        count = _write_corridor(schedule.guess, schedule.free, edges, clearance, near, gaps, *cones)
+        return None if count < 0 else cones.first(count)
 
 
 @kernel
-def _cut(
+def _write_corridor(
     path: Array,
     free: Mask,
     edges: Array,
@@ -49,6 +48,7 @@ def _cut(
     cone_steps: Indices,
     cones: Array,
 ) -> int:
+    """Returns the number of cones, or −1. `near` and `gaps` are scratch for the nearby edges."""
     count = 0
     for k in range(len(path)):
         after = (k + 1) % len(path)
@@ -56,20 +56,17 @@ def _cut(
             continue
         a, b = complex(path[k, 0], path[k, 1]), complex(path[after, 0], path[after, 1])
         if free[k]:
-            cone_steps[count, 0] = cone_steps[count, 1] = cone_steps[count, 2] = k
-            cones[count, MIX], cones[count, ROUND], cones[count, BOUND] = 1.0, 1.0, TRUST
-            cones[count, CENTRE], cones[count, CENTRE + 1] = a.real, a.imag
-            count += 1
-        reach, left = TRUST + clearance + abs(b - a), 0
+            count = write_disc(cone_steps, cones, count, k, a.real, a.imag, TRUST_RADIUS)
+        reach, left = TRUST_RADIUS + clearance + abs(b - a), 0
         for e in range(len(edges)):
             if _apart(edges[e, 0, 0], edges[e, 1, 0], a.real, reach) or _apart(
                 edges[e, 0, 1], edges[e, 1, 1], a.imag, reach
             ):
                 continue
-            gap = _length(_link(a, b, edges, e)[1])
+            gap = _length(_shortest_link(a, b, edges, e)[1])
             if gap < 1e-9:
                 return -1
-            if gap < TRUST + clearance:
+            if gap < TRUST_RADIUS + clearance:
                 near[left], gaps[left] = e, gap
                 left += 1
         # The nearest wall gives a half-plane, and every wall that lies behind that one is dropped.
@@ -79,15 +76,14 @@ def _cut(
             best = 0
             for e in range(left):
                 best = e if gaps[e] < gaps[best] else best
-            wall, normal = _link(a, b, edges, near[best])
+            wall, normal = _shortest_link(a, b, edges, near[best])
             nx, ny = -normal.real / gaps[best], -normal.imag / gaps[best]
             level, kept = nx * wall.real + ny * wall.imag, 0
             for step in (k, after):
                 if free[step]:
-                    cone_steps[count, 0] = cone_steps[count, 1] = cone_steps[count, 2] = step
-                    cones[count, MIX], cones[count, BOUND] = 1.0, level - clearance
-                    cones[count, NORMAL], cones[count, NORMAL + 1] = nx, ny
-                    count += 1
+                    count = write_half_plane(
+                        cone_steps, cones, count, step, nx, ny, level - clearance
+                    )
                 elif nx * path[step, 0] + ny * path[step, 1] > level - clearance + MARGIN / 2:
                     return -1
             for e in range(left):
@@ -103,7 +99,7 @@ def _cut(
 
 
 @inner
-def _link(a: complex, b: complex, edges: Array, e: int) -> tuple[complex, complex]:
+def _shortest_link(a: complex, b: complex, edges: Array, e: int) -> tuple[complex, complex]:
     """The point of an edge that is nearest to the segment ab, and the vector from there to it."""
     c, d = complex(edges[e, 0, 0], edges[e, 0, 1]), complex(edges[e, 1, 0], edges[e, 1, 1])
     if _side(a, b, c) * _side(a, b, d) < 0 and _side(c, d, a) * _side(c, d, b) < 0:

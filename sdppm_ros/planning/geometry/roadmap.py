@@ -1,4 +1,4 @@
-"""A scenario as a route planner sees it: where to stop for each target, and how far apart."""
+"""The roadmap: a stopping point for each target, and the shortest routes between those."""
 
 from __future__ import annotations
 
@@ -10,15 +10,18 @@ import shapely
 
 from ...model.errors import NoPlanError, within
 from ...model.scenario import Scenario
-from ...model.sensor import LEAST_QUALITY
+from ...model.sensor import LEAST_QUALITY, distance_at
 from ...model.values import Array, Indices, Mask
 from .routing import Router, nearest_in
 from .tour import short_tour
 
 
-class Ground:
-    """`stops[i]` is the reachable point nearest to target i, and `reachable[i]` whether it is near
-    enough. Only an optional target may be out of reach; any other raises NoPlanError.
+class Roadmap:
+    """The routes between a scenario's targets, in metres.
+
+    `stops` (n, 2) holds the reachable point nearest to each target, and `reachable` (n,) whether
+    the target is sensed from there. Only an optional target may be out of reach; any other raises
+    NoPlanError.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -32,7 +35,7 @@ class Ground:
 
     @cached_property
     def table(self) -> Array:
-        """The way between each two stops, round obstacles; empty where there are none."""
+        """The route's length (n, n) between each two stops; empty on a site with no obstacles."""
         return np.empty((0, 0)) if self.scenario.site.is_open else self.router.distances(self.stops)
 
     def leg(self, start: int, goal: int) -> Array:
@@ -54,7 +57,7 @@ class Ground:
         if self.router.free.is_empty:
             raise NoPlanError(f"no place is {robot.clearance:g} m clear; lower robot.clearance")
         centres = shapely.points(self.stops)
-        reach = np.array([t.radius for t in targets]) * np.sqrt(1 - 1.01 * LEAST_QUALITY)
+        reach = distance_at(1.01 * LEAST_QUALITY, np.array([t.radius for t in targets]))
         needed: Mask = np.array([target.must_be_visited for target in targets])
         if robot.home is None:
             gaps = shapely.distance(parts[:, None], centres)

@@ -1,4 +1,7 @@
-"""Paths that are flyable by construction: straight legs, with a stop at every corner."""
+"""Time parametrisation of a route: straight legs, with a stop at every corner.
+
+The paths keep every limit on motion by construction, so the searches start from them.
+"""
 
 from __future__ import annotations
 
@@ -13,20 +16,22 @@ from ...model.limits import MAX_PERIOD
 from ...model.scenario import Scenario
 from ...model.target import Target
 from ...model.values import Array, Indices
-from .roadmap import Ground
+from .roadmap import Roadmap
 from .turns import Turns
 
 SPARE = 1 - 1e-6  # the share of each limit that is used, which leaves a solver room inside them
 REPAIRS = 30
 
 
-def fly(ground: Ground, order: Sequence[int] | Indices, hovers: Sequence[int] | Indices) -> Array:
+def timed_tour(
+    roadmap: Roadmap, order: Sequence[int] | Indices, hovers: Sequence[int] | Indices
+) -> Array:
     """The closed path that visits the targets in `order`, staying `hovers` more steps at each."""
-    legs = [ground.leg(i, j)[:-1] for i, j in zip(order, np.roll(order, -1), strict=True)]
+    legs = [roadmap.leg(i, j)[:-1] for i, j in zip(order, np.roll(order, -1), strict=True)]
     waits = np.zeros(sum(map(len, legs)), dtype=np.int64)
     waits[np.cumsum([0, *map(len, legs[:-1])])] = hovers
-    targets = [ground.scenario.targets[i] for i in sorted(set(order))]
-    return stop_and_go(ground.scenario, targets, np.vstack(legs), waits)
+    targets = [roadmap.scenario.targets[i] for i in sorted(set(order))]
+    return stop_and_go(roadmap.scenario, targets, np.vstack(legs), waits)
 
 
 def stop_and_go(scenario: Scenario, targets: list[Target], corners: Array, waits: Indices) -> Array:
@@ -34,7 +39,7 @@ def stop_and_go(scenario: Scenario, targets: list[Target], corners: Array, waits
     slow = [target for target in targets if target.min_dwell]
     for _ in range(REPAIRS):
         path, arrivals = _sample(scenario, corners, waits)
-        steps, extras = _lacking(scenario, slow, path, arrivals)
+        steps, extras = _missing_waits(scenario, slow, path, arrivals)
         if not len(steps):
             break
         # A step that needs a wait is a corner already, or becomes one.
@@ -83,7 +88,7 @@ def _sample(scenario: Scenario, corners: Array, waits: Indices) -> tuple[Array, 
     return corners[leg] + np.concatenate(shares)[:, None] * legs[leg], np.cumsum(counts) - counts
 
 
-def _lacking(
+def _missing_waits(
     scenario: Scenario, slow: list[Target], path: Array, arrivals: Indices
 ) -> tuple[Indices, Indices]:
     """The rising steps at which the robot must wait longer, and by how many steps."""

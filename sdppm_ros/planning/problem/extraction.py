@@ -1,21 +1,54 @@
-"""Kernels that read a schedule back from a path, and write its speed and disc limits as cones."""
+"""Schedule extraction: the steps at which a path reads each target, and its unknowns."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-from ...model.sensor import LEAST_QUALITY
+import numpy as np
+
 from ...model.values import Array, Indices, Mask
-from ..jit import inner, kernel
-from .schedule import BOUND, CENTRE, MARGIN, MIX, RADIUS, ROUND, X, Y
+from ..jit import kernel
+from .robot_problem import RobotProblem
+from .schedule import DISC_RADIUS, DISC_X, DISC_Y
+from .sensor_kernel import quality
 
-FLOOR = LEAST_QUALITY + 10 * MARGIN
-BLOCK = 24
-LOOSE = -1.0  # as a floor: the waypoint may leave the disc, and then reads nothing
+BOX_STEPS = 24  # steps that share a bounding box
+
+
+class PathReadings(NamedTuple):
+    """Target i is read at `steps[starts[i]:starts[i + 1]]`, with the γ at the same places."""
+
+    starts: Indices  # (n + 1,)
+    steps: Indices  # (readings,)
+    gammas: Array  # (readings,)
+
+
+def find_readings(problem: RobotProblem, path: Array, free: Mask, reach: float) -> PathReadings:
+    """The readings on a path (τ, 2). `free` steps within `reach` of a disc count, with γ = 0."""
+    starts, room = np.empty(len(problem.discs) + 1, dtype=np.int64), 3 * len(path)
+    boxes = np.empty((math.ceil(len(path) / BOX_STEPS), 3))
+    while True:
+        steps, gammas = np.empty(room, dtype=np.int64), np.empty(room)
+        found = _list_readings(path, free, reach, problem.discs, boxes, starts, steps, gammas)
+        if found <= room:
+            return PathReadings(starts, steps[:found], gammas[:found])
+        room = found
+
+
+def number_unknowns(problem: RobotProblem, free: Mask, steps: Indices) -> Indices:
+    """For each step (τ,), its waypoint's number among the unknowns, or −1.
+
+    Without path constraints, the unknowns are only the free waypoints that are among the reading
+    `steps` or that follow a fixed one.
+    """
+    unknowns = np.full(len(free), 0 if problem.has_path_constraints else -1)
+    _number(free, steps, unknowns)
+    return unknowns
 
 
 @kernel
-def find_readings(
+def _list_readings(
     path: Array,
     free: Mask,
     reach: float,
@@ -25,108 +58,41 @@ def find_readings(
     steps: Indices,
     gammas: Array,
 ) -> int:
-    """List the steps in each disc, or within `reach` of it if they are free, with their γ.
+    """Returns the number of readings. If `steps` is too short, only the first ones are listed.
 
-    Returns how many there are. If that is more than `steps` holds, it lists only the first ones.
-    `boxes` is scratch space for a square round each BLOCK steps, so that far ones are skipped.
+    `boxes` is scratch for the centre and half-width of a square round each BOX_STEPS steps.
     """
-    for block in range(len(boxes)):
+    for box in range(len(boxes)):
         left, right, bottom, top = math.inf, -math.inf, math.inf, -math.inf
-        for k in range(block * BLOCK, min(len(path), (block + 1) * BLOCK)):
+        for k in range(box * BOX_STEPS, min(len(path), (box + 1) * BOX_STEPS)):
             left, right = min(left, path[k, 0]), max(right, path[k, 0])
             bottom, top = min(bottom, path[k, 1]), max(top, path[k, 1])
-        boxes[block, 0], boxes[block, 1] = (right + left) / 2, (top + bottom) / 2
-        boxes[block, 2] = max(right - left, top - bottom) / 2 + reach
+        boxes[box, 0], boxes[box, 1] = (right + left) / 2, (top + bottom) / 2
+        boxes[box, 2] = max(right - left, top - bottom) / 2 + reach
     found = 0
     for i in range(len(discs)):
-        starts[i], x, y, radius = found, discs[i, X], discs[i, Y], discs[i, RADIUS]
-        for block in range(len(boxes)):
-            if max(abs(boxes[block, 0] - x), abs(boxes[block, 1] - y)) > boxes[block, 2] + radius:
+        starts[i], x, y, radius = found, discs[i, DISC_X], discs[i, DISC_Y], discs[i, DISC_RADIUS]
+        for box in range(len(boxes)):
+            if max(abs(boxes[box, 0] - x), abs(boxes[box, 1] - y)) > boxes[box, 2] + radius:
                 continue
-            for k in range(block * BLOCK, min(len(path), (block + 1) * BLOCK)):
+            for k in range(box * BOX_STEPS, min(len(path), (box + 1) * BOX_STEPS)):
                 square = (path[k, 0] - x) ** 2 + (path[k, 1] - y) ** 2
                 if square < (radius + reach * free[k]) ** 2:
                     if found < len(steps):
-                        steps[found], gammas[found] = k, max(0.0, 1 - square / radius**2)
+                        steps[found], gammas[found] = k, quality(square, radius)[0]
                     found += 1
     starts[len(discs)] = found
     return found
 
 
 @kernel
-def choose_floors(starts: Indices, gammas: Array, needed: Mask, held: Mask, floors: Array) -> None:
-    """Keep the best reading of each `needed` target good, and every good one of a `held` target."""
-    for i in range(len(needed)):
-        best = starts[i]
-        for j in range(starts[i], starts[i + 1]):
-            if gammas[j] > gammas[best]:
-                best = j
-            if held[i] and gammas[j] >= LEAST_QUALITY:
-                floors[j] = FLOOR
-        if needed[i] and best < starts[i + 1]:
-            floors[best] = FLOOR
-
-
-@kernel
-def write_cones(
-    free: Mask,
-    discs: Array,
-    starts: Indices,
-    steps: Indices,
-    floors: Array,
-    acceleration: float,
-    slots: Indices,
-    cone_steps: Indices,
-    cones: Array,
-) -> int:
-    """Number the unknowns and write the cones into zeroed tables. Returns how many there are.
-
-    The unknowns are the free steps that read a target, that follow a fixed one, or for which
-    `slots` comes in as 0 and not −1. A leg of m steps between two of them is one cone.
-    """
-    period, count = len(free), 0
-    for i in range(len(discs)):
-        for j in range(starts[i], starts[i + 1]):
-            k = steps[j]
-            if free[k]:
-                slots[k] = 0
-                if floors[j] >= 0:
-                    reach = discs[i, RADIUS] * math.sqrt(1 - floors[j])
-                    cones[count, CENTRE], cones[count, CENTRE + 1] = discs[i, X], discs[i, Y]
-                    count = _write(cone_steps, cones, count, (k, k, k), (1.0, 0.0, 0.0), reach)
-    knots, last = 0, 0
-    for k in range(period):
-        if free[k] and (slots[k] == 0 or not free[k - 1]):
-            slots[k], knots = knots, knots + 1
+def _number(free: Mask, steps: Indices, unknowns: Indices) -> None:
+    """Number the free steps that come in marked 0, that read, or that follow a fixed step."""
+    for k in steps:
+        unknowns[k] = 0
+    count = 0
+    for k in range(len(free)):
+        if free[k] and (unknowns[k] == 0 or not free[k - 1]):
+            unknowns[k], count = count, count + 1
         else:
-            slots[k] = -1
-        if slots[k] >= 0 or not free[k]:
-            last = k - period
-    for k in range(period):
-        if slots[k] >= 0 or not free[k]:
-            before, after = last % period, k + 1 if k + 1 < period else 0
-            if free[k] or free[before]:
-                length = (k - last) * (1 - MARGIN)
-                count = _write(cone_steps, cones, count, (k, before, k), (1.0, -1.0, 0.0), length)
-            if acceleration < math.inf and (free[before] or free[k] or free[after]):
-                limit = acceleration * (1 - MARGIN) - MARGIN / 2
-                count = _write(
-                    cone_steps, cones, count, (before, k, after), (1.0, -2.0, 1.0), limit
-                )
-            last = k
-    return count
-
-
-@inner
-def _write(
-    cone_steps: Indices,
-    cones: Array,
-    c: int,
-    steps: tuple[int, int, int],
-    mix: tuple[float, float, float],
-    bound: float,
-) -> int:
-    for k in range(3):
-        cone_steps[c, k], cones[c, MIX + k] = steps[k], mix[k]
-    cones[c, BOUND], cones[c, ROUND] = bound, 1.0
-    return c + 1
+            unknowns[k] = -1

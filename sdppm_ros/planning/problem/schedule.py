@@ -1,10 +1,11 @@
 """A schedule: the convex problem that a lower level solves, whichever solver it uses.
 
-Lengths are in steps of the longest allowed length, measured from the middle of the targets.
+The units are those of `RobotProblem`.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,37 +17,57 @@ from ...model.values import Array, Indices, Mask
 # That is a speed, acceleration or disc limit where ROUND is 1, and a half-plane where it is 0.
 MIX, BOUND, NORMAL, ROUND, CENTRE, CONE_COLUMNS = 0, 3, 4, 6, 7, 9
 
-X, Y, RADIUS = range(3)  # the columns of a table of discs
+DISC_X, DISC_Y, DISC_RADIUS = range(3)  # the columns of a table of discs
+
+MAY_LEAVE = -1.0  # as a least γ: the waypoint may leave the disc, and then reads nothing
 
 MARGIN = 1e-7  # how far each limit is drawn in, so that a solver's rounding cannot break it
 
 
-class Schedule(NamedTuple):
-    """Which steps sense which targets, which waypoints may move, and the limits on them.
+class Cones(NamedTuple):
+    """Second-order cones on a path, each in three of its waypoints."""
 
-    Target i is read at `steps[starts[i]:starts[i + 1]]`, and at no other step. `slots` numbers the
-    waypoints that are unknowns, with −1 for the rest. Of those, the `free` ones are blind steps
-    that are spread evenly between their neighbours afterwards, and the others stay at `guess`.
+    steps: Indices  # (c, 3)
+    rows: Array  # (c, CONE_COLUMNS)
+
+    @classmethod
+    def blank(cls, count: int) -> Cones:
+        """Room for so many cones."""
+        return cls(np.empty((count, 3), dtype=np.int64), np.zeros((count, CONE_COLUMNS)))
+
+    def first(self, count: int) -> Cones:
+        """Only the first cones."""
+        return Cones(self.steps[:count], self.rows[:count])
+
+
+NO_CONES = Cones.blank(0)
+
+
+class Schedule(NamedTuple):
+    """Which steps read which targets, which waypoints may move, and the limits on them.
+
+    Target i is read at `steps[starts[i]:starts[i + 1]]`, and at no other step. A `free` waypoint
+    that is not an unknown is spread evenly between its neighbours after the solve. The waypoints
+    that are not free stay at `guess`.
     """
 
-    guess: Array
-    free: Mask
-    slots: Indices
-    starts: Indices
-    steps: Indices
-    cone_steps: Indices
-    cones: Array
+    guess: Array  # (τ, 2)
+    free: Mask  # (τ,)
+    unknowns: Indices  # (τ,): each waypoint's number among the unknowns, or −1
+    starts: Indices  # (n + 1,)
+    steps: Indices  # (readings,)
+    least_gammas: Array  # (readings,): the γ that each must keep, or MAY_LEAVE
+    cone_steps: Indices = NO_CONES.steps
+    cones: Array = NO_CONES.rows
 
-    def limited(self, cone_steps: Indices, cones: Array) -> Schedule:
-        """This schedule with more limits."""
-        return self._replace(
-            cone_steps=np.concatenate([self.cone_steps, cone_steps]),
-            cones=np.concatenate([self.cones, cones]),
-        )
+    def constrained(self, parts: Sequence[Cones]) -> Schedule:
+        """This schedule under these cones."""
+        steps, rows = zip(*parts, strict=True)
+        return Schedule(*self[:-2], np.concatenate(steps), np.concatenate(rows))
 
     def filled(self, path: Array) -> Array:
         """A solver's waypoints, with the blind steps between them put in, in place."""
-        blind = self.free & (self.slots < 0)
+        blind = self.free & (self.unknowns < 0)
         if blind.any():
             known, wanted = np.flatnonzero(~blind), np.flatnonzero(blind)
             known = np.concatenate([known[-1:] - len(path), known, known[:1] + len(path)])

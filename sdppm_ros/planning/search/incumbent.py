@@ -1,7 +1,8 @@
-"""Checks what a search proposes, and keeps the plan to return."""
+"""The incumbent: the best plan so far, checked by code that shares nothing with the search."""
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,24 +13,31 @@ from ...model.plan import Plan
 from ...model.values import Array
 from ..checks import broken_limits, unmet_demands
 from ..constraints.endurance import entry_step
-from ..geometry.roadmap import Ground
+from ..geometry.roadmap import Roadmap
 
-WORTH_A_LONGER_LAP = 1e-3  # the least relative gain
+LEAST_GAIN_OF_LONGER_LAP = 1e-3  # the least relative gain
 FAULTS_SHOWN = 8
 
 
-class Keeper:
+class Incumbent:
     """Holds the shortest valid plan that costs within 0.1% of the cheapest one offered."""
 
-    def __init__(self, ground: Ground, on_plan: Callable[[Plan], None] | None = None) -> None:
+    def __init__(
+        self,
+        roadmap: Roadmap,
+        on_plan: Callable[[Plan], None] | None = None,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
         self.best: Plan | None = None
-        self._ground, self._on_plan = ground, on_plan
+        self.history: list[tuple[float, float]] = []  # the clock and the cost of each `best`
+        self._clock = clock
+        self._roadmap, self._on_plan = roadmap, on_plan
         self._contenders: list[Plan] = []
         self._faults = ["the search was stopped before it found a path"]
 
     def offer_paths(self, paths: Sequence[Array], owners: Sequence[int] | None = None) -> Plan:
         """Offer these paths, each turned to start nearest to home. Returns them as a plan."""
-        scenario = self._ground.scenario
+        scenario = self._roadmap.scenario
         turned = [np.roll(path, -entry_step(scenario, path), axis=0) for path in paths]
         plan = evaluate(scenario, turned, owners)
         self.offer(plan)
@@ -41,16 +49,17 @@ class Keeper:
             return
         if any(broken_limits(plan)):
             return
-        if faults := list(unmet_demands(plan, self._ground.router)):
+        if faults := list(unmet_demands(plan, self._roadmap.router)):
             self._faults = faults
             return
         plans = [p for p in self._contenders if p.cost < plan.cost or _steps(p) < _steps(plan)]
         plans.append(plan)
-        bar = min(p.cost for p in plans) * (1 + WORTH_A_LONGER_LAP)
-        self._contenders = [p for p in plans if p.cost <= bar]
+        threshold = min(p.cost for p in plans) * (1 + LEAST_GAIN_OF_LONGER_LAP)
+        self._contenders = [p for p in plans if p.cost <= threshold]
         chosen = min(self._contenders, key=_steps)
         if chosen is not self.best:
             self.best = chosen
+            self.history.append((self._clock(), chosen.cost))
             if self._on_plan:
                 self._on_plan(chosen)
 

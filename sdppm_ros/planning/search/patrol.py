@@ -12,8 +12,8 @@ from ...model.errors import InputError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...model.values import Array, Indices
-from ..geometry.roadmap import Ground
-from ..geometry.time_parametrisation import fly
+from ..geometry.roadmap import Roadmap
+from ..geometry.time_parametrisation import timed_tour
 
 TOUR_KICKS = 30
 CLUSTERINGS = 5
@@ -26,26 +26,26 @@ def patrol(scenario: Scenario) -> Plan:
 
     A team shares the targets by k-means. `max_wait` and `endurance` are not heeded.
     """
-    return min(patrols(Ground(scenario)), key=lambda plan: plan.cost)
+    return min(patrols(Roadmap(scenario)), key=lambda plan: plan.cost)
 
 
-def patrols(ground: Ground) -> Iterator[Plan]:
+def patrols(roadmap: Roadmap) -> Iterator[Plan]:
     """Patrols with one hover after another, from none, until the best has been found.
 
     The tours are found at once, and each patrol only when it is asked for.
     """
-    owners = divide(ground)
-    return _with_hovers(ground, owners, robot_tours(ground, owners, TOUR_KICKS))
+    owners = divide(roadmap)
+    return _with_hovers(roadmap, owners, robot_tours(roadmap, owners, TOUR_KICKS))
 
 
-def _with_hovers(ground: Ground, owners: Indices, tours: list[Indices]) -> Iterator[Plan]:
-    scenario = ground.scenario
+def _with_hovers(roadmap: Roadmap, owners: Indices, tours: list[Indices]) -> Iterator[Plan]:
+    scenario = roadmap.scenario
     costs: dict[int, float] = {}
 
     def attempt(hover: int) -> Iterator[Plan]:
         if hover >= 0 and hover not in costs:
             try:
-                paths = [fly(ground, tour, [hover] * len(tour)) for tour in tours]
+                paths = [timed_tour(roadmap, tour, [hover] * len(tour)) for tour in tours]
             except InputError:  # too long a lap
                 if not hover:
                     raise
@@ -74,20 +74,20 @@ def _with_hovers(ground: Ground, owners: Indices, tours: list[Indices]) -> Itera
         stride //= 2
 
 
-def robot_tours(ground: Ground, owners: Indices, kicks: int, seed: int = 0) -> list[Indices]:
+def robot_tours(roadmap: Roadmap, owners: Indices, kicks: int, seed: int = 0) -> list[Indices]:
     """For each robot, a short tour of its own reachable targets; of one, if none is."""
     tours = []
-    for robot in range(ground.scenario.robot.count):
+    for robot in range(roadmap.scenario.robot.count):
         own = np.flatnonzero(owners == robot)
-        reached = own[ground.reachable[own]]
-        tours.append(ground.tour(reached if len(reached) else own[:1], kicks, seed))
+        reached = own[roadmap.reachable[own]]
+        tours.append(roadmap.tour(reached if len(reached) else own[:1], kicks, seed))
     return tours
 
 
-def divide(ground: Ground) -> Indices:
+def divide(roadmap: Roadmap) -> Indices:
     """A robot for each target, by k-means on the stops."""
-    count, rng = ground.scenario.robot.count, np.random.default_rng(0)
-    tries = [cluster(ground.stops, count, rng) for _ in range(CLUSTERINGS)]
+    count, rng = roadmap.scenario.robot.count, np.random.default_rng(0)
+    tries = [cluster(roadmap.stops, count, rng) for _ in range(CLUSTERINGS)]
     return min(tries, key=lambda found: found[1])[0]
 
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
-from ..problem.robot_problem import Beat
+from ..problem.robot_problem import RobotProblem
 from ..problem.schedule import Schedule, Solution
 from .native.interior_point import minimise
 
 
 def solve(
     solver: str,
-    beat: Beat,
+    problem: RobotProblem,
     schedule: Schedule,
     *,
     tolerance: float = 1e-8,
@@ -26,9 +26,11 @@ def solve(
     if solver != "native":
         from .sdp import Sdp
 
-        return Sdp(beat, schedule).solve(solver, seconds)
-    found = minimise(schedule, beat.discs, beat.channels, beat.worst, tolerance, cutoff, seconds)
+        return Sdp(problem, schedule).solve(solver, seconds)
+    found = minimise(
+        schedule, problem.discs, problem.blocks, problem.worst, tolerance, cutoff, seconds
+    )
     if found is None:
         return None
     path, costs = found
-    return Solution(schedule.filled(path), float(costs.max() if beat.worst else costs.sum()))
+    return Solution(schedule.filled(path), float(costs.max() if problem.worst else costs.sum()))

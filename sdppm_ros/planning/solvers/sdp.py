@@ -1,6 +1,6 @@
 """The paper's lower level: a semidefinite program, collapsed and scaled, in cvxpy.
 
-docs/method.md states it. Each information matrix Π is written in the coordinates of a rough
+docs/method.md states it. Each information matrix Π is written in the coordinates of a nominal
 covariance at its step, so that every block is near the identity however large the errors are.
 """
 
@@ -20,58 +20,68 @@ from ...estimation.periodic import steady_state, target_cost
 from ...estimation.sensing import Sensing
 from ...model.target import Target
 from ...model.values import Array
-from ..problem.robot_problem import Beat
-from ..problem.schedule import BOUND, CENTRE, MARGIN, MIX, NORMAL, RADIUS, ROUND, Schedule, Solution
+from ..problem.robot_problem import RobotProblem
+from ..problem.schedule import (
+    BOUND,
+    CENTRE,
+    DISC_RADIUS,
+    MARGIN,
+    MIX,
+    NORMAL,
+    ROUND,
+    Schedule,
+    Solution,
+)
 
-ROUGH_QUALITY = 0.5
+NOMINAL_QUALITY = 0.5
 
 
 class Sdp:
     """The SDP of one schedule. Building it is apart from solving it, and usually takes longer."""
 
-    def __init__(self, beat: Beat, schedule: Schedule) -> None:
+    def __init__(self, problem: RobotProblem, schedule: Schedule) -> None:
         self._schedule = schedule
-        self._moves = Moves(schedule)
-        constraints = self._moves.limits()
-        costs, rough = [], []
-        for i, target in enumerate(beat.targets):
+        self._variables = PathVariables(schedule)
+        constraints = self._variables.limits()
+        costs, nominal = [], []
+        for i, target in enumerate(problem.targets):
             steps = schedule.steps[schedule.starts[i] : schedule.starts[i + 1]]
-            if not (schedule.slots[steps] >= 0).any():
-                gammas = target.quality(beat.to_metres(schedule.guess[steps]))
+            if not (schedule.unknowns[steps] >= 0).any():
+                gammas = target.quality(problem.to_metres(schedule.guess[steps]))
                 cost = size = target_cost(target, Sensing(len(schedule.guess), steps, gammas))
             else:
-                centre, radius = beat.discs[i, None, :RADIUS], beat.discs[i, RADIUS]
-                offsets = (self._moves.at(steps) - centre) / radius
+                centre, radius = problem.discs[i, None, :DISC_RADIUS], problem.discs[i, DISC_RADIUS]
+                offsets = (self._variables.at(steps) - centre) / radius
                 gamma = cp.Variable(len(steps), nonneg=True)
                 constraints.append(gamma <= 1 - cp.sum(cp.square(offsets), axis=1))
-                sensing = Sensing(len(schedule.guess), steps, np.full(len(steps), ROUGH_QUALITY))
+                sensing = Sensing(len(schedule.guess), steps, np.full(len(steps), NOMINAL_QUALITY))
                 cost, size = _riccati(target, sensing, gamma, constraints)
             costs.append(cost)
-            rough.append(size)
-        self._unit = max(rough) if beat.worst else sum(rough)
+            nominal.append(size)
+        self._unit = max(nominal) if problem.worst else sum(nominal)
         self.problem = None
         if self._unit < math.inf:
             scaled = cp.hstack([cost / self._unit for cost in costs])
-            objective = cp.Minimize(cp.max(scaled) if beat.worst else cp.sum(scaled))
+            objective = cp.Minimize(cp.max(scaled) if problem.worst else cp.sum(scaled))
             self.problem = cp.Problem(objective, constraints)
 
     def solve(self, solver: str, seconds: float = math.inf) -> Solution | None:
         """The solver's path, moved exactly inside the limits if it is not, and the SDP's value."""
         if self.problem is None or not run(self.problem, solver, seconds):
             return None
-        path: Array | None = self._moves.path()
+        path: Array | None = self._variables.path()
         if path is not None and self._schedule.overshoot(path) > MARGIN / 4:
             path = nearest_allowed(self._schedule._replace(guess=path))
         value = float(self.problem.value) * self._unit
         return None if path is None else Solution(self._schedule.filled(path), value)
 
 
-class Moves:
-    """The unknowns of a schedule, as moves away from its guess."""
+class PathVariables:
+    """The unknowns of a schedule, as displacements from its guess."""
 
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
-        unknown = np.flatnonzero(schedule.slots >= 0)
+        unknown = np.flatnonzero(schedule.unknowns >= 0)
         self.variable = cp.Variable((len(unknown), 2))
         self._spread = sparse.identity(len(schedule.guess), format="csr")[:, unknown]
 
@@ -98,16 +108,18 @@ class Moves:
 
 def nearest_allowed(schedule: Schedule) -> Array | None:
     """The path nearest to the schedule's guess that keeps its limits; None if there is none."""
-    moves = Moves(schedule)
-    distance = cp.norm(moves.variable, "fro")  # its square would be lost in the solver's tolerance
-    problem = cp.Problem(cp.Minimize(distance), moves.limits(-MARGIN / 2))
-    if run(problem, "clarabel") and schedule.overshoot(moves.path()) <= MARGIN / 4:
-        return moves.path()
+    variables = PathVariables(schedule)
+    distance = cp.norm(
+        variables.variable, "fro"
+    )  # its square would be lost in the solver's tolerance
+    problem = cp.Problem(cp.Minimize(distance), variables.limits(-MARGIN / 2))
+    if run(problem, "clarabel") and schedule.overshoot(variables.path()) <= MARGIN / 4:
+        return variables.path()
     return None
 
 
 def run(problem: Any, solver: str, seconds: float = math.inf) -> bool:
-    """Solve a problem. Returns whether the solver has an answer, however rough."""
+    """Solve a problem. Returns whether the solver has an answer, however inexact."""
     seconds = min(max(seconds, 0.1), 1e9)
     options: dict[str, Any] = {"solver": cp.CLARABEL, "time_limit": seconds}
     if solver == "scs":
@@ -124,7 +136,7 @@ def run(problem: Any, solver: str, seconds: float = math.inf) -> bool:
 def _riccati(
     target: Target, sensing: Sensing, gamma: Any, constraints: list[Any]
 ) -> tuple[Any, float]:
-    """Add one target's matrix inequalities. Returns its cost, and a rough value of that."""
+    """Add one target's matrix inequalities. Returns its cost, and a nominal value of that."""
     steady = steady_state(target, sensing)
     if steady is None:
         return math.inf, math.inf

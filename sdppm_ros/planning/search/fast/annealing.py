@@ -1,4 +1,4 @@
-"""Simulated annealing of a team's itineraries: who visits what, in which order, how often."""
+"""Simulated annealing of a team's sequences: who visits what, in which order, and how often."""
 
 from __future__ import annotations
 
@@ -6,127 +6,174 @@ import math
 from typing import NamedTuple
 
 from ....model.values import Array, Indices
+from ...constraints.endurance import overrun
+from ...constraints.visits import NEEDED, visit_violation
+from ...cost.blocks import DecoupledBlocks, Workspace
 from ...jit import inner, kernel
-from ...solvers.native.blocks import Channels, Workspace
-from .merit import LENGTH_WEIGHT, NEEDED, blend, measure
-from .sequence_moves import find, hand_over, shuffle
-from .surrogate import HOME, LEVELS, Sketch, list_readings, time_visits
+from . import sequence_moves as moves
+from .merit import LENGTH_WEIGHT, smoothed_objective, target_costs
+from .settings import AnnealingSettings, MeritSettings
+from .surrogate import COMMUTE, LEVELS, Surrogate, list_readings, time_visits
 
-DRAWS = 11  # random numbers for one move
-EXCESS_WEIGHT = 3.0
-TRANSFERS = 0.2  # the share of a team's moves that hand a target over
+# What each of one move's uniform random numbers chooses. The five after U_MOVE are the move's own.
+U_MOVE, U_TARGET, U_TRANSFER, U_VISIT, U_ACCEPT, DRAWS = 0, 6, 7, 8, 10, 11
 
-
-class Team(NamedTuple):
-    """The state that is annealed.
-
-    `routes` has a row for each robot. `scores` has each target's cost, followed by each robot's
-    penalty for its lap's length and the demands that it misses.
-    """
-
-    routes: Indices
-    owners: Indices
-    scores: Array
+_overrun = inner(overrun)
 
 
-class Rules(NamedTuple):
-    """What a team is judged by. `endurance` is in steps; `near` lists each target's neighbours."""
+class TeamSequences(NamedTuple):
+    """The state that is annealed."""
 
-    channels: Channels
-    demands: Array
-    near: Indices
-    endurance: float
+    sequences: Indices  # (robots, 1 + most visits)
+    owners: Indices  # (n,): each target's robot
+    scores: Array  # (n + robots,): each target's cost, and then each robot's penalties
+
+
+class SequenceProblem(NamedTuple):
+    """What sequences are judged and changed by."""
+
+    blocks: DecoupledBlocks
+    demands: Array  # (n, 3)
+    near: Indices  # (n, k): each target's nearest others
+    endurance: float  # steps
     worst: bool
+    settings: AnnealingSettings
+    merit: MeritSettings
 
 
 @kernel
 def anneal(
-    rules: Rules,
-    sketch: Sketch,
+    problem: SequenceProblem,
+    surrogate: Surrogate,
     work: Workspace,
-    team: Team,
-    trial: Team,
+    team: TeamSequences,
+    trial: TeamSequences,
     members: Indices,
     draws: Array,
     temperature: float,
 ) -> float:
-    """Try one move for each row of `draws`, and return the team's merit. `trial` is scratch."""
-    robots, count = len(team.routes), len(team.owners)
-    merit = math.inf
+    """Try one move for each row of `draws` (moves, DRAWS), and return the team's merit.
+
+    A move is accepted by Metropolis's rule. `trial` and `members` (n,) are scratch.
+    """
+    robots, count = len(team.sequences), len(team.owners)
+    order, share, merit = problem.merit.norm_order, problem.merit.norm_share, math.inf
     for move in range(-robots, len(draws)):  # the first passes only score each robot
         robot = other = move + robots
         _copy(team, trial)
         if move >= 0:
-            robot, other = _change(rules, sketch, trial, draws[move])
+            robot, other = _change(problem, surrogate, trial, draws[move])
         if robot < 0:
             continue
         for each in (robot, other):
-            visits = trial.routes[each][1 : 1 + trial.routes[each, 0]]
-            size = 0
-            for i in range(count):
-                members[size] = i
-                size += trial.owners[i] == each
-            lap = time_visits(sketch, visits)
-            penalty, commute = math.inf, math.inf
-            if list_readings(sketch, visits, members[:size]):
-                period = math.ceil(lap)
-                penalty = EXCESS_WEIGHT * measure(
-                    rules.channels,
-                    rules.demands,
-                    members[:size],
-                    period,
-                    sketch.starts,
-                    sketch.steps,
-                    sketch.gammas,
-                    work,
-                    trial.scores,
-                )
-                penalty += 0.5 * (lap - period) / period / robots  # rewards part of a step saved
-            for visit in visits:
-                commute = min(commute, 2 * sketch.discs[visit // LEVELS, HOME])
-            penalty += EXCESS_WEIGHT * max(0.0, (lap + commute) / rules.endurance - 1)
-            trial.scores[count + each] = penalty + 2 * LENGTH_WEIGHT * math.log(lap) / robots
+            _score(problem, surrogate, work, trial, each, members)
             if other == robot:
                 break
-        value = math.log(blend(trial.scores[:count], rules.worst))
+        value = math.log(smoothed_objective(trial.scores[:count], problem.worst, order, share))
         for penalty in trial.scores[count:]:
             value += penalty
-        if move < 0 or value < merit - temperature * math.log(draws[move, 10]):
+        if move < 0 or value < merit - temperature * math.log(draws[move, U_ACCEPT]):
             merit = value
             _copy(trial, team)
     return merit
 
 
 @inner
-def _change(rules: Rules, sketch: Sketch, team: Team, draw: Array) -> tuple[int, int]:
-    """Make one random change. Returns the two robots that it touches, or −1 if there is none."""
-    target = int(draw[6] * len(team.owners))
-    robot = team.owners[target]
-    route = team.routes[robot]
-    if len(team.routes) == 1 or draw[7] > TRANSFERS:
-        v, needed = int(draw[8] * route[0]), rules.demands[:, NEEDED]
-        usable = sketch.discs[target, HOME] < math.inf
-        changed = usable and shuffle(sketch, rules.near, needed, route, v, target, draw)
-        return (robot, robot) if changed else (-1, -1)
-    mate = rules.near[target, int(draw[0] * rules.near.shape[1])]
-    mate = int(draw[1] * len(team.owners)) if draw[2] < 0.3 else mate
-    other = team.owners[mate]
-    theirs = team.routes[other]
-    if other == robot or find(route, target, 0) < 0 or theirs[0] + 1 == len(theirs):
-        return -1, -1
-    hand_over(sketch, route, theirs, target)
-    team.owners[target] = other
-    if draw[3] < 0.3 and find(theirs, mate, 0) >= 0:
-        hand_over(sketch, theirs, route, mate)
-        team.owners[mate] = robot
-    return (robot, other) if route[0] else (-1, -1)
+def _score(
+    problem: SequenceProblem,
+    surrogate: Surrogate,
+    work: Workspace,
+    team: TeamSequences,
+    robot: int,
+    members: Indices,
+) -> None:
+    """Store the costs of one robot's targets, and its penalties."""
+    robots, count, settings = len(team.sequences), len(team.owners), problem.settings
+    visits, size = team.sequences[robot][1 : 1 + team.sequences[robot, 0]], 0
+    for i in range(count):
+        members[size] = i
+        size += team.owners[i] == robot
+    own, lap = members[:size], time_visits(surrogate, visits)
+    penalty = commute = math.inf
+    if list_readings(surrogate, visits, own):
+        period, starts, steps = math.ceil(lap), surrogate.starts, surrogate.steps
+        target_costs(
+            problem.blocks, own, period, starts, steps, surrogate.gammas, work, team.scores
+        )
+        violation = visit_violation(problem.demands, own, period, starts, steps, surrogate.gammas)
+        penalty = settings.violation_weight * violation
+        penalty += settings.fraction_weight * (lap - period) / period / robots
+    for visit in visits:
+        commute = min(commute, surrogate.discs[visit // LEVELS, COMMUTE])
+    penalty += settings.violation_weight * _overrun(lap, commute, problem.endurance)
+    team.scores[count + robot] = penalty + 2 * LENGTH_WEIGHT * math.log(lap) / robots
 
 
 @inner
-def _copy(source: Team, twin: Team) -> None:
-    for robot in range(len(source.routes)):
-        for k in range(1 + source.routes[robot, 0]):
-            twin.routes[robot, k] = source.routes[robot, k]
+def _change(
+    problem: SequenceProblem, surrogate: Surrogate, team: TeamSequences, u: Array
+) -> tuple[int, int]:
+    """Make one random move. Returns the two robots that it touches, or −1 if it made none."""
+    target = int(u[U_TARGET] * len(team.owners))
+    robot = team.owners[target]
+    if len(team.sequences) > 1 and u[U_TRANSFER] <= problem.settings.transfer_share:
+        other = _transfer(problem, surrogate, team, target, u)
+        return (robot, other) if other >= 0 else (-1, -1)
+    is_reachable = surrogate.discs[target, COMMUTE] < math.inf
+    changed = is_reachable and _change_sequence(
+        problem, surrogate, team.sequences[robot], target, u
+    )
+    return (robot, robot) if changed else (-1, -1)
+
+
+@inner
+def _change_sequence(
+    problem: SequenceProblem, surrogate: Surrogate, sequence: Indices, target: int, u: Array
+) -> bool:
+    """One of SEQUENCE_MOVES, at a random visit."""
+    settings, v = problem.settings, int(u[U_VISIT] * sequence[0])
+    move, u1, u2, u3, u4, u5 = moves.pick_move(settings, u[U_MOVE]), u[1], u[2], u[3], u[4], u[5]
+    if move == moves.CHANGE_LEVEL:
+        return moves.change_level(sequence, v, u1, u2)
+    if move == moves.ADD_VISIT:
+        return moves.add_visit(surrogate, settings, sequence, v, target, u1, u2)
+    if move == moves.REMOVE_VISIT:
+        return moves.remove_visit(sequence, v, problem.demands[:, NEEDED])
+    if sequence[0] < 3:  # there is only one order
+        return False
+    span = moves.span_to_partner(problem.near, sequence, v, u3 < settings.far_share, u1, u2)
+    if move == moves.REVERSE_SEGMENT:
+        return moves.reverse_segment(sequence, v, span, u4)
+    length = 1 + int(settings.longest_segment * u4**2)
+    return moves.relocate_segment(sequence, v, span, length, u3 <= settings.reversed_share, u5)
+
+
+@inner
+def _transfer(
+    problem: SequenceProblem, surrogate: Surrogate, team: TeamSequences, target: int, u: Array
+) -> int:
+    """Give a target to another's robot, and maybe take that one. Returns that robot, or −1."""
+    u_near, u_any, u_far, u_swap = u[0], u[1], u[2], u[3]
+    partner = problem.near[target, int(u_near * problem.near.shape[1])]
+    if u_far < problem.settings.far_transfer_share:
+        partner = int(u_any * len(team.owners))
+    robot, other = team.owners[target], team.owners[partner]
+    ours, theirs = team.sequences[robot], team.sequences[other]
+    if other == robot or moves.find(ours, target, 0) < 0 or theirs[0] + 1 == len(theirs):
+        return -1
+    moves.transfer(surrogate, ours, theirs, target)
+    team.owners[target] = other
+    if u_swap < problem.settings.swap_share and moves.find(theirs, partner, 0) >= 0:
+        moves.transfer(surrogate, theirs, ours, partner)
+        team.owners[partner] = robot
+    return other if ours[0] else -1
+
+
+@inner
+def _copy(source: TeamSequences, twin: TeamSequences) -> None:
+    for robot in range(len(source.sequences)):
+        for k in range(1 + source.sequences[robot, 0]):
+            twin.sequences[robot, k] = source.sequences[robot, k]
     for i in range(len(source.owners)):
         twin.owners[i] = source.owners[i]
     for i in range(len(source.scores)):

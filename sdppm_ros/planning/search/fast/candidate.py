@@ -1,4 +1,4 @@
-"""A draft: a plan as the search holds it, with a lap for each robot."""
+"""A candidate: a plan as the search holds it, with a cycle for each robot."""
 
 from __future__ import annotations
 
@@ -9,47 +9,48 @@ from typing import NamedTuple
 import numpy as np
 
 from ....model.values import Array, Indices
-from ...problem.robot_problem import Beat
-from .cycle_optimizer import EXCESS_WEIGHT, Lap, Workshop
+from .cycle_optimizer import Cycle, CycleOptimizer
 from .merit import LENGTH_WEIGHT
 
 
-class Draft(NamedTuple):
-    """Each robot's lap, and the workshop of its beat."""
+class Candidate(NamedTuple):
+    """For each robot, the optimizer of its own targets, and its cycle."""
 
-    shops: tuple[Workshop, ...]
-    laps: tuple[Lap, ...]
+    optimizers: tuple[CycleOptimizer, ...]
+    cycles: tuple[Cycle, ...]
 
     @classmethod
-    def flying(
-        cls, whole: Workshop, paths: Sequence[Array], owners: Sequence[int] | Indices
-    ) -> Draft:
-        """The draft with these paths, in metres. `whole` is the workshop of all the targets."""
-        shops = [whole]
+    def of(
+        cls, whole: CycleOptimizer, paths: Sequence[Array], owners: Sequence[int] | Indices
+    ) -> Candidate:
+        """The candidate with these paths, in metres. `whole` is the optimizer of all targets."""
+        optimizers = [whole]
         if len(paths) > 1:
             shares = (np.flatnonzero(np.equal(owners, robot)) for robot in range(len(paths)))
-            beats = (Beat(whole.beat.ground, members) for members in shares)
-            shops = [Workshop(beat, whole.solver, whole.budget) for beat in beats]
-        laps = (shop.lap(shop.beat.to_steps(path)) for shop, path in zip(shops, paths, strict=True))
-        return cls(tuple(shops), tuple(laps))
+            optimizers = [whole.for_targets(members) for members in shares]
+        pairs = zip(optimizers, paths, strict=True)
+        cycles = (each.evaluate(each.problem.to_steps(path)) for each, path in pairs)
+        return cls(tuple(optimizers), tuple(cycles))
 
     @property
     def merit(self) -> float:
         """The logarithm of the objective, with penalties for long laps and missed demands."""
-        objective = max if self.shops[0].beat.worst else sum
-        cost = objective(objective(lap.costs.tolist()) for lap in self.laps)
-        length = sum(math.log(len(lap.path)) for lap in self.laps) / len(self.laps)
-        excess = sum(lap.excess for lap in self.laps)
-        return math.log(cost) + LENGTH_WEIGHT * length + EXCESS_WEIGHT * excess
+        first, cycles = self.optimizers[0], self.cycles
+        objective = max if first.problem.worst else sum
+        cost = objective(objective(cycle.costs.tolist()) for cycle in cycles)
+        length = sum(math.log(len(cycle.path)) for cycle in cycles) / len(cycles)
+        penalty = first.settings.merit.violation_weight * sum(cycle.violation for cycle in cycles)
+        return math.log(cost) + LENGTH_WEIGHT * length + penalty
 
-    def with_lap(self, robot: int, lap: Lap) -> Draft:
-        """This draft with one robot's lap replaced."""
-        return self._replace(laps=(*self.laps[:robot], lap, *self.laps[robot + 1 :]))
+    def with_cycle(self, robot: int, cycle: Cycle) -> Candidate:
+        """This candidate with one robot's cycle replaced."""
+        return self._replace(cycles=(*self.cycles[:robot], cycle, *self.cycles[robot + 1 :]))
 
     def in_metres(self) -> tuple[list[Array], list[int]]:
         """The paths, and each target's robot."""
-        owners = np.empty(sum(len(shop.beat.members) for shop in self.shops), dtype=np.int64)
-        for robot, shop in enumerate(self.shops):
-            owners[shop.beat.members] = robot
-        laps = zip(self.shops, self.laps, strict=True)
-        return [shop.beat.to_metres(lap.path) for shop, lap in laps], owners.tolist()
+        problems = [optimizer.problem for optimizer in self.optimizers]
+        owners = np.empty(sum(len(problem.members) for problem in problems), dtype=np.int64)
+        for robot, problem in enumerate(problems):
+            owners[problem.members] = robot
+        pairs = zip(problems, self.cycles, strict=True)
+        return [problem.to_metres(cycle.path) for problem, cycle in pairs], owners.tolist()

@@ -1,4 +1,4 @@
-"""One robot's lap as the search holds it, and re-solving part of it."""
+"""One robot's cycle as the search holds it, and re-solving a window of it."""
 
 from __future__ import annotations
 
@@ -7,122 +7,102 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....model.errors import NoPlanError
 from ....model.limits import MAX_PERIOD
 from ....model.values import Array, Indices, Mask
 from ...budget import Budget
-from ...constraints.endurance import commute
-from ...geometry.turns import Turns
-from ...problem.robot_problem import Beat
-from ...problem.schedule import BOUND, CENTRE, CONE_COLUMNS, MARGIN, MIX, ROUND, Schedule
+from ...constraints.constraint_set import ConstraintSet
+from ...problem.extraction import find_readings
+from ...problem.robot_problem import RobotProblem
 from ...solvers import lower
-from .merit import LENGTH_WEIGHT, blend, demand_table, measure
+from .merit import LENGTH_WEIGHT, smoothed_objective, target_costs
+from .settings import SearchSettings
 
-EXCESS_WEIGHT = 1e3  # meeting the demands comes before any cost
-NEAR_MISS = 0.01  # added to any excess, so that missing a demand by a hair never pays
-REACH = 0.7  # steps: a free waypoint this near to a disc may enter it during a solve
-TOLERANCE = 1e-4
-CONIC_WORK = 50.0
+LARGEST_EXPONENT = 700  # that a double can take
 
 
-class Lap(NamedTuple):
-    """A path in its beat's units, with its readings, its targets' costs and its excess.
+class Cycle(NamedTuple):
+    """A closed path in its problem's units, with its readings as a schedule lists them."""
 
-    `merit` is what a descent lowers, on a logarithmic scale.
-    """
-
-    path: Array
-    starts: Indices
-    steps: Indices
-    costs: Array
-    excess: float
+    path: Array  # (τ, 2)
+    starts: Indices  # (n + 1,)
+    steps: Indices  # (readings,)
+    costs: Array  # (n,)
+    violation: float
     merit: float
 
 
-class Workshop:
-    """Measures and re-solves the laps of one beat."""
+class CycleOptimizer:
+    """Evaluates and re-solves the cycles of one robot's problem."""
 
-    def __init__(self, beat: Beat, solver: str, budget: Budget) -> None:
-        self.beat, self.solver, self.budget = beat, solver, budget
-        self._scenario = beat.ground.scenario
-        self._demands = demand_table(self._scenario, beat.targets)
-        self.effort = float(beat.channels.efforts().mean())
-        self._members = np.arange(len(beat.targets))
+    def __init__(
+        self, problem: RobotProblem, solver: str, budget: Budget, settings: SearchSettings
+    ) -> None:
+        self.problem, self.solver, self.budget, self.settings = problem, solver, budget, settings
+        self.effort = float(problem.blocks.efforts().mean())
+        self._constraints = ConstraintSet(problem)
+        self._members = np.arange(len(problem.targets))
 
-    def lap(self, path: Array) -> Lap:
-        """The lap that flies `path`."""
-        beat, period = self.beat, len(path)
-        starts, steps, gammas = beat.readings(path, np.zeros(period, dtype=bool), 0.0)
-        costs, work = np.empty(len(self._members)), beat.channels.workspace(period)
-        excess = measure(
-            beat.channels, self._demands, self._members, period, starts, steps, gammas, work, costs
-        )
-        excess += self._overtime(path)
-        excess += NEAR_MISS if excess else 0.0
-        merit = math.log(blend(costs, beat.worst)) + LENGTH_WEIGHT * math.log(period)
-        return Lap(path, starts, steps, costs, excess, merit + EXCESS_WEIGHT * excess)
+    def for_targets(self, members: Indices) -> CycleOptimizer:
+        """The optimizer of a robot that serves these targets of the scenario."""
+        problem = RobotProblem(self.problem.roadmap, members)
+        return CycleOptimizer(problem, self.solver, self.budget, self.settings)
 
-    def resolve(
-        self, guess: Array, free: Mask, bar: float = math.inf, hold: bool = True
-    ) -> Lap | None:
-        """The best lap that moves only the `free` steps of `guess`, if its merit is under `bar`."""
-        beat, native = self.beat, self.solver == "native"
-        schedule = beat.read_back(guess, free, REACH if native else None, hold)
+    def evaluate(self, path: Array) -> Cycle:
+        """The cycle that flies `path` (τ, 2)."""
+        problem, period, merit = self.problem, len(path), self.settings.merit
+        readings = find_readings(problem, path, np.zeros(period, dtype=bool), 0.0)
+        costs, work = np.empty(len(self._members)), problem.blocks.workspace(period)
+        target_costs(problem.blocks, self._members, period, *readings, work, costs)
+        violation = self._constraints.violation(path, readings)
+        violation += merit.near_miss if violation else 0.0
+        objective = smoothed_objective(costs, problem.worst, merit.norm_order, merit.norm_share)
+        value = math.log(objective) + LENGTH_WEIGHT * math.log(period)
+        value += merit.violation_weight * violation
+        return Cycle(path, readings.starts, readings.steps, costs, violation, value)
+
+    def solve(
+        self, guess: Array, free: Mask, threshold: float = math.inf, hold: bool = True
+    ) -> Cycle | None:
+        """The best cycle that moves only the `free` steps of `guess`, if it beats `threshold`."""
+        local = self.settings.local
+        reach = local.reach if self.solver == "native" else None
+        schedule = self._constraints.extract_schedule(guess, free, reach, hold)
         if schedule is None or len(guess) > MAX_PERIOD:
             return None
-        if hold and self._scenario.robot.endurance and self._scenario.robot.home:
-            schedule = self._tethered(schedule)
+        exponent = min(threshold - LENGTH_WEIGHT * math.log(len(guess)), LARGEST_EXPONENT)
         solution = lower.solve(
             self.solver,
-            beat,
+            self.problem,
             schedule,
-            tolerance=TOLERANCE,
-            cutoff=math.exp(min(bar - LENGTH_WEIGHT * math.log(len(guess)), 700)),
+            tolerance=local.tolerance,
+            cutoff=math.exp(exponent),
             seconds=self.budget.seconds_left(),
         )
         if solution is None:
             return None
-        if beat.turn_rate < math.pi and Turns.along(solution.path, 1.0).sharpest() > beat.turn_rate:
-            return None
-        lap = self.lap(solution.path)
-        return lap if lap.merit < bar else None
+        cycle = self.evaluate(solution.path)
+        return cycle if cycle.merit < threshold else None
 
-    def work(self, lap: Lap, free: Mask) -> float:
-        """About how long re-solving these steps of a lap takes, against a small native solve.
-
-        The search paces itself by this and not by the clock, so that it can be repeated.
-        """
+    def work(self, cycle: Cycle, free: Mask) -> float:
+        """About how much work it is to re-solve these steps of a cycle."""
+        model, problem = self.settings.work, self.problem
         if self.solver != "native":
-            return CONIC_WORK
-        share = np.count_nonzero(free) / len(free)
-        knots = share * (3 * len(free) if self.beat.shaped else len(lap.steps))
-        readings = share * len(lap.steps) * self.effort * (1 + len(lap.steps) / len(lap.costs))
-        if self.beat.worst:  # every link stays in the matrix
-            dwell = share * len(lap.steps) / len(lap.costs)
-            knots *= 1 + share * len(lap.costs) / 200 + dwell**2 / 1000
-        return 0.6 + knots / 60 + readings / 5000 + (len(lap.costs) + len(free) / 5) / 1000
-
-    def _tethered(self, schedule: Schedule) -> Schedule:
-        """Where the endurance is nearly used up, keep the waypoint nearest to home near enough."""
-        robot, period = self._scenario.robot, len(schedule.guess)
-        home = self.beat.to_steps(np.array(robot.home))
-        gaps = np.hypot(*(schedule.guess - home).T)
-        step = int(np.argmin(gaps))
-        spare = (robot.endurance or math.inf) / self._scenario.step_time - period
-        reach = spare / 2 - 1 / self.beat.acceleration - MARGIN
-        if schedule.slots[step] < 0 or reach <= 0 or abs(reach - gaps[step]) > 1:
-            return schedule
-        cone = np.zeros((1, CONE_COLUMNS))
-        cone[0, [MIX, ROUND, BOUND]], cone[0, CENTRE:] = (1.0, 1.0, reach), home
-        return schedule.limited(np.full((1, 3), step), cone)
-
-    def _overtime(self, path: Array) -> float:
-        """The share by which a one-lap sortie outlasts the robot."""
-        endurance = self._scenario.robot.endurance
-        if endurance is None:
-            return 0.0
-        try:
-            way = commute(self._scenario, self.beat.to_metres(path), self.beat.ground.router)
-        except NoPlanError:
-            return math.inf
-        return max(0.0, (len(path) * self._scenario.step_time + way) / endurance - 1)
+            return model.conic_solve
+        share, readings, count = (
+            np.count_nonzero(free) / len(free),
+            len(cycle.steps),
+            len(cycle.costs),
+        )
+        constrained = model.constrained_unknown * len(free)
+        unknowns = share * (constrained if problem.has_path_constraints else readings)
+        entries = share * readings * self.effort * (1 + readings / count)
+        if problem.worst:  # every link between readings stays in the matrix
+            dwell = share * readings / count
+            unknowns *= 1 + share * count / model.worst_targets + dwell**2 / model.worst_dwell
+        size = count + len(free) / model.steps_per_target
+        return (
+            model.native_solve
+            + unknowns / model.unknowns
+            + entries / model.hessian_entries
+            + size / model.targets
+        )

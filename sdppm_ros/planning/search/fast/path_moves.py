@@ -1,4 +1,4 @@
-"""Random edits of a lap. Each gives a guess, which need not be flyable, and where it has seams."""
+"""Move operators on a cycle. Each gives a guess for the lower level, which need not be flyable."""
 
 from __future__ import annotations
 
@@ -12,184 +12,228 @@ import numpy as np
 from ....model.errors import NoPlanError
 from ....model.values import Array, Mask
 from ...geometry.turns import Turns
-from ...problem.robot_problem import Beat
-from ...problem.schedule import RADIUS
-from .cycle_optimizer import Lap
+from ...problem.robot_problem import RobotProblem
+from ...problem.schedule import DISC_RADIUS
+from .cycle_optimizer import Cycle
+from .settings import PathMoveSettings
 
-Edit = tuple[Array, list[int]]
-Change = Callable[[Lap], Edit | None]
-WHOLE = 120  # the further its unknowns are under this, the likelier a lap is freed whole
-WIDEST = 60  # steps on each side of a seam, where blind steps are unknowns too
+Edit = tuple[Array, list[int]]  # a path (τ, 2), and the steps at which it was spliced
 
 
-class Editor:
-    """Proposes changes to the laps of one beat."""
+class PathMoves:
+    """Proposes random changes to the cycles of one robot's problem."""
 
-    def __init__(self, beat: Beat, rng: random.Random) -> None:
-        self._beat, self._rng = beat, rng
+    def __init__(
+        self, problem: RobotProblem, rng: random.Random, settings: PathMoveSettings
+    ) -> None:
+        self._problem, self._rng, self._settings = problem, rng, settings
 
-    def retime(self, lap: Lap) -> Edit | None:
-        """A small change: steps added, dropped, moved to another place, or nudged."""
-        return self._pick({self._add: 3, self._drop: 3, self._shift: 4, self._shake: 1})(lap)
+    def retime(self, cycle: Cycle) -> Edit | None:
+        """One of RETIMING_MOVES."""
+        return self._rng.choices(RETIMING_MOVES, self._settings.retime_odds)[0](self, cycle)
 
-    def reroute(self, lap: Lap) -> Edit | None:
-        """A change to the order or the number of the visits."""
-        usual = (self._reverse, self._relocate, self._revisit, self._shortcut)
-        return self._pick({**dict.fromkeys(usual, 3), self._halve: 1})(lap)
+    def reroute(self, cycle: Cycle) -> Edit | None:
+        """One of REROUTING_MOVES."""
+        return self._rng.choices(REROUTING_MOVES, self._settings.reroute_odds)[0](self, cycle)
 
     def detour(self, path: Array, target: int, step: int) -> Edit | None:
         """The path with a visit to a target put in after a step."""
-        beat = self._beat
-        stop = beat.to_steps(beat.ground.stops[beat.members[target]])
-        stay = 1 + max(beat.ground.scenario.dwell_steps(beat.targets[target]), self._count(4) - 1)
-        return self._spliced(np.tile(stop, (stay, 1)), _from(path, step + 1))
+        problem = self._problem
+        stop = problem.to_steps(problem.roadmap.stops[problem.members[target]])
+        least = problem.scenario.dwell_steps(problem.targets[target])
+        stay = max(1 + least, self._count(self._settings.longest_detour_stay))
+        return self._spliced(np.tile(stop, (stay, 1)), _rotated(path, step + 1))
 
-    def window(self, lap: Lap, edit: Edit, widen: float = 1.0) -> tuple[Array, Mask]:
+    def window(self, cycle: Cycle, edit: Edit, widening: float = 1.0) -> tuple[Array, Mask]:
         """The guess and its steps to free, turned so that those do not straddle its end."""
-        guess, seams = edit
+        (guess, splices), settings = edit, self._settings
         free = np.zeros(len(guess), dtype=bool)
-        spacing = len(guess) / len(lap.costs) * widen * 0.6 * 5 ** self._rng.random()
-        density = 1.0 if self._beat.shaped else len(lap.steps) / len(guess)
-        width = 3 + int(min(spacing, WIDEST / density) + min(1 / self._beat.acceleration, WIDEST))
-        if 2 * width >= len(guess) or density * len(guess) < WHOLE * self._rng.random():
+        spacing = len(guess) / len(cycle.costs) * widening * settings.window
+        spacing *= settings.window_spread ** self._rng.random()
+        density = 1.0 if self._problem.has_path_constraints else len(cycle.steps) / len(guess)
+        braking = min(1 / self._problem.acceleration, settings.widest)
+        width = settings.window_margin + int(min(spacing, settings.widest / density) + braking)
+        if (
+            2 * width >= len(guess)
+            or density * len(guess) < settings.whole_lap * self._rng.random()
+        ):
             return guess, ~free
-        for seam in seams:
-            start = (seam - width) % len(guess)
+        for splice in splices:
+            start = (splice - width) % len(guess)
             free[start : start + 2 * width] = True
             free[: max(0, start + 2 * width - len(guess))] = True
         fixed = int(free.argmin())
-        return _from(guess, fixed), np.concatenate((free[fixed:], free[:fixed]))
+        return _rotated(guess, fixed), np.concatenate((free[fixed:], free[:fixed]))
 
-    def _pick(self, odds: dict[Change, int]) -> Change:
-        return self._rng.choices(list(odds), list(odds.values()))[0]
+    def add_steps(self, cycle: Cycle) -> Edit:
+        """Spend longer at one place."""
+        path = _rotated(cycle.path, self._random_step(cycle))
+        return np.concatenate(
+            (self._padding(path, self._count(len(path) * self._settings.most_retimed)), path)
+        ), [0]
 
-    def _add(self, lap: Lap) -> Edit:
-        path = _from(lap.path, self._site(lap))
-        return np.concatenate((self._padding(path, self._count(len(path) / 20)), path)), [0]
-
-    def _drop(self, lap: Lap) -> Edit | None:
-        count = self._count(len(lap.path) / 20)
-        if count >= len(lap.path):
+    def drop_steps(self, cycle: Cycle) -> Edit | None:
+        """Spend less time at one place."""
+        count = self._count(len(cycle.path) * self._settings.most_retimed)
+        if count >= len(cycle.path):
             return None
-        return _from(lap.path, self._site(lap))[count:], [0]
+        return _rotated(cycle.path, self._random_step(cycle))[count:], [0]
 
-    def _shift(self, lap: Lap) -> Edit | None:
-        period, taken, given = len(lap.path), self._site(lap), self._site(lap)
-        if self._rng.random() < 0.4:
-            given = taken + round(self._rng.gauss(0, 1.5 * period / len(lap.costs)))
-        path, cut = _from(lap.path, given), (taken - given) % period
+    def shift_step(self, cycle: Cycle) -> Edit | None:
+        """Take a step from one place, and spend it at another."""
+        period, taken, given = len(cycle.path), self._random_step(cycle), self._random_step(cycle)
+        if self._rng.random() < self._settings.near_shift_share:
+            given = taken + round(
+                self._rng.gauss(0, self._settings.near_shift * period / len(cycle.costs))
+            )
+        path, cut = _rotated(cycle.path, given), (taken - given) % period
         if cut == 0:
             return None
         return np.concatenate((self._padding(path, 1), path[:cut], path[cut + 1 :])), [0, cut + 1]
 
-    def _shake(self, lap: Lap) -> Edit:
-        path = _from(lap.path, self._site(lap))
-        if not self._beat.shaped:
-            gaps = ((self._beat.discs[:, :RADIUS] - path[0]) ** 2).sum(axis=1)
-            gaps /= self._beat.discs[:, RADIUS] ** 2
-            centre = self._beat.discs[np.argmin(np.where(gaps < 1, np.inf, gaps)), :RADIUS]
+    def nudge(self, cycle: Cycle) -> Edit:
+        """Move a few waypoints towards the nearest disc that they miss."""
+        path = _rotated(cycle.path, self._random_step(cycle))
+        if not self._problem.has_path_constraints:
+            gaps = ((self._problem.discs[:, :DISC_RADIUS] - path[0]) ** 2).sum(axis=1)
+            gaps /= self._problem.discs[:, DISC_RADIUS] ** 2
+            centre = self._problem.discs[np.argmin(np.where(gaps < 1, np.inf, gaps)), :DISC_RADIUS]
             way = centre - path[0]
-            path[: self._count(3)] += way * min(0.6, 1.5 / (math.hypot(*way) + 1e-9))
+            most_share, most_steps = self._settings.nudge
+            share = min(most_share, most_steps / (math.hypot(*way) + 1e-9))
+            path[: self._count(self._settings.most_nudged)] += way * share
         return path, [0]
 
-    def _reverse(self, lap: Lap) -> Edit | None:
-        path = _from(lap.path, self._site(lap))
-        cut = self._near(path, path[0], len(path) // len(lap.costs))
+    def reverse_segment(self, cycle: Cycle) -> Edit | None:
+        """Fly a part of the cycle backwards, as 2-opt does."""
+        path = _rotated(cycle.path, self._random_step(cycle))
+        cut = self._near(path, path[0], len(path) // len(cycle.costs))
         return self._spliced(path[:cut][::-1], path[cut:])
 
-    def _relocate(self, lap: Lap) -> Edit | None:
-        stay, rest = self._split(lap, self._rng.choice((1, 1, 2, 3)))
+    def relocate_visits(self, cycle: Cycle) -> Edit | None:
+        """Move a few visits to another part of the cycle, as Or-opt does."""
+        stay, rest = self._split(cycle, self._rng.choice(self._settings.relocated_visits))
         if len(rest) < 3 or not len(stay):
             return None
         cut = self._near(rest, stay[len(stay) // 2], 1)
         return self._spliced(stay[:: self._rng.choice((1, -1))], rest[cut:], rest[:cut])
 
-    def _revisit(self, lap: Lap) -> Edit | None:
-        target = self._rng.choices(range(len(lap.costs)), np.minimum(lap.costs, 1e300).tolist())[0]
-        if not self._beat.ground.reachable[self._beat.members[target]]:
+    def add_visit(self, cycle: Cycle) -> Edit | None:
+        """Visit one more time a target that is drawn by its cost."""
+        target = self._rng.choices(
+            range(len(cycle.costs)), np.minimum(cycle.costs, 1e300).tolist()
+        )[0]
+        if not self._problem.roadmap.reachable[self._problem.members[target]]:
             return None
-        steps = np.array([self._rng.randrange(len(lap.path)) for _ in range(3)])
-        gaps = np.hypot(*(lap.path[steps] - self._beat.discs[target, :RADIUS]).T)
-        return self.detour(lap.path, target, int(steps[np.argmin(gaps)]))
+        tries = range(self._settings.revisit_tries)
+        steps = np.array([self._rng.randrange(len(cycle.path)) for _ in tries])
+        gaps = np.hypot(*(cycle.path[steps] - self._problem.discs[target, :DISC_RADIUS]).T)
+        return self.detour(cycle.path, target, int(steps[np.argmin(gaps)]))
 
-    def _shortcut(self, lap: Lap) -> Edit | None:
-        return self._spliced(self._split(lap, 1)[1])
+    def remove_visit(self, cycle: Cycle) -> Edit | None:
+        """Leave out one visit."""
+        return self._spliced(self._split(cycle, 1)[1])
 
-    def _halve(self, lap: Lap) -> Edit | None:
+    def halve(self, cycle: Cycle) -> Edit | None:
         """Close the lap where it comes back near to a step, in case it repeats itself."""
-        path = _from(lap.path, self._site(lap))
+        path = _rotated(cycle.path, self._random_step(cycle))
         return self._spliced(path[: self._near(path, path[0], len(path) // 4)])
 
-    def _split(self, lap: Lap, visits: int) -> tuple[Array, Array]:
+    def _split(self, cycle: Cycle, visits: int) -> tuple[Array, Array]:
         """A stretch of about so many visits, and the rest, without the blind steps between them."""
-        target = self._rng.randrange(len(lap.costs))
-        own = lap.steps[lap.starts[target] : lap.starts[target + 1]].tolist() or [0]
-        period, first = len(lap.path), self._rng.choice(own)
+        target = self._rng.randrange(len(cycle.costs))
+        own = cycle.steps[cycle.starts[target] : cycle.starts[target + 1]].tolist() or [0]
+        period, first = len(cycle.path), self._rng.choice(own)
         inside, length = set(own), 1
         while (first - 1) % period in inside and length < period:
             first, length = first - 1, length + 1
         while (first + length) % period in inside and length < period:
             length += 1
-        length += int((visits - 1) * period / len(lap.costs))
-        sensed = np.sort((lap.steps - first) % period)
+        length += int((visits - 1) * period / len(cycle.costs))
+        sensed = np.sort((cycle.steps - first) % period)
         stay, rest = sensed[sensed < length], sensed[sensed >= length]
-        path = _from(lap.path, first)
+        path = _rotated(cycle.path, first)
         stretch = path[: stay[-1] + 1] if len(stay) else path[:0]
         return stretch, path[rest[0] : rest[-1] + 1] if len(rest) else path[:0]
 
     def _spliced(self, *pieces: Array) -> Edit | None:
-        """The pieces joined into a cycle, round obstacles, by legs that are a little hurried."""
+        """The pieces joined into a cycle, round obstacles, by legs that may be a step too short."""
         if not all(map(len, pieces)):
             return None
-        beat, parts, seams = self._beat, [], []
+        problem, parts, splices = self._problem, [], []
         for piece, following in zip(pieces, (*pieces[1:], pieces[0]), strict=True):
             corners = np.array([piece[-1], following[0]])
-            if len(beat.edges):
+            if len(problem.edges):
                 try:
-                    corners = beat.to_steps(beat.ground.router.route(*beat.to_metres(corners)))
+                    corners = problem.to_steps(
+                        problem.roadmap.router.route(*problem.to_metres(corners))
+                    )
                 except NoPlanError:
                     return None
             parts.append(piece)
-            seam, spare = sum(map(len, parts)), self._rng.uniform(-1, 0.5 + 2 / beat.acceleration)
+            splice, (least, most) = sum(map(len, parts)), self._settings.leg_slack
+            spare = self._rng.uniform(least, most + 2 / problem.acceleration)
             for a, b in itertools.pairwise(corners):
                 count = max(1, round(math.dist(a, b) + spare / (len(corners) - 1)))
                 parts.append(a + np.arange(1, count + 1)[:, None] / count * (b - a))
             parts[-1] = parts[-1][:-1]
-            seams += [*range(seam, sum(map(len, parts)), 5), sum(map(len, parts))]
+            end = sum(map(len, parts))
+            splices += [*range(splice, end, self._settings.splice_spacing), end]
         guess = np.concatenate(parts)
-        if beat.turn_rate < math.pi:
+        if problem.turn_rate < math.pi:
             turns, repeats = Turns.along(guess, 1.0), np.ones(len(guess), dtype=np.int64)
-            repeats[(turns.moving + 1) % len(guess)] += turns.shortfall(beat.turn_rate)
-            seams = np.append(0, np.cumsum(repeats))[seams].tolist()
+            repeats[(turns.moving + 1) % len(guess)] += turns.shortfall(problem.turn_rate)
+            splices = np.append(0, np.cumsum(repeats))[splices].tolist()
             guess = np.repeat(guess, repeats, axis=0)
-        return guess, seams
+        return guess, splices
 
-    def _site(self, lap: Lap) -> int:
+    def _random_step(self, cycle: Cycle) -> int:
         """A step, most often at or beside one of a random target's readings."""
-        target = self._rng.randrange(len(lap.costs))
-        first, last = lap.starts[target], lap.starts[target + 1]
-        if first == last or self._rng.random() < (0.4 if self._beat.shaped else 0.1):
-            return self._rng.randrange(len(lap.path))
-        return int(lap.steps[self._rng.randrange(first, last)]) + self._rng.choice((-1, 0, 0, 1))
+        target = self._rng.randrange(len(cycle.costs))
+        first, last = cycle.starts[target], cycle.starts[target + 1]
+        anywhere = self._settings.random_step_share[self._problem.has_path_constraints]
+        if first == last or self._rng.random() < anywhere:
+            return self._rng.randrange(len(cycle.path))
+        return int(cycle.steps[self._rng.randrange(first, last)]) + self._rng.choice((-1, 0, 0, 1))
 
     def _near(self, path: Array, point: Array, margin: int) -> int:
         """A step near to a point, at least `margin` from the path's ends if there is one."""
-        steps = [self._rng.randrange(len(path)) for _ in range(3 + len(path) // 10)][:200]
+        least, most = self._settings.near_tries
+        tries = least + len(path) // self._settings.steps_per_near_try
+        steps = [self._rng.randrange(len(path)) for _ in range(tries)][:most]
         steps = [step for step in steps if margin <= step <= len(path) - margin] or steps
         return steps[int(np.argmin(((path[steps] - point) ** 2).sum(axis=1)))]
 
     def _padding(self, path: Array, count: int) -> Array:
         """Steps to put before a path's first: standing on it, or spread along the way to it."""
-        share = np.arange(count, 0, -1)[:, None] / (count + 1) * (self._rng.random() < 0.3)
+        is_spread = self._rng.random() < self._settings.spread_share
+        share = np.arange(count, 0, -1)[:, None] / (count + 1) * is_spread
         padding: Array = path[0] + share * (path[-1] - path[0])
         return padding
 
     def _count(self, most: float) -> int:
         """Usually 1, and sometimes up to `most`."""
-        return max(1, round(max(2.0, most) ** (4 * self._rng.random() - 3)))
+        skew = self._settings.count_skew
+        return max(1, round(max(2.0, most) ** (skew * self._rng.random() - (skew - 1))))
 
 
-def _from(path: Array, step: int) -> Array:
+Move = Callable[[PathMoves, Cycle], Edit | None]
+RETIMING_MOVES: tuple[Move, ...] = (
+    PathMoves.add_steps,
+    PathMoves.drop_steps,
+    PathMoves.shift_step,
+    PathMoves.nudge,
+)
+REROUTING_MOVES: tuple[Move, ...] = (
+    PathMoves.reverse_segment,
+    PathMoves.relocate_visits,
+    PathMoves.add_visit,
+    PathMoves.remove_visit,
+    PathMoves.halve,
+)
+
+
+def _rotated(path: Array, step: int) -> Array:
     """A copy of a closed path that starts at `step`."""
     step %= len(path)
     return np.concatenate((path[step:], path[:step]))

@@ -1,4 +1,4 @@
-"""Drafts of whole plans: itineraries found by annealing, and first paths that fly them."""
+"""Visiting sequences for the whole team by simulated annealing, and first paths that fly them."""
 
 from __future__ import annotations
 
@@ -9,134 +9,150 @@ from collections.abc import Generator
 import numpy as np
 
 from ....model.values import Array, Indices
-from ...geometry.time_parametrisation import fly, stop_and_go
+from ...constraints.visits import demand_table
+from ...geometry.time_parametrisation import stop_and_go, timed_tour
 from ...geometry.tour import nearest
-from ...problem.robot_problem import Beat
-from ...problem.schedule import RADIUS
+from ...problem.robot_problem import RobotProblem
+from ...problem.schedule import DISC_RADIUS
 from ..patrol import cluster, robot_tours
-from .annealing import DRAWS, Rules, Team, anneal
-from .merit import demand_table
-from .surrogate import DEPTHS, GRAZES, LEVELS, Sketch
+from .annealing import DRAWS, SequenceProblem, TeamSequences, anneal
+from .settings import SearchSettings
+from .surrogate import DEPTHS, FLY_BYS, LEVELS, Surrogate
 
-MAX_READINGS = 50_000  # in one lap of the rough model
-READINGS_PER_WORK = 30_000  # rough readings costed in the time of one re-solve
-CHUNK_WORK = 10
-TOUR_KICKS = 20
-DIVISIONS, DIVIDED_TARGETS = 8, 1000  # the most for one start, and the most targets in them all
-COMMON_LEVELS = (*range(GRAZES + 1), *(GRAZES + 2**k for k in range(8)))
+COMMON_LEVELS = (*range(FLY_BYS + 1), *(FLY_BYS + 2**k for k in range(8)))
 
 
-class Drafter:
-    """Anneals itineraries for the whole team. Each thread needs its own."""
+class SequenceAnnealer:
+    """Anneals sequences for the whole team. Each thread needs its own."""
 
-    def __init__(self, everything: Beat, rng: np.random.Generator) -> None:
-        self._beat, self._rng = everything, rng
-        ground, scenario = everything.ground, everything.ground.scenario
+    def __init__(
+        self, problem: RobotProblem, rng: np.random.Generator, search: SearchSettings
+    ) -> None:
+        self._problem, self._rng, self._work_model = problem, rng, search.work
+        self._settings = settings = search.annealing
+        roadmap, scenario = problem.roadmap, problem.roadmap.scenario
         count, robot = len(scenario.targets), scenario.robot
-        stops = everything.to_steps(ground.stops)
-        standoffs = np.hypot(*(stops - everything.discs[:, :RADIUS]).T)
-        from_home = np.zeros(count)
+        stops = problem.to_steps(roadmap.stops)
+        standoffs = np.hypot(*(stops - problem.discs[:, :DISC_RADIUS]).T)
+        commutes = np.zeros(count)
         if robot.home is not None:
-            from_home = np.hypot(*(ground.stops - robot.home).T) / scenario.step_length
-        from_home[~ground.reachable] = math.inf
-        table = ground.table / scenario.step_length
-        self._room = 6 * count + 30  # visits in one route
-        self._sketch = Sketch(
-            np.column_stack([stops, everything.discs[:, RADIUS], standoffs, from_home]),
+            commutes = 2 * np.hypot(*(roadmap.stops - robot.home).T) / scenario.step_length
+        commutes[~roadmap.reachable] = math.inf
+        table = roadmap.table / scenario.step_length
+        self._room = (
+            settings.visits_per_target * count + settings.spare_visits
+        )  # visits in one sequence
+        self._surrogate = Surrogate(
+            np.column_stack([stops, problem.discs[:, DISC_RADIUS], standoffs, commutes]),
             table,
-            0.5 / everything.acceleration,
+            0.5 / problem.acceleration,
             np.empty((4, self._room)),
             np.empty((2, self._room), dtype=np.int64),
             np.empty(count + 1, dtype=np.int64),
-            np.empty(MAX_READINGS, dtype=np.int64),
-            np.empty(MAX_READINGS),
+            np.empty(settings.most_readings, dtype=np.int64),
+            np.empty(settings.most_readings),
         )
-        self._rules = Rules(
-            everything.channels,
+        self._sequence_problem = SequenceProblem(
+            problem.blocks,
             demand_table(scenario, scenario.targets),
             nearest(stops, table),
             (robot.endurance or math.inf) / scenario.step_time,
-            everything.worst,
+            problem.worst,
+            settings,
+            search.merit,
         )
         noises = np.array([target.weight @ np.diag(target.Q) for target in scenario.targets])
         self._urgency = np.maximum(noises / noises.max(), 1e-6)
         dwells = np.array([scenario.dwell_steps(target) for target in scenario.targets])
-        self._least_levels = np.where(dwells > 0, GRAZES + dwells, 0)
-        self._efforts = everything.channels.efforts()
-        self._work = everything.channels.workspace(MAX_READINGS)
+        self._least_levels = np.where(dwells > 0, FLY_BYS + dwells, 0)
+        self._efforts = problem.blocks.efforts()
+        self._work = problem.blocks.workspace(settings.most_readings)
 
-    def start(self, laps: int) -> Team:
+    def start(self, laps: int) -> TeamSequences:
         """Short tours, flown `laps` times to the cycle, at the best common level.
 
         A team takes the best of several divisions.
         """
-        ground, teams = self._beat.ground, []
-        tries = 1 if ground.scenario.robot.count == 1 else DIVIDED_TARGETS // len(ground.stops)
-        for _ in range(min(max(tries, 1), DIVISIONS)):
+        roadmap, settings, teams = self._problem.roadmap, self._settings, []
+        tries = min(max(settings.divided_targets // len(roadmap.stops), 1), settings.most_divisions)
+        for _ in range(1 if roadmap.scenario.robot.count == 1 else tries):
             owners, seed = self._division(), int(self._rng.integers(2**31))
-            tours = robot_tours(ground, owners, TOUR_KICKS, seed)
+            tours = robot_tours(roadmap, owners, settings.tour_kicks, seed)
             teams += [self._uniform(owners, tours, laps, level) for level in COMMON_LEVELS]
         return min(teams, key=lambda team: self._try(team, 0, 0.0))
 
     def anneal(
-        self, start: Team, work: float, heat: float
-    ) -> Generator[float, None, tuple[Team, float]]:
-        """Anneal a copy of a team from temperature `heat`, yielding the work done now and then.
+        self, start: TeamSequences, work: float, temperature: float
+    ) -> Generator[float, None, tuple[TeamSequences, float]]:
+        """Anneal a copy of a team from a temperature, yielding the work done now and then.
 
-        Returns it with its merit on the rough model.
+        Returns it with its merit on the surrogate model.
         """
-        team, chunks = copy.deepcopy(start), max(3, round(work / CHUNK_WORK))
+        settings, team = self._settings, copy.deepcopy(start)
+        chunks = max(settings.least_chunks, round(work / settings.chunk_work))
+        readings = settings.chunk_work * self._work_model.surrogate_readings
         for chunk in range(1, chunks + 1):
-            yield CHUNK_WORK
-            moves = math.ceil(CHUNK_WORK * READINGS_PER_WORK / self._effort(team))
-            merit = self._try(team, moves, heat * 0.01 ** (chunk / chunks))
+            yield settings.chunk_work
+            moves = math.ceil(readings / self._effort(team))
+            merit = self._try(team, moves, temperature * settings.cooling ** (chunk / chunks))
         return team, merit
 
-    def path(self, route: Indices, graze: bool) -> Array:
-        """A path, in metres, that keeps every limit on motion and makes a route's visits."""
-        ground = self._beat.ground
-        scenario = ground.scenario
-        order, levels = np.divmod(route[1 : 1 + route[0]], LEVELS)
-        hovers = np.maximum(levels - GRAZES, 0)
-        if not graze or not scenario.site.is_open:
-            return fly(ground, order, hovers)
-        stops = ground.stops[order]
+    def path(self, sequence: Indices, fly_by: bool) -> Array:
+        """A path, in metres, that keeps every limit on motion and makes a sequence's visits."""
+        roadmap = self._problem.roadmap
+        scenario = roadmap.scenario
+        order, levels = np.divmod(sequence[1 : 1 + sequence[0]], LEVELS)
+        hovers = np.maximum(levels - FLY_BYS, 0)
+        if not fly_by or not scenario.site.is_open:
+            return timed_tour(roadmap, order, hovers)
+        stops = roadmap.stops[order]
         inward = _unit(np.roll(stops, 1, 0) - stops) + _unit(np.roll(stops, -1, 0) - stops)
-        depths = np.append(DEPTHS, 0.0)[np.minimum(levels, GRAZES)]
-        offsets = depths * self._beat.discs[order, RADIUS] * scenario.step_length
+        depths = np.append(DEPTHS, 0.0)[np.minimum(levels, FLY_BYS)]
+        offsets = depths * self._problem.discs[order, DISC_RADIUS] * scenario.step_length
         targets = [scenario.targets[i] for i in np.unique(order)]
         return stop_and_go(scenario, targets, stops + offsets[:, None] * _unit(inward), hovers)
 
     def _division(self) -> Indices:
         """k-means that, by a random amount, gives urgent targets more robots and their own."""
-        stops, rng = self._beat.ground.stops, self._rng
+        stops, rng = self._problem.roadmap.stops, self._rng
         apart = np.log(self._urgency) * stops.std(axis=0).max() * rng.random() ** 2
-        weights = self._urgency ** rng.uniform(0.3, 1.2)
-        robots = self._beat.ground.scenario.robot.count
+        weights = self._urgency ** rng.uniform(*self._settings.urgency_power)
+        robots = self._problem.roadmap.scenario.robot.count
         return cluster(np.column_stack([stops, apart]), robots, rng, weights)[0]
 
-    def _uniform(self, owners: Indices, tours: list[Indices], laps: int, level: int) -> Team:
-        routes = np.zeros((len(tours), 1 + self._room), dtype=np.int64)
-        for route, tour in zip(routes, tours, strict=True):
+    def _uniform(
+        self, owners: Indices, tours: list[Indices], laps: int, level: int
+    ) -> TeamSequences:
+        sequences = np.zeros((len(tours), 1 + self._room), dtype=np.int64)
+        for sequence, tour in zip(sequences, tours, strict=True):
             visits = np.tile(tour * LEVELS + np.maximum(level, self._least_levels[tour]), laps)
-            route[0], route[1 : 1 + len(visits)] = len(visits), visits
-        return Team(routes, owners, np.zeros(len(owners) + len(tours)))
+            sequence[0], sequence[1 : 1 + len(visits)] = len(visits), visits
+        return TeamSequences(sequences, owners, np.zeros(len(owners) + len(tours)))
 
-    def _try(self, team: Team, moves: int, temperature: float) -> float:
+    def _try(self, team: TeamSequences, moves: int, temperature: float) -> float:
         """Try so many moves on a team, in place, and return its merit."""
         trial, members = copy.deepcopy(team), np.empty_like(team.owners)
         draws = self._rng.random((moves, DRAWS))
         return anneal(
-            self._rules, self._sketch, self._work, team, trial, members, draws, temperature
+            self._sequence_problem,
+            self._surrogate,
+            self._work,
+            team,
+            trial,
+            members,
+            draws,
+            temperature,
         )
 
-    def _effort(self, team: Team) -> float:
+    def _effort(self, team: TeamSequences) -> float:
         """The time that one move takes, in that of one scalar reading."""
-        visits = np.concatenate([route[1 : 1 + route[0]] for route in team.routes])
+        visits = np.concatenate([sequence[1 : 1 + sequence[0]] for sequence in team.sequences])
         order, levels = np.divmod(visits, LEVELS)
-        readings = 3 + np.maximum(levels - GRAZES, 0) + 2 * self._beat.discs[order, RADIUS]
+        model, crossings = self._work_model, 2 * self._problem.discs[order, DISC_RADIUS]
+        readings = model.visit_readings + np.maximum(levels - FLY_BYS, 0) + crossings
         each = self._efforts[order]
-        return 20 + len(team.owners) / 5 + float(readings @ each) / len(team.routes)
+        overhead = model.move_readings + len(team.owners) / model.targets_per_reading
+        return overhead + float(readings @ each) / len(team.sequences)
 
 
 def _unit(vectors: Array) -> Array:

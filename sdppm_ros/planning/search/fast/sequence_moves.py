@@ -1,4 +1,8 @@
-"""Random changes to itineraries. Each is a row of integers: the number of visits, then those."""
+"""Move operators on visiting sequences.
+
+A sequence is a row of integers: the number of visits, and then those visits. Each move is given
+uniform random numbers u, changes the sequence in place, and returns whether it did.
+"""
 
 from __future__ import annotations
 
@@ -7,99 +11,144 @@ import math
 from ....model.values import Array, Indices
 from ...geometry.tour import distance
 from ...jit import inner
-from .surrogate import LEVELS, Sketch
+from .settings import AnnealingSettings
+from .surrogate import LEVELS, Surrogate
+
+SEQUENCE_MOVES = CHANGE_LEVEL, ADD_VISIT, REMOVE_VISIT, REVERSE_SEGMENT, RELOCATE_SEGMENT = range(5)
+NEVER = 1e9  # the length that is charged for a leg from a target to itself
 
 
 @inner
-def shuffle(
-    sketch: Sketch, near: Indices, needed: Array, route: Indices, v: int, other: int, draw: Array
+def pick_move(settings: AnnealingSettings, u: float) -> int:
+    """One of SEQUENCE_MOVES, by its odds."""
+    left = u * sum(settings.odds)
+    for move in range(len(settings.odds)):
+        left -= settings.odds[move]
+        if left < 0:
+            return move
+    return len(settings.odds) - 1
+
+
+@inner
+def change_level(sequence: Indices, v: int, u_size: float, u_sign: float) -> bool:
+    """Make visit v longer or shorter: mostly by one level, and at most by about half."""
+    target, level = divmod(sequence[1 + v], LEVELS)
+    change = 1 + int(u_size**3 * (2 + level / 2))
+    level = min(LEVELS - 1, level + change if u_sign < 0.5 else level - change)
+    sequence[1 + v] = target * LEVELS + max(0, level)
+    return bool(level >= 0)
+
+
+@inner
+def add_visit(
+    surrogate: Surrogate,
+    settings: AnnealingSettings,
+    sequence: Indices,
+    v: int,
+    target: int,
+    u_level: float,
+    u_legs: float,
 ) -> bool:
-    """Change one route at visit v, or add a visit to target `other`. Returns whether it changed."""
-    count, visits = route[0], route[1:]
-    kind, target = draw[0], visits[v] // LEVELS
-    if kind < 0.35:
-        level = visits[v] % LEVELS
-        change = 1 + int(draw[1] ** 3 * (2 + level / 2))
-        level = min(LEVELS - 1, level + change if draw[2] < 0.5 else level - change)
-        visits[v] = target * LEVELS + max(0, level)
-        return bool(level >= 0)
-    if kind < 0.5:
-        if count + 1 == len(route):
-            return False
-        level = visits[find(route, other, v) if find(route, other, v) >= 0 else v] % LEVELS
-        insert(sketch, route, other * LEVELS + int(level * draw[1] * 1.3), v, 1 + int(8 * draw[2]))
-        return True
-    if kind < 0.62:
-        if count == 1 or (needed[target] and find(route, target, v + 1) == v):
-            return False
-        remove(route, v)
-        return True
-    if count < 3:
+    """Visit a target once more, on the best of a few legs from visit v on."""
+    if sequence[0] + 1 == len(sequence):
         return False
-    # Bring visit v next to a near target's, or any other, by reversing or by moving a stretch.
-    w = find(route, near[target, int(draw[1] ** 2 * near.shape[1])], int(draw[2] * count))
-    w = int(draw[2] * count) if w < 0 or draw[3] < 0.25 else w
-    span = (w - v) % count
-    if kind < 0.78:
-        _reverse(route, v + (draw[4] < 0.5), span)
-        return bool(span > 1)
-    length = 1 + int(3 * draw[4] ** 2)
-    passed = span - length + (draw[5] < 0.5)
-    if passed < 1:
-        return False
-    _reverse(route, v, length + passed)
-    _reverse(route, v, passed)
-    if draw[3] > 0.6:
-        _reverse(route, v + passed, length)
+    other = find(sequence, target, v)
+    level = int(
+        sequence[1 + (other if other >= 0 else v)] % LEVELS * u_level * settings.level_spread
+    )
+    insert(surrogate, sequence, target * LEVELS + level, v, 1 + int(settings.legs_tried * u_legs))
     return True
 
 
 @inner
-def hand_over(sketch: Sketch, giver: Indices, taker: Indices, target: int) -> None:
-    """Move a target from one route to where it adds the least way in another."""
+def remove_visit(sequence: Indices, v: int, needed: Array) -> bool:
+    """Leave out visit v, unless it is the only one to a target that is `needed` (n,)."""
+    target = sequence[1 + v] // LEVELS
+    if sequence[0] == 1 or (needed[target] and find(sequence, target, v + 1) == v):
+        return False
+    remove(sequence, v)
+    return True
+
+
+@inner
+def span_to_partner(
+    near: Indices, sequence: Indices, v: int, is_far: bool, u_rank: float, u_visit: float
+) -> int:
+    """The visits from v on to the one that v is to be put next to: a near target's, or any."""
+    anywhere = int(u_visit * sequence[0])
+    neighbour = near[sequence[1 + v] // LEVELS, int(u_rank**2 * near.shape[1])]
+    partner = find(sequence, neighbour, anywhere)
+    return ((anywhere if partner < 0 or is_far else partner) - v) % sequence[0]  # type: ignore[no-any-return]
+
+
+@inner
+def reverse_segment(sequence: Indices, v: int, span: int, u_end: float) -> bool:
+    """2-opt: reverse `span` visits, from v or from the one after it."""
+    _reverse(sequence, v + (u_end < 0.5), span)
+    return span > 1
+
+
+@inner
+def relocate_segment(
+    sequence: Indices, v: int, span: int, length: int, is_reversed: bool, u_side: float
+) -> bool:
+    """Or-opt: move `length` visits from v on to one side of the visit that is `span` further."""
+    passed = span - length + (u_side < 0.5)
+    if passed < 1:
+        return False
+    _reverse(sequence, v, length + passed)
+    _reverse(sequence, v, passed)
+    if not is_reversed:
+        _reverse(sequence, v + passed, length)
+    return True
+
+
+@inner
+def transfer(surrogate: Surrogate, giver: Indices, taker: Indices, target: int) -> None:
+    """Move a target from one sequence to where it adds the least way in another."""
     v = find(giver, target, 0)
-    insert(sketch, taker, giver[1 + v], 0, taker[0])
+    insert(surrogate, taker, giver[1 + v], 0, taker[0])
     while v >= 0:
         remove(giver, v)
         v = find(giver, target, 0)
 
 
 @inner
-def find(route: Indices, target: int, start: int) -> int:
-    """The first visit to a target from `start` on, round the route; −1 if there is none."""
-    for k in range(start, start + route[0]):
-        v = k if k < route[0] else k - route[0]
-        if route[1 + v] // LEVELS == target:
+def find(sequence: Indices, target: int, start: int) -> int:
+    """The first visit to a target from `start` on, round the sequence; −1 if there is none."""
+    for k in range(start, start + sequence[0]):
+        v = k if k < sequence[0] else k - sequence[0]
+        if sequence[1 + v] // LEVELS == target:
             return v
     return -1
 
 
 @inner
-def insert(sketch: Sketch, route: Indices, visit: int, start: int, tries: int) -> None:
+def insert(surrogate: Surrogate, sequence: Indices, visit: int, start: int, tries: int) -> None:
     """Add a visit on the leg, of `tries` from `start` on, where it adds the least way."""
-    count, target, best, least = route[0], visit // LEVELS, -1, math.inf
+    count, target, best, least = sequence[0], visit // LEVELS, -1, math.inf
     for k in range(start, start + tries if count else start):
-        a, b = route[1 + k % count] // LEVELS, route[1 + (k + 1) % count] // LEVELS
-        way = -distance(sketch.discs, sketch.table, a, b)
+        a, b = sequence[1 + k % count] // LEVELS, sequence[1 + (k + 1) % count] // LEVELS
+        way = -distance(surrogate.discs, surrogate.table, a, b)
         for end in (a, b):
-            way += distance(sketch.discs, sketch.table, end, target) + 1e9 * (end == target)
+            way += distance(surrogate.discs, surrogate.table, end, target) + NEVER * (end == target)
         if way < least:
             best, least = k % count, way
     for v in range(count, best + 1, -1):
-        route[1 + v] = route[v]
-    route[0], route[2 + best] = count + 1, visit
+        sequence[1 + v] = sequence[v]
+    sequence[0], sequence[2 + best] = count + 1, visit
 
 
 @inner
-def remove(route: Indices, v: int) -> None:
+def remove(sequence: Indices, v: int) -> None:
     """Take out visit v."""
-    route[0] -= 1
-    for k in range(1 + v, 1 + route[0]):
-        route[k] = route[k + 1]
+    sequence[0] -= 1
+    for k in range(1 + v, 1 + sequence[0]):
+        sequence[k] = sequence[k + 1]
 
 
 @inner
-def _reverse(route: Indices, start: int, length: int) -> None:
+def _reverse(sequence: Indices, start: int, length: int) -> None:
     for k in range(length // 2):
-        a, b = 1 + (start + k) % route[0], 1 + (start + length - 1 - k) % route[0]
-        route[a], route[b] = route[b], route[a]
+        a, b = 1 + (start + k) % sequence[0], 1 + (start + length - 1 - k) % sequence[0]
+        sequence[a], sequence[b] = sequence[b], sequence[a]

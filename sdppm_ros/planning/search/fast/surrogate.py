@@ -1,8 +1,9 @@
-"""The rough model of an itinerary: what a robot would read if it flew from stop to stop.
+"""The surrogate model of a visiting sequence: what a robot would read if it flew from stop to stop.
 
-A visit is one integer, for a target and a level. From GRAZES up, each level is one more step of
+A visit is one integer, for a target and a level. From FLY_BYS up, each level is one more step of
 hovering at the stop. Below it the robot turns short of the centre, further out at each level.
 Legs are not rounded to whole steps, and no reading is counted but that of the visited target.
+The units are those of `RobotProblem`.
 """
 
 from __future__ import annotations
@@ -13,85 +14,92 @@ from typing import NamedTuple
 from ....model.values import Array, Indices
 from ...geometry.tour import distance
 from ...jit import inner
-from ...problem.schedule import RADIUS, X, Y
+from ...problem.schedule import DISC_RADIUS, DISC_X, DISC_Y
+from ...problem.sensor_kernel import quality
 
 LEVELS = 1 << 20  # a visit is target · LEVELS + level
-DEPTHS = (0.85, 0.7, 0.5, 0.3)  # where a grazing visit turns, in radii from the centre
-GRAZES = len(DEPTHS)
-STANDOFF, HOME = 3, 4  # more columns of `Sketch.discs`: from each stop to its centre, and to home
-LEG, OFFSET, SHARPNESS, CLOCK = range(4)  # the rows of `Sketch.shape`, with a column for each visit
+DEPTHS = (0.85, 0.7, 0.5, 0.3)  # where a fly-by turns, in radii from the centre
+FLY_BYS = len(DEPTHS)
+# More columns of `Surrogate.discs`: from each stop to its centre, and the steps to home and back.
+STANDOFF, COMMUTE = 3, 4
+# The rows of `Surrogate.visit_table`: the steps to the next visit, the distance from the centre at
+# the turn, the cosine of half the corner's angle, and the step at which the visit starts.
+LEG, OFFSET, HALF_TURN_COSINE, ARRIVAL = range(4)
 
 
-class Sketch(NamedTuple):
-    """The ground in steps, and scratch space.
+class Surrogate(NamedTuple):
+    """The roadmap as the model sees it, and scratch space for one sequence."""
 
-    `discs` has each target's stop in place of its centre. `table` holds the ways between stops,
-    or is empty if they are straight, and `toll` is the steps that a leg loses to braking.
-    """
-
-    discs: Array
-    table: Array
-    toll: float
-    shape: Array
-    links: Indices
-    starts: Indices
+    discs: Array  # (n, 5), with each target's stop in place of its centre
+    table: Array  # (n, n): the routes' lengths; empty where all are straight
+    braking: float  # the steps that a leg loses to the limit on acceleration
+    visit_table: Array  # (4, visits)
+    links: Indices  # (2, visits): each target's first visit, and each visit's next to that target
+    starts: Indices  # (n + 1,), with the next two as in `PathReadings`
     steps: Indices
     gammas: Array
 
 
 @inner
-def time_visits(sketch: Sketch, visits: Indices) -> float:
+def time_visits(surrogate: Surrogate, visits: Indices) -> float:
     """Work out when each visit starts. Returns the lap's length in steps."""
-    discs, shape, count = sketch.discs, sketch.shape, len(visits)
+    discs, visit_table, count = surrogate.discs, surrogate.visit_table, len(visits)
     for v in range(count):
         here, after = visits[v] // LEVELS, visits[v + 1 if v + 1 < count else 0] // LEVELS
-        shape[LEG, v] = distance(discs, sketch.table, here, after)
+        visit_table[LEG, v] = distance(discs, surrogate.table, here, after)
     for v in range(count):
         here, level = visits[v] // LEVELS, visits[v] % LEVELS
-        shape[OFFSET, v], shape[SHARPNESS, v] = discs[here, STANDOFF], 0.0
-        if level < GRAZES:
+        visit_table[OFFSET, v], visit_table[HALF_TURN_COSINE, v] = discs[here, STANDOFF], 0.0
+        if level < FLY_BYS:
             before, after = visits[v - 1] // LEVELS, visits[(v + 1) % count] // LEVELS
-            back, ahead = shape[LEG, (v - 1) % count] + 1e-9, shape[LEG, v] + 1e-9
-            here_x, here_y = discs[here, X], discs[here, Y]
-            x = (discs[before, X] - here_x) / back + (discs[after, X] - here_x) / ahead
-            y = (discs[before, Y] - here_y) / back + (discs[after, Y] - here_y) / ahead
-            shape[OFFSET, v] = max(shape[OFFSET, v], DEPTHS[level] * discs[here, RADIUS])
-            shape[SHARPNESS, v] = math.sqrt(x * x + y * y) / 2  # the cosine of half the corner
+            back, ahead = visit_table[LEG, (v - 1) % count] + 1e-9, visit_table[LEG, v] + 1e-9
+            here_x, here_y = discs[here, DISC_X], discs[here, DISC_Y]
+            x = (discs[before, DISC_X] - here_x) / back + (discs[after, DISC_X] - here_x) / ahead
+            y = (discs[before, DISC_Y] - here_y) / back + (discs[after, DISC_Y] - here_y) / ahead
+            visit_table[OFFSET, v] = max(
+                visit_table[OFFSET, v], DEPTHS[level] * discs[here, DISC_RADIUS]
+            )
+            visit_table[HALF_TURN_COSINE, v] = math.sqrt(x * x + y * y) / 2
     clock = 0.0
     for v in range(count):
         for end in (v, v + 1 if v + 1 < count else 0):
-            inset = shape[OFFSET, end] - discs[visits[end] // LEVELS, STANDOFF]
-            shape[LEG, v] -= inset * shape[SHARPNESS, end]
-        shape[LEG, v] = max(1.0, shape[LEG, v] + min(sketch.toll, shape[LEG, v]))
-        shape[CLOCK, v] = clock
-        clock += shape[LEG, v] + max(0, visits[v] % LEVELS - GRAZES)
+            inset = visit_table[OFFSET, end] - discs[visits[end] // LEVELS, STANDOFF]
+            visit_table[LEG, v] -= inset * visit_table[HALF_TURN_COSINE, end]
+        visit_table[LEG, v] = max(
+            1.0, visit_table[LEG, v] + min(surrogate.braking, visit_table[LEG, v])
+        )
+        visit_table[ARRIVAL, v] = clock
+        clock += visit_table[LEG, v] + max(0, visits[v] % LEVELS - FLY_BYS)
     return clock
 
 
 @inner
-def list_readings(sketch: Sketch, visits: Indices, members: Indices) -> bool:
+def list_readings(surrogate: Surrogate, visits: Indices, members: Indices) -> bool:
     """After `time_visits`, list the readings of `members`. Returns whether there was room."""
-    shape, (first, later) = sketch.shape, (sketch.links[0], sketch.links[1])
+    visit_table, (first, later) = surrogate.visit_table, (surrogate.links[0], surrogate.links[1])
     for i in members:
         first[i] = -1
     for v in range(len(visits) - 1, -1, -1):
         later[v], first[visits[v] // LEVELS] = first[visits[v] // LEVELS], v
     found = 0
     for k, i in enumerate(members):
-        sketch.starts[k], radius, v = found, sketch.discs[i, RADIUS], first[i]
+        surrogate.starts[k], radius, v = found, surrogate.discs[i, DISC_RADIUS], first[i]
         while v >= 0:
-            offset, hover = shape[OFFSET, v], max(0, visits[v] % LEVELS - GRAZES)
-            coming = int(min(radius, (shape[LEG, v - 1 if v else len(visits) - 1] - 1) / 2))
-            going = int(min(radius, (shape[LEG, v] - 1) / 2))
-            if found + coming + hover + going >= len(sketch.steps):
+            offset, hover = visit_table[OFFSET, v], max(0, visits[v] % LEVELS - FLY_BYS)
+            coming = int(min(radius, (visit_table[LEG, v - 1 if v else len(visits) - 1] - 1) / 2))
+            going = int(min(radius, (visit_table[LEG, v] - 1) / 2))
+            if found + coming + hover + going >= len(surrogate.steps):
                 return False
             for step in range(-coming, hover + going + 1):
                 way = max(0, -step, step - hover)
-                square = offset * offset + way * (way + 2 * offset * shape[SHARPNESS, v])
-                if square < radius * radius:
-                    sketch.steps[found] = int(shape[CLOCK, v]) + step
-                    sketch.gammas[found] = 1 - square / (radius * radius)
+                square = offset * offset + way * (
+                    way + 2 * offset * visit_table[HALF_TURN_COSINE, v]
+                )
+                gamma = quality(square, radius)[0]
+                if gamma > 0:
+                    surrogate.steps[found] = int(visit_table[ARRIVAL, v]) + step
+                    surrogate.gammas[found] = gamma
                     found += 1
             v = later[v]
-    sketch.starts[len(members)] = found
+    surrogate.starts[len(members)] = found
     return True

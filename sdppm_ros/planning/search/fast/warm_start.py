@@ -1,4 +1,4 @@
-"""An old plan, mended so that it serves a changed scenario."""
+"""An old plan, adapted so that it serves a changed scenario."""
 
 from __future__ import annotations
 
@@ -9,25 +9,22 @@ import numpy as np
 from ....estimation.sensing import sense
 from ....model.plan import Plan
 from ....model.values import Array
-from ...budget import Budget
 from ...checks import path_faults
-from ...geometry.roadmap import Ground
-from ...problem.robot_problem import Beat
-from .cycle_optimizer import Workshop
-from .path_moves import Editor
-
-TRIES = 30
+from .cycle_optimizer import CycleOptimizer
+from .path_moves import PathMoves
 
 
-def adapt(
-    ground: Ground, old: Plan, solver: str, budget: Budget
-) -> tuple[list[Array], list[int]] | None:
+def adapt(whole: CycleOptimizer, old: Plan) -> tuple[list[Array], list[int]] | None:
     """The old paths with a detour to each target that they miss, and each target's robot.
 
     None where a fresh start is better: if the team or the limits no longer fit the old paths, or
     most targets are new or gone.
     """
-    scenario, targets = ground.scenario, ground.scenario.targets
+    roadmap, scenario, targets = (
+        whole.problem.roadmap,
+        whole.problem.scenario,
+        whole.problem.targets,
+    )
     paths = list(old.paths)
     if len(paths) != scenario.robot.count or any(any(path_faults(scenario, p)) for p in paths):
         return None
@@ -37,7 +34,7 @@ def adapt(
     for i, target in enumerate(targets):
         robot = before.get(target.name)
         if robot is None or not visited[robot, i]:
-            robot = int(np.argmin([_gaps(path, ground.stops[i]).min() for path in paths]))
+            robot = int(np.argmin([_gaps(path, roadmap.stops[i]).min() for path in paths]))
         owners.append(robot)
         if target.must_be_visited and not visited[robot, i]:
             missed.append(i)
@@ -47,22 +44,23 @@ def adapt(
     while missed:
         i = missed.pop()
         served = [j for j, robot in enumerate(owners) if robot == owners[i] and j not in missed]
-        shop = Workshop(Beat(ground, served), solver, budget)
-        path = _with_detour(shop, paths[owners[i]], served.index(i))
-        if path is None or not budget.seconds_left():
+        path = _with_detour(whole.for_targets(np.array(served)), paths[owners[i]], served.index(i))
+        if path is None or not whole.budget.seconds_left():
             return None
         paths[owners[i]] = path
     return paths, owners
 
 
-def _with_detour(shop: Workshop, path: Array, target: int) -> Array | None:
-    beat = shop.beat
-    editor, lap = Editor(beat, random.Random(0)), shop.lap(beat.to_steps(path))
-    nearest = int(np.argmin(_gaps(path, beat.ground.stops[beat.members[target]])))
-    for attempt in range(TRIES):
-        edit = editor.detour(lap.path, target, nearest)
-        if edit and (mended := shop.resolve(*editor.window(lap, edit, 1 + attempt / 5))):
-            return beat.to_metres(mended.path)
+def _with_detour(optimizer: CycleOptimizer, path: Array, target: int) -> Array | None:
+    problem, settings = optimizer.problem, optimizer.settings
+    moves = PathMoves(problem, random.Random(0), settings.path_moves)
+    cycle = optimizer.evaluate(problem.to_steps(path))
+    nearest = int(np.argmin(_gaps(path, problem.roadmap.stops[problem.members[target]])))
+    for attempt in range(settings.local.repair_tries):
+        edit = moves.detour(cycle.path, target, nearest)
+        widening = 1 + attempt * settings.local.repair_widening
+        if edit and (repaired := optimizer.solve(*moves.window(cycle, edit, widening))):
+            return problem.to_metres(repaired.path)
     return None
 
 

@@ -1,4 +1,4 @@
-"""A lane: one of the searches that run side by side and share their best draft."""
+"""Iterated local search with restarts. Several workers run it side by side."""
 
 from __future__ import annotations
 
@@ -11,137 +11,159 @@ import numpy as np
 
 from ....model.errors import InputError
 from ....model.values import Array, Mask
-from .annealing import Team
-from .candidate import Draft
-from .cycle_optimizer import Lap, Workshop
-from .path_moves import Editor
-from .sequence_annealer import Drafter
+from .annealing import TeamSequences
+from .candidate import Candidate
+from .cycle_optimizer import Cycle, CycleOptimizer
+from .path_moves import PathMoves
+from .sequence_annealer import SequenceAnnealer
 
 Result = TypeVar("Result")
-Task = Generator[float, None, Result]  # yields the work that it has done, in native re-solves
-
-FRESH = 0.35  # the share of episodes that start from a new itinerary
-REROUTES = 0.12  # the share of a descent's edits that change the route
-PROGRESS = 1e-4  # a descent ends when its patience runs out with less gain than this
-PROMISING = 0.15  # how far an itinerary may trail the best and still be flown, over √targets
-DRAFT_HEAT = 0.3  # the hottest start of an itinerary, as a share of one target's cost
-LAP_HEAT = 0.05  # and of a lap
-MOST_WORK = 500  # for one solve of a whole lap, which holds up the round for every lane
+Task = Generator[float, None, Result]  # yields the work that it has done, so that it can be paused
 
 
-class Lane:
-    """Runs episodes for ever: each makes a new draft or disturbs the best, and then descends.
+class SearchWorker:
+    """One thread of the search.
 
-    All its choices come from its own seed, and it is told of other lanes' drafts only between
-    rounds, so what it does cannot depend on threads or on the clock.
+    All its choices come from its own seed, and it is told of the other workers' candidates only
+    between rounds, so what it does cannot depend on threads or on the clock.
     """
 
-    def __init__(self, whole: Workshop, start: Draft, seed: int, number: int) -> None:
+    def __init__(self, whole: CycleOptimizer, start: Candidate, seed: int, number: int) -> None:
         self.episodes = 0
-        self._whole, self._best, self._number = whole, start, number
+        self._whole, self._settings, self._best = whole, whole.settings, start
         generator = np.random.default_rng([seed, number])
         self._rng = random.Random(int(generator.integers(2**62)))
-        self._drafter = Drafter(whole.beat, generator)
-        self._team: tuple[Team, float] | None = None  # the best itineraries, and their merit
-        self._work = self._run()
+        self._annealer = SequenceAnnealer(whole.problem, generator, whole.settings)
+        self._best_sequences: tuple[TeamSequences, float] | None = None  # with their merit
+        self._task = self._search(polish_start=number == 0)
 
-    def advance(self, best: Draft, work: float) -> Draft:
-        """Go on for so much work, or until the time is up. Returns the best draft since."""
+    def advance(self, best: Candidate, work: float) -> Candidate:
+        """Go on for so much work, or until the time is up. Returns the best candidate since."""
         self._best = best
         while work > 0 and self._whole.budget.seconds_left():
-            work -= next(self._work)
+            work -= next(self._task)
         return self._best
 
     def close(self) -> None:
-        """End the episode in hand. It refers back to this lane, and would keep its arrays alive."""
-        self._work.close()
+        """End the episode in hand. It refers to this worker, and would keep its arrays alive."""
+        self._task.close()
 
-    def _run(self) -> Task[None]:
-        if self._number == 0:
+    def _search(self, polish_start: bool) -> Task[None]:
+        """The algorithm: each episode restarts or perturbs the best, and descends from there."""
+        if polish_start:
             yield from self._polish(self._best)
         while True:
-            if self.episodes == 0 or self._rng.random() < FRESH:
-                yield from self._fresh()
+            if self.episodes == 0 or self._rng.random() < self._settings.restart.share:
+                if candidate := (yield from self._restart()):
+                    yield from self._polish(candidate)
             else:
-                yield from self._disturb(self._best)
+                candidate, robot, temperature = yield from self._perturb(self._best)
+                yield from self._descend(candidate, robot, temperature)
             self.episodes += 1
             yield 1
 
-    def _fresh(self) -> Task[None]:
-        """Anneal an itinerary, fly it, and descend from there."""
-        rng, count = self._rng, len(self._whole.beat.targets)
-        laps = rng.choice((1, 1, 2, 2, 3)) if self.episodes or count < 30 else 1
-        start = self._team[0] if self._team and rng.random() < 0.3 else self._drafter.start(laps)
-        # The first drafts are quick, so that a short search has one; the later ones are thorough.
-        work = min(count * (3 + count / 2) * math.sqrt(self._whole.effort), 1500) * laps
-        work *= min(1 + self.episodes, 4)
-        heat = DRAFT_HEAT * 0.1 ** rng.random() / count * min(1, 30 / count)
-        team, merit = yield from self._drafter.anneal(start, work, heat)
-        if self._team is None or merit < self._team[1]:
-            self._team = team, merit
-        elif merit > self._team[1] + PROMISING / math.sqrt(count):
-            return
+    def _restart(self) -> Task[Candidate | None]:
+        """Anneal visiting sequences on the surrogate model, and make paths of promising ones."""
+        rng, settings, count = self._rng, self._settings.restart, len(self._whole.problem.targets)
+        laps = rng.choice(settings.laps) if self.episodes or count < settings.many_targets else 1
+        best = self._best_sequences
+        start = (
+            best[0] if best and rng.random() < settings.resume_share else self._annealer.start(laps)
+        )
+        # The first restarts are quick, so that a short search has one; the later ones are thorough.
+        work = count * (settings.work_per_target + count / 2) * math.sqrt(self._whole.effort)
+        work = min(work, settings.most_work) * laps * min(1 + self.episodes, settings.most_thorough)
+        temperature = self._temperature(settings.temperature, count)
+        temperature *= min(1, settings.many_targets / count)
+        team, merit = yield from self._annealer.anneal(start, work, temperature)
+        if best is None or merit < best[1]:
+            self._best_sequences = team, merit
+        elif merit > best[1] + settings.promising / math.sqrt(count):
+            return None
         try:
-            graze = rng.random() < 0.8
-            paths = [self._drafter.path(route, graze) for route in team.routes]
+            fly_by = rng.random() < settings.fly_by_share
+            paths = [self._annealer.path(sequence, fly_by) for sequence in team.sequences]
         except InputError:  # too long a lap
-            return
-        yield from self._polish(Draft.flying(self._whole, paths, team.owners))
+            return None
+        return Candidate.of(self._whole, paths, team.owners)
 
-    def _polish(self, draft: Draft) -> Task[None]:
-        """Re-solve each robot's whole lap, and then descend from each."""
-        for robot, (shop, lap) in enumerate(zip(*draft, strict=True)):
-            if shop.work(lap, free := np.ones(len(lap.path), dtype=bool)) < MOST_WORK:
-                solved = yield from self._resolve(shop, lap, (lap.path, free), lap.merit)
-                draft = self._kept(draft, robot, solved or lap)
-        for robot in range(len(draft.laps)):
-            draft = yield from self._descend(draft, robot, 0.0)
-
-    def _disturb(self, draft: Draft) -> Task[None]:
-        """Double one robot's lap, force a new route on it or heat it, and descend from there."""
-        rng = self._rng
-        robot = rng.randrange(len(draft.laps))
-        shop, lap = draft.shops[robot], draft.laps[robot]
-        editor, choice, heat = Editor(shop.beat, rng), rng.random(), 0.0
-        if choice < 0.08 and len(lap.path) < 1000:
-            lap = shop.lap(np.concatenate([lap.path, lap.path]))
-        elif choice < 0.5 and len(lap.costs) < 30:
-            tries = []
-            for edit in filter(None, (editor.reroute(lap) for _ in range(6))):
-                tries.append((yield from self._resolve(shop, lap, editor.window(lap, edit, 2.0))))
-            lap = min(filter(None, tries), key=lambda lap: lap.merit, default=lap)
+    def _perturb(self, candidate: Candidate) -> Task[tuple[Candidate, int, float]]:
+        """Double one robot's cycle, or force a new route on it, or choose a temperature for it."""
+        rng, settings = self._rng, self._settings.local
+        robot = rng.randrange(len(candidate.cycles))
+        optimizer, cycle = candidate.optimizers[robot], candidate.cycles[robot]
+        choice, temperature = rng.random(), 0.0
+        is_forced = choice < settings.double_share + settings.forced_share
+        if choice < settings.double_share and len(cycle.path) < settings.most_doubled:
+            cycle = optimizer.evaluate(np.concatenate([cycle.path, cycle.path]))
+        elif is_forced and len(cycle.costs) < settings.most_forced:
+            moves, tries = self._moves(optimizer), []
+            for edit in filter(None, (moves.reroute(cycle) for _ in range(settings.forced_tries))):
+                window = moves.window(cycle, edit, settings.forced_widening)
+                tries.append((yield from self._solve(optimizer, cycle, window)))
+            cycle = min(filter(None, tries), key=lambda cycle: cycle.merit, default=cycle)
         else:
-            heat = LAP_HEAT * 0.1 ** rng.random() / len(lap.costs)
-        yield from self._descend(self._kept(draft, robot, lap), robot, heat)
+            temperature = self._temperature(settings.temperature, len(cycle.costs))
+        return self._record(candidate, robot, cycle), robot, temperature
 
-    def _descend(self, draft: Draft, robot: int, heat: float) -> Task[Draft]:
-        """Keep the edits of one lap that pay, and while it is hot some that do not."""
-        rng, shop, lap = self._rng, draft.shops[robot], draft.laps[robot]
-        editor, count = Editor(shop.beat, rng), len(lap.costs)
-        patience = 30 + 6 * count + min(len(lap.path), 30 * count) // 3
-        mark, idle, cooling = lap.merit, 0, 3 * patience if heat else 0
+    def _polish(self, candidate: Candidate) -> Task[None]:
+        """Re-solve each robot's whole cycle, and then descend from each."""
+        for robot, (optimizer, cycle) in enumerate(zip(*candidate, strict=True)):
+            free = np.ones(len(cycle.path), dtype=bool)
+            if optimizer.work(cycle, free) < self._settings.local.most_work:
+                solved = yield from self._solve(optimizer, cycle, (cycle.path, free), cycle.merit)
+                candidate = self._record(candidate, robot, solved or cycle)
+        for robot in range(len(candidate.cycles)):
+            candidate = yield from self._descend(candidate, robot, 0.0)
+
+    def _descend(self, candidate: Candidate, robot: int, temperature: float) -> Task[Candidate]:
+        """Keep the moves on one cycle that gain, and until it has cooled some that lose."""
+        rng, settings = self._rng, self._settings.local
+        optimizer, cycle = candidate.optimizers[robot], candidate.cycles[robot]
+        moves, count = self._moves(optimizer), len(cycle.costs)
+        steps = min(len(cycle.path), settings.most_steps_per_target * count)
+        patience = settings.patience + settings.patience_per_target * count
+        patience += steps // settings.steps_per_patience
+        span = settings.cooling_spans * patience
+        mark, idle, hot = cycle.merit, 0, span if temperature else 0
         while idle < patience:
-            idle, cooling = idle + 1, max(0, cooling - 1)
-            edit = editor.reroute(lap) if rng.random() < REROUTES else editor.retime(lap)
+            idle, hot = idle + 1, max(0, hot - 1)
+            edit = (
+                moves.reroute(cycle)
+                if rng.random() < settings.reroute_share
+                else moves.retime(cycle)
+            )
             if edit is None:
                 continue
-            bar = lap.merit + heat * cooling / (3 * patience) * rng.expovariate(1)
-            if better := (yield from self._resolve(shop, lap, editor.window(lap, edit), bar)):
-                draft = self._kept(draft, robot, lap := better)
-            if cooling or lap.merit < mark - PROGRESS:
-                mark, idle = lap.merit, 0
-        return draft
+            threshold = cycle.merit + temperature * hot / span * rng.expovariate(1)
+            window = moves.window(cycle, edit)
+            if accepted := (yield from self._solve(optimizer, cycle, window, threshold)):
+                candidate = self._record(candidate, robot, cycle := accepted)
+            if hot or cycle.merit < mark - settings.least_gain:
+                mark, idle = cycle.merit, 0
+        return candidate
 
-    def _resolve(
-        self, shop: Workshop, lap: Lap, window: tuple[Array, Mask], bar: float = math.inf
-    ) -> Task[Lap | None]:
+    def _solve(
+        self,
+        optimizer: CycleOptimizer,
+        cycle: Cycle,
+        window: tuple[Array, Mask],
+        threshold: float = math.inf,
+    ) -> Task[Cycle | None]:
         guess, free = window
-        yield shop.work(lap, free)
-        return shop.resolve(guess, free, bar, hold=self._rng.random() < 0.7)
+        yield optimizer.work(cycle, free)
+        hold = self._rng.random() < self._settings.local.hold_share
+        return optimizer.solve(guess, free, threshold, hold)
 
-    def _kept(self, draft: Draft, robot: int, lap: Lap) -> Draft:
-        """The draft with a new lap, remembered if it is the best so far."""
-        draft = draft.with_lap(robot, lap)
-        if draft.merit < self._best.merit:
-            self._best = draft
-        return draft
+    def _moves(self, optimizer: CycleOptimizer) -> PathMoves:
+        return PathMoves(optimizer.problem, self._rng, self._settings.path_moves)
+
+    def _temperature(self, hottest: float, targets: int) -> float:
+        return float(hottest * self._settings.temperature_spread ** self._rng.random() / targets)
+
+    def _record(self, candidate: Candidate, robot: int, cycle: Cycle) -> Candidate:
+        """The candidate with a new cycle, remembered if it is the best so far."""
+        candidate = candidate.with_cycle(robot, cycle)
+        if candidate.merit < self._best.merit:
+            self._best = candidate
+        return candidate

@@ -7,59 +7,62 @@ import numpy as np
 from ....model.values import Indices
 from ...jit import kernel
 from ...problem.schedule import Schedule
-from .objective import TABLE_ROWS, Readings
+from .objective import TABLE_ROWS, ReadingTable
 from .skyline import Skyline
 
 BAND = 12  # readings of one target that are further apart than this many waypoints are not linked
 ALL_LINKS = 48  # unless there are at most this many unknown waypoints
 
 
-def lay_out(schedule: Schedule, worst: bool) -> tuple[Readings, Indices, Skyline]:
+def lay_out(schedule: Schedule, worst: bool) -> tuple[ReadingTable, Indices, Skyline]:
     """The readings, the unknowns in each cone, and the empty matrix.
 
-    The matrix has rows for x and y of each unknown waypoint, and a last one for the ceiling.
+    The matrix has rows for x and y of each unknown waypoint, and a last one for the epigraph
+    variable.
     """
-    knots = int(schedule.slots.max()) + 1
-    cone_knots = schedule.slots[schedule.cone_steps]
+    waypoints = int(schedule.unknowns.max()) + 1
+    cone_unknowns = schedule.unknowns[schedule.cone_steps]
     lists = np.zeros((5, len(schedule.steps) + 1), dtype=np.int64)
-    first, base = np.empty((2, 2 * knots + 1), dtype=np.int64)
-    band = knots if worst or knots <= ALL_LINKS else BAND
-    targets, widest, size = _index(schedule, cone_knots, band, lists, first, base)
+    first, base = np.empty((2, 2 * waypoints + 1), dtype=np.int64)
+    band = waypoints if worst or waypoints <= ALL_LINKS else BAND
+    targets, widest, size = _index(schedule, cone_unknowns, band, lists, first, base)
     table = np.full((TABLE_ROWS, len(schedule.steps)), -1.0)
     hessians = np.empty((lists[1, targets], widest))
-    readings = Readings(table, lists[0, :targets], lists[1], lists[2], lists[3], lists[4], hessians)
-    return readings, cone_knots, Skyline(first, base, np.empty(size))
+    readings = ReadingTable(
+        table, lists[0, :targets], lists[1], lists[2], lists[3], lists[4], hessians
+    )
+    return readings, cone_unknowns, Skyline(first, base, np.empty(size))
 
 
 @kernel
 def _index(
     schedule: Schedule,
-    cone_knots: Indices,
+    cone_unknowns: Indices,
     band: int,
     lists: Indices,
     first: Indices,
     base: Indices,
 ) -> tuple[int, int, int]:
-    targets, starts, columns, knots, rows = lists[0], lists[1], lists[2], lists[3], lists[4]
+    targets, starts, columns, waypoints, rows = lists[0], lists[1], lists[2], lists[3], lists[4]
     for row in range(len(first)):
         first[row] = row - row % 2
-    for c in range(len(cone_knots)):
+    for c in range(len(cone_unknowns)):
         for a in range(3):
             for b in range(3):
-                if cone_knots[c, a] > cone_knots[c, b] >= 0:
-                    row = 2 * cone_knots[c, a]
-                    first[row] = min(first[row], 2 * cone_knots[c, b])
+                if cone_unknowns[c, a] > cone_unknowns[c, b] >= 0:
+                    row = 2 * cone_unknowns[c, a]
+                    first[row] = min(first[row], 2 * cone_unknowns[c, b])
     count = found = widest = 0
     for i in range(len(schedule.starts) - 1):
         for j in range(schedule.starts[i], schedule.starts[i + 1]):
-            knot = schedule.slots[schedule.steps[j]]
-            rows[j] = found - starts[count] if knot >= 0 else -1
-            if knot >= 0:
-                columns[found], knots[found] = j, knot
+            waypoint = schedule.unknowns[schedule.steps[j]]
+            rows[j] = found - starts[count] if waypoint >= 0 else -1
+            if waypoint >= 0:
+                columns[found], waypoints[found] = j, waypoint
                 for earlier in range(starts[count], found):
-                    apart = knot - knots[earlier]
+                    apart = waypoint - waypoints[earlier]
                     if min(apart, len(first) // 2 - apart) <= band:
-                        first[2 * knot] = min(first[2 * knot], 2 * knots[earlier])
+                        first[2 * waypoint] = min(first[2 * waypoint], 2 * waypoints[earlier])
                         break
                 found += 1
         if found > starts[count]:

@@ -60,7 +60,7 @@ def scaled(w: Triple, size: float, way: float, u: Triple) -> Triple:
 
 
 @inner
-def stiffened(w: Triple, size: float, u: Triple) -> Triple:
+def inverse_scaled_twice(w: Triple, size: float, u: Triple) -> Triple:
     """W⁻² u."""
     twice, k = 2 * (w[0] * u[0] - w[1] * u[1] - w[2] * u[2]), 1 / (size * size)
     return k * (twice * w[0] - u[0]), k * (u[1] - twice * w[1]), k * (u[2] - twice * w[2])
@@ -77,7 +77,7 @@ def centring(w: Triple, size: float, z: Triple, ds: Triple, dz: Triple, mu: floa
 
 
 @inner
-def haste(u: Triple, du: Triple) -> float:
+def inverse_step_length(u: Triple, du: Triple) -> float:
     """1/α for the α at which u + α du leaves the cone; at most 0 if it never does."""
     size, half = det(u), u[0] * du[0] - u[1] * du[1] - u[2] * du[2]
     return (math.sqrt(max(half * half - size * det(du), 0.0)) - half) / size

@@ -1,4 +1,4 @@
-"""Cost, gradient and Hessian in γ of a one-state channel, all in closed form.
+"""Cost, gradient and Hessian in γ of a one-state block, all in closed form.
 
 docs/method.md derives them. Reading j follows a gap of blind steps, over which the information
 becomes Y / (power + spread·q·Y); the reading then adds γⱼ·g.
@@ -8,18 +8,29 @@ from __future__ import annotations
 
 import math
 
-from ....model.values import Array, Indices
-from ...jit import inner
+from ...model.values import Array, Indices
+from ..jit import inner
 
-GROWTH, NOISE, INFORMATION, WEIGHT = range(4)  # of a model: A², Q, G and the weight
-POWER, SPREAD, CARRY, DAMPING, VARIANCE, ADJOINT, CURVATURE = range(7)
-COLUMNS = 7  # of `work`, which has a row for each reading
+MODEL_GROWTH, MODEL_NOISE, MODEL_INFORMATION, MODEL_WEIGHT = range(
+    4
+)  # of a model: A², Q, G and the weight
+# `work` has a row for each reading. In the letters of docs/method.md, its columns are A²ᵍ, Q_g/Q,
+# t, V, the posterior Σ, L and ω.
+POWER, SPREAD, CARRY, DAMPING, VARIANCE, ADJOINT, CURVATURE, SCALAR_COLUMNS = range(8)
 
 
 @inner
 def scalar_cost(model: Array, period: int, steps: Indices, gammas: Array, work: Array) -> float:
-    """The weighted mean variance in steady state. Leaves in `work` what the derivatives need."""
-    growth, q, g, weight = model[GROWTH], model[NOISE], model[INFORMATION], model[WEIGHT]
+    """The weighted mean variance in steady state, for readings at `steps` (r,) with `gammas` (r,).
+
+    It leaves in `work` (r, SCALAR_COLUMNS) what the derivatives need.
+    """
+    growth, q, g, weight = (
+        model[MODEL_GROWTH],
+        model[MODEL_NOISE],
+        model[MODEL_INFORMATION],
+        model[MODEL_WEIGHT],
+    )
     a, b, h, total = 1.0, 0.0, 0.0, 0.0  # the lap as one map, Σ ↦ h + aΣ/(1 + bΣ)
     before = steps[len(steps) - 1] - period
     for j in range(len(steps)):
@@ -51,7 +62,7 @@ def add_scalar_derivatives(
 
     A reading whose row is negative is left out of the Hessian, and with no rows all are.
     """
-    g, scale, count = model[INFORMATION], model[WEIGHT] / period, len(slopes)
+    g, scale, count = model[MODEL_INFORMATION], model[MODEL_WEIGHT] / period, len(slopes)
     lap = 1.0  # the share of a change that is left one lap later
     for j in range(count):
         lap *= work[j, CARRY]

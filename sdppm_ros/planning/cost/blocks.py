@@ -1,7 +1,7 @@
 """Targets packed into flat arrays for the kernels, and the cost of one of them.
 
-A channel is a group of a target's states that no matrix couples to the rest. Most targets fall
-apart into one-state channels, which are many times faster than coupled ones.
+A block is a group of a target's states that no matrix couples to the rest. Most targets fall
+apart into one-state blocks, which are many times faster than coupled ones.
 """
 
 from __future__ import annotations
@@ -12,17 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....estimation import periodic
-from ....estimation.sensing import Sensing
-from ....model.target import Target
-from ....model.values import Array, Indices
-from ...jit import inner
-from . import coupled_cost as matrix
-from . import scalar_cost as scalar
-from .coupled_cost import add_matrix_derivatives, collapse_gaps, matrix_cost
-from .scalar_cost import add_scalar_derivatives, scalar_cost
+from ...estimation import periodic
+from ...estimation.sensing import Sensing
+from ...model.target import Target
+from ...model.values import Array, Indices
+from ..jit import inner
+from .coupled import FIRST_GAP, PER_READING, add_coupled_derivatives, collapse_gaps, coupled_cost
+from .scalar import SCALAR_COLUMNS, add_scalar_derivatives, scalar_cost
 
-OFFSET, SIZE = range(2)
+BLOCK_OFFSET, BLOCK_SIZE = range(2)
 
 
 class Workspace(NamedTuple):
@@ -32,21 +30,21 @@ class Workspace(NamedTuple):
     matrices: Array
 
 
-class Channels(NamedTuple):
+class DecoupledBlocks(NamedTuple):
     """Target i has the rows `first[i]` to `first[i + 1]` of `layout`.
 
-    Each row gives a channel's size, and where in `models` its numbers start. `unseen` is each
-    target's cost if it is never read, and `largest` the size of the largest channel.
+    Each row gives a block's size, and where in `models` its numbers start. `unseen` is each
+    target's cost if it is never read, and `largest` the size of the largest block.
     """
 
-    first: Indices
-    layout: Indices
-    models: Array
-    unseen: Array
+    first: Indices  # (n + 1,)
+    layout: Indices  # (blocks, 2)
+    models: Array  # flat
+    unseen: Array  # (n,)
     largest: int
 
     @classmethod
-    def of(cls, targets: Sequence[Target]) -> Channels:
+    def of(cls, targets: Sequence[Target]) -> DecoupledBlocks:
         """Pack these targets. Those that share their matrices share their numbers."""
         rows: dict[tuple[int, ...], list[tuple[int, int]]] = {}
         first, layout, models = [0], [], [0.0]
@@ -54,7 +52,7 @@ class Channels(NamedTuple):
             key = tuple(map(id, (target.A, target.Q, target.H, target.R, target.weight)))
             if key not in rows:
                 rows[key] = []
-                for size, numbers in _channels(target):
+                for size, numbers in _blocks(target):
                     rows[key].append((len(models), size))
                     models += numbers
             layout += rows[key]
@@ -66,19 +64,19 @@ class Channels(NamedTuple):
 
     def efforts(self) -> Array:
         """For each target, about how many times longer a reading takes to cost than a scalar's."""
-        sizes = self.layout[:, SIZE]
+        sizes = self.layout[:, BLOCK_SIZE]
         each = np.where(sizes == 1, 1.0, 25 + sizes**3)
         return np.add.reduceat(each, self.first[:-1])
 
     def workspace(self, readings: int) -> Workspace:
         """Scratch space for the cost of a target with up to so many readings in a lap."""
-        slots = matrix.READINGS + (matrix.PER_READING + 1) * readings if self.largest > 1 else 0
-        return Workspace(np.empty((readings, scalar.COLUMNS)), np.empty(slots * self.largest**2))
+        slots = FIRST_GAP + (PER_READING + 1) * readings if self.largest > 1 else 0
+        return Workspace(np.empty((readings, SCALAR_COLUMNS)), np.empty(slots * self.largest**2))
 
 
 @inner
 def target_cost(
-    channels: Channels,
+    blocks: DecoupledBlocks,
     i: int,
     period: int,
     steps: Indices,
@@ -88,31 +86,31 @@ def target_cost(
     rows: Indices,
     hessian: Array,
 ) -> float:
-    """The cost of target i, if it is read at `steps` with these γ.
+    """The cost of target i, if it is read at `steps` (r,) with `gammas` (r,).
 
-    Unless `slopes` is empty, the gradient in γ is added to it, and the Hessian of the readings
-    whose `rows`, if there are any, are not negative to `hessian`.
+    Unless `slopes` is empty, ∂J/∂γⱼ is added to `slopes[j]`. Unless `rows` is empty too,
+    ∂²J/∂γⱼ∂γₗ is added to `hessian[rows[j], rows[l]]`, where those rows are not negative.
     """
     if not len(steps):
-        return channels.unseen[i]  # type: ignore[no-any-return]
+        return blocks.unseen[i]  # type: ignore[no-any-return]
     total = 0.0
-    for channel in range(channels.first[i], channels.first[i + 1]):
-        model = channels.models[channels.layout[channel, OFFSET] :]
-        n = channels.layout[channel, SIZE]
+    for block in range(blocks.first[i], blocks.first[i + 1]):
+        model = blocks.models[blocks.layout[block, BLOCK_OFFSET] :]
+        n = blocks.layout[block, BLOCK_SIZE]
         if n == 1:
             total += scalar_cost(model, period, steps, gammas, work.scalars)
             if len(slopes):
                 add_scalar_derivatives(model, period, work.scalars, slopes, rows, hessian)
         else:
             constant = collapse_gaps(n, model, period, steps, work.matrices)
-            total += (constant + matrix_cost(n, gammas, work.matrices)) / period
+            total += (constant + coupled_cost(n, gammas, work.matrices)) / period
             if len(slopes):
-                add_matrix_derivatives(n, period, gammas, work.matrices, slopes, rows, hessian)
+                add_coupled_derivatives(n, period, gammas, work.matrices, slopes, rows, hessian)
     return total if total >= 0 else math.inf
 
 
-def _channels(target: Target) -> Iterator[tuple[int, list[float]]]:
-    """Each channel's size and numbers. Like one-state channels are merged, by adding weights."""
+def _blocks(target: Target) -> Iterator[tuple[int, list[float]]]:
+    """Each block's size and numbers. Like one-state blocks are merged, by adding weights."""
     spread = np.sqrt(np.diag(target.G))
     informs = np.abs(target.G) > 1e-14 * np.outer(spread, spread)
     linked = (target.A != 0) | (target.A.T != 0) | (target.Q != 0) | informs

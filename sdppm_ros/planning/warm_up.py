@@ -28,12 +28,14 @@ from ..model.site import Site
 from ..model.target import Target
 from . import jit
 from .budget import Budget
-from .geometry.roadmap import Ground
+from .constraints.constraint_set import ConstraintSet
+from .geometry.roadmap import Roadmap
 from .geometry.tour import short_tour
-from .problem.robot_problem import Beat
-from .problem.schedule import CONE_COLUMNS, Schedule
-from .search.fast.cycle_optimizer import Workshop
-from .search.fast.sequence_annealer import Drafter
+from .problem.robot_problem import RobotProblem
+from .problem.schedule import Schedule
+from .search.fast.cycle_optimizer import CycleOptimizer
+from .search.fast.sequence_annealer import SequenceAnnealer
+from .search.fast.settings import SearchSettings
 from .solvers import lower
 
 
@@ -97,27 +99,26 @@ class _Compiler(event.Listener):
 _COMPILER = _Compiler()
 
 
-def _toy() -> Beat:
+def _toy() -> RobotProblem:
     places = [(0, 0), (3, 0), (3, 3), (0, 3)]
     targets = [Target(str(place), place, 1.0, A=1.0, Q=1.0, R=1.0) for place in places]
     site = Site(([(0, 9), (1, 9), (0, 10)],))
-    return Beat(Ground(Scenario(1.0, Robot(1.0), targets, site=site)), range(len(places)))
+    return RobotProblem(Roadmap(Scenario(1.0, Robot(1.0), targets, site=site)), range(len(places)))
 
 
-def _run_solver(beat: Beat) -> None:
+def _run_solver(problem: RobotProblem) -> None:
     """Solve a schedule in which nothing is read and nothing may move."""
     none = np.zeros(0, dtype=np.int64)
     waypoints = np.zeros((1, 2)), np.zeros(1, dtype=bool), np.full(1, -1)
-    readings = np.zeros(len(beat.discs) + 1, dtype=np.int64), none
-    limits = none.reshape(0, 3), np.zeros((0, CONE_COLUMNS))
-    lower.solve("native", beat, Schedule(*waypoints, *readings, *limits))
+    readings = np.zeros(len(problem.discs) + 1, dtype=np.int64), none
+    lower.solve("native", problem, Schedule(*waypoints, *readings, np.zeros(0)))
 
 
-def _run_the_rest(beat: Beat) -> None:
-    path = beat.to_steps(beat.ground.stops)
-    beat.read_back(path, np.ones(len(path), dtype=bool), None, hold=True)
-    Workshop(beat, "native", Budget(None, None)).lap(path)
-    Drafter(beat, np.random.default_rng(0)).start(laps=1)
+def _run_the_rest(problem: RobotProblem) -> None:
+    path, settings = problem.to_steps(problem.roadmap.stops), SearchSettings()
+    ConstraintSet(problem).extract_schedule(path, np.ones(len(path), dtype=bool))
+    CycleOptimizer(problem, "native", Budget(None, None), settings).evaluate(path)
+    SequenceAnnealer(problem, np.random.default_rng(0), settings).start(laps=1)
 
 
 if __name__ == "__main__":

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from ....model.values import Array
-from ...jit import inner, uint
+from ...model.values import Array
+from ..jit import inner, uint
 
 PLAIN, LEFT_T, RIGHT_T = range(3)
 

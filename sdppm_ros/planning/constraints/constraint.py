@@ -1,0 +1,40 @@
+"""What every constraint gives to the lower level and to the search."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, ClassVar
+
+from ...model.values import Array
+from ..problem.schedule import NO_CONES, Cones, Schedule
+
+if TYPE_CHECKING:  # these load numba, which the rule on endurance must do without
+    from ..problem.extraction import PathReadings
+    from ..problem.robot_problem import RobotProblem
+
+
+class Constraint:
+    """A limit on one robot's path, in the units of its `RobotProblem`.
+
+    The lower level keeps a path inside the constraint's `cones`. Where those cannot enforce it,
+    the search is steered by its `violation`. The exact check of a finished plan is apart from both,
+    in `planning/checks.py`.
+    """
+
+    is_soft: ClassVar[bool] = False
+    """Whether the search may leave out the cones for a while, and pay the penalty instead."""
+
+    def __init__(self, problem: RobotProblem) -> None:
+        self.problem = problem
+
+    @classmethod
+    def applies(cls, problem: RobotProblem) -> bool:
+        """Whether the problem has this limit at all."""
+        return True
+
+    def cones(self, schedule: Schedule) -> Cones | None:
+        """A convex set of paths that keep the limit; None if there is none near the guess."""
+        return NO_CONES
+
+    def violation(self, path: Array, readings: PathReadings) -> float:
+        """The relative amount by which a path (τ, 2) misses the limit, or 0."""
+        return 0.0

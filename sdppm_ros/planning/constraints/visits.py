@@ -1,0 +1,135 @@
+"""What targets demand: a visit in every lap, a `max_wait`, and a `min_dwell`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...model.scenario import Scenario
+from ...model.sensor import LEAST_QUALITY
+from ...model.target import Target
+from ...model.values import Array, Indices, Mask
+from ..jit import inner, kernel
+from ..problem.extraction import PathReadings
+from ..problem.robot_problem import RobotProblem
+from ..problem.schedule import DISC_RADIUS, DISC_X, DISC_Y, MARGIN, Cones, Schedule
+from ..problem.sensor_kernel import distance_at
+from .cone_kernel import write_disc
+from .constraint import Constraint
+
+NEEDED, MAX_WAIT, MIN_DWELL = range(3)  # the columns of a table of demands
+VISIT_GAMMA = LEAST_QUALITY + 10 * MARGIN  # the least γ of a reading that must count as a visit
+
+
+class VisitConstraint(Constraint):
+    """Cones keep chosen readings inside their discs. Waits and dwells are counts of steps, which
+    no cone can bound, so they have a penalty.
+    """
+
+    def __init__(self, problem: RobotProblem) -> None:
+        super().__init__(problem)
+        self.demands = demand_table(problem.scenario, problem.targets)
+        self._members = np.arange(len(problem.targets))
+
+    def least_gammas(self, readings: PathReadings, others: float, hold: bool) -> Array:
+        """The γ (readings,) that each reading must keep.
+
+        The best reading of each needed target stays a visit. With `hold`, so does every visit to a
+        target that has a `max_wait` or a `min_dwell`. The rest get `others`.
+        """
+        least = np.full(len(readings.steps), others)
+        _choose_visits(readings.starts, readings.gammas, self.demands, hold, least)
+        return least
+
+    def cones(self, schedule: Schedule) -> Cones:
+        """A disc for each free reading that has a least γ."""
+        cones = Cones.blank(len(schedule.steps))
+        readings = schedule.starts, schedule.steps, schedule.least_gammas
+        return cones.first(_write(schedule.free, self.problem.discs, *readings, *cones))
+
+    def violation(self, path: Array, readings: PathReadings) -> float:
+        """The sum of the shares by which waits are too long and dwells too short."""
+        return visit_violation(self.demands, self._members, len(path), *readings)
+
+
+def demand_table(scenario: Scenario, targets: Sequence[Target]) -> Array:
+    """What each target demands (n, 3), with times in steps."""
+    waits = np.array([target.max_wait or math.inf for target in targets]) / scenario.step_time
+    needed = [target.must_be_visited for target in targets]
+    dwells = [scenario.dwell_steps(target) for target in targets]
+    return np.column_stack([needed, np.floor(waits + 1e-9), dwells])
+
+
+@kernel
+def visit_violation(
+    demands: Array, members: Indices, period: int, starts: Indices, steps: Indices, gammas: Array
+) -> float:
+    """The violation of the targets `members`, whose readings are listed in that order.
+
+    It is infinite if a needed target has no visit.
+    """
+    total = 0.0
+    for k, i in enumerate(members):
+        own = slice(starts[k], starts[k + 1])
+        total += _target_violation(demands[i], period, steps[own], gammas[own])
+    return total
+
+
+@inner
+def _target_violation(demand: Array, period: int, steps: Indices, gammas: Array) -> float:
+    last = len(steps) - 1
+    while last >= 0 and gammas[last] < LEAST_QUALITY:
+        last -= 1
+    if last < 0:
+        return math.inf if demand[NEEDED] else 0.0
+    if demand[MAX_WAIT] == math.inf and not demand[MIN_DWELL]:
+        return 0.0
+    total, before, stay = 0.0, steps[last] - 2 * period, 0
+    for lap in (-1, 0):  # the first lap only finds how long the visit across its end has lasted
+        for j in range(last + 1):
+            if gammas[j] >= LEAST_QUALITY:
+                wait, before = steps[j] + lap * period - before, steps[j] + lap * period
+                if lap == 0:
+                    total += max(0.0, wait - demand[MAX_WAIT]) / max(1.0, demand[MAX_WAIT])
+                    if wait > 1 and stay < demand[MIN_DWELL]:
+                        total += 1 - stay / demand[MIN_DWELL]
+                stay = stay + 1 if wait == 1 else 0
+    return total
+
+
+@kernel
+def _choose_visits(
+    starts: Indices, gammas: Array, demands: Array, hold: bool, least: Array
+) -> None:
+    for i in range(len(demands)):
+        held = hold and (demands[i, MAX_WAIT] < math.inf or demands[i, MIN_DWELL] > 0)
+        best = starts[i]
+        for j in range(starts[i], starts[i + 1]):
+            if gammas[j] > gammas[best]:
+                best = j
+            if held and gammas[j] >= LEAST_QUALITY:
+                least[j] = VISIT_GAMMA
+        if demands[i, NEEDED] and best < starts[i + 1]:
+            least[best] = VISIT_GAMMA
+
+
+@kernel
+def _write(
+    free: Mask,
+    discs: Array,
+    starts: Indices,
+    steps: Indices,
+    least_gammas: Array,
+    cone_steps: Indices,
+    cones: Array,
+) -> int:
+    count = 0
+    for i in range(len(discs)):
+        for j in range(starts[i], starts[i + 1]):
+            if free[steps[j]] and least_gammas[j] >= 0:
+                x, y = discs[i, DISC_X], discs[i, DISC_Y]
+                radius = distance_at(least_gammas[j], discs[i, DISC_RADIUS])
+                count = write_disc(cone_steps, cones, count, steps[j], x, y, radius)
+    return count

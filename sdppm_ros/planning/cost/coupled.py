@@ -1,0 +1,171 @@
+"""Cost and derivatives in γ of a block with several coupled states, in information form.
+
+Over a gap of blind steps the information Y becomes P − B (Y + C)⁻¹ Bᵀ. Unlike Aᵍ and the noise
+that it piles up, these three blocks stay bounded however long the gap is.
+
+Every matrix is a numbered n × n slot of one flat array, since compiled code spends more on making
+views of small matrices than on multiplying them.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ...model.values import Array, Indices
+from ..jit import inner
+from .small_matrices import LEFT_T, PLAIN, RIGHT_T, combine, dot, invert, multiply
+
+# A gap of g steps takes up these slots: C, B and P as above, W, Aᵍ, and the noise Q_g that it
+# accumulates. Its cost after a posterior Σ is tr(W Σ) plus a constant.
+GAP_C, GAP_B, GAP_P, GAP_WEIGHT, GAP_POWER, GAP_NOISE = range(6)
+# The reading after the gap adds T and S: δYⱼ = T δYⱼ₋₁ Tᵀ, and Σⱼ's cost changes by −tr(S δYⱼ).
+TRANSFER, SENSITIVITY, PER_READING = range(6, 9)
+# The first slots hold a block's model, as `DecoupledBlocks` lays it out, and then scratch matrices.
+ONE_STEP, MODEL_G, MODEL_SLOTS = 0, 6, 7
+TEMP_1, TEMP_2, TEMP_3, ADJOINT, LAP = range(MODEL_SLOTS, MODEL_SLOTS + 5)
+FIRST_GAP = LAP + 3
+
+MAX_DOUBLINGS = 45
+DIFFERENCE_STEP = 1e-5
+
+
+@inner
+def collapse_gaps(n: int, model: Array, period: int, steps: Indices, m: Array) -> float:
+    """Put the gap before each reading in its slots. Returns the constant part of the lap's cost."""
+    for k in range(MODEL_SLOTS * n * n):
+        m[k] = model[k]
+    constant, before = 0.0, steps[len(steps) - 1] - period
+    for j in range(len(steps)):
+        gap, length, before = FIRST_GAP + PER_READING * j, steps[j] - before, steps[j]
+        for k in range(MODEL_G * n * n):
+            m[gap * n * n + k] = m[k]
+        own, bit = 0.0, 1
+        while 2 * bit <= length:
+            bit *= 2
+        while bit > 1:  # double the gap for each bit of its length, and add a step where it is set
+            bit //= 2
+            own *= 2
+            for extra in range(2 if length & bit else 1):
+                later = ONE_STEP if extra else gap
+                own += dot(n, m, later + GAP_WEIGHT, gap + GAP_NOISE)
+                _join(n, m, gap, later)
+                multiply(n, m, TEMP_1, 0.0, 1.0, later + GAP_WEIGHT, gap + GAP_POWER, PLAIN)
+                multiply(n, m, gap + GAP_WEIGHT, 1.0, 1.0, gap + GAP_POWER, TEMP_1, LEFT_T)
+                multiply(n, m, TEMP_1, 0.0, 1.0, later + GAP_POWER, gap + GAP_NOISE, PLAIN)
+                multiply(n, m, TEMP_2, 0.0, 1.0, TEMP_1, later + GAP_POWER, RIGHT_T)
+                combine(n, m, gap + GAP_NOISE, later + GAP_NOISE, 1.0, TEMP_2)
+                multiply(n, m, TEMP_1, 0.0, 1.0, later + GAP_POWER, gap + GAP_POWER, PLAIN)
+                combine(n, m, gap + GAP_POWER, TEMP_1, 0.0, TEMP_1)
+        constant += own
+    return constant
+
+
+@inner
+def coupled_cost(n: int, gammas: Array, m: Array) -> float:
+    """After `collapse_gaps`, the rest of the lap's cost in steady state: Σⱼ tr(Wⱼ₊₁ Yⱼ⁻¹).
+
+    Yⱼ = Pⱼ + γⱼ G − Bⱼ (Yⱼ₋₁ + Cⱼ)⁻¹ Bⱼᵀ, round the cycle. `gammas` is (readings,).
+    """
+    count = len(gammas)
+    for block in range(3):
+        combine(n, m, LAP + block, FIRST_GAP + block, 0.0, MODEL_G)
+    for j in range(count):
+        if j:
+            _join(n, m, LAP, FIRST_GAP + PER_READING * j)
+        combine(n, m, LAP + GAP_P, LAP + GAP_P, gammas[j], MODEL_G)
+    for _ in range(MAX_DOUBLINGS):  # until the start of the laps no longer shows at their end
+        if _join(n, m, LAP, LAP) < 1e-9:
+            break
+    else:
+        return math.inf
+    total = 0.0
+    for j in range(count):
+        gap, after = FIRST_GAP + PER_READING * j, FIRST_GAP + PER_READING * ((j + 1) % count)
+        invert(n, m, TEMP_1, LAP + GAP_P, 1.0, gap + GAP_C)
+        multiply(n, m, gap + TRANSFER, 0.0, 1.0, gap + GAP_B, TEMP_1, PLAIN)
+        combine(n, m, LAP + GAP_P, gap + GAP_P, gammas[j], MODEL_G)
+        multiply(n, m, LAP + GAP_P, 1.0, -1.0, gap + TRANSFER, gap + GAP_B, RIGHT_T)
+        invert(n, m, TEMP_1, LAP + GAP_P, 0.0, MODEL_G)
+        total += dot(n, m, after + GAP_WEIGHT, TEMP_1)
+        multiply(n, m, TEMP_2, 0.0, 1.0, after + GAP_WEIGHT, TEMP_1, PLAIN)
+        multiply(n, m, gap + SENSITIVITY, 0.0, 1.0, TEMP_1, TEMP_2, PLAIN)
+    return total
+
+
+@inner
+def add_coupled_derivatives(
+    n: int, period: int, gammas: Array, m: Array, slopes: Array, rows: Indices, hessian: Array
+) -> None:
+    """After `coupled_cost`, add the gradient, and the Hessian as differences of the gradient."""
+    count = len(gammas)
+    usual = (FIRST_GAP + PER_READING * count) * n * n
+    perturbed = usual + count
+    for j in range(-1, len(rows)):
+        if j >= 0 and rows[j] < 0:
+            continue
+        gamma = gammas[j]
+        if j >= 0:
+            gammas[j] += DIFFERENCE_STEP
+            coupled_cost(n, gammas, m)
+            gammas[j] = gamma
+        _gradient(n, count, m, usual if j < 0 else perturbed)
+        for k in range(count):
+            if j < 0:
+                slopes[k] += m[usual + k] / period
+            elif rows[k] >= 0:
+                half = (m[perturbed + k] - m[usual + k]) / (2 * DIFFERENCE_STEP * period)
+                hessian[rows[j], rows[k]] += half
+                hessian[rows[k], rows[j]] += half
+
+
+@inner
+def _gradient(n: int, count: int, m: Array, out: int) -> None:
+    """Write −tr(Lⱼ G) from `m[out]` on, where Lⱼ = Sⱼ + Tⱼ₊₁ᵀ Lⱼ₊₁ Tⱼ₊₁ round the cycle."""
+    last = FIRST_GAP + PER_READING * (count - 1)
+    for closing in (True, False):
+        for j in range(count - 1, -1, -1):
+            gap = FIRST_GAP + PER_READING * j
+            first = closing and gap == last
+            combine(
+                n,
+                m,
+                ADJOINT,
+                gap + SENSITIVITY,
+                0.0 if first else 1.0,
+                MODEL_G if first else ADJOINT,
+            )
+            m[out + j] = -dot(n, m, ADJOINT, MODEL_G)
+            multiply(n, m, TEMP_1, 0.0, 1.0, ADJOINT, gap + TRANSFER, PLAIN)
+            multiply(n, m, ADJOINT, 0.0, 1.0, gap + TRANSFER, TEMP_1, LEFT_T)
+            if first:
+                combine(n, m, TEMP_3, gap + TRANSFER, 0.0, MODEL_G)
+            elif closing:
+                multiply(n, m, TEMP_1, 0.0, 1.0, TEMP_3, gap + TRANSFER, PLAIN)
+                combine(n, m, TEMP_3, TEMP_1, 0.0, MODEL_G)
+        for _ in range(MAX_DOUBLINGS if closing else 0):  # Z is the lap's T: sum over all laps
+            if not dot(n, m, TEMP_3, TEMP_3) > 1e-14:
+                break
+            multiply(n, m, TEMP_1, 0.0, 1.0, ADJOINT, TEMP_3, PLAIN)
+            multiply(n, m, ADJOINT, 1.0, 1.0, TEMP_3, TEMP_1, LEFT_T)
+            multiply(n, m, TEMP_1, 0.0, 1.0, TEMP_3, TEMP_3, PLAIN)
+            combine(n, m, TEMP_3, TEMP_1, 0.0, MODEL_G)
+
+
+@inner
+def _join(n: int, m: Array, gap: int, later: int) -> float:
+    """Lengthen a gap's C, B and P by a later gap, by eliminating the state between the two.
+
+    Returns the largest relative amount by which that took P below the later gap's.
+    """
+    invert(n, m, TEMP_1, gap + GAP_P, 1.0, later + GAP_C)
+    multiply(n, m, TEMP_2, 0.0, 1.0, later + GAP_B, TEMP_1, PLAIN)
+    multiply(n, m, TEMP_3, 0.0, 1.0, TEMP_1, gap + GAP_B, PLAIN)
+    multiply(n, m, gap + GAP_C, 1.0, -1.0, gap + GAP_B, TEMP_3, LEFT_T)
+    multiply(n, m, TEMP_1, 0.0, 1.0, TEMP_2, later + GAP_B, RIGHT_T)
+    combine(n, m, gap + GAP_P, later + GAP_P, -1.0, TEMP_1)
+    multiply(n, m, TEMP_3, 0.0, 1.0, TEMP_2, gap + GAP_B, PLAIN)
+    combine(n, m, gap + GAP_B, TEMP_3, 0.0, TEMP_3)
+    change = 0.0
+    for i in range(0, n * n, n + 1):
+        change = max(change, abs(m[TEMP_1 * n * n + i] / m[(gap + GAP_P) * n * n + i]))
+    return change

@@ -9,7 +9,8 @@ sdppm_ros.save_plan(plan, "plan.json")
 The names here are the public API. Every other module is free to change.
 """
 
-from .estimation.periodic import evaluate
+from .estimation.filter import Filter
+from .estimation.periodic import covariances, evaluate
 from .formats.plan_file import load_plan, save_plan
 from .formats.scenario_file import load_scenario
 from .model.errors import InputError, NoPlanError, SdppmError
@@ -19,10 +20,15 @@ from .model.robot import Robot
 from .model.scenario import Scenario
 from .model.site import Site
 from .model.target import Target
+from .model.version import VERSION
 from .planning.checks import violations
-from .planning.planner import plan
+from .planning.planner import plan, solve_sequence
+from .report.plot import plot
+
+__version__ = VERSION
 
 __all__ = [
+    "Filter",
     "InputError",
     "NoPlanError",
     "Origin",
@@ -32,10 +38,13 @@ __all__ = [
     "SdppmError",
     "Site",
     "Target",
+    "covariances",
     "evaluate",
     "load_plan",
     "load_scenario",
     "plan",
+    "plot",
     "save_plan",
+    "solve_sequence",
     "violations",
 ]

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from ..model.errors import InputError, SdppmError
+from ..model.version import VERSION
 
 # Each is a module here, with add_arguments(parser) and run(args) -> exit code.
 COMMANDS = {
@@ -57,6 +58,7 @@ def _parser(chosen: list[str]) -> argparse.ArgumentParser:
         description="Plan a periodic path that keeps the estimation error of fixed targets low.",
         allow_abbrev=False,
     )
+    parser.add_argument("--version", action="version", version=f"sdppm {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)

@@ -13,9 +13,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model import matrices
+from ..model import matrices, values
 from ..model.plan import Plan
-from ..model.scenario import Scenario
+from ..model.scenario import Scenario, target_number
 from ..model.target import Target
 from ..model.values import Array
 from .blind import Gap, each_step, gap_of, triangular
@@ -34,7 +34,7 @@ def evaluate(
 
     Target i counts only the readings of robot `owners[i]`, by default robot 0.
     """
-    count = len(scenario.targets)
+    count = len(values.instance("scenario", scenario, Scenario).targets)
     served = (0,) * count if owners is None else tuple(owners)
     plan = Plan(scenario, tuple(paths), served, (0.0,) * count)  # type: ignore[arg-type]
     sensed = zip(scenario.targets, sense_plan(plan), strict=True)
@@ -54,7 +54,17 @@ def mean_variances(target: Target, sensing: Sensing) -> Array:
     return np.full(target.size, np.inf) if steady is None else steady[1]
 
 
-def covariances(target: Target, gammas: ArrayLike) -> Array:
+def covariances(plan: Plan, name: str) -> Array:
+    """A target's steady posterior covariance at each step of its robot's lap, (τ, n, n).
+
+    It is infinite where there is no steady state.
+    """
+    number = target_number(values.instance("plan", plan, Plan).scenario, name)
+    target = plan.scenario.targets[number]
+    return lap_covariances(target, target.quality(plan.paths[plan.owners[number]]))
+
+
+def lap_covariances(target: Target, gammas: ArrayLike) -> Array:
     """The steady posterior covariance at each step of a lap with these γ; infinite if none."""
     sensing = Sensing.from_lap(np.asarray(gammas, dtype=float))
     steady = steady_state(target, sensing)

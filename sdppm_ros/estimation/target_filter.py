@@ -8,11 +8,12 @@ from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
 
 from ..model.values import Array
 from .kalman import Belief, Kalman
 
+GATE = 6.0  # standard deviations, by default
+LATE_WINDOW = 3.0  # seconds by which a reading may be late, by default
 JUMP_AFTER = 3  # this many outliers in a row are taken for a real jump in the state
 _GUESS_SLACK = 100  # the gate is this much wider round a prior, whose level users often leave at 0
 
@@ -108,8 +109,15 @@ class TargetFilter:
         return Posterior(self.kalman.update(belief, z, gamma), step, reading.stamp, False)
 
 
+def step_of(time: float, step_time: float) -> int:
+    """The step that holds `time`. A stamp rounded down to the nanosecond stays in its step."""
+    return math.floor((time + 1e-6) / step_time)
+
+
 def _chi_squared_limit(gate: float, outputs: int) -> float:
     if not gate:
         return math.inf
+    from scipy.special import chdtri
+
     tail = math.erfc(gate / math.sqrt(2))
     return float(chdtri(outputs, tail)) if tail else gate * gate

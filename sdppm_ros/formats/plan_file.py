@@ -21,6 +21,8 @@ FORMAT = 1
 
 def load_plan(path: FilePath, scenario: Scenario | None = None) -> Plan:
     """Read a plan file, and work out what its paths cost in `scenario`, or else in its own."""
+    if scenario is not None:
+        values.instance("scenario", scenario, Scenario)
     return load_with_stated_cost(path, scenario)[0]
 
 
@@ -37,7 +39,7 @@ def load_with_stated_cost(path: FilePath, scenario: Scenario | None) -> tuple[Pl
 
 def save_plan(plan: Plan, path: FilePath) -> None:
     """Write a plan file. If that fails, any old file stays whole."""
-    write_atomically(path, plan_to_json(plan) + "\n")
+    write_atomically(path, plan_to_json(values.instance("plan", plan, Plan)) + "\n")
 
 
 def plan_from_json(text: str) -> Plan:

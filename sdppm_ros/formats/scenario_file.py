@@ -26,8 +26,9 @@ SCENARIO_KEYS = (
 )
 ROBOT_KEYS = tuple(field.name for field in fields(Robot))
 PLACE_KEYS = ("name", "position", "lat", "lon")
-MODEL_KEYS = tuple(field.name for field in fields(Target) if field.name not in PLACE_KEYS)
-DEFAULT_KEYS = (*MODEL_KEYS, *plain_words.MATRIX_OF)
+DEFAULT_KEYS = tuple(f.name for f in fields(Target) if f.repr and f.name not in PLACE_KEYS)
+MODEL_KEYS = tuple(key for key in DEFAULT_KEYS if key not in plain_words.MATRIX_OF)
+_ADVICE = "; give it here or in defaults"
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -62,7 +63,6 @@ def parse_scenario(document: Any, folder: Path = Path()) -> Scenario:
 
 def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
     """The scenario resolved to metres, matrices and polygons, so that it needs no other file."""
-    site = scenario.site
     defaults = {} if scenario.defaults is None else _model_to_dict(scenario.defaults)
     robot = {key: _listed(value) for key, value in asdict(scenario.robot).items()}
     document = {
@@ -73,9 +73,7 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
         "robot": {key: value for key, value in robot.items() if value is not None},
         "defaults": {key: value for key, value in defaults.items() if value is not None},
         "targets": [_target_to_dict(target, defaults) for target in scenario.targets],
-        "keep_out": [_rings(zone)[0] for zone in site.keep_out],
-        "geofence": site.geofence and _rings(site.geofence)[0],
-        "mapped": [_rings(zone) for zone in site.mapped],
+        **_site_to_dict(scenario.site),
         "origin": scenario.origin and asdict(scenario.origin),
     }
     return {key: value for key, value in document.items() if value or key == "targets"}
@@ -128,10 +126,9 @@ class _Models:
         if model not in self._seen:
             with within(f"target {values.brief(name)}"):
                 keys = self._resolved(own)
-                for key in self._missing(keys):
-                    words = {matrix: word for word, matrix in plain_words.MATRIX_OF.items()}
-                    other = f" (or {words[key]})" if key in words else ""
-                    raise InputError(f"{key}{other} is missing; give it here or in defaults")
+                if "radius" not in keys:
+                    raise InputError(f"radius is missing{_ADVICE}")
+                plain_words.check_complete(keys, _ADVICE)
             self._seen[model] = Target(name, position, **keys)
         return self._seen[model].placed(name, position)
 
@@ -139,7 +136,7 @@ class _Models:
         """The model for targets that arrive later, if the defaults make a whole one."""
         with within("defaults"):
             keys = self._resolved({})
-        if self._missing(keys):
+        if not keys.keys() >= {"radius", "A", "Q", "R"}:
             return None
         try:
             return Target("defaults", (0, 0), **keys)
@@ -150,20 +147,15 @@ class _Models:
 
     def _resolved(self, own: dict[str, Any]) -> dict[str, Any]:
         inherited = dict(self._defaults)
+        for level in (own, inherited):
+            plain_words.check_one_form(level)
         for pair in plain_words.MATRIX_OF.items():
-            for level in (own, inherited):
-                if all(level.get(key) is not None for key in pair):
-                    raise InputError(f"give {pair[0]} or {pair[1]}, not both")
             if any(key in own for key in pair):
                 inherited = {key: value for key, value in inherited.items() if key not in pair}
         keys = {key: value for key, value in (inherited | own).items() if value is not None}
         if isinstance(keys.get("optional"), str):
             keys["optional"] = _TRUTH.get(keys["optional"].lower(), keys["optional"])
         return plain_words.to_matrices(keys, self._step_time)
-
-    @staticmethod
-    def _missing(keys: dict[str, Any]) -> list[str]:
-        return [key for key in ("radius", "Q", "A", "R") if key not in keys]
 
 
 def _target(number: int, entry: Any, models: _Models, places: _Places) -> Target:
@@ -211,6 +203,19 @@ def _mapped(entry: Any) -> shapely.Polygon:
     if min(map(len, rings), default=0) < 3:
         raise InputError("a mapped obstacle is its outline, then its holes, of 3 or more corners")
     return shapely.Polygon(rings[0], rings[1:])
+
+
+def _site_to_dict(site: Site) -> dict[str, Any]:
+    """Only `mapped` has holes in a file. So a zone with holes goes there, and a hole in the fence
+    becomes a zone to keep out of.
+    """
+    zones = [_rings(zone) for zone in site.keep_out]
+    fence, *holes = _rings(site.geofence) if site.geofence else [None]
+    return {
+        "keep_out": [rings[0] for rings in zones if len(rings) == 1] + holes,
+        "geofence": fence,
+        "mapped": [*map(_rings, site.mapped), *(rings for rings in zones if len(rings) > 1)],
+    }
 
 
 def _target_to_dict(target: Target, defaults: dict[str, Any]) -> dict[str, Any]:

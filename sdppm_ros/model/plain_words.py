@@ -20,6 +20,8 @@ def to_matrices(keys: Mapping[str, Any], step_time: float) -> dict[str, Any]:
     Each quantity is an Ornstein-Uhlenbeck process, sampled exactly: with time constant T,
     A = exp(−step_time / T) and Q = drift² T (1 − A²) / 2. Without one it is a random walk.
     """
+    keys = {key: value for key, value in keys.items() if value is not None}
+    check_one_form(keys)
     words = {word: _quantities(word, keys[word]) for word in MATRIX_OF if word in keys}
     result = {key: value for key, value in keys.items() if key not in MATRIX_OF}
     lists = {word: len(array) for word, array in words.items() if array.ndim}
@@ -38,11 +40,27 @@ def to_matrices(keys: Mapping[str, Any], step_time: float) -> dict[str, Any]:
     return result
 
 
+def check_one_form(keys: Mapping[str, Any]) -> None:
+    """Refuse a plain word beside the matrix that it stands for."""
+    for word, matrix in MATRIX_OF.items():
+        if keys.get(word) is not None and keys.get(matrix) is not None:
+            raise InputError(f"give {word} or {matrix}, not both")
+
+
+def check_complete(keys: Mapping[str, Any], advice: str = "") -> None:
+    """After `to_matrices`, refuse a model that lacks one."""
+    for word in ("drift", "time_constant", "noise"):
+        if MATRIX_OF[word] not in keys:
+            raise InputError(f"{MATRIX_OF[word]} (or {word}) is missing{advice}")
+
+
 def _quantities(word: str, value: Any) -> Array:
     def one(entry: Any) -> float:
         random_walk = word == "time_constant" and entry in (None, "none", "None")
         return np.inf if random_walk else values.positive(word, entry)
 
+    if isinstance(value, (tuple, np.ndarray)):
+        value = np.asarray(value, dtype=object).tolist()
     if value == []:
         raise InputError(f"{word} is an empty list; give one number for each quantity")
     return np.array([one(entry) for entry in value] if isinstance(value, list) else one(value))

@@ -46,6 +46,7 @@ class Plan:
     search: SearchReport | None = None
 
     def __post_init__(self) -> None:
+        values.instance("scenario", self.scenario, Scenario)
         paths = tuple(values.points("waypoints", path) for path in self.paths)
         robots, targets = self.scenario.robot.count, len(self.scenario.targets)
         if len(paths) != robots:

@@ -6,17 +6,18 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import values
-from .errors import InputError
+from .errors import InputError, suggest, within
 from .limits import MAX_PERIOD, MAX_TARGETS
 from .origin import Origin
 from .robot import Robot
 from .site import Site
-from .target import Target
+from .target import Target, sampled
 from .values import Array
 
 OBJECTIVES = ("sum", "worst")
@@ -39,10 +40,21 @@ class Scenario:
     origin: Origin | None = None
 
     def __post_init__(self) -> None:
+        step_time = values.positive("step_time", self.step_time)
+        if not isinstance(self.targets, Iterable):
+            raise InputError(f"targets must be a list, not {values.brief(self.targets)}")
+
+        def checked(key: str, target: Any) -> Target:
+            return sampled(values.instance(key, target, Target), step_time)
+
         values.settle(
             self,
-            step_time=values.positive("step_time", self.step_time),
-            targets=tuple(self.targets),
+            step_time=step_time,
+            robot=values.instance("robot", self.robot, Robot),
+            targets=tuple(checked("each target", target) for target in self.targets),
+            defaults=None if self.defaults is None else checked("defaults", self.defaults),
+            site=values.instance("site", self.site, Site),
+            origin=_origin(self.origin),
             objective=values.choice("objective", self.objective, OBJECTIVES),
         )
         frame = self.frame_id
@@ -90,6 +102,22 @@ class Scenario:
             site=self.site.moved(offset, yaw),
             origin=self.origin and self.origin.moved(offset, yaw),
         )
+
+
+def _origin(given: Any) -> Origin | None:
+    """An Origin, which may also be given as (lat, lon) or (lat, lon, yaw)."""
+    if isinstance(given, (tuple, list)) and len(given) in (2, 3):
+        with within("origin"):
+            return Origin(*given)
+    return None if given is None else values.instance("origin", given, Origin)
+
+
+def target_number(scenario: Scenario, name: str) -> int:
+    """The place of the target with this name among the scenario's."""
+    names = [target.name for target in scenario.targets]
+    if name not in names:
+        raise InputError(f"there is no target {values.brief(name)}.{suggest(str(name), names)}")
+    return names.index(name)
 
 
 def total_cost(scenario: Scenario, costs: Iterable[float]) -> float:

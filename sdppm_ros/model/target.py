@@ -3,17 +3,36 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import matrices, sensor, values
+from . import matrices, plain_words, sensor, values
 from .errors import InputError, within
 from .limits import MAX_MAGNITUDE
 from .values import Array
+
+_DERIVABLE = ("A", "Q", "R", "initial_covariance")
+
+
+class _Sampling(NamedTuple):
+    """The step that a target's plain words were sampled at, and the matrices that this gave.
+
+    `dataclasses.replace` hands those matrices back to the constructor, which must not take them for
+    the user's own.
+    """
+
+    step_time: float
+    matrices: tuple[Array, ...]
+
+    def made(self, value: Any) -> bool:
+        return any(value is matrix for matrix in self.matrices)
+
+
+_ONE_SECOND = _Sampling(1.0, ())
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -25,6 +44,9 @@ class Target:
 
     γ is the `quality` of the robot's position. A matrix may be given as a number (that multiple
     of I), a flat list (its diagonal) or a list of rows. Lengths are metres and times seconds.
+
+    `time_constant`, `drift` and `noise` may stand in for A, Q and R, as in a scenario file. Those
+    matrices then describe a step of one second, and in a `Scenario` a step of its `step_time`.
     """
 
     name: str
@@ -41,6 +63,10 @@ class Target:
     max_wait: float | None
     min_dwell: float | None
     optional: bool
+    drift: ArrayLike | None
+    time_constant: ArrayLike | None
+    noise: ArrayLike | None
+    _sampling: _Sampling = field(repr=False)
 
     def __init__(
         self,
@@ -48,9 +74,9 @@ class Target:
         position: ArrayLike,
         radius: float,
         *,
-        A: ArrayLike,
-        Q: ArrayLike,
-        R: ArrayLike,
+        A: ArrayLike | None = None,
+        Q: ArrayLike | None = None,
+        R: ArrayLike | None = None,
         H: ArrayLike = 1.0,
         weight: ArrayLike = 1.0,
         mean: ArrayLike = 0.0,
@@ -59,9 +85,20 @@ class Target:
         max_wait: float | None = None,
         min_dwell: float | None = None,
         optional: bool = False,
+        drift: ArrayLike | None = None,
+        time_constant: ArrayLike | None = None,
+        noise: ArrayLike | None = None,
+        _sampling: _Sampling = _ONE_SECOND,
     ) -> None:
         self._place(name, position)
+        words = {"time_constant": time_constant, "drift": drift, "noise": noise}
+        given = {"A": A, "Q": Q, "R": R, "initial_covariance": initial_covariance}
+        given = {key: value for key, value in given.items() if not _sampling.made(value)}
         with within(f"target {name!r}"):
+            sensor_matrix = {} if np.ndim(values.numbers("H", H)) == 0 else {"H": H}
+            keys = plain_words.to_matrices(given | words | sensor_matrix, _sampling.step_time)
+            plain_words.check_complete(keys)
+            A, Q, R = keys["A"], keys["Q"], keys["R"]
             size = matrices.state_size(A, Q, H)
             H = matrices.matrix("H", H, size, square=False)
             start = mean if initial_state is None else initial_state
@@ -82,13 +119,25 @@ class Target:
                 max_wait=max_wait,
                 min_dwell=min_dwell,
                 optional=optional,
+                **words,
             )
             self._check()
-            if initial_covariance is None:
+            if given.get("initial_covariance") is None:
                 prior = self._ignorance()
             else:
                 prior = matrices.covariance("initial_covariance", initial_covariance, size)
-            values.settle(self, initial_covariance=prior)
+            values.settle(self, initial_covariance=prior, _sampling=_ONE_SECOND)
+        if self._is_in_plain_words:
+            derived = [key for key in _DERIVABLE if given.get(key) is None]
+            made = tuple(getattr(self, key) for key in derived)
+            values.settle(self, _sampling=_Sampling(_sampling.step_time, made))
+
+    def __init_subclass__(cls) -> None:
+        if "quality" in vars(cls):
+            raise InputError(
+                f"{cls.__name__} overrides Target.quality. The planner's compiled code would not "
+                "see that, and the plan would be made for another sensor"
+            )
 
     @property
     def size(self) -> int:
@@ -119,6 +168,10 @@ class Target:
         twin = copy.copy(self)
         twin._place(name, position)
         return twin
+
+    @property
+    def _is_in_plain_words(self) -> bool:
+        return any(getattr(self, word) is not None for word in plain_words.MATRIX_OF)
 
     def _place(self, name: Any, position: ArrayLike) -> None:
         if not isinstance(name, str) or not name or "/" in name:
@@ -156,3 +209,10 @@ class Target:
         while np.abs(power).max() > 1e-9:
             spread, power = spread + power @ spread @ power.T, power @ power
         return values.read_only((spread + spread.T) / 2)
+
+
+def sampled(target: Target, step_time: float) -> Target:
+    """The target with its plain words, if it has any, turned into matrices for this step."""
+    if not target._is_in_plain_words or target._sampling.step_time == step_time:
+        return target
+    return replace(target, _sampling=target._sampling._replace(step_time=step_time))

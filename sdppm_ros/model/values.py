@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import reprlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ from .limits import MAX_COORDINATE, MAX_MAGNITUDE
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+Kind = TypeVar("Kind")
 
 
 def numbers(key: str, value: Any) -> Array:
@@ -71,6 +73,16 @@ def choice(key: str, value: Any, known: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in known:
         raise InputError(f"{key} cannot be {brief(value)}.{suggest(str(value), known)}")
     return value
+
+
+def instance(key: str, value: Any, kind: type[Kind]) -> Kind:
+    """An object of one of our classes. For a file's name, the error says what reads the file."""
+    if isinstance(value, kind):
+        return value
+    name = kind.__name__
+    is_file = isinstance(value, (str, os.PathLike)) and name in ("Scenario", "Plan")
+    hint = f"; read the file with load_{name.lower()}()" if is_file else ""
+    raise InputError(f"{key} must be of the class {name}, not {brief(value)}{hint}")
 
 
 def point(key: str, value: Any) -> Array:

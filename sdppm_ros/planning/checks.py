@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..estimation.sensing import Sensing, sense_plan
+from ..model import values
 from ..model.errors import NoPlanError
 from ..model.plan import Plan
 from ..model.scenario import Scenario
@@ -23,6 +24,7 @@ TOLERANCE = 1 + 1e-9
 
 def violations(plan: Plan) -> list[str]:
     """A sentence for each limit that a plan breaks, and each demand that it does not meet."""
+    values.instance("plan", plan, Plan)
     return [*broken_limits(plan), *unmet_demands(plan)]
 
 

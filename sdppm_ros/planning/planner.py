@@ -1,15 +1,16 @@
-"""The planner's one entry point. What it needs is imported only once it is called."""
+"""The planner's entry points. What they need is imported only once they are called."""
 
 from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 
 from ..model import values
 from ..model.errors import InputError
+from ..model.limits import MAX_PERIOD
 from ..model.plan import Plan, SearchReport
-from ..model.scenario import Scenario
+from ..model.scenario import Scenario, target_number
 from .budget import Budget
 
 SEARCHES = ("fast", "paper")
@@ -50,6 +51,9 @@ def plan(
         InputError: If an argument is wrong, or a lap would be longer than the limit.
         NoPlanError: If no plan meets the scenario's demands. It names the nearest that one does.
     """
+    values.instance("scenario", scenario, Scenario)
+    if start is not None:
+        values.instance("start", start, Plan)
     search = values.choice("search", search, SEARCHES)
     usual_solver, cores = "native" if search == "fast" else "clarabel", os.cpu_count() or 1
     solver = values.choice("solver", solver or usual_solver, SOLVERS)
@@ -94,6 +98,50 @@ def plan(
     report = SearchReport(budget.iterations, budget.elapsed(), budget.stop_reason, history)
     values.settle(best, search=report)  # the same object that `on_plan` was last given
     return best
+
+
+def solve_sequence(
+    scenario: Scenario,
+    names: Sequence[str],
+    *,
+    legs: Sequence[int] | None = None,
+    solver: str | None = None,
+) -> Plan:
+    """The paper's lower level: the best path for one visiting sequence.
+
+    The plan's first step reads `names[0]`. Its cost is exact, so it also counts any disc that the
+    path only passes through. `max_wait`, `min_dwell` and `endurance` are not sought: `violations`
+    tells whether they are met.
+
+    Args:
+        scenario: For one robot.
+        names: The target of each sensing step, in order. Repeat a name to stay longer.
+        legs: The steps from each entry to the next, and from the last to the first. By default
+            the paper's, lengthened until they can be flown, with no step to spare.
+        solver: "clarabel" (the default) or "scs" for the SDP, or "native".
+
+    Raises:
+        InputError: If an argument is wrong, or a target that is not optional is left out.
+        NoPlanError: If the legs cannot be flown, or the readings leave an error unbounded.
+    """
+    check_plannable(values.instance("scenario", scenario, Scenario))
+    solver = values.choice("solver", solver or "clarabel", SOLVERS)
+    if scenario.robot.count > 1:
+        raise InputError(f"a sequence is one robot's, but robot.count is {scenario.robot.count}")
+    if isinstance(names, str) or not isinstance(names, Iterable) or not len(names := list(names)):
+        raise InputError(f"names must be a list of targets' names, not {values.brief(names)}")
+    sequence = tuple(target_number(scenario, name) for name in names)
+    for target in scenario.targets:
+        if target.must_be_visited and target.name not in names:
+            raise InputError(f"names must hold {target.name!r}, since that target is not optional")
+    if legs is not None:
+        if values.numbers("legs", legs).shape != (len(sequence),):
+            raise InputError(f"legs must have one number for each of the {len(sequence)} names")
+        legs = [values.whole("a leg", steps, 1, MAX_PERIOD) for steps in legs]
+
+    from .search.paper.single_sequence import solve_one
+
+    return solve_one(scenario, sequence, legs, solver)
 
 
 def check_plannable(scenario: Scenario) -> None:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from ..estimation.periodic import covariances
+from ..estimation.periodic import lap_covariances
 from ..formats.files import FilePath, write_atomically
 from ..model.errors import InputError
 from ..model.plan import Plan
@@ -37,7 +37,12 @@ def check_picture_name(file: FilePath) -> None:
 
 
 def plot_plan(plan: Plan, file: FilePath, flown: Sequence[ArrayLike] | None = None) -> None:
-    """Save the plan from above, beside each target's error over a lap.
+    """Save `plan_figure` as a picture."""
+    _save(plan_figure(plan, flown), file)
+
+
+def plan_figure(plan: Plan, flown: Sequence[ArrayLike] | None = None) -> Figure:
+    """The plan from above, beside each target's error over a lap.
 
     `flown` holds one (k, 2) track for each robot, to draw over its path.
     """
@@ -57,7 +62,7 @@ def plot_plan(plan: Plan, file: FilePath, flown: Sequence[ArrayLike] | None = No
     site.set_title(f"{count}, {longest} {max(laps):.5g} s, cost {plan.cost:.4g}", loc="left")
     lap.set_title("Uncertainty over a lap", loc="left")
     lap.set(xlabel="time in the lap (s)", xlim=(0, max(laps)))
-    _save(figure, file)
+    return figure
 
 
 def plot_scenario(scenario: Scenario, file: FilePath) -> None:
@@ -87,7 +92,7 @@ def _errors(plan: Plan, index: int) -> Array:
     target, path = plan.scenario.targets[index], plan.paths[plan.owners[index]]
     if not np.isfinite(plan.costs[index]):
         return np.full(len(path), np.nan)
-    errors = np.sqrt(np.trace(covariances(target, target.quality(path)), axis1=1, axis2=2))
+    errors = np.sqrt(np.trace(lap_covariances(target, target.quality(path)), axis1=1, axis2=2))
     return np.where(np.isfinite(errors), errors, np.nan)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimation.kalman import Belief, Kalman
-from ..estimation.periodic import covariances
+from ..estimation.periodic import lap_covariances
 from ..model import matrices
 from ..model.errors import NoPlanError
 from ..model.plan import Plan
@@ -82,7 +82,7 @@ class _Ensemble:
         self._unstable = not matrices.is_stable(target.A)
         start = int(np.argmax(gammas))
         self._gammas = np.roll(gammas, -start - 1)
-        root = self._kalman.belief(target.mean, covariances(target, gammas)[start]).root
+        root = self._kalman.belief(target.mean, lap_covariances(target, gammas)[start]).root
         self._belief = Belief(np.zeros((runs, target.size)), root)
         self._deviation = rng.standard_normal((runs, target.size)) @ root.T
 

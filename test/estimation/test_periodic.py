@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 from sdppm_ros import Target, evaluate
-from sdppm_ros.estimation.periodic import covariances, target_cost
+from sdppm_ros.estimation.periodic import lap_covariances, target_cost
 from sdppm_ros.estimation.sensing import Sensing
 from support.reference import example, kalman_cost, kalman_lap, plan_cost, precise_cost
 
@@ -34,7 +34,7 @@ def test_the_cost_of_any_path_is_the_kalman_filters(name):
 def test_the_covariance_at_every_step_is_the_kalman_filters(target):
     gammas = np.zeros(23)
     gammas[[3, 4, 5, 16]] = 0.2, 1.0, 0.6, 0.4
-    assert np.allclose(covariances(target, gammas), kalman_lap(target, gammas), rtol=1e-8)
+    assert np.allclose(lap_covariances(target, gammas), kalman_lap(target, gammas), rtol=1e-8)
 
 
 def test_models_that_are_nearly_alike_each_get_their_own_cost():

@@ -53,16 +53,24 @@ def random_problem(seed, objective):
 
 
 @pytest.mark.parametrize("objective", ["sum", "worst"])
-@pytest.mark.parametrize("seed", range(12))
-def test_the_native_solver_equals_clarabel_on_random_schedules(seed, objective):
+def test_the_native_solver_equals_clarabel_on_random_schedules(objective):
+    skipped = [seed for seed in range(12) if not equals_clarabel(seed, objective)]
+    print("Clarabel's value was inexact for the seeds", skipped)
+    assert len(skipped) <= 3
+
+
+def equals_clarabel(seed, objective):
+    """Check the native solver. Returns whether Clarabel's own value was exact enough to compare."""
     problem, schedule = random_problem(seed, objective)
     native, conic = (lower.solve(solver, problem, schedule) for solver in ("native", "clarabel"))
     assert schedule.overshoot(native.path) < MARGIN
     assert native.value == pytest.approx(scheduled_cost(problem, schedule, native.path), rel=1e-8)
     exact = scheduled_cost(problem, schedule, conic.path)
-    if conic.value == pytest.approx(exact, rel=1e-7):
+    is_exact = conic.value == pytest.approx(exact, rel=1e-7)
+    if is_exact:
         assert native.value == pytest.approx(conic.value, rel=1e-6)
     assert native.value <= exact * (1 + 1e-7)
+    return is_exact
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from ...estimation.bank import FilterBank
-from ...estimation.target_filter import JUMP_AFTER, Reading, Verdict
+from ...estimation.target_filter import JUMP_AFTER, Reading, Verdict, step_of
 from ...model.sensor import Coverage
 from ...model.target import Target
 from ...model.values import Array
@@ -51,8 +50,8 @@ class Estimator:
         self.lap_costs = None
 
     def step_of(self, time: float) -> int:
-        """The step that holds `time`. A stamp rounded down to the nanosecond stays in its step."""
-        return math.floor((time + 1e-6) / self.step_time)
+        """The step that holds `time`."""
+        return step_of(time, self.step_time)
 
     def is_jump_back(self, now: float) -> bool:
         """Whether the clock has gone back by more than a reading may be late."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...estimation.kalman import OBSERVATION_MODELS
+from ...estimation.target_filter import GATE, LATE_WINDOW
 from ...model import values
 from ...model.errors import within
 from ...model.limits import MAX_ROBOTS
@@ -40,8 +41,8 @@ class Settings:
 
     observation_model: str = "calibrated"
     reading_topics: tuple[str, ...] = ()
-    gate: float = 6.0
-    late_window: float = 3.0
+    gate: float = GATE
+    late_window: float = LATE_WINDOW
 
     odom_timeout: float = 0.5
     odom_offset: tuple[float, ...] = ()

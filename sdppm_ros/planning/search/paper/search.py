@@ -6,18 +6,17 @@ import math
 import time
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ...budget import Budget
 from ...constraints.constraint_set import ConstraintSet
 from ...geometry.roadmap import Roadmap
 from ...problem.robot_problem import RobotProblem
-from ...problem.schedule import DISC_RADIUS, Schedule
+from ...problem.schedule import Schedule
 from ...solvers import lower
 from ..incumbent import Incumbent
 from ..patrol import TOUR_KICKS, robot_tours
-from .sequences import leg_steps, sequences
-from .timing import flyable
+from .sequences import sequences
+from .timing import flyable, least_legs
 
 ENOUGH = 0.999  # a cost must fall below this share for another solve to be worth it
 
@@ -26,8 +25,7 @@ def search_sequences(roadmap: Roadmap, solver: str, budget: Budget, incumbent: I
     """Offer the plan of each sequence until the budget is spent. The first is always offered."""
     scenario = roadmap.scenario
     problem = RobotProblem(roadmap, range(len(scenario.targets)))
-    distances = roadmap.table if len(roadmap.table) else cdist(roadmap.stops, roadmap.stops)
-    xi = leg_steps(distances / scenario.step_length, problem.discs[:, DISC_RADIUS])
+    xi = least_legs(problem)
     (tour,) = robot_tours(roadmap, np.zeros(len(xi), dtype=np.int64), TOUR_KICKS)
     record = math.inf  # among the sequences' first schedules
     for iteration, sequence in enumerate(sequences(xi, tuple(tour.tolist())), start=1):

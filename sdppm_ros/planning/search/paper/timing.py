@@ -8,40 +8,64 @@ from collections.abc import Iterator
 
 import cvxpy as cp
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ....estimation.periodic import target_cost
 from ....estimation.sensing import Sensing
-from ....model.values import Indices
+from ....model.values import Array, Indices
 from ...budget import Budget
 from ...constraints.constraint_set import ConstraintSet
 from ...constraints.visits import VISIT_GAMMA
 from ...geometry.time_parametrisation import check_period, timed_tour
 from ...problem.robot_problem import RobotProblem
-from ...problem.schedule import BOUND, DISC_RADIUS, MIX, Schedule
+from ...problem.schedule import BOUND, DISC_RADIUS, MIX, ROUND, Schedule
 from ...solvers.sdp import PathVariables, run
-from .sequences import Sequence, legs_of
+from .sequences import Sequence, leg_steps, legs_of
 
 ROOM = 1e-4  # steps by which every leg must be able to fall short of its limit
 
 
-def schedule_of(problem: RobotProblem, sequence: Sequence, legs: Indices) -> Schedule:
+def schedule_of(problem: RobotProblem, sequence: Sequence, legs: Indices) -> Schedule | None:
     """The schedule with one sensing step for each entry, and `legs` steps to the next entry.
 
-    Each target's middle reading must be a good one, or its optimum could lie on the rim.
+    Each target's middle reading must be a good one, or its optimum could lie on the rim. None if
+    obstacles or the turn rate leave no convex set round the direct route.
     """
     period, targets = int(legs.sum()), np.array(sequence)
     check_period(problem.scenario, period)
-    steps = np.cumsum(legs) - legs
-    guess = np.repeat(problem.discs[targets, :DISC_RADIUS], legs, axis=0)
     starts = np.append(0, np.cumsum(np.bincount(targets, minlength=len(problem.discs))))
-    least_gammas = np.zeros(len(steps))
+    least_gammas = np.zeros(len(legs))
     least_gammas[(starts[:-1] + starts[1:])[np.diff(starts) > 0] // 2] = VISIT_GAMMA
-    by_target = steps[np.argsort(targets, kind="stable")]
-    schedule = ConstraintSet(problem).schedule(
-        guess, np.ones(period, dtype=bool), starts, by_target, least_gammas
-    )
-    assert schedule is not None  # only obstacles and turns can refuse a guess
-    return schedule
+    steps = (np.cumsum(legs) - legs)[np.argsort(targets, kind="stable")]
+    guess, free = _guess(problem, sequence, legs), np.ones(period, dtype=bool)
+    return ConstraintSet(problem).schedule(guess, free, starts, steps, least_gammas)
+
+
+def with_feasible_guess(
+    problem: RobotProblem, sequence: Sequence, legs: Indices
+) -> tuple[Schedule | None, int]:
+    """The schedule with a guess that keeps its limits, if there is one; and its tightest leg.
+
+    It finds the least stretch of every step that makes the schedule feasible. The tightest leg is
+    the one with the largest multiplier, or −1 if no stretch will do.
+    """
+    if (schedule := schedule_of(problem, sequence, legs)) is None:
+        return None, -1
+    is_motion = schedule.cones[:, MIX + 1] != 0
+    variables, stretch = PathVariables(schedule), cp.Variable()
+    room = ROOM * ~is_motion * np.abs(schedule.cones[:, BOUND])
+    limits = variables.limits(stretch * is_motion - room)
+    if not run(cp.Problem(cp.Minimize(stretch), limits), "clarabel"):
+        return None, -1
+    is_round = schedule.cones[:, ROUND] != 0
+    multipliers = np.zeros(len(is_round))
+    multipliers[is_round] = limits[0].dual_value
+    middles = schedule.cone_steps[:, 1]
+    entries = np.searchsorted(np.cumsum(legs), middles, side="right")
+    tightest = int(np.argmax(np.bincount(entries, multipliers * is_motion, len(legs))))
+    if stretch.value >= -ROOM:
+        return None, tightest
+    return schedule._replace(guess=schedule.filled(variables.path())), tightest
 
 
 def flyable(
@@ -53,23 +77,35 @@ def flyable(
     times them cannot be flown. The tightest leg is lengthened until one can, and then again.
     """
     sequence = _observable(problem, sequence, xi)
-    if problem.has_path_constraints or any(t.max_wait or t.min_dwell for t in problem.targets):
+    legs, tightest = legs_of(sequence, xi), 0
+    if not problem.has_path_constraints and not any(
+        t.max_wait or t.min_dwell for t in problem.targets
+    ):
+        while budget.seconds_left() and tightest >= 0:
+            schedule, tightest = with_feasible_guess(problem, sequence, legs)
+            if schedule:
+                yield schedule
+            legs[tightest] += 1
+    if not budget.cancelled:
         yield from _stop_and_go(problem, sequence)
-        return
-    legs = legs_of(sequence, xi)
-    while not budget.cancelled:
-        schedule = schedule_of(problem, sequence, legs)
-        is_leg = schedule.cones[:, MIX + 1] < 0
-        variables, stretch = PathVariables(schedule), cp.Variable()
-        limits = variables.limits(stretch * is_leg - ROOM * ~is_leg * schedule.cones[:, BOUND])
-        least_stretch = cp.Problem(cp.Minimize(stretch), limits)
-        if not budget.seconds_left() or not run(least_stretch, "clarabel"):
-            yield from _stop_and_go(problem, sequence)
-            return
-        if stretch.value < -ROOM:
-            yield schedule._replace(guess=schedule.filled(variables.path()))
-        tightest = np.argmax(limits[0].dual_value * is_leg)
-        legs[np.searchsorted(np.cumsum(legs), schedule.cone_steps[tightest, 1], side="right")] += 1
+
+
+def least_legs(problem: RobotProblem) -> Indices:
+    """ξ (n, n) for a problem of all the targets."""
+    roadmap = problem.roadmap
+    distances = roadmap.table if len(roadmap.table) else cdist(roadmap.stops, roadmap.stops)
+    return leg_steps(distances / problem.scenario.step_length, problem.discs[:, DISC_RADIUS])
+
+
+def _guess(problem: RobotProblem, sequence: Sequence, legs: Indices) -> Array:
+    """Waypoints (τ, 2) that are spread evenly along the route of each leg."""
+    parts = []
+    for start, goal, steps in zip(sequence, np.roll(sequence, -1), legs, strict=True):
+        corners = problem.to_steps(problem.roadmap.leg(start, goal))
+        along = np.append(0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T)))
+        wanted = np.arange(steps) / steps * along[-1]
+        parts.append(np.column_stack([np.interp(wanted, along, axis) for axis in corners.T]))
+    return np.vstack(parts)
 
 
 def _observable(problem: RobotProblem, sequence: Sequence, xi: Indices) -> Sequence:

@@ -1,0 +1,77 @@
+"""The onboard filter of all a scenario's targets, for use without ROS."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from numpy.typing import ArrayLike
+
+from ..model import values
+from ..model.errors import InputError
+from ..model.scenario import Scenario, target_number
+from ..model.target import Target
+from ..model.values import Array
+from .bank import FilterBank
+from .target_filter import GATE, LATE_WINDOW, Reading, step_of
+
+
+class Filter:
+    """The node's Kalman filter, with the node's default `gate` and `late_window`.
+
+    Times are seconds on any clock. The targets' priors hold at the first time that is observed.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = values.instance("scenario", scenario, Scenario)
+        self._bank = FilterBank(gate=GATE)
+        self._bank.set_targets(scenario.targets, now=0.0)
+        self._latest: float | None = None
+
+    def observe(
+        self, time: float, position: ArrayLike, readings: Mapping[str, ArrayLike]
+    ) -> dict[str, str]:
+        """Take the readings that were made at one time, from the position [x, y].
+
+        `readings` maps a target's name to its value, or to its list of values. Returns what became
+        of each: "used", "outlier", "repeated", "out_of_range" or "late". If any is malformed,
+        InputError is raised and none is used.
+        """
+        time, position = values.number("time", time), values.point("position", position)
+        if not isinstance(readings, Mapping):
+            raise InputError(f"readings must map names to values, not {values.brief(readings)}")
+        checked = {name: self._checked(name, value) for name, value in readings.items()}
+        step = step_of(time, self._scenario.step_time)
+        if self._latest is None:
+            self._bank.rebase(step, time)
+        self._latest = time if self._latest is None else max(self._latest, time)
+        oldest, verdicts = self._latest - LATE_WINDOW, {}
+        for name, z in checked.items():
+            gamma = float(self._target(name).quality(position))
+            if time < oldest or not gamma:
+                verdicts[name] = "late" if time < oldest else "out_of_range"
+            else:
+                verdicts[name] = self._bank.add(name, Reading(time, step, z, gamma), oldest).value
+        return verdicts
+
+    def estimate(self, name: str, time: float | None = None) -> tuple[Array, Array]:
+        """A target's mean (n,) and covariance (n, n), at the latest time observed or a later one."""
+        target, step = self._target(name), self._bank.step
+        if self._latest is not None:
+            time = self._latest if time is None else values.number("time", time)
+            if time < self._latest:
+                raise InputError(
+                    f"time {time:g} is before the latest observation, {self._latest:g}"
+                )
+            step = step_of(time, self._scenario.step_time)
+        belief = self._bank.filters[name].at(step)
+        return target.mean + belief.deviation, belief.covariance
+
+    def _target(self, name: str) -> Target:
+        known = self._bank.targets.get(name) if isinstance(name, str) else None
+        return known or self._scenario.targets[target_number(self._scenario, name)]
+
+    def _checked(self, name: str, value: ArrayLike) -> Array:
+        outputs, z = self._target(name).outputs, values.numbers(f"the reading of {name!r}", value)
+        if z.ndim > 1 or z.size != outputs:
+            raise InputError(f"a reading of {name!r} has {outputs} values, not {values.brief(z)}")
+        return z.reshape(outputs)

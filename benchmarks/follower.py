@@ -21,11 +21,11 @@ from sdppm_ros.ros.common.qos import LATCHED
 from sdppm_ros.ros.demo.gazebo import enable
 from sdppm_ros.ros.demo.run import demo_on_loopback
 from sdppm_ros.runtime.follower.follower import Follower
-from sdppm_ros.runtime.follower.outputs import Fix
-from sdppm_ros.runtime.follower.routes import Ways
+from sdppm_ros.runtime.follower.messages import StampedPose
+from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.runtime.follower.settings import FollowerSettings
+from sdppm_ros.simulation.demo import DemoOptions
 from sdppm_ros.simulation.gazebo_world import fitted, start_of
-from sdppm_ros.simulation.rehearsal import DemoOptions
 
 PERIOD = 1 / FollowerSettings().rate
 STEP_GOAL, PAUSE_GOAL = 0.005, 0.1  # seconds
@@ -39,11 +39,11 @@ def example(name, vehicle):
 def step_times(scenario, count=4000):
     """The seconds that each step takes, for a vehicle that does as it is told."""
     follower, path = Follower(FollowerSettings()), plan(scenario, iterations=2).paths[0]
-    follower.set_plan(scenario.robot, Ways(scenario.site, scenario.robot.clearance))
+    follower.set_plan(scenario.robot, RoutePlanner(scenario.site, scenario.robot.clearance))
     follower.set_path(Track.cycle(path, scenario.step_time))
     at, times = Pose(*start_of(scenario)), []
     for now in PERIOD * np.arange(count):
-        follower.set_fix(Fix(now, at, at), now)
+        follower.set_pose(StampedPose(now, at, at), now)
         follower.enable(now)
         began = time.thread_time()
         command = follower.tick(now)

@@ -20,7 +20,7 @@ from sdppm_ros.ros.common.conversions import header, odometry, pose, pose_array,
 from sdppm_ros.ros.common.qos import LATCHED, SENSOR_QUEUE
 from sdppm_ros.ros.demo.run import demo_on_loopback
 from sdppm_ros.runtime.monitor.readings import reading_names
-from sdppm_ros.simulation.rehearsal import DemoOptions
+from sdppm_ros.simulation.demo import DemoOptions
 
 GOAL = 0.02  # seconds, for 99% of the readings
 RATE = 100  # Hz, while latency is measured

@@ -28,9 +28,9 @@ from sdppm_ros.ros.common.conversions import (
 )
 from sdppm_ros.ros.common.qos import LATCHED
 from sdppm_ros.ros.demo.run import demo_on_loopback
-from sdppm_ros.simulation.rehearsal import DemoOptions
-from sdppm_ros.simulation.robots import Flier
-from sdppm_ros.simulation.truth import Truth
+from sdppm_ros.simulation.demo import DemoOptions
+from sdppm_ros.simulation.ground_truth import GroundTruth
+from sdppm_ros.simulation.robots import IdealRobot
 
 HOUR, DAY = 3600, 86400
 STEP = 10.0  # seconds
@@ -69,7 +69,7 @@ class Site:
 
     def __init__(self, demo):
         self.demo, self.rng = demo, np.random.default_rng(0)
-        self.truth, self.robot, self.plan = Truth(seed=1), Flier(np.zeros(2)), None
+        self.truth, self.robot, self.plan = GroundTruth(seed=1), IdealRobot(np.zeros(2)), None
         node = demo.recorder
         self._clock = node.create_publisher(Clock, "/clock", 10)
         self._odometry = node.create_publisher(Odometry, "odom", 10)

@@ -19,8 +19,8 @@ from ..model.scenario import Scenario
 from ..planning.planner import check_plannable
 from ..report.plots import check_picture_name, plot_plan
 from ..report.summary import figure, table
+from ..simulation.demo import DemoOptions, run_in_process
 from ..simulation.flight_log import Flight
-from ..simulation.rehearsal import DemoOptions, rehearse
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -105,7 +105,7 @@ def _fly(scenario: Scenario, options: DemoOptions, vehicle: str | None, over_dds
 
         return run_demo(scenario, options)
     options.say("rclpy is not installed, so the same loop runs in one process, without ROS.")
-    return rehearse(scenario, options)
+    return run_in_process(scenario, options)
 
 
 def _summary(flight: Flight) -> dict[str, Any]:

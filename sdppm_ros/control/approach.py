@@ -12,7 +12,7 @@ from .vehicle import Limits
 
 _SAMPLES_PER_LEG = 24
 _SHORTEST_LEG = 1e-6  # m
-_BRISK = 0.25  # seconds to full speed, for a vehicle with no stated acceleration limit
+_RISE_TIME = 0.25  # seconds to full speed, for a vehicle with no stated acceleration limit
 
 
 def timed_route(
@@ -28,7 +28,7 @@ def timed_route(
     ]
     if len(corners) == 1:
         return Track(np.zeros(1), corners, closed=False)
-    acceleration = min(limits.acceleration, limits.speed / _BRISK)
+    acceleration = min(limits.acceleration, limits.speed / _RISE_TIME)
     legs = np.diff(corners, axis=0)
     caps = np.full(len(legs) * _SAMPLES_PER_LEG + 1, limits.speed)
     caps[0] = min(caps[0], max(0.0, float(start_velocity @ legs[0] / np.linalg.norm(legs[0]))))

@@ -25,7 +25,8 @@ from .vehicle import Limits, Pose, Velocity, shortened, turned
 STEPS = 12
 SETTLING = 0.5  # s
 _HEADING_WEIGHT = 0.25  # s²: an error of one radian weighs as much as half a second's travel
-_EASE = 0.5  # that weight's root falls by this share at full speed, where positions steer enough
+# That weight's root falls by this share at full speed, where positions steer enough.
+_HEADING_RELIEF = 0.5
 _TURN_SETTLING = 0.5  # s
 _NO_BOUND = 3.0  # on a change of command: more than from full speed one way to full speed the other
 _SUM = np.tril(np.ones((STEPS, STEPS)))
@@ -142,27 +143,27 @@ class DifferentialMpc:
         step, nothing = self._step, np.zeros((STEPS, STEPS))
         positions, headings, by_command = roll_out(self._commands, yaw, step)
 
-        sights = aims[1:] - positions
-        off = np.angle((sights[:, 0] + 1j * sights[:, 1]) * np.exp(-1j * headings))
-        # Turn one way throughout, and heed an aim less the nearer it is: its bearing is then noise.
+        to_aims = aims[1:] - positions
+        off = np.angle((to_aims[:, 0] + 1j * to_aims[:, 1]) * np.exp(-1j * headings))
+        # Turn one way throughout, and give a near aim less weight: its bearing is mostly noise.
         off = np.unwrap(off)
-        ranges = np.linalg.norm(sights, axis=1) * self._limits.speed
-        heed = np.minimum(1.0, ranges / self._limits.tolerance)
-        heed *= math.sqrt(_HEADING_WEIGHT) * (1 - _EASE * self._commands[:STEPS])
+        ranges = np.linalg.norm(to_aims, axis=1) * self._limits.speed
+        weight = np.minimum(1.0, ranges / self._limits.tolerance)
+        weight *= math.sqrt(_HEADING_WEIGHT) * (1 - _HEADING_RELIEF * self._commands[:STEPS])
 
         dx, dy = np.diff(reference, axis=0).T
         forward = dx * np.cos(headings) + dy * np.sin(headings)
         jacobian = np.vstack(
             [
                 by_command,
-                np.hstack([nothing, heed[:, None] * step * _SUM]),
+                np.hstack([nothing, weight[:, None] * step * _SUM]),
                 np.diag(np.repeat([SETTLING, _TURN_SETTLING * math.sqrt(_HEADING_WEIGHT)], STEPS)),
             ]
         )
         wanted = np.concatenate(
             [
                 (reference[1:] - positions).T.ravel() + by_command @ self._commands,
-                heed * (off + headings - yaw),
+                weight * (off + headings - yaw),
                 SETTLING * forward / step,
                 np.zeros(STEPS),
             ]

@@ -98,12 +98,12 @@ class Track:
 
     def merge(self, entry: float, distance: float) -> float:
         """The time up to `distance` metres past `entry`, but not past where the cycle slows."""
-        brisk = self.speeds.max() / 2
-        if brisk == 0:
+        cruising = self.speeds.max() / 2
+        if cruising == 0:
             return entry
-        times = entry + np.linspace(0.0, min(distance / (2 * brisk), self.duration / 8), 32)
+        times = entry + np.linspace(0.0, min(distance / (2 * cruising), self.duration / 8), 32)
         segments = np.searchsorted(self.times[:-1], times % self.duration, side="right") - 1
-        slow = np.append(self.speeds[segments[:-1]] < brisk, True)
+        slow = np.append(self.speeds[segments[:-1]] < cruising, True)
         return float(times[slow.argmax()] % self.duration)
 
 

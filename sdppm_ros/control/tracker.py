@@ -10,7 +10,7 @@ from .track import Course
 from .vehicle import Limits, Pose, Velocity
 
 
-class Tracker:
+class CourseTracker:
     """Commands that keep a vehicle on a course.
 
     The course has a clock of its own. It runs at full pace while the vehicle is within the

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +12,81 @@ from ..estimation.periodic import evaluate
 from ..model import values
 from ..model.errors import InputError, within
 from ..model.plan import Plan
+from ..model.robot import Robot
 from ..model.scenario import Scenario
+from ..model.site import Site
 from .files import FilePath, read_text, write_atomically
 from .scenario_file import parse_scenario, scenario_to_dict
 from .text.documents import check_format, parse_json, required, sequence
 
 FORMAT = 1
+_NO_PATHS = "this is not a plan file: it has no paths. Make one with `sdppm plan`"
+
+
+class PlanDocument:
+    """A plan's JSON, from a file or from the `plan` topic. Each part is checked when it is read."""
+
+    def __init__(self, text: str) -> None:
+        document = parse_json(text)
+        check_format(document, FORMAT)
+        if not isinstance(document, dict):
+            raise InputError(_NO_PATHS)
+        self._document: dict[str, Any] = document
+
+    @property
+    def is_for_one_robot(self) -> bool:
+        """Whether it was sent to one robot, and so says which path that robot flies."""
+        return "own_path" in self._document
+
+    def own_path(self) -> int | None:
+        """The number of the receiving robot's path, if it has one."""
+        number, paths = self._document.get("own_path"), self._records("paths")
+        return None if number is None else values.whole("own_path", number, 0, len(paths) - 1)
+
+    def stated_cost(self) -> float | None:
+        """The cost that it claims, if it claims one."""
+        stated = self._document.get("cost")
+        return stated if stated is None or type(stated) is float else values.number("cost", stated)
+
+    def scenario(self, without: Collection[str] = ()) -> Scenario:
+        """The scenario that it holds, less the keys `without`."""
+        held = self._document.get("scenario")
+        if not held:
+            raise InputError("the plan does not hold its scenario; make it with `sdppm plan`")
+        if isinstance(held, dict):
+            held = {key: value for key, value in held.items() if key not in without}
+        with within("scenario"):
+            return parse_scenario(held)
+
+    def robot_and_site(self) -> tuple[Robot, Site]:
+        """All that a follower needs. It reads no target and no other file, so it is quick."""
+        scenario = self.scenario(without=("targets", "defaults", "map"))
+        return scenario.robot, scenario.site
+
+    def plan(self, scenario: Scenario | None = None) -> Plan:
+        """Its paths, with what they cost in `scenario`, or else in its own."""
+        if "paths" not in self._document:
+            raise InputError(_NO_PATHS)
+        scenario = scenario or self.scenario()
+        given = self._document.get("step_time", scenario.step_time)
+        step_time = values.positive("step_time", given)
+        if not math.isclose(step_time, scenario.step_time):
+            raise InputError(
+                f"step_time is {step_time:g} in the plan and {scenario.step_time:g} in the scenario"
+            )
+        paths = [required(path, "waypoints", "a path") for path in self._records("paths")]
+        if not paths:
+            raise InputError("paths is empty; a plan has one for each robot")
+        robots = {str(t.get("name")): t.get("robot", 0) for t in self._records("targets")}
+        owners = [robots.get(target.name, 0) for target in scenario.targets]
+        team = replace(scenario, robot=replace(scenario.robot, count=len(paths)))
+        return evaluate(team, paths, owners)
+
+    def _records(self, key: str) -> list[dict[str, Any]]:
+        records = sequence(key, self._document.get(key))
+        if not all(isinstance(record, dict) for record in records):
+            raise InputError(f"each entry of {key} must be a mapping of keys to values")
+        return records
 
 
 def load_plan(path: FilePath, scenario: Scenario | None = None) -> Plan:
@@ -30,11 +100,8 @@ def load_with_stated_cost(path: FilePath, scenario: Scenario | None) -> tuple[Pl
     """As `load_plan`, with the cost that the file claims, if it claims one."""
     text = read_text(path)
     with within(path):
-        document = _document(text)
-        stated = document.get("cost")
-        if stated is not None and type(stated) is not float:
-            stated = values.number("cost", stated)
-        return _plan(document, scenario), stated
+        document = PlanDocument(text)
+        return document.plan(scenario), document.stated_cost()
 
 
 def save_plan(plan: Plan, path: FilePath) -> None:
@@ -44,11 +111,20 @@ def save_plan(plan: Plan, path: FilePath) -> None:
 
 def plan_from_json(text: str) -> Plan:
     """The plan in a plan file's text."""
-    return _plan(_document(text), None)
+    return PlanDocument(text).plan()
+
+
+def plan_to_json_for_robot(plan: Plan, number: int | None) -> str:
+    """As `plan_to_json`, for a robot that flies path `number`, or none."""
+    return _to_json(plan, own_path=number)
 
 
 def plan_to_json(plan: Plan) -> str:
     """A plan file's text. JSON has no infinity, so a cost without bound is null."""
+    return _to_json(plan)
+
+
+def _to_json(plan: Plan, **more: Any) -> str:
     scenario = plan.scenario
     targets = zip(scenario.targets, plan.costs, plan.owners, strict=True)
     document = {
@@ -60,42 +136,7 @@ def plan_to_json(plan: Plan) -> str:
         "targets": [{"name": t.name, "cost": _finite(c), "robot": k} for t, c, k in targets],
         "scenario": scenario_to_dict(scenario),
     }
-    return json.dumps(document, ensure_ascii=False, allow_nan=False)
-
-
-def _document(text: str) -> dict[str, Any]:
-    document = parse_json(text)
-    check_format(document, FORMAT)
-    if not isinstance(document, dict) or "paths" not in document:
-        raise InputError("this is not a plan file: it has no paths. Make one with `sdppm plan`")
-    return document
-
-
-def _plan(document: dict[str, Any], scenario: Scenario | None) -> Plan:
-    if scenario is None:
-        if not document.get("scenario"):
-            raise InputError("the plan does not hold its scenario; make it with `sdppm plan`")
-        with within("scenario"):
-            scenario = parse_scenario(document["scenario"])
-    step_time = values.positive("step_time", document.get("step_time", scenario.step_time))
-    if not math.isclose(step_time, scenario.step_time):
-        raise InputError(
-            f"step_time is {step_time:g} in the plan and {scenario.step_time:g} in the scenario"
-        )
-    paths = [required(path, "waypoints", "a path") for path in _records("paths", document)]
-    if not paths:
-        raise InputError("paths is empty; a plan has one for each robot")
-    robots = {str(t.get("name")): t.get("robot", 0) for t in _records("targets", document)}
-    owners = [robots.get(target.name, 0) for target in scenario.targets]
-    team = replace(scenario, robot=replace(scenario.robot, count=len(paths)))
-    return evaluate(team, paths, owners)
-
-
-def _records(key: str, document: dict[str, Any]) -> list[dict[str, Any]]:
-    records = sequence(key, document.get(key))
-    if not all(isinstance(record, dict) for record in records):
-        raise InputError(f"each entry of {key} must be a mapping of keys to values")
-    return records
+    return json.dumps(document | more, ensure_ascii=False, allow_nan=False)
 
 
 def _finite(cost: float) -> float | None:

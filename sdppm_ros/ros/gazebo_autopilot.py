@@ -24,7 +24,7 @@ _TURN_RATE = 1.0  # rad/s
 _SILENCE = 0.5  # seconds without a setpoint, after which the drone hovers
 
 
-class Autopilot(Node):
+class GazeboAutopilot(Node):
     """Answers each setpoint with a velocity towards it."""
 
     def __init__(self) -> None:
@@ -63,7 +63,7 @@ class Autopilot(Node):
 
 def main() -> int:
     """Run the node until SIGINT or SIGTERM."""
-    return run_node(Autopilot)
+    return run_node(GazeboAutopilot)
 
 
 if __name__ == "__main__":

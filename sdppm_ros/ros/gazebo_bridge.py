@@ -68,13 +68,13 @@ _TUNING = ("publisher_queue", "subscriber_queue", "lazy")  # allowed in a row, a
 
 
 @dataclass(frozen=True)
-class BridgeSettings:
+class GazeboBridgeSettings:
     """The table; empty means the one that comes with the package."""
 
     config_file: str = ""
 
 
-class Bridge(Node):
+class GazeboBridge(Node):
     """Passes messages between Gazebo and ROS, for each row of a ros_gz_bridge table."""
 
     def __init__(self, name: str = "gazebo_bridge") -> None:
@@ -82,7 +82,7 @@ class Bridge(Node):
         self._gazebo = gazebo_module("transport").Node()
         self._open = True
 
-    def connect(self, config_file: str = "", but: Any = None) -> Bridge:
+    def connect(self, config_file: str = "", but: Any = None) -> GazeboBridge:
         """Open every row of the table, but those of the ROS class `but`."""
         path = config_file or shipped("config/gazebo_bridge.yaml")
         text = read_text(path)
@@ -128,16 +128,16 @@ class Bridge(Node):
             self.passed(message)
 
 
-def run_beside_gazebo(make_node: Callable[[], Bridge]) -> NoReturn:
+def run_beside_gazebo(make_node: Callable[[], GazeboBridge]) -> NoReturn:
     """As `run_node`, then exit at once: Gazebo's threads abort a Python that is shutting down."""
     status = run_node(make_node)
     sys.stderr.flush()
     os._exit(status)
 
 
-def _bridge() -> Bridge:
-    node = Bridge()
-    return node.connect(declare_settings(node, BridgeSettings).config_file)
+def _bridge() -> GazeboBridge:
+    node = GazeboBridge()
+    return node.connect(declare_settings(node, GazeboBridgeSettings).config_file)
 
 
 def main() -> NoReturn:

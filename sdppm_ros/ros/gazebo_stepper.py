@@ -22,12 +22,12 @@ from .common.conversions import seconds
 from .common.parameters import declare_settings
 from .common.qos import LATCHED
 from .gazebo.bindings import gazebo_module
-from .gazebo_bridge import Bridge, run_beside_gazebo
+from .gazebo_bridge import GazeboBridge, run_beside_gazebo
 
 TICK = 0.1  # seconds between odometry messages in worlds/*.sdf
 _PHYSICS_STEPS = 10  # in a tick
-_PATIENCE = 60.0  # seconds for Gazebo's odometry to come through
-_ANSWER_PATIENCE = 5.0  # seconds; a command sent before its reader was up never arrives
+_TIMEOUT = 60.0  # seconds for Gazebo's odometry to come through
+_ANSWER_TIMEOUT = 5.0  # seconds; a command sent before its reader was up never arrives
 _COMMANDING = ("joining", "tracking", "returning")
 
 
@@ -38,7 +38,7 @@ class StepperSettings:
     world: str = ""
 
 
-class Stepper(Bridge):
+class LockStepBridge(GazeboBridge):
     """Owns the clock. While the follower is not commanding, time passes as on the wall."""
 
     def __init__(self) -> None:
@@ -69,7 +69,7 @@ class Stepper(Bridge):
         self._commanding = status.data in _COMMANDING
 
     def _on_wall_tick(self) -> None:
-        waiting = time.monotonic() - self._advanced_at < _ANSWER_PATIENCE
+        waiting = time.monotonic() - self._advanced_at < _ANSWER_TIMEOUT
         if self._commanding and not self._is_answered and waiting:
             self._clock_out.publish(self._now)  # /clock is best-effort, so it may have been lost
         else:
@@ -78,7 +78,7 @@ class Stepper(Bridge):
     def _advance(self) -> None:
         self._fixture.server().run(True, _PHYSICS_STEPS, False)
         try:
-            self._now = Clock(clock=self._stamps.get(timeout=_PATIENCE))
+            self._now = Clock(clock=self._stamps.get(timeout=_TIMEOUT))
         except queue.Empty:
             raise SdppmError("Gazebo sends no odometry; see its messages above") from None
         self._clock_out.publish(self._now)
@@ -96,4 +96,4 @@ def _load(world: str) -> Any:
 
 
 if __name__ == "__main__":
-    run_beside_gazebo(Stepper)
+    run_beside_gazebo(LockStepBridge)

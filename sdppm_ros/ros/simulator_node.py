@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import sys
 import time
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,16 +16,15 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from ..estimation.kalman import OBSERVATION_MODELS
-from ..formats.scenario_file import load_scenario, parse_scenario
-from ..formats.text.documents import parse_json
+from ..formats.scenario_file import load_scenario
 from ..model import values
 from ..model.errors import InputError, within
 from ..model.limits import MAX_ROBOTS
 from ..runtime.monitor.team import namespace_of
-from ..simulation.pacer import Pacer
-from ..simulation.truth import Truth
+from ..simulation.ground_truth import GroundTruth
+from ..simulation.world import SimulatedWorld
 from .common.conversions import header, now_of, pose_array, time_message
-from .common.inbox import Inbox
+from .common.guard import MessageGuard
 from .common.parameters import coerce, declare_settings
 from .common.qos import LATCHED
 from .common.running import run_node, steady_clock
@@ -34,7 +32,6 @@ from .sim.robot import MOTIONS, SimulatedRobot
 
 _POLL = 0.01  # seconds
 _CLOCK_REPEAT = 0.1  # seconds; a node that joins while time stands still needs to hear it too
-_MOST_SKIPPED_STEPS = 1000
 
 
 @dataclass(frozen=True)
@@ -65,30 +62,26 @@ class SimulatorSettings:
 
 
 class SimulatorNode(Node):
-    """Time goes in ticks, a whole number of them to a step. Readings are taken as a step begins."""
+    """Runs a SimulatedWorld's clock. Readings are taken as a step begins."""
 
     def __init__(self) -> None:
         super().__init__("simulator")
         settings = declare_settings(self, SimulatorSettings, changeable=["speed"])
         scenario = load_scenario(os.path.expanduser(settings.scenario))
-        # Like a real vehicle's, the odometry's axes point east and north.
-        self.scenario = scenario.moved((0, 0), scenario.origin.yaw) if scenario.origin else scenario
-        self.pacer, self.inbox = Pacer(), Inbox(self)
-        self.truth = Truth(settings.observation_model, settings.seed)
-        self.truth.set_targets(self.scenario.targets)
-        self._ticks_per_step = max(1, round(settings.rate * scenario.step_time))
-        self._tick_time, self._speed = scenario.step_time / self._ticks_per_step, settings.speed
-        self._tick, self._ticked_at, self._told_at, self._sensed = 0, 0.0, 0.0, True
-        self._step: int | None = None
+        truth = GroundTruth(settings.observation_model, settings.seed)
+        self._world = world = SimulatedWorld(scenario, truth, settings.rate, self._publish_states)
+        self._speed, self._ticked_at, self._told_at, self._sensed = settings.speed, 0.0, 0.0, True
+        guard = MessageGuard(self)
         count = settings.count or scenario.robot.count
         is_team = count > 1 or settings.team
         prefixes = [f"{namespace_of(k)}/" for k in range(count)] if is_team else [""]
         self._robots = [
-            SimulatedRobot(self, k, prefix, settings.motion) for k, prefix in enumerate(prefixes)
+            SimulatedRobot(self, world, guard, self._run_clock, k, prefix, settings.motion)
+            for k, prefix in enumerate(prefixes)
         ]
         self._states = self.create_publisher(JointState, "true_states", 100)
         self.create_subscription(
-            String, f"{prefixes[0]}plan", self.inbox.guard("plan", self._on_plan), LATCHED
+            String, f"{prefixes[0]}plan", guard.wrap("plan", self._on_plan), LATCHED
         )
         if settings.publish_targets and scenario.targets:
             self._targets = self.create_publisher(PoseArray, "targets", LATCHED)
@@ -97,80 +90,64 @@ class SimulatorNode(Node):
         self._clock_out = None
         if settings.motion != "off" and settings.publish_clock:
             self._clock_out = self.create_publisher(Clock, "/clock", 10)
-            self.create_timer(_POLL, self.run_clock, clock=steady_clock())
+            self.create_timer(_POLL, self._run_clock, clock=steady_clock())
         elif settings.motion != "off":
-            self.create_timer(self._tick_time / 2, self._follow_clock)
-
-    @property
-    def time(self) -> float:
-        """The simulated time, in seconds."""
-        return self._tick * self._tick_time
+            self.create_timer(self._world.tick_time / 2, self._follow_clock)
 
     def close(self) -> None:
         """Nothing is left to do."""
 
-    def run_clock(self) -> None:
+    def _run_clock(self) -> None:
         """Go on by a tick, if the speed allows and the nodes have kept up."""
         if self._clock_out is None:
             return
         steady_now = time.monotonic()
-        due = not self._sensed or steady_now - self._ticked_at >= self._tick_time / self._speed
-        if due and self.pacer.may_pass(self._needed(), steady_now):
+        due = (
+            not self._sensed or steady_now - self._ticked_at >= self._world.tick_time / self._speed
+        )
+        if due and self._world.may_go_on(len(self._robots), steady_now):
             if not self._sensed:  # only now, so that the filters have the pose that goes with it
                 self._sense()
-            if steady_now - self._ticked_at >= self._tick_time / self._speed:
-                self._move_to(self._tick + 1)
+            if steady_now - self._ticked_at >= self._world.tick_time / self._speed:
+                self._move_to(self._world.tick + 1)
                 self._ticked_at, self._told_at = steady_now, 0.0
         if steady_now - self._told_at > _CLOCK_REPEAT:
-            self._clock_out.publish(Clock(clock=time_message(self.time)))
+            self._clock_out.publish(Clock(clock=time_message(self._world.time)))
             self._told_at = steady_now
 
-    def enter_step(self, step: int) -> None:
-        """Bring the true states to `step`, unless they are there."""
-        if step != self._step:
-            passed = 0 if self._step is None else step - self._step
-            for _ in range(min(passed, _MOST_SKIPPED_STEPS)):
-                self.truth.step()
-            self._step = step
-            states = self.truth.states.items()
-            self._states.publish(
-                JointState(
-                    header=header(step * self.scenario.step_time, self.scenario.frame_id),
-                    name=[f"{name}/mean/{k}" for name, state in states for k in range(len(state))],
-                    position=[value for _, state in states for value in state.tolist()],
-                )
+    def _publish_states(self, step: int) -> None:
+        scenario, states = self._world.scenario, self._world.truth.states.items()
+        self._states.publish(
+            JointState(
+                header=header(step * scenario.step_time, scenario.frame_id),
+                name=[f"{name}/mean/{k}" for name, state in states for k in range(len(state))],
+                position=[value for _, state in states for value in state.tolist()],
             )
-
-    def _needed(self) -> dict[Hashable, float]:
-        """A filter must have reached this step, and a follower must have answered this tick."""
-        step_began = self._tick // self._ticks_per_step * self.scenario.step_time
-        needs = (("estimates", step_began), ("cmd_vel", self.time))
-        return {(topic, k): time for topic, time in needs for k in range(len(self._robots))}
+        )
 
     def _follow_clock(self) -> None:
-        if (tick := int(now_of(self) / self._tick_time)) != self._tick:
+        if (tick := int(now_of(self) / self._world.tick_time)) != self._world.tick:
             self._move_to(tick)
             self._sense()
 
     def _move_to(self, tick: int) -> None:
-        seconds = min(abs(tick - self._tick), self._ticks_per_step) * self._tick_time
-        self._tick, (step, within_step) = tick, divmod(tick, self._ticks_per_step)
-        self._sensed = step == self._step
-        self.enter_step(step)
+        seconds = (
+            min(abs(tick - self._world.tick), self._world.ticks_per_step) * self._world.tick_time
+        )
+        self._world.tick, (step, within_step) = tick, divmod(tick, self._world.ticks_per_step)
+        self._sensed = step == self._world.step
+        self._world.enter_step(step)
         for robot in self._robots:
-            robot.move(step, within_step / self._ticks_per_step, seconds, self.time)
+            robot.move(step, within_step / self._world.ticks_per_step, seconds, self._world.time)
 
     def _sense(self) -> None:
         if not self._sensed:
             for robot in self._robots:
-                robot.sense(self.time, robot.body.position)
+                robot.sense(self._world.time, robot.body.position)
         self._sensed = True
 
     def _on_plan(self, message: String) -> None:
-        """Simulate the plan's targets, so that one added by a message or a click has a state."""
-        if message.data:
-            self.scenario = parse_scenario(parse_json(message.data)["scenario"])
-            self.truth.set_targets(self.scenario.targets)
+        self._world.set_plan(message.data)
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         try:

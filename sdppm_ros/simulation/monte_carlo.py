@@ -14,7 +14,7 @@ from ..model.errors import NoPlanError
 from ..model.plan import Plan
 from ..model.target import Target
 from ..model.values import Array
-from .truth import read
+from .ground_truth import read
 
 FEWEST_RUNS, MOST_RUNS = 20, 10_000
 CHANCE_LIMIT = 5.0

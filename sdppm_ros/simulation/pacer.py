@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 
-_PATIENCE = 5.0  # seconds
+_TIMEOUT = 5.0  # seconds
 
 
-class Pacer:
+class ClockPacer:
     """Holds time back for every peer that has been heard from.
 
     A peer that keeps it waiting too long has stopped, and is left out until it is heard again.
@@ -26,7 +26,7 @@ class Pacer:
         behind = [p for p, time in needed.items() if self._reached.get(p, time) < time - 1e-6]
         if self._waiting_since is None:
             self._waiting_since = steady_now
-        if behind and steady_now - self._waiting_since < _PATIENCE:
+        if behind and steady_now - self._waiting_since < _TIMEOUT:
             return False
         for peer in behind:
             del self._reached[peer]

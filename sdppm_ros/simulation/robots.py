@@ -13,7 +13,7 @@ from ..model.values import Array
 from ..planning.geometry.routing import Router
 
 
-class Flier:
+class IdealRobot:
     """Goes at full speed to the nearest waypoint of a cycle, and from there to one each step."""
 
     def __init__(self, start: Array) -> None:
@@ -44,7 +44,7 @@ class Flier:
         self.velocity = (math.hypot(east, north) / seconds, 0.0, 0.0)
 
 
-class Driven:
+class KinematicRobot:
     """Moves at `velocity`: forward and leftward in m/s, and turning in rad/s."""
 
     def __init__(self, start: Array) -> None:

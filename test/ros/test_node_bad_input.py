@@ -14,7 +14,7 @@ from visualization_msgs.msg import MarkerArray
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.model.limits import MAX_TARGETS
 from sdppm_ros.ros.common.conversions import header, odometry, pose
-from sdppm_ros.runtime.monitor.settings import Settings
+from sdppm_ros.runtime.monitor.settings import MonitorSettings
 from support.ros_monitor import MODEL, PUMP, TANK, YARD, posterior
 
 YEAR = 365 * 86400.0
@@ -34,7 +34,7 @@ def test_the_stock_file_in_a_namespace_a_whole_number_and_a_misspelling(rig):
 
 def test_the_stock_file_states_the_defaults():
     stated = yaml.safe_load(shipped("config/sdppm.yaml").read_text())["/**"]["ros__parameters"]
-    assert stated == {k: v for k, v in dataclasses.asdict(Settings()).items() if v != ()}
+    assert stated == {k: v for k, v in dataclasses.asdict(MonitorSettings()).items() if v != ()}
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,9 @@ def test_with_an_origin_the_path_waits_for_a_fix_and_comes_in_the_odometrys_fram
     assert len(rig.paths) == paths
     drifted = fix(110.0, -0.5, 16)
     rig.until(
-        lambda: len(rig.paths) > paths, "a new tie", repeat=lambda: rig.wire.send("fix", drifted)
+        lambda: len(rig.paths) > paths,
+        "a new transform",
+        repeat=lambda: rig.wire.send("fix", drifted),
     )
     rig.path_through((-30, 10), (-30, 16))
 

@@ -10,8 +10,8 @@ import shapely
 from sdppm_ros.control.vehicle import Pose, Velocity
 from sdppm_ros.model.errors import SdppmError
 from sdppm_ros.model.site import Site
-from sdppm_ros.runtime.follower.outputs import Fix
-from sdppm_ros.runtime.follower.routes import Ways
+from sdppm_ros.runtime.follower.messages import StampedPose
+from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
 KINDS = {
@@ -129,7 +129,9 @@ def test_refuses_to_start_inside_an_obstacle():
 def test_an_obstacle_that_appears_while_joining_is_avoided():
     trial = Trial(Vehicle(1.0, -6.0)).enable()
     trial.run(2)
-    trial.follower.set_plan(replace(ROBOT, clearance=0.4), Ways(Site(keep_out=(WALL,)), 0.4))
+    trial.follower.set_plan(
+        replace(ROBOT, clearance=0.4), RoutePlanner(Site(keep_out=(WALL,)), 0.4)
+    )
     trial.run_until("tracking")
     assert shapely.Polygon(WALL).distance(shapely.LineString(trial.trail)) > 0.25
 
@@ -166,8 +168,8 @@ def test_setpoints_are_in_the_odometrys_frame():
     follower, drone = trial.follower, trial.vehicle
     for tick in range(2, 300):
         own = drone.pose
-        placed = Pose(10 - own.y, own.x, own.z, own.yaw + math.pi / 2)
-        follower.set_fix(Fix(tick * TICK, own, placed), tick * TICK)
+        in_map = Pose(10 - own.y, own.x, own.z, own.yaw + math.pi / 2)
+        follower.set_pose(StampedPose(tick * TICK, own, in_map), tick * TICK)
         follower.enable(tick * TICK)
         drone.move(follower.tick(tick * TICK))
     assert drone.position == pytest.approx([3, 0, 2], abs=0.02)

@@ -10,9 +10,9 @@ from sdppm_ros.control.vehicle import Pose, Velocity
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.text.documents import parse_yaml
 from sdppm_ros.model.errors import InputError, SdppmError
-from sdppm_ros.runtime.follower.background_parser import Mail
+from sdppm_ros.runtime.follower.background_parser import BackgroundParser
 from sdppm_ros.runtime.follower.follower import Follower
-from sdppm_ros.runtime.follower.outputs import Fix
+from sdppm_ros.runtime.follower.messages import StampedPose
 from sdppm_ros.runtime.follower.settings import FollowerSettings
 from support.vehicles import CORNERS, TICK, Trial, Vehicle, lap
 
@@ -37,7 +37,7 @@ def test_refuses_without_odometry_or_a_path():
     follower = Follower(FollowerSettings())
     with pytest.raises(SdppmError, match="no odometry"):
         follower.enable(0.0)
-    follower.set_fix(Fix(0.0, Pose(0, 0), Pose(0, 0)), 0.0)
+    follower.set_pose(StampedPose(0.0, Pose(0, 0), Pose(0, 0)), 0.0)
     with pytest.raises(SdppmError, match="Path is empty"):
         follower.enable(0.0)
     assert follower.status == "disabled"
@@ -67,16 +67,16 @@ def test_a_fault_stops_the_vehicle_and_stays_until_enabled(cause):
 @pytest.mark.parametrize("offset", [-3.0, 60.0])
 def test_odometry_whose_stamp_is_frozen_is_stale(offset):
     trial = moving()
-    frozen = Fix(trial.now + offset, trial.vehicle.pose, trial.vehicle.pose)
+    frozen = StampedPose(trial.now + offset, trial.vehicle.pose, trial.vehicle.pose)
     for _ in range(8):
-        trial.follower.set_fix(frozen, trial.now)
+        trial.follower.set_pose(frozen, trial.now)
         trial.run(TICK, odometry=False)
     assert "stale odometry" in trial.follower.status
 
 
 def test_odometry_that_was_overtaken_is_ignored():
     trial = drone()
-    trial.follower.set_fix(Fix(trial.now - 0.05, Pose(9, 9), Pose(9, 9)), trial.now)
+    trial.follower.set_pose(StampedPose(trial.now - 0.05, Pose(9, 9), Pose(9, 9)), trial.now)
     assert trial.run(TICK, odometry=False)[0].pose == trial.vehicle.pose
 
 
@@ -202,14 +202,14 @@ def test_the_stock_parameter_file_holds_the_defaults():
 
 
 def test_mail_comes_back_in_order_and_a_newer_message_replaces_an_older():
-    mail, gate = Mail(), threading.Event()
-    mail.post("plan", gate.wait)
-    mail.post("path", lambda: "old")
-    mail.post("path", lambda: "new")
-    assert list(mail.collect(linger=True)) == []
+    parser, gate = BackgroundParser(), threading.Event()
+    parser.submit("plan", gate.wait)
+    parser.submit("path", lambda: "old")
+    parser.submit("path", lambda: "new")
+    assert list(parser.collect(linger=True)) == []
     gate.set()
     read = []
-    while not mail.is_empty:
-        read += [reading.result() for _, reading in mail.collect(linger=True)]
-    mail.close()
+    while not parser.is_empty:
+        read += [reading.result() for _, reading in parser.collect(linger=True)]
+    parser.close()
     assert read == [True, "new"]

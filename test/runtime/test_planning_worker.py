@@ -6,8 +6,8 @@ import pytest
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.planning import planner
-from sdppm_ros.runtime.monitor.plan_manager import PlanKeeper
-from sdppm_ros.runtime.monitor.settings import Settings
+from sdppm_ros.runtime.monitor.plan_manager import PlanManager
+from sdppm_ros.runtime.monitor.settings import MonitorSettings
 
 ONE = {"name": "a", "position": [0, 0], "radius": 1, "A": 0.0, "Q": 1e9, "R": 1}
 SCENARIO = parse_scenario({"step_time": 1, "robot": {"max_speed": 1}, "targets": [ONE]})
@@ -18,10 +18,10 @@ def costing(cost, scenario):
     return evaluate(scenario, [[[np.sqrt(1 - 1 / cost), 0.0]]])
 
 
-def finish(keeper):
-    while keeper.is_planning:
+def finish(manager):
+    while manager.is_planning:
         threading.Event().wait(0.01)
-        keeper.poll()
+        manager.poll()
 
 
 @pytest.mark.parametrize(("last", "published"), [(7.0, [10, 8, 8, 7]), (7.95, [10, 8, 8, 8])])
@@ -34,18 +34,18 @@ def test_the_first_plan_stands_at_once_and_a_later_one_only_if_worth_it(
         starts.append(start)
         for cost in (10, 8, 7.96):
             on_plan(costing(cost, scenario))
-            keeper.poll()
-            seen.append(keeper.plan.cost)
+            manager.poll()
+            seen.append(manager.plan.cost)
         return costing(last, scenario)
 
     monkeypatch.setattr(planner, "plan", search)
-    keeper = PlanKeeper(SCENARIO, Settings(min_gain=0.01), [0])
-    keeper.set_targets(SCENARIO.targets)
-    finish(keeper)
-    first = keeper.plan
+    manager = PlanManager(SCENARIO, MonitorSettings(min_gain=0.01), [0])
+    manager.set_targets(SCENARIO.targets)
+    finish(manager)
+    first = manager.plan
     assert [*seen, first.cost] == pytest.approx(published)
-    keeper.replan()
-    finish(keeper)
-    keeper.worker.close()
+    manager.replan()
+    finish(manager)
+    manager.worker.close()
     assert starts == [None, first]
     assert max(seen[3:]) == pytest.approx(first.cost)  # the second search never went back to 10

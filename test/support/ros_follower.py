@@ -20,8 +20,8 @@ from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.ros.common.conversions import header, odometry, path_message, pose, seconds, yaw_of
 from sdppm_ros.ros.common.qos import LATCHED, SENSOR
-from sdppm_ros.ros.follower.sender import NavigateToPose
-from sdppm_ros.runtime.follower.outputs import Goal, Setpoint
+from sdppm_ros.ros.follower.commands import NavigateToPose
+from sdppm_ros.runtime.follower.messages import Goal, Setpoint
 from support.vehicles import ROBOT, TICK, Vehicle, lap
 
 TOPICS = {

@@ -9,8 +9,8 @@ from sdppm_ros.control.vehicle import Pose, Velocity
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.site import Site
 from sdppm_ros.runtime.follower.follower import Follower
-from sdppm_ros.runtime.follower.outputs import Fix, Goal, Setpoint
-from sdppm_ros.runtime.follower.routes import Ways
+from sdppm_ros.runtime.follower.messages import Goal, Setpoint, StampedPose
+from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.runtime.follower.settings import FollowerSettings
 
 TICK = 0.1
@@ -66,7 +66,7 @@ class Trial:
         self.vehicle, self.now = vehicle, 0.0
         self.follower = Follower(FollowerSettings(rate=1 / TICK, **settings))
         if robot is not None:
-            self.follower.set_plan(robot, Ways(site or Site(), robot.clearance))
+            self.follower.set_plan(robot, RoutePlanner(site or Site(), robot.clearance))
         self.set_path(lap() if waypoints is None else waypoints, altitude)
         self.poses, self.commands, self.statuses = [], [], []
         self.run(TICK)
@@ -89,7 +89,7 @@ class Trial:
             self.now += TICK
             pose = self.vehicle.pose
             if odometry:
-                self.follower.set_fix(Fix(self.now, pose, pose), self.now)
+                self.follower.set_pose(StampedPose(self.now, pose, pose), self.now)
             self.commands.append(self.follower.tick(self.now))
             self.poses.append(pose)
             self.statuses.append(self.follower.status)

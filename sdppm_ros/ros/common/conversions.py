@@ -30,7 +30,7 @@ from transforms3d.euler import euler2quat, quat2euler
 from ...model.limits import MAX_COORDINATE
 from ...model.values import Array
 from ...runtime.drops import Dropped
-from ...runtime.placement import Placement
+from ...runtime.se2 import SE2
 
 _STANDING = 1e-3  # a step this much shorter than the longest is solver noise, not a way of travel
 
@@ -77,10 +77,10 @@ def yaw_of(quaternion: Any) -> float:
     return float(quat2euler(np.divide(wxyz, length))[2])
 
 
-def placement_of(point: Any, quaternion: Any) -> Placement:
+def se2_of(point: Any, quaternion: Any) -> SE2:
     """The (x, y, yaw) of a pose or a transform."""
     x, y = position_of(point).tolist()
-    return Placement(x, y, yaw_of(quaternion))
+    return SE2(x, y, yaw_of(quaternion))
 
 
 def pose(x: float, y: float, z: float = 0.0, yaw: float = 0.0) -> Pose:

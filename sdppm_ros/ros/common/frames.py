@@ -9,8 +9,8 @@ from rclpy.time import Time
 
 from ...model.errors import InputError
 from ...runtime.drops import Dropped
-from ...runtime.placement import Placement
-from .conversions import placement_of
+from ...runtime.se2 import SE2, Transforms
+from .conversions import se2_of
 
 try:
     import tf2_ros
@@ -18,7 +18,7 @@ except ImportError:
     tf2_ros = None
 
 
-class Frames:
+class Frames(Transforms):
     """Finds where a message's frame lies in the frame that a node works in.
 
     `odom_offset` is empty, or the [x, y] or [x, y, yaw] of the odometry's frame in that frame.
@@ -29,22 +29,21 @@ class Frames:
             raise InputError(
                 f"Parameter 'odom_offset' must be [x, y] or [x, y, yaw], not {list(odom_offset)}."
             )
-        self._offset = Placement(*odom_offset) if odom_offset else None
+        self._offset = SE2(*odom_offset) if odom_offset else None
         self._odom_frame: str | None = None
         if tf2_ros is not None:
             self._buffer = tf2_ros.Buffer()
             self._listener = tf2_ros.TransformListener(self._buffer, node)
 
-    def of_odometry(self, frame: str, wanted: str) -> Placement:
+    def of_odometry(self, frame: str, wanted: str) -> SE2:
         """As `between`, for odometry: this is the frame that `odom_offset` speaks of."""
         self._odom_frame = frame.lstrip("/")
         return self.between(frame, wanted)
 
-    def between(self, frame: str, wanted: str) -> Placement:
-        """The placement that takes points from `frame` to `wanted`. Raises Dropped if unknown."""
+    def between(self, frame: str, wanted: str) -> SE2:
         frame, wanted = frame.lstrip("/"), wanted.lstrip("/")  # tf2 refuses ROS 1's leading slash
         if not frame or frame == wanted:
-            return Placement()
+            return SE2()
         if self._offset is not None and frame == self._odom_frame:
             return self._offset
         if tf2_ros is None:
@@ -57,18 +56,17 @@ class Frames:
         return self._look_up(frame, wanted)
 
     def forget(self) -> None:
-        """Drop the transforms heard so far. After a jump back in time they would hide new ones."""
         if tf2_ros is not None:
             self._buffer.clear()
 
-    def _look_up(self, frame: str, wanted: str) -> Placement:
+    def _look_up(self, frame: str, wanted: str) -> SE2:
         try:
             # Time zero asks for the newest transform. A localiser's lags the odometry, so asking
             # for the message's own stamp would fail, and waiting would hold up the executor.
             found = self._buffer.lookup_transform(wanted, frame, Time()).transform
         except tf2_ros.TransformException as error:
             raise _no_transform(frame, wanted, str(error).strip()) from None
-        return placement_of(found.translation, found.rotation)
+        return se2_of(found.translation, found.rotation)
 
 
 def _no_transform(frame: str, wanted: str, why: str) -> Dropped:

@@ -18,7 +18,7 @@ from ...model.errors import SdppmError
 
 _DOMAINS = range(11, 101)  # people choose the lower ones, and higher ones clash with other ports
 _CLAIM_PORT = 7399  # plus 250 per domain: the port just below that domain's own
-_GRACE = 15.0  # seconds between SIGINT and SIGKILL
+_KILL_AFTER = 15.0  # seconds between SIGINT and SIGKILL
 
 _claims: list[socket.socket] = []
 
@@ -53,7 +53,7 @@ def _claim_domain() -> int:
     raise SdppmError("No DDS domain is free on the loopback interface. Is that interface up?")
 
 
-class Child:
+class ChildProcess:
     """One process, with its output in a file."""
 
     def __init__(self, name: str, command: Sequence[str], log: Path) -> None:
@@ -72,7 +72,7 @@ class Child:
         """End it, by force if it will not go, and return its exit status."""
         self.process.send_signal(how)
         try:
-            return self.process.wait(_GRACE)
+            return self.process.wait(_KILL_AFTER)
         except subprocess.TimeoutExpired:
             self.process.kill()
             return self.process.wait()
@@ -82,7 +82,7 @@ class Processes:
     """A `with` block that leaves no child running."""
 
     def __init__(self) -> None:
-        self.children: list[Child] = []
+        self.children: list[ChildProcess] = []
         self._logs = tempfile.TemporaryDirectory(prefix="sdppm-")
 
     def __enter__(self) -> Processes:
@@ -95,9 +95,9 @@ class Processes:
             child.stop()
         self._logs.cleanup()
 
-    def start(self, name: str, command: Sequence[str]) -> Child:
+    def start(self, name: str, command: Sequence[str]) -> ChildProcess:
         """Start any program."""
-        child = Child(name, command, Path(self._logs.name, f"{len(self.children)}.log"))
+        child = ChildProcess(name, command, Path(self._logs.name, f"{len(self.children)}.log"))
         self.children.append(child)
         return child
 
@@ -107,7 +107,7 @@ class Processes:
         parameters: Mapping[str, Any],
         namespace: str = "",
         ros_args: Sequence[str] = (),
-    ) -> Child:
+    ) -> ChildProcess:
         """Start the node in `sdppm_ros.ros.<module>`, or in `module` itself if that has a dot."""
         command = [sys.executable, "-m", module if "." in module else f"sdppm_ros.ros.{module}"]
         command += ["--ros-args", "-r", f"__ns:=/{namespace.strip('/')}", *ros_args]
@@ -119,7 +119,7 @@ class Processes:
         """Raise, with its last words, if a child has ended."""
         for child in self.children:
             if child.process.poll() is not None:
-                last_words = "\n".join(child.output.splitlines()[-12:])
+                last_lines = "\n".join(child.output.splitlines()[-12:])
                 raise SdppmError(
-                    f"{child.name} ended with status {child.process.returncode}:\n{last_words}"
+                    f"{child.name} ended with status {child.process.returncode}:\n{last_lines}"
                 )

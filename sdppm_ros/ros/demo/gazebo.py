@@ -11,9 +11,9 @@ from std_srvs.srv import SetBool
 
 from ...model.errors import SdppmError
 from ...model.scenario import Scenario
+from ...simulation.demo import DemoOptions
 from ...simulation.flight_log import Flight
 from ...simulation.gazebo_world import fitted, write_world
-from ...simulation.rehearsal import DemoOptions
 from ..common.qos import LATCHED
 from ..gazebo.bindings import gazebo_module
 from ..gazebo_stepper import TICK
@@ -35,8 +35,8 @@ def vehicle_in_gazebo(scenario: Scenario, vehicle: str, options: DemoOptions) ->
     """A Demo with Gazebo and a disabled follower. A fault or a touched wall ends it, by raising."""
     gazebo_module("sim")
     scenario = fitted(scenario, vehicle)
-    tireless = replace(scenario.robot, endurance=None)  # the cost is that of unbroken laps
-    with demo_on_loopback(replace(scenario, robot=tireless), options) as demo:
+    unlimited = replace(scenario.robot, endurance=None)  # the cost is that of unbroken laps
+    with demo_on_loopback(replace(scenario, robot=unlimited), options) as demo:
         world = demo.scenario_file.with_name("world.sdf")
         write_world(demo.scenario, vehicle, world, speed=0.0)
         demo.recorder.create_subscription(String, "status", _end_on_fault, LATCHED)

@@ -60,8 +60,8 @@ class Recorder(Node):
 
     def concerns(self) -> str:
         """What the nodes say is wrong."""
-        worried = (each for each in self.statuses.values() if each.level != DiagnosticStatus.OK)
-        return " ".join(f"{each.name}: {each.message}." for each in worried)
+        not_ok = (each for each in self.statuses.values() if each.level != DiagnosticStatus.OK)
+        return " ".join(f"{each.name}: {each.message}." for each in not_ok)
 
     def _on_plan(self, message: String) -> None:
         self.plan = plan_from_json(message.data) if message.data else None

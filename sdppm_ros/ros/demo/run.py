@@ -22,12 +22,12 @@ from ...formats.scenario_file import scenario_to_dict
 from ...model.errors import SdppmError
 from ...model.scenario import Scenario
 from ...runtime.monitor.team import namespace_of
+from ...simulation.demo import DemoOptions
 from ...simulation.flight_log import Flight, FlightLog
-from ...simulation.rehearsal import DemoOptions
-from ..common.processes import Child, Processes, isolate
+from ..common.processes import ChildProcess, Processes, isolate
 from .recorder import Recorder
 
-_PATIENCE = 120.0  # seconds without progress, beyond the time to plan
+_TIMEOUT = 120.0  # seconds without progress, beyond the time to plan
 _FLAT_OUT = 1e9
 
 
@@ -78,7 +78,7 @@ class Demo:
         self.recorder.destroy_node()
         self._folder.cleanup()
 
-    def start_monitors(self, **parameters: Any) -> list[Child]:
+    def start_monitors(self, **parameters: Any) -> list[ChildProcess]:
         """Start the main node, or a planner and each robot's filter, waiting for `targets`."""
         common = {"use_sim_time": True, "late_window": max(3.0, 3 * self.scenario.step_time)}
         planning = {
@@ -92,7 +92,7 @@ class Demo:
         main, filtering = start(common | planning | parameters), common | {"role": "filter"}
         return [main, *(start(filtering, name.rstrip("/")) for name in self.prefixes if name)]
 
-    def start_simulator(self, **parameters: Any) -> Child:
+    def start_simulator(self, **parameters: Any) -> ChildProcess:
         """Start the simulator, which sends the targets."""
         usual = {"scenario": self.scenario_file, "seed": self.options.seed}
         return self.processes.start_node("simulator_node", usual | parameters)
@@ -100,7 +100,7 @@ class Demo:
     def wait_for_plan(self) -> None:
         """Wait until the planner has finished, and its last plan has come."""
         self.options.say("Planning (the first run also compiles the planner)")
-        self.until(self.recorder.final_plan, "a plan", _PATIENCE + self.options.time_limit)
+        self.until(self.recorder.final_plan, "a plan", _TIMEOUT + self.options.time_limit)
 
     def set_speed(self, speed: float) -> None:
         """Set the most simulated seconds to a real one."""
@@ -111,7 +111,7 @@ class Demo:
 
     def fly(self) -> Flight:
         """Record the plan that stands, until the filter has settled and the laps are flown."""
-        plan = self.until(self.recorder.final_plan, "a plan", _PATIENCE + self.options.time_limit)
+        plan = self.until(self.recorder.final_plan, "a plan", _TIMEOUT + self.options.time_limit)
         self.options.say("Flying")
         log = self.recorder.log = FlightLog(plan, self.options.laps)
         while (done := log.progress()) < 1:
@@ -128,7 +128,7 @@ class Demo:
         self.recorder.destroy_client(client)
         return future.result()
 
-    def until(self, condition: Callable[[], Any], what: str, patience: float = _PATIENCE) -> Any:
+    def until(self, condition: Callable[[], Any], what: str, patience: float = _TIMEOUT) -> Any:
         """Spin until the condition holds, and return its value. Raises if a process ends."""
         deadline = time.monotonic() + patience
         while not (result := condition()):

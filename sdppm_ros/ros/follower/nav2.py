@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.action.client import ActionClient
 from rclpy.node import Node
 
-_LAST_WORD = 1.0  # seconds to wait, at shutdown, for a goal to end
+_CANCEL_TIMEOUT = 1.0  # seconds to wait, at shutdown, for a goal to end
 
 
 class Navigator:
@@ -52,9 +52,9 @@ class Navigator:
 
     def close(self) -> None:
         """Give a cancellation time to get through."""
-        executor, deadline = self._node.executor, time.monotonic() + _LAST_WORD
+        executor, deadline = self._node.executor, time.monotonic() + _CANCEL_TIMEOUT
         while executor and self._alive and time.monotonic() < deadline:
-            executor.spin_once(timeout_sec=_LAST_WORD / 20)
+            executor.spin_once(timeout_sec=_CANCEL_TIMEOUT / 20)
 
     def _on_answer(self, number: int, answer: Any) -> None:
         handle = answer.result()

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,157 +11,166 @@ from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rclpy.node import Node
 from sensor_msgs.msg import JointState, NavSatFix, NavSatStatus
 from std_msgs.msg import String
+from std_srvs.srv import Trigger
 
-from ...formats.maps.occupancy import blocked_cells, check_map_size, grid_obstacles
-from ...formats.plan_file import plan_from_json
+from ...formats.maps.occupancy import check_map_size
+from ...formats.plan_file import PlanDocument
 from ...runtime.drops import Dropped
-from ...runtime.monitor.monitor import FilterMonitor, Monitor, PlanningMonitor
+from ...runtime.monitor.filter_monitor import FilterMonitor
+from ...runtime.monitor.monitor import Monitor
+from ...runtime.monitor.planning_monitor import PlanningMonitor, TeamMonitor
 from ...runtime.monitor.target_set import check_room
-from ...runtime.monitor.team import merge_estimates, namespace_of
-from ...runtime.placement import Placement
-from ..common.conversions import placement_of, position_of, seconds, waypoints_of
-from ..common.frames import Frames
-from ..common.inbox import Handler, Inbox
+from ..common.conversions import position_of, se2_of, seconds, waypoints_of
+from ..common.guard import Handler, MessageGuard
 from ..common.qos import SENSOR, subscribe_to_any, subscribe_to_each
+from .outputs import MonitorOutputs
 from .plain_sensors import PlainSensors
 
 
 class Inputs:
-    """The subscriptions of one role.
+    """A group of subscriptions. roles.py says which groups each role has."""
 
-    `answer` is called after each observation, and `withdraw` after each new map.
-    """
+    _monitor: Monitor
 
     def __init__(
-        self,
-        node: Node,
-        monitor: Monitor,
-        inbox: Inbox,
-        answer: Callable[[], None],
-        withdraw: Callable[[], None],
+        self, node: Node, monitor: Monitor, guard: MessageGuard, outputs: MonitorOutputs
     ) -> None:
-        self._node, self._monitor, self._inbox = node, monitor, inbox
-        self._answer, self._withdraw = answer, withdraw
-        self.frames = Frames(node, monitor.settings.odom_offset)
+        self._node, self._monitor, self._guard, self._outputs = node, monitor, guard, outputs
         self._robots_heard = 0
-        self._last_map: object = None
-        self.sensors = PlainSensors(node, monitor.settings.reading_topics, inbox, self._on_sample)
+        self._subscribe()
         self.discover()
-        if monitor.settings.role != "planner":
-            self._each(JointState, "observations", self._on_observations)
-        if isinstance(monitor, FilterMonitor):
-            self._whole(String, "plan", partial(self._on_plan, monitor))
-            self._whole(Path, "path", lambda message: monitor.set_path(waypoints_of(message)))
-        if isinstance(monitor, PlanningMonitor):
-            self._whole(PoseArray, "targets", partial(self._on_targets, monitor))
-            if monitor.settings.use_map:
-                self._whole(OccupancyGrid, "map", partial(self._on_map, monitor))
-            if monitor.settings.edit_by_click:
-                self._each(PointStamped, "clicked_point", partial(self._on_click, monitor))
+
+    @property
+    def unheard(self) -> list[str]:
+        """The topics that cannot be subscribed to until they have a publisher."""
+        return []
 
     def discover(self) -> None:
-        """Subscribe to the robots and the plain sensors that are new since the last call."""
-        monitor, team = self._monitor, self._monitor.settings.role == "planner"
-        for robot in range(self._robots_heard, len(monitor.locators)):
-            prefix = f"{namespace_of(robot)}/" if team else ""
-            self._stream(Odometry, f"{prefix}odom", partial(self._on_odometry, robot))
-            if monitor.scenario and monitor.scenario.origin:
-                self._stream(NavSatFix, f"{prefix}fix", partial(self._on_fix, robot))
-            if team and isinstance(monitor, PlanningMonitor):
-                self._stream(
-                    JointState, f"{prefix}estimates", partial(self._on_estimates, monitor, robot)
-                )
-        self._robots_heard = len(monitor.locators)
-        if not team:
-            self.sensors.discover()
+        """Subscribe to what is new since the last call."""
+        prefixes = self._monitor.prefixes
+        for robot in range(self._robots_heard, len(prefixes)):
+            self._subscribe_to_robot(robot, prefixes[robot])
+        self._robots_heard = len(prefixes)
+
+    def _subscribe(self) -> None:
+        """Make the subscriptions that the node has one of."""
+
+    def _subscribe_to_robot(self, robot: int, prefix: str) -> None:
+        """Make the subscriptions that the node has for each robot."""
 
     def _stream(self, kind: Any, topic: str, handle: Handler) -> None:
-        self._node.create_subscription(kind, topic, self._inbox.guard(topic, handle), SENSOR)
+        self._node.create_subscription(kind, topic, self._guard.wrap(topic, handle), SENSOR)
 
     def _each(self, kind: Any, topic: str, handle: Handler) -> None:
-        subscribe_to_each(self._node, kind, topic, self._inbox.guard(topic, handle))
+        subscribe_to_each(self._node, kind, topic, self._guard.wrap(topic, handle))
 
-    def _whole(self, kind: Any, topic: str, handle: Handler) -> None:
-        subscribe_to_any(self._node, kind, topic, self._inbox.guard(topic, handle, hold=True))
+    def _newest(self, kind: Any, topic: str, handle: Handler) -> None:
+        subscribe_to_any(self._node, kind, topic, self._guard.wrap(topic, handle, hold=True))
+
+
+class PoseInputs(Inputs):
+    """Each robot's `odom` and `fix`."""
+
+    def _subscribe_to_robot(self, robot: int, prefix: str) -> None:
+        self._stream(Odometry, f"{prefix}odom", partial(self._on_odometry, robot))
+        if self._monitor.needs_fixes:
+            self._stream(NavSatFix, f"{prefix}fix", partial(self._on_fix, robot))
 
     def _on_odometry(self, robot: int, message: Odometry) -> None:
-        scenario = self._monitor.scenario
-        pose, frame_id = message.pose.pose, message.header.frame_id
-        position = np.array(placement_of(pose.position, pose.orientation)[:2])
-        if scenario is None:
-            return  # a team's filter learns its frame from the plan
-        if not scenario.origin:
-            position = self.frames.of_odometry(frame_id, scenario.frame_id).apply(position)
-        self._monitor.add_pose(robot, self._stamp("odom", message), position, frame_id)
+        pose, head = message.pose.pose, message.header
+        position = np.array(se2_of(pose.position, pose.orientation)[:2])
+        self._monitor.add_pose(robot, seconds(head.stamp), position, head.frame_id)
 
-    def _on_fix(self, robot: int, message: NavSatFix) -> None:
-        if message.status.status < NavSatStatus.STATUS_FIX:
+    def _on_fix(self, robot: int, fix: NavSatFix) -> None:
+        if fix.status.status < NavSatStatus.STATUS_FIX:
             raise Dropped("no_fix", "the receiver reports that it has no fix")
-        stamp = self._stamp("fix", message)
-        self._monitor.estimator.check_stamp(stamp)
-        self._monitor.locators[robot].add_fix(stamp, message.latitude, message.longitude)
+        self._monitor.add_fix(robot, seconds(fix.header.stamp), fix.latitude, fix.longitude)
+
+
+class ReadingInputs(Inputs):
+    """`observations`, and the topics in `reading_topics`."""
+
+    @property
+    def unheard(self) -> list[str]:
+        return self._sensors.unheard
+
+    def discover(self) -> None:
+        self._sensors.discover()
+
+    def _subscribe(self) -> None:
+        topics = self._monitor.settings.reading_topics
+        self._sensors = PlainSensors(self._node, topics, self._guard, self._on_sample)
+        self._each(JointState, "observations", self._on_observations)
 
     def _on_observations(self, message: JointState) -> None:
-        stamp = self._stamp("observations", message)
-        for drop in self._monitor.observe(stamp, message.name, message.position):
-            self._inbox.note("observations", drop)
-        self._answer()
+        self._monitor.observe(seconds(message.header.stamp), message.name, message.position)
+        self._outputs.estimates.publish()
 
     def _on_sample(self, sensor: int, message: Any, numbers: list[float]) -> None:
-        estimator, topic = self._monitor.estimator, self._monitor.settings.reading_topics[sensor]
-        stamp = self._stamp(topic, message) if hasattr(message, "header") else estimator.now
-        estimator.sample(sensor, stamp, numbers, self._monitor.locators[0])
+        stamp = seconds(message.header.stamp) if hasattr(message, "header") else None
+        self._monitor.sample(sensor, stamp, numbers)
 
-    def _on_estimates(self, monitor: PlanningMonitor, robot: int, message: JointState) -> None:
-        monitor.team.hear(robot, monitor.estimator.now)
-        merge_estimates(
-            monitor.estimator, seconds(message.header.stamp), message.name, message.position
-        )
 
-    def _on_plan(self, monitor: FilterMonitor, message: String) -> None:
-        monitor.set_plan(plan_from_json(message.data) if message.data else None)
+class PlanningInputs(Inputs):
+    """`targets`, `map`, `clicked_point`, and the service `replan`."""
 
-    def _on_targets(self, monitor: PlanningMonitor, message: PoseArray) -> None:
+    _monitor: PlanningMonitor
+
+    def _subscribe(self) -> None:
+        self._newest(PoseArray, "targets", self._on_targets)
+        if self._monitor.settings.use_map:
+            self._newest(OccupancyGrid, "map", self._on_map)
+        if self._monitor.settings.edit_by_click:
+            self._each(PointStamped, "clicked_point", self._on_click)
+        self._node.create_service(Trigger, "replan", self._on_replan)
+
+    def _on_targets(self, message: PoseArray) -> None:
         check_room(len(message.poses))
         positions = np.array([position_of(pose.position) for pose in message.poses]).reshape(-1, 2)
-        own = message.header.frame_id in ("", monitor.scenario.frame_id) or not len(positions)
-        monitor.set_positions(
-            positions if own else self._placement(monitor, message).apply(positions)
-        )
+        self._monitor.set_positions(positions, message.header.frame_id)
 
-    def _on_click(self, monitor: PlanningMonitor, message: PointStamped) -> None:
-        monitor.click(self._placement(monitor, message).apply(position_of(message.point)))
+    def _on_click(self, message: PointStamped) -> None:
+        self._monitor.click(position_of(message.point), message.header.frame_id)
 
-    def _on_map(self, monitor: PlanningMonitor, message: OccupancyGrid) -> None:
+    def _on_map(self, message: OccupancyGrid) -> None:
         info = message.info
         check_map_size(info.width, info.height)
         if len(message.data) != info.width * info.height:
             raise Dropped(
                 "malformed", f"{len(message.data)} cells do not make {info.width} by {info.height}"
             )
-        corner = self._placement(monitor, message).after(
-            placement_of(info.origin.position, info.origin.orientation)
-        )
         cells = np.frombuffer(message.data, dtype=np.int8).reshape(info.height, info.width)
-        this_map = hashlib.sha256(message.data).digest(), cells.shape, info.resolution, corner
-        if this_map != self._last_map:
-            monitor.keeper.set_map(grid_obstacles(blocked_cells(cells), info.resolution, corner))
-            self._last_map = this_map
-            self._withdraw()
+        corner = se2_of(info.origin.position, info.origin.orientation)
+        self._monitor.set_map(cells, info.resolution, corner, message.header.frame_id)
+        self._outputs.publish_plans_if_due()
 
-    def _placement(self, monitor: PlanningMonitor, message: Any) -> Placement:
-        """From a message's frame to the scenario's, by way of the robot's if there is an origin."""
-        frame_id, locator = message.header.frame_id, monitor.locators[0]
-        if not frame_id or not monitor.scenario.origin or monitor.settings.role == "planner":
-            return self.frames.between(frame_id, monitor.scenario.frame_id)
-        return locator.to_scenario().after(self.frames.between(frame_id, locator.frame_id))
+    def _on_replan(self, _: Any, response: Trigger.Response) -> Trigger.Response:
+        response.success = self._monitor.replan()
+        response.message = "planning" if response.success else "there are no targets to plan for"
+        return response
 
-    def _stamp(self, topic: str, message: Any) -> float:
-        """A message's stamp. One that was never set is counted, and taken to mean now."""
-        stamp, now = seconds(message.header.stamp), self._monitor.estimator.now
-        if stamp or now <= self._monitor.settings.late_window:
-            return stamp
-        self._inbox.note(
-            topic, Dropped("unstamped", "the stamp is 0, so the time of arrival is used")
-        )
-        return now
+
+class TeamInputs(Inputs):
+    """Each robot's `estimates`."""
+
+    _monitor: TeamMonitor
+
+    def _subscribe_to_robot(self, robot: int, prefix: str) -> None:
+        self._stream(JointState, f"{prefix}estimates", partial(self._on_estimates, robot))
+
+    def _on_estimates(self, robot: int, message: JointState) -> None:
+        stamp = seconds(message.header.stamp)
+        self._monitor.add_estimates(robot, stamp, message.name, message.position)
+
+
+class FilterInputs(Inputs):
+    """The `plan` and `path` that a team's planner sends to this robot."""
+
+    _monitor: FilterMonitor
+
+    def _subscribe(self) -> None:
+        self._newest(String, "plan", self._on_plan)
+        self._newest(Path, "path", lambda path: self._monitor.set_path(waypoints_of(path)))
+
+    def _on_plan(self, message: String) -> None:
+        self._monitor.set_plan(PlanDocument(message.data) if message.data else None)

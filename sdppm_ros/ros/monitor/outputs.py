@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import array
+import math
 import time
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
@@ -17,39 +15,70 @@ from std_msgs.msg import String
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from ...formats.plan_file import plan_to_json
+from ...formats.plan_file import plan_to_json, plan_to_json_for_robot
 from ...model.plan import Plan
 from ...model.target import Target
-from ...runtime.monitor.monitor import Monitor, PlanningMonitor
+from ...runtime.monitor.monitor import Monitor
+from ...runtime.monitor.planning_monitor import PlanningMonitor
 from ...runtime.monitor.readings import estimate_names
-from ...runtime.placement import Placement
+from ...runtime.monitor.snapshots import Assignment, Scene, in_frame
 from ..common.conversions import header, path_message, trajectory_message
+from ..common.publisher_thread import PublisherThread
 from ..common.qos import LATCHED
 from .markers import MarkerScene
 
 _DRAWING_SHARE = 0.05  # of the time, at most
 
 
-class Background:
-    """A thread that builds and sends large messages, while the executor answers readings."""
+class MonitorOutputs:
+    """What every role publishes."""
 
-    def __init__(self, node: Node) -> None:
-        self._logger = node.get_logger()
-        self._pool = ThreadPoolExecutor(max_workers=1)
+    def __init__(self, node: Node, monitor: Monitor) -> None:
+        self.estimates, self.markers = EstimatesOutput(node, monitor), MarkersOutput(node, monitor)
 
-    def run(self, work: Callable[..., None], *arguments: Any) -> Future[None]:
-        """Do this after whatever came before."""
-        future = self._pool.submit(work, *arguments)
-        future.add_done_callback(self._check)
-        return future
+    def publish_plans_if_due(self) -> None:
+        """Publish each plan and Path that has changed."""
 
     def close(self) -> None:
-        """Finish what is under way, and drop the rest."""
-        self._pool.shutdown(cancel_futures=True)
+        """End the threads."""
+        self.markers.thread.close()
 
-    def _check(self, future: Future[None]) -> None:
-        if not future.cancelled() and future.exception():
-            self._logger.error(f"internal error while publishing: {future.exception()!r}")
+
+class PlanningOutputs(MonitorOutputs):
+    """Also each robot's `plan`, `path` and `trajectory`."""
+
+    def __init__(self, node: Node, monitor: PlanningMonitor) -> None:
+        super().__init__(node, monitor)
+        self._node, self._monitor, self._thread = node, monitor, PublisherThread(node)
+        self._robots: list[AssignmentOutput] = []
+
+    def publish_plans_if_due(self) -> None:
+        for prefix in self._monitor.prefixes[len(self._robots) :]:
+            self._robots.append(AssignmentOutput(self._node, prefix, self._thread))
+        for robot, output in enumerate(self._robots):
+            if assignment := self._monitor.assignment(robot):
+                output.publish_if_new(assignment, self._monitor.now)
+
+    def close(self) -> None:
+        self._thread.close()
+        super().close()
+
+
+class TeamOutputs(PlanningOutputs):
+    """Also the planner's own `plan`, in the scenario's frame."""
+
+    def __init__(self, node: Node, monitor: PlanningMonitor) -> None:
+        super().__init__(node, monitor)
+        self._plan = node.create_publisher(String, "plan", LATCHED)
+        self._sent: Plan | None = None
+
+    def publish_plans_if_due(self) -> None:
+        if (plan := self._monitor.plan) is not self._sent:
+            self._sent = plan
+            self._thread.run(
+                lambda: self._plan.publish(String(data=plan_to_json(plan) if plan else ""))
+            )
+        super().publish_plans_if_due()
 
 
 class EstimatesOutput:
@@ -64,130 +93,76 @@ class EstimatesOutput:
 
     def publish_if_due(self) -> None:
         """Publish, if a step has begun or the targets have changed."""
-        bank = self._monitor.estimator.bank
-        if bank.step != self._step or bank.targets is not self._targets:
+        if self._monitor.step != self._step or self._monitor.tracked is not self._targets:
             self.publish()
 
     def publish(self) -> None:
         """Publish every target's estimate."""
-        estimator = self._monitor.estimator
-        if estimator.bank.targets is not self._targets:
-            self._targets = estimator.bank.targets
-            self._message.name = [
-                name for t in self._targets.values() for name in estimate_names(t)
-            ]
-        self._step = estimator.bank.step
-        self._message.header = header(estimator.now, self._monitor.locators[0].frame_id)
-        self._message.position = array.array("d", estimator.bank.flatten(estimator.now).tobytes())
+        if (targets := self._monitor.tracked) is not self._targets:
+            self._targets = targets
+            self._message.name = [name for t in targets.values() for name in estimate_names(t)]
+        self._step, estimates = self._monitor.step, self._monitor.estimates()
+        self._message.header = header(estimates.time, estimates.frame_id)
+        self._message.position = array.array("d", estimates.values.tobytes())
         self._publisher.publish(self._message)
 
 
-class RouteOutput:
+class AssignmentOutput:
     """One robot's `plan`, `path` and `trajectory`, in that robot's own frame."""
 
-    def __init__(
-        self, node: Node, monitor: PlanningMonitor, robot: int, prefix: str, background: Background
-    ) -> None:
-        self._monitor, self._robot, self._background = monitor, robot, background
+    def __init__(self, node: Node, prefix: str, thread: PublisherThread) -> None:
+        self._thread = thread
         self._plan = node.create_publisher(String, f"{prefix}plan", LATCHED)
         self._path = node.create_publisher(Path, f"{prefix}path", LATCHED)
         self._trajectory = node.create_publisher(
             MultiDOFJointTrajectory, f"{prefix}trajectory", LATCHED
         )
-        self._sent_plan: Plan | None = None
-        self._sent_course: tuple[int, Placement | None] = (0, None)
+        self._sent: Assignment | None = None
 
-    def publish_if_due(self) -> None:
+    def publish_if_new(self, assignment: Assignment, now: float) -> None:
         """Publish what has changed. A new map that leaves the Path clear changes only `plan`."""
-        keeper, locator = self._monitor.keeper, self._monitor.locators[self._robot]
-        if not keeper.course or (locator.tie is None and self._sent_course[1] is None):
-            return
-        plan, course = keeper.plan if locator.tie else None, (keeper.course, locator.tie)
-        if plan is not self._sent_plan or course != self._sent_course:
-            head = header(self._monitor.estimator.now, locator.frame_id)
-            index = keeper.roster.index(self._robot) if self._robot in keeper.roster else None
-            self._background.run(
-                self._send, head, plan, locator.tie, index, course != self._sent_course
-            )
-            self._sent_plan, self._sent_course = plan, course
+        same_path = assignment.has_path_of(self._sent)
+        if not (same_path and self._sent and assignment.plan is self._sent.plan):
+            self._thread.run(self._send, assignment, now, not same_path)
+            self._sent = assignment
 
-    def _send(
-        self, head: Any, plan: Plan | None, tie: Placement, index: int | None, new_course: bool
-    ) -> None:
-        plan = plan and in_frame(plan, tie, head.frame_id)
-        self._plan.publish(String(data=plan_to_json(plan) if plan else ""))
-        if new_course:
-            waypoints, altitude = np.zeros((0, 2)), 0.0
-            if plan and index is not None:
-                waypoints, altitude = plan.paths[index], plan.scenario.robot.altitude_of(index)
-            step_time = self._monitor.scenario.step_time
-            self._path.publish(path_message(head, waypoints, step_time, altitude))
-            self._trajectory.publish(trajectory_message(head, waypoints, step_time, altitude))
-
-
-class TeamPlanOutput:
-    """A team planner's own `plan`, in the scenario's frame."""
-
-    def __init__(self, node: Node, monitor: PlanningMonitor, background: Background) -> None:
-        self._monitor, self._background = monitor, background
-        self._publisher = node.create_publisher(String, "plan", LATCHED)
-        self._sent: Plan | None = None
-
-    def publish_if_due(self) -> None:
-        """Publish the plan, if it has changed."""
-        if (plan := self._monitor.plan) is not self._sent:
-            self._sent = plan
-            self._background.run(
-                lambda: self._publisher.publish(String(data=plan_to_json(plan) if plan else ""))
-            )
+    def _send(self, assignment: Assignment, now: float, with_path: bool) -> None:
+        plan, head = assignment.local_plan(), header(now, assignment.frame_id)
+        text = plan_to_json_for_robot(plan, assignment.number) if plan else ""
+        self._plan.publish(String(data=text))
+        if with_path:
+            self._path.publish(path_message(head, *assignment.own_path(plan)))
+            self._trajectory.publish(trajectory_message(head, *assignment.own_path(plan)))
 
 
 class MarkersOutput:
     """`markers`, drawn only while someone listens, and less often when drawing takes long."""
 
     def __init__(self, node: Node, monitor: Monitor) -> None:
-        self._monitor, self._scene = monitor, MarkerScene()
+        self._monitor, self._markers = monitor, MarkerScene()
         self._publisher = node.create_publisher(MarkerArray, "markers", LATCHED)
-        self.background = Background(node)
+        self.thread = PublisherThread(node)
         self._due = 0.0
         self._source: tuple[Any, ...] = (None, None, None)
-        self._placed: tuple[list[Target], Plan | None] = [], None
+        self._in_view: tuple[list[Target], Plan | None] = [], None
 
     def publish_if_due(self) -> None:
-        """Draw the present estimates: in the robot's frame, or for a team in the scenario's."""
-        monitor, bank = self._monitor, self._monitor.estimator.bank
-        if time.monotonic() < self._due or not self._publisher.get_subscription_count():
-            return
-        tie, frame_id = monitor.locators[0].tie, monitor.locators[0].frame_id
-        if monitor.scenario and (tie is None or monitor.settings.role == "planner"):
-            tie, frame_id = Placement(), monitor.scenario.frame_id
-        if tie and frame_id:
-            places = enumerate(locator.position for locator in monitor.locators)
-            robots = {robot: tie.apply(place) for robot, place in places if place is not None}
-            estimates = [bank.estimate(name) for name in bank.targets]
-            self._due = np.inf
-            self.background.run(
-                self._draw, frame_id, (bank.targets, monitor.plan, tie), estimates, robots
-            )
+        """Draw the present estimates."""
+        due = time.monotonic() >= self._due and self._publisher.get_subscription_count()
+        if due and (scene := self._monitor.scene()):
+            self._due = math.inf
+            self.thread.run(self._draw, scene)
 
-    def _draw(
-        self, frame_id: str, source: tuple[Any, ...], estimates: list[Any], robots: dict[int, Any]
-    ) -> None:
-        began, (targets, plan, tie) = time.thread_time(), source
+    def _draw(self, scene: Scene) -> None:
+        began, (frame_id, to_view, tracked, plan, estimates, robots) = time.thread_time(), scene
         try:
-            if targets is not self._source[0] or source[1:] != self._source[1:]:
-                placed = [t.placed(t.name, tie.apply(t.position)) for t in targets.values()]
-                self._placed = placed, plan and in_frame(plan, tie, frame_id)
-                self._source = source
-            targets, plan = self._placed
+            if tracked is not self._source[0] or (plan, to_view) != self._source[1:]:
+                moved = [t.placed(t.name, to_view.apply(t.position)) for t in tracked.values()]
+                self._in_view = moved, plan and in_frame(plan, to_view, frame_id)
+                self._source = tracked, plan, to_view
+            targets, plan = self._in_view
             means, covariances = [mean for mean, _ in estimates], [cov for _, cov in estimates]
-            markers = self._scene.draw(frame_id, targets, means, covariances, plan, robots)
+            markers = self._markers.draw(frame_id, targets, means, covariances, plan, robots)
             self._publisher.publish(markers)
         finally:
             self._due = time.monotonic() + (time.thread_time() - began) / _DRAWING_SHARE
-
-
-def in_frame(plan: Plan, tie: Placement, frame_id: str) -> Plan:
-    """The plan as a robot with this tie and this frame sees it."""
-    moved = plan.moved(tie[:2], tie.yaw) if any(tie) else plan
-    return replace(moved, scenario=replace(moved.scenario, frame_id=frame_id))

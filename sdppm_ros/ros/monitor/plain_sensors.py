@@ -12,7 +12,7 @@ import std_msgs.msg
 from rclpy.node import Node
 
 from ...runtime.drops import Dropped
-from ..common.inbox import Inbox
+from ..common.guard import MessageGuard
 from ..common.parameters import check_topic_name
 from ..common.qos import SENSOR_QUEUE
 
@@ -35,10 +35,10 @@ class PlainSensors:
         self,
         node: Node,
         topics: Sequence[str],
-        inbox: Inbox,
+        guard: MessageGuard,
         take: Callable[[int, Any, list[float]], None],
     ) -> None:
-        self._node, self._inbox, self._take = node, inbox, take
+        self._node, self._guard, self._take = node, guard, take
         self._unheard = dict(enumerate(topics))
         for topic in topics:
             check_topic_name("reading_topics", topic)
@@ -56,10 +56,10 @@ class PlainSensors:
             )
             for kind in {publisher.topic_type for publisher in publishers}:
                 if kind not in _FIELDS:
-                    self._inbox.note(topic, Dropped("wrong_type", f"{kind} is not a plain reading"))
+                    self._guard.note(topic, Dropped("wrong_type", f"{kind} is not a plain reading"))
                 elif self._unheard.pop(sensor, None):
                     package, _, name = kind.split("/")
-                    handle = self._inbox.guard(
+                    handle = self._guard.wrap(
                         topic, partial(self._on_message, sensor, _FIELDS[kind])
                     )
                     self._node.create_subscription(

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry, Path
+from rclpy.node import Node
 from sensor_msgs.msg import JointState, NavSatFix
 
 from ...model.values import Array
 from ...runtime.monitor.readings import check_finite
-from ...simulation.robots import Driven, Flier, start_of
+from ...simulation.robots import IdealRobot, KinematicRobot, start_of
+from ...simulation.world import SimulatedWorld
 from ..common.conversions import header, odometry, pose, position_of, seconds, vector, waypoints_of
+from ..common.guard import MessageGuard
 from ..common.qos import LATCHED, SENSOR, SENSOR_QUEUE
-
-if TYPE_CHECKING:
-    from ..simulator_node import SimulatorNode
 
 MOTIONS = ("path", "cmd_vel", "cmd_vel_stamped", "off")
 
@@ -25,12 +25,27 @@ _COMMAND_LASTS = 0.5  # seconds, as in most motor drivers
 
 
 class SimulatedRobot:
-    """Flies `path`, obeys `cmd_vel`, or, with motion `off`, senses from someone else's `odom`."""
+    """Flies `path`, obeys `cmd_vel`, or, with motion `off`, senses from someone else's `odom`.
 
-    def __init__(self, node: SimulatorNode, number: int, prefix: str, motion: str) -> None:
+    `on_answer` is called when the robot's filter or follower has dealt with a later time.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        world: SimulatedWorld,
+        guard: MessageGuard,
+        on_answer: Callable[[], None],
+        number: int,
+        prefix: str,
+        motion: str,
+    ) -> None:
+        self._world, self._guard, self._on_answer = world, guard, on_answer
         self._node, self._number, self._prefix = node, number, prefix
-        self._origin, self._frame_id = node.scenario.origin, node.scenario.frame_id
-        self.body = (Flier if motion == "path" else Driven)(start_of(node.scenario, number))
+        self._origin, self._frame_id = world.scenario.origin, world.scenario.frame_id
+        self.body = (IdealRobot if motion == "path" else KinematicRobot)(
+            start_of(world.scenario, number)
+        )
         self._altitude, self._commanded_at = 0.0, -math.inf
         self._step: int | None = None
         self._observations = node.create_publisher(JointState, f"{prefix}observations", 100)
@@ -60,7 +75,7 @@ class SimulatedRobot:
 
     def sense(self, now: float, position: Array) -> None:
         """Publish a reading of each target in range, and a fix if the scenario is on Earth."""
-        head, (names, values) = header(now, self._frame_id), self._node.truth.readings(position)
+        head, (names, values) = header(now, self._frame_id), self._world.truth.readings(position)
         if names:
             self._observations.publish(JointState(header=head, name=names, position=values))
         if self._fix and self._origin:
@@ -71,31 +86,31 @@ class SimulatedRobot:
 
     def _hear(self, kind: Any, topic: str, handle: Callable[[Any], None], qos: Any) -> None:
         self._node.create_subscription(
-            kind, self._prefix + topic, self._node.inbox.guard(topic, handle), qos
+            kind, self._prefix + topic, self._guard.wrap(topic, handle), qos
         )
 
     def _on_odometry(self, message: Odometry) -> None:
         stamp = seconds(message.header.stamp)
-        step = math.floor((stamp + 1e-6) / self._node.scenario.step_time)
+        step = math.floor((stamp + 1e-6) / self._world.scenario.step_time)
         if step != self._step:
             self._step = step
-            self._node.enter_step(step)
+            self._world.enter_step(step)
             self.sense(stamp, position_of(message.pose.pose.position))
 
     def _on_path(self, message: Path) -> None:
-        if isinstance(self.body, Flier):
-            self.body.follow(waypoints_of(message), self._node.scenario)
+        if isinstance(self.body, IdealRobot):
+            self.body.follow(waypoints_of(message), self._world.scenario)
         if message.poses:
             self._altitude = message.poses[0].pose.position.z
 
     def _on_command(self, message: Any) -> None:
         twist = getattr(message, "twist", message)
         check_finite(velocity := (twist.linear.x, twist.linear.y, twist.angular.z))
-        self.body.velocity, self._commanded_at = velocity, self._node.time
-        reached = self._node.time if twist is message else seconds(message.header.stamp)
-        self._node.pacer.hear(("cmd_vel", self._number), reached)
-        self._node.run_clock()
+        self.body.velocity, self._commanded_at = velocity, self._world.time
+        reached = self._world.time if twist is message else seconds(message.header.stamp)
+        self._world.pacer.hear(("cmd_vel", self._number), reached)
+        self._on_answer()
 
     def _on_estimates(self, message: JointState) -> None:
-        self._node.pacer.hear(("estimates", self._number), seconds(message.header.stamp))
-        self._node.run_clock()
+        self._world.pacer.hear(("estimates", self._number), seconds(message.header.stamp))
+        self._on_answer()

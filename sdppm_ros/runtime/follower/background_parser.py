@@ -9,14 +9,14 @@ from typing import Any
 _BRIEF = 0.01  # seconds that the control loop may wait
 
 
-class Mail:
+class BackgroundParser:
     """Reads messages in one thread, and hands the results back in the order the messages came.
 
     A topic's new message replaces one that has not been handed back yet.
     """
 
     def __init__(self) -> None:
-        self._reader = ThreadPoolExecutor(1, "mail")
+        self._thread = ThreadPoolExecutor(1, "parser")
         self._waiting: dict[str, Future[Any]] = {}
 
     @property
@@ -24,10 +24,10 @@ class Mail:
         """Whether every message has been handed back."""
         return not self._waiting
 
-    def post(self, topic: str, read: Callable[[], Any]) -> None:
+    def submit(self, topic: str, read: Callable[[], Any]) -> None:
         """Have `read` called in the reading thread."""
         self.discard(topic)
-        self._waiting[topic] = self._reader.submit(read)
+        self._waiting[topic] = self._thread.submit(read)
 
     def discard(self, topic: str) -> None:
         """Forget a topic's message, if one is waiting."""
@@ -45,4 +45,5 @@ class Mail:
 
     def close(self) -> None:
         """Read nothing more."""
-        self._reader.shutdown(wait=False, cancel_futures=True)
+        self._waiting = {}
+        self._thread.shutdown(wait=False, cancel_futures=True)

@@ -12,12 +12,13 @@ from ...model.robot import Robot
 from ...model.site import Site
 from ...model.values import Array
 from .goal_output import GoalOutput
-from .outputs import Command, Fix, Output, SetpointOutput, VelocityOutput
-from .routes import Sortie, Ways
+from .messages import Command, StampedPose
+from .outputs import Output, SetpointOutput, VelocityOutput
+from .route_planner import RoutePlanner, SortieTimer
 from .settings import FollowerSettings
 
 _OUTPUTS: dict[str, type[Output]] = {"setpoint": SetpointOutput, "nav2": GoalOutput}
-_LEAP = 10.0  # seconds between ticks that count as a jump of the clock
+_CLOCK_JUMP = 10.0  # seconds between ticks that count as a jump of the clock
 _LONGEST_STEP = 1.0  # seconds; after a longer gap the cycle waits for the vehicle
 _AT_HOME = 1.0  # m
 
@@ -30,14 +31,14 @@ class Follower:
         self.output = _OUTPUTS.get(settings.output, VelocityOutput)(settings)
         self.is_enabled = self._returning = False
         self._fault: str | None = None
-        self._fix: Fix | None = None
-        self._stamp = math.nan  # the last fix's own time
+        self._pose: StampedPose | None = None
+        self._stamp = math.nan  # the last pose's own time
         self._cycle: Track | None = None
         self._altitude = 0.0
         self._robot: Robot | None = None
-        self.ways = Ways(Site(), 0.0)
+        self.routes = RoutePlanner(Site(), 0.0)
         self._flown: tuple[Track, float] | None = None  # the cycle last flown, and the time on it
-        self._sortie: Sortie | None = None
+        self._sortie: SortieTimer | None = None
         self._last_tick: float | None = None
         self._limits: Limits  # of the present course
 
@@ -55,46 +56,46 @@ class Follower:
         self._cycle, self._altitude = cycle, altitude
         self._change_course()
 
-    def set_plan(self, robot: Robot, ways: Ways) -> None:
-        """Take the robot's limits and home, and the ways round the obstacles."""
-        if robot == self._robot and ways is self.ways:
+    def set_plan(self, robot: Robot, routes: RoutePlanner) -> None:
+        """Take the robot's limits and home, and a planner for routes round the obstacles."""
+        if robot == self._robot and routes is self.routes:
             return
-        self._robot, self.ways = robot, ways
+        self._robot, self.routes = robot, routes
         if self._sortie is not None:
-            self._sortie.look_again()
+            self._sortie.invalidate()
         self._change_course()
 
-    def set_fix(self, fix: Fix, now: float) -> None:
+    def set_pose(self, pose: StampedPose, now: float) -> None:
         """Take a pose, unless it is a repeat or was overtaken. One from the future is as of now."""
         self._notice_jump(now)
-        if self._fix is None or (fix.time != self._stamp and fix.time >= self._fix.time):
+        if self._pose is None or (pose.time != self._stamp and pose.time >= self._pose.time):
             next_tick = now + 1 / self.settings.rate  # a simulated clock may be a tick behind
-            self._fix, self._stamp = replace(fix, time=min(fix.time, next_tick)), fix.time
+            self._pose, self._stamp = replace(pose, time=min(pose.time, next_tick)), pose.time
 
-    def forget_fix(self, cause: str) -> None:
+    def forget_pose(self, cause: str) -> None:
         """Distrust the last pose, since the clock or the Path's frame has changed."""
-        self._go_blind(cause)
-        self._fix = None
+        self._lose_pose(cause)
+        self._pose = None
 
     def enable(self, now: float) -> None:
         """Start, or raise SdppmError with why not. This is the only way out of a fault."""
         self._notice_jump(now)
-        fix = self._fresh(now)
-        if fix is None:
+        pose = self._fresh(now)
+        if pose is None:
             raise SdppmError(self._why_stale(now))
         if self.is_enabled:
             return
-        position, robot, sortie = fix.placed.xy, self._robot, self._sortie
+        position, robot, sortie = pose.in_map.xy, self._robot, self._sortie
         self._take_course(position, resume=sortie is None)
         if not sortie or (robot and math.dist(sortie.home(robot), position) <= _AT_HOME):
-            self._sortie = Sortie(position)
+            self._sortie = SortieTimer(position)
         self.is_enabled, self._fault = True, None
 
     def disable(self) -> None:
         """Stop the vehicle. A fault stays."""
         if self.is_enabled:
             self.is_enabled = self._returning = False
-            self.output.stop(self._fix, blind=False)
+            self.output.stop(self._pose, pose_lost=False)
 
     def tick(self, now: float) -> Command | None:
         """What to send to the vehicle now, if anything."""
@@ -103,15 +104,15 @@ class Follower:
         self._last_tick = now
         if self._sortie is not None:
             self._sortie.spent += elapsed
-        fix = self._fresh(now)
-        if fix is None:
-            self._go_blind(self._why_stale(now))
+        pose = self._fresh(now)
+        if pose is None:
+            self._lose_pose(self._why_stale(now))
         elif self.is_enabled:
             try:
-                return self._step(fix, now, min(elapsed, _LONGEST_STEP))
+                return self._step(pose, now, min(elapsed, _LONGEST_STEP))
             except SdppmError as error:
                 self._fail(str(error))
-        return self.output.idle(fix, elapsed)
+        return self.output.idle(pose, elapsed)
 
     def concerns(self, now: float) -> list[str]:
         """What an operator should know, short of a fault."""
@@ -128,19 +129,19 @@ class Follower:
         self.disable()
         self._fault = cause
 
-    def _step(self, fix: Fix, now: float, elapsed: float) -> Command | None:
-        position = fix.placed.xy
+    def _step(self, pose: StampedPose, now: float, elapsed: float) -> Command | None:
+        position = pose.in_map.xy
         if self._returning and self.output.settled:
             self.disable()
             self._sortie = None
             self.output.notices.append("home; enable again, with a full battery, to resume")
-            return self.output.idle(fix, elapsed)
+            return self.output.idle(pose, elapsed)
         if not self._returning and self._must_return(position):
             self._returning = True
             self._take_course(position)
         elif self.output.lost:
             self._take_course(position, resume=True)
-        command = self.output.step(fix, now, elapsed)
+        command = self.output.step(pose, now, elapsed)
         if self._cycle is not None and not self._returning:
             self._flown = self._cycle, self.output.phase
         return command
@@ -148,12 +149,12 @@ class Follower:
     def _must_return(self, position: Array) -> bool:
         if self._robot is None or self._sortie is None:
             return False
-        return self._sortie.is_over(position, self._robot, self._limits, self.ways)
+        return self._sortie.is_over(position, self._robot, self._limits, self.routes)
 
     def _change_course(self) -> None:
-        if self.is_enabled and self._fix is not None:
+        if self.is_enabled and self._pose is not None:
             try:
-                self._take_course(self._fix.placed.xy)
+                self._take_course(self._pose.in_map.xy)
             except SdppmError as error:
                 self._fail(str(error))
 
@@ -174,25 +175,25 @@ class Follower:
             entry = cycle.entry(position, limits.tolerance, self._flown)
             gap = math.dist(position, cycle.at(entry))
             entry = cycle.merge(entry, gap) if gap > 2 * limits.tolerance else entry
-        course = self.ways.onto(cycle, entry, position, self.output.velocity, limits)
+        course = self.routes.course_onto(cycle, entry, position, self.output.velocity, limits)
         self.output.follow(course, limits, self._altitude)
 
     def _notice_jump(self, now: float) -> None:
-        if self._last_tick is not None and not 0 <= now - self._last_tick <= _LEAP:
-            self.forget_fix(f"the clock jumped by {now - self._last_tick:.3g} s")
+        if self._last_tick is not None and not 0 <= now - self._last_tick <= _CLOCK_JUMP:
+            self.forget_pose(f"the clock jumped by {now - self._last_tick:.3g} s")
             self._last_tick = now
 
-    def _go_blind(self, cause: str) -> None:
+    def _lose_pose(self, cause: str) -> None:
         if self.is_enabled or self.output.holding:
             self.is_enabled, self._returning, self._fault = False, False, cause
-            self.output.stop(self._fix, blind=True)
+            self.output.stop(self._pose, pose_lost=True)
 
-    def _fresh(self, now: float) -> Fix | None:
-        fix = self._fix
-        return fix if fix and now - fix.time <= self.settings.odom_timeout else None
+    def _fresh(self, now: float) -> StampedPose | None:
+        pose = self._pose
+        return pose if pose and now - pose.time <= self.settings.odom_timeout else None
 
     def _why_stale(self, now: float) -> str:
-        if self._fix is None:
+        if self._pose is None:
             return "no odometry has arrived"
-        age, timeout = now - self._fix.time, self.settings.odom_timeout
+        age, timeout = now - self._pose.time, self.settings.odom_timeout
         return f"stale odometry: its stamp is {age:.3g} s old, and odom_timeout is {timeout:g} s"

@@ -10,7 +10,8 @@ from dataclasses import replace
 from ...control.goals import Stop, corner_indices, facing, stops_of
 from ...control.track import Course
 from ...control.vehicle import Limits
-from .outputs import Fix, Goal, Output
+from .messages import Goal, StampedPose
+from .outputs import Output
 from .settings import FollowerSettings
 
 _LEAST_INTERVAL = 1.0  # seconds between goals, lest a navigator that refuses them all be flooded
@@ -36,8 +37,8 @@ class GoalOutput(Output):
         self._stop, self._halt = None, None
         self.phase, self.joined, self.settled = course.entry, course.approach.duration == 0, False
 
-    def step(self, fix: Fix, now: float, elapsed: float) -> Goal | None:
-        if self._stop is not None and not self._finished(self._stop, fix, elapsed):
+    def step(self, pose: StampedPose, now: float, elapsed: float) -> Goal | None:
+        if self._stop is not None and not self._finished(self._stop, pose, elapsed):
             return None
         self._coming = self._coming or deque(self._lap)
         self._stop = self._coming.popleft()
@@ -60,11 +61,11 @@ class GoalOutput(Output):
             self.notices.append(self._last_skip)
             self._stop = replace(stop, dwell=0.0)
 
-    def stop(self, fix: Fix | None, blind: bool) -> None:
-        self._halt = None if fix is None else Goal(fix.placed, halt=True)
+    def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
+        self._halt = None if pose is None else Goal(pose.in_map, halt=True)
         self._stop = None
 
-    def idle(self, fix: Fix | None, elapsed: float) -> Goal | None:
+    def idle(self, pose: StampedPose | None, elapsed: float) -> Goal | None:
         halt, self._halt = self._halt, None
         return halt
 
@@ -74,10 +75,10 @@ class GoalOutput(Output):
     def concerns(self) -> list[str]:
         return [self._last_skip] if self._last_skip else []
 
-    def _finished(self, stop: Stop, fix: Fix, elapsed: float) -> bool:
+    def _finished(self, stop: Stop, pose: StampedPose, elapsed: float) -> bool:
         self._underway += elapsed
         if self._dwelt is None:
-            if math.dist(stop.pose.xy, fix.placed.xy) <= self._settings.goal_tolerance:
+            if math.dist(stop.pose.xy, pose.in_map.xy) <= self._settings.goal_tolerance:
                 self.ended(None)
             elif self._underway > self._settings.goal_timeout:
                 self.ended(f"not reached within goal_timeout, {self._settings.goal_timeout:g} s")

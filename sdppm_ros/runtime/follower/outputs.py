@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...control.track import Course
-from ...control.tracker import Tracker
+from ...control.tracker import CourseTracker
 from ...control.vehicle import Limits, Pose, Velocity, shortened, turned
 from ...model.values import Array
+from .messages import Command, Setpoint, StampedPose
 from .settings import FollowerSettings
 
 _BRAKING = 1.0  # seconds of zero velocities after a stop
@@ -21,33 +22,6 @@ _CLIMB_SPEED = 1.0  # m/s
 _LEVEL_SHARE, _LEVEL_METRES = 0.05, 0.25  # a climb is over within the lesser of these
 _OFF_LEVEL = 1.0  # metres from the altitude at which a drone stops, to climb again
 _UNDER_WAY = 0.2  # share of the speed limit above which a drone faces the way it goes
-
-
-@dataclass(frozen=True)
-class Fix:
-    """The vehicle's pose at a time, in the odometry's own frame and in the Path's."""
-
-    time: float
-    measured: Pose
-    placed: Pose
-
-
-@dataclass(frozen=True)
-class Setpoint:
-    """A pose for an autopilot, in the odometry's frame."""
-
-    pose: Pose
-
-
-@dataclass(frozen=True)
-class Goal:
-    """A pose for a navigator, in the Path's frame. With `halt` it is where the vehicle is."""
-
-    pose: Pose
-    halt: bool = False
-
-
-Command = Velocity | Setpoint | Goal
 
 
 class Output(ABC):
@@ -72,16 +46,16 @@ class Output(ABC):
         """Take a new course, from its start."""
 
     @abstractmethod
-    def step(self, fix: Fix, now: float, elapsed: float) -> Command | None:
+    def step(self, pose: StampedPose, now: float, elapsed: float) -> Command | None:
         """What to send while enabled."""
 
     @abstractmethod
-    def stop(self, fix: Fix | None, blind: bool) -> None:
-        """Give up the course. `blind` says that `fix` can no longer be trusted."""
+    def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
+        """Give up the course. `pose_lost` says that `pose` can no longer be trusted."""
 
     @abstractmethod
-    def idle(self, fix: Fix | None, elapsed: float) -> Command | None:
-        """What to send while not enabled. `fix` is None unless it is fresh."""
+    def idle(self, pose: StampedPose | None, elapsed: float) -> Command | None:
+        """What to send while not enabled. `pose` is None unless it is fresh."""
 
     @abstractmethod
     def report(self) -> dict[str, str]:
@@ -95,16 +69,18 @@ class Output(ABC):
 class _TrackerOutput(Output):
     """What the outputs that keep the plan's timing share."""
 
-    _tracker: Tracker | None = None
+    _tracker: CourseTracker | None = None
 
     def follow(self, course: Course, limits: Limits, altitude: float) -> None:
         lead_time = self._settings.lead_time if self._settings.flies else 0.0
-        self._tracker = Tracker(course, limits, self.velocity, 1 / self._settings.rate, lead_time)
+        self._tracker = CourseTracker(
+            course, limits, self.velocity, 1 / self._settings.rate, lead_time
+        )
         self._limits = limits
         self.phase, self.joined = course.entry, course.approach.duration == 0
         self.settled = self.lost = False
 
-    def stop(self, fix: Fix | None, blind: bool) -> None:
+    def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
         self._tracker, self.velocity = None, np.zeros(2)
 
     def report(self) -> dict[str, str]:
@@ -116,9 +92,11 @@ class _TrackerOutput(Output):
         waiting = self._tracker is not None and self._tracker.pace < _STALLED
         return ["the vehicle is not following, so the plan is waiting for it"] * waiting
 
-    def _track(self, tracker: Tracker, fix: Fix, now: float, elapsed: float) -> Velocity:
-        x, y = fix.placed.xy + self.velocity * (now - fix.time)
-        command = tracker.step(replace(fix.placed, x=x, y=y), elapsed)
+    def _track(
+        self, tracker: CourseTracker, pose: StampedPose, now: float, elapsed: float
+    ) -> Velocity:
+        x, y = pose.in_map.xy + self.velocity * (now - pose.time)
+        command = tracker.step(replace(pose.in_map, x=x, y=y), elapsed)
         self.velocity, self.phase = tracker.velocity, tracker.course.phase(tracker.time)
         self.joined = tracker.time >= tracker.course.approach.duration
         self.settled = self.joined and tracker.pace == 1
@@ -131,16 +109,16 @@ class VelocityOutput(_TrackerOutput):
 
     _braking = 0.0
 
-    def step(self, fix: Fix, now: float, elapsed: float) -> Velocity:
+    def step(self, pose: StampedPose, now: float, elapsed: float) -> Velocity:
         assert self._tracker is not None
-        return self._track(self._tracker, fix, now, elapsed)
+        return self._track(self._tracker, pose, now, elapsed)
 
-    def stop(self, fix: Fix | None, blind: bool) -> None:
+    def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
         if self._tracker is not None:
             self._braking = _BRAKING
-        super().stop(fix, blind)
+        super().stop(pose, pose_lost)
 
-    def idle(self, fix: Fix | None, elapsed: float) -> Velocity | None:
+    def idle(self, pose: StampedPose | None, elapsed: float) -> Velocity | None:
         if self._braking <= 0:
             return None
         self._braking -= elapsed
@@ -173,9 +151,9 @@ class SetpointOutput(_TrackerOutput):
         slowed = top_speed < self._limits.speed
         return super().concerns() + [f"max_lead allows only {top_speed:.3g} m/s"] * slowed
 
-    def step(self, fix: Fix, now: float, elapsed: float) -> Setpoint:
+    def step(self, pose: StampedPose, now: float, elapsed: float) -> Setpoint:
         assert self._tracker is not None
-        here, rise = fix.measured, self._altitude - fix.measured.z
+        here, rise = pose.in_odom, self._altitude - pose.in_odom.z
         most = _CLIMB_SPEED * self._settings.lead_time
         z = here.z + min(most, max(-most, rise))
         if self._climbing:
@@ -189,23 +167,23 @@ class SetpointOutput(_TrackerOutput):
             return self._near(here, replace(self._held, z=z))
 
         self._held = None
-        self._track(self._tracker, fix, now, elapsed)
-        into_odometry = here.yaw - fix.placed.yaw
+        self._track(self._tracker, pose, now, elapsed)
+        into_odometry = here.yaw - pose.in_map.yaw
         if np.linalg.norm(self.velocity) > _UNDER_WAY * self._limits.speed:
             self._yaw = math.atan2(self.velocity[1], self.velocity[0]) + into_odometry
-        x, y = here.xy + turned(self._tracker.lead - fix.placed.xy, into_odometry)
+        x, y = here.xy + turned(self._tracker.lead - pose.in_map.xy, into_odometry)
         return self._near(here, Pose(x, y, z, self._yaw))
 
-    def stop(self, fix: Fix | None, blind: bool) -> None:
-        self._held = None if blind or fix is None else fix.measured
-        super().stop(fix, blind)
+    def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
+        self._held = None if pose_lost or pose is None else pose.in_odom
+        super().stop(pose, pose_lost)
 
-    def idle(self, fix: Fix | None, elapsed: float) -> Setpoint | None:
-        if fix is None:
+    def idle(self, pose: StampedPose | None, elapsed: float) -> Setpoint | None:
+        if pose is None:
             return None
         if not self._has_flown:
-            return Setpoint(fix.measured)
-        return None if self._held is None else self._near(fix.measured, self._held)
+            return Setpoint(pose.in_odom)
+        return None if self._held is None else self._near(pose.in_odom, self._held)
 
     def _near(self, here: Pose, wanted: Pose) -> Setpoint:
         """The setpoint nearest to `wanted` that is within `max_lead` of the drone."""

@@ -13,9 +13,9 @@ from ...model.robot import DRIVES, Robot
 
 OUTPUTS = ("twist", "twist_stamped", "setpoint", "nav2")
 _RATES = (1.0, 500.0)  # Hz
-_CRAWL = 0.2  # m/s, towards a Path that stands still, while no plan has given a speed
+_FALLBACK_SPEED = 0.2  # m/s, towards a Path that stands still, while no plan has given a speed
 _TURN_RATE = 1.0  # rad/s, where the plan has none
-_TRAIL = 0.3  # seconds at full speed: the default tolerance
+_TOLERANCE_TIME = 0.3  # seconds at full speed: the default tolerance
 _LEAST_TOLERANCE = 0.1  # m
 _LEAST_TOLERANCE_ALOFT = 0.25  # m
 
@@ -54,12 +54,12 @@ class FollowerSettings:
         """The plan's limits. With no plan, the speed limit is the cycle's own top speed."""
         if robot is None:
             top_speed = float(cycle.speeds.max())
-            robot = Robot(top_speed if top_speed > _CRAWL / 10 else _CRAWL)
+            robot = Robot(top_speed if top_speed > _FALLBACK_SPEED / 10 else _FALLBACK_SPEED)
         least = _LEAST_TOLERANCE_ALOFT if self.flies else _LEAST_TOLERANCE
         wheeled = (self.drive or robot.drive) == "differential" and not self.flies
         return Limits(
             speed=robot.max_speed,
-            tolerance=self.tolerance or max(least, _TRAIL * robot.max_speed),
+            tolerance=self.tolerance or max(least, _TOLERANCE_TIME * robot.max_speed),
             acceleration=robot.max_acceleration or math.inf,
             turn_rate=(robot.max_turn_rate or _TURN_RATE) if wheeled else None,
         )

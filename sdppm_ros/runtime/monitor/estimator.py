@@ -14,7 +14,7 @@ from ...model.values import Array
 from ..drops import Dropped
 from .locator import Locator
 from .readings import Averager, check_finite, whole_reading
-from .settings import Settings
+from .settings import MonitorSettings
 
 _STEP_BY_STEP = 16  # a longer leap is made at once, and is left out of the achieved cost
 
@@ -26,7 +26,7 @@ class Estimator:
     passing, and leave them as they were: a jump back, and a simulated clock's first value.
     """
 
-    def __init__(self, step_time: float, settings: Settings) -> None:
+    def __init__(self, step_time: float, settings: MonitorSettings) -> None:
         self.step_time, self._window = step_time, settings.late_window
         self.bank = FilterBank(settings.observation_model, settings.gate)
         self._averager = Averager(len(settings.reading_topics), settings.observation_model)

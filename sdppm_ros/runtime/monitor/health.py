@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from ...model.scenario import total_cost
 from ..drops import DropLog
 from ..status import Level, Status
-from .monitor import Monitor, PlanningMonitor
+from .monitor import Monitor
+from .planning_monitor import PlanningMonitor, TeamMonitor
 from .team import namespace_of
 
 _STALE_AFTER = 2.0  # seconds without odometry
@@ -19,11 +20,11 @@ def statuses(
     """How planning, the inputs, the files and the team are doing."""
     concerns = [*drops.recent(steady_now), *(f"no readings on {topic} yet" for topic in unheard)]
     found = [_planner(monitor), _inputs(monitor, drops, concerns)]
-    errors = [monitor.memory.error]
+    errors = [monitor.store.error]
     if isinstance(monitor, PlanningMonitor):
-        errors.append(monitor.keeper.worker.file_error)
-        if monitor.settings.role == "planner":
-            found.append(_team(monitor))
+        errors.append(monitor.manager.worker.file_error)
+    if isinstance(monitor, TeamMonitor):
+        found.append(_team(monitor))
     if monitor.settings.plan_file or monitor.settings.state_file:
         found.append(_status("files", Level.ERROR, list(filter(None, errors)), {}))
     return found
@@ -44,7 +45,7 @@ def _planner(monitor: Monitor) -> Status:
         if achieved is not None:
             figures["achieved_cost"] = total_cost(plan.scenario, achieved.tolist())
     if isinstance(monitor, PlanningMonitor):
-        figures["searches"] = monitor.keeper.searches
+        figures["searches"] = monitor.manager.searches
         level, state, cause = _planning_state(monitor)
     elif plan:
         level, state, cause = Level.OK, "ready", ""
@@ -54,17 +55,17 @@ def _planner(monitor: Monitor) -> Status:
 
 
 def _planning_state(monitor: PlanningMonitor) -> tuple[Level, str, str]:
-    keeper = monitor.keeper
-    if keeper.is_planning and keeper.plan:
+    manager = monitor.manager
+    if manager.is_planning and manager.plan:
         return Level.OK, "planning", ""
-    if keeper.is_planning:
+    if manager.is_planning:
         return Level.WARN, "planning", "with no Path yet"
-    if keeper.error:
-        stands = ", and the last good plan stands" if keeper.plan else ""
-        return Level.ERROR, "failed", f"to plan{stands}: {keeper.error}"
+    if manager.error:
+        stands = ", and the last good plan stands" if manager.plan else ""
+        return Level.ERROR, "failed", f"to plan{stands}: {manager.error}"
     if not monitor.targets.targets:
         return Level.WARN, "waiting", "for targets"
-    if any(monitor.locators[robot].tie is None for robot in keeper.roster):
+    if any(monitor.locators[robot].map_to_odom is None for robot in manager.roster):
         return Level.WARN, "waiting", "for a fix and odometry, to place the scenario's origin"
     return Level.OK, "ready", ""
 
@@ -75,7 +76,7 @@ def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
     figures |= {f"dropped {kind}": count for kind, count in drops.counts.items()}
     if not estimator.knows_the_time:
         concerns.append("the clock reads 0; use_sim_time needs /clock")
-    if monitor.settings.role != "planner":
+    if monitor.is_onboard:
         figures["readings_used"] = estimator.readings_used
         if estimator.delay is not None:
             figures["observation_delay"] = round(estimator.delay, 3)
@@ -86,13 +87,13 @@ def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
             figures["odom_age"] = round(age := estimator.now - locator.history.newest[0], 3)
             if age > max(_STALE_AFTER, monitor.settings.odom_timeout):
                 concerns.append(f"odometry is stale: {age:.1f} s old")
-        if locator.tie is None:
+        if locator.map_to_odom is None:
             concerns.append("no fix yet, so no Path")
     return _status("inputs", Level.WARN, concerns, figures)
 
 
-def _team(monitor: PlanningMonitor) -> Status:
-    lost, roster = monitor.team.lost(monitor.estimator.now), monitor.keeper.roster
+def _team(monitor: TeamMonitor) -> Status:
+    lost, roster = monitor.team.lost(monitor.estimator.now), monitor.manager.roster
     figures: dict[str, object] = {"count": monitor.count}
     for robot in range(monitor.team.size):
         duty = "working" if robot in roster else "idle"

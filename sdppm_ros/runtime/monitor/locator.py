@@ -11,18 +11,18 @@ from ...model.errors import InputError
 from ...model.origin import Origin
 from ...model.values import Array
 from ..drops import Dropped
-from ..placement import Placement
+from ..se2 import SE2
 from .pose_history import PoseHistory
 
-_FIXES = 25  # the tie is the median of this many, so that a few bad ones do not move the path
+_FIXES = 25  # the transform is the median of this many, so a few bad ones do not move the path
 
 
 class Locator:
-    """Keeps the odometry, and the `tie` that takes the scenario's frame to the robot's own.
+    """Keeps the odometry, and `map_to_odom`, which takes the scenario's frame to the robot's.
 
     Without an origin the two are one frame. With one, the odometry's axes must point east and
-    north, and fixes say where it began. The first fix makes the tie, and a full set refines it
-    once. After that it moves only when it is `tolerance` metres off.
+    north, and fixes say where it began. The first fix gives the transform, and a full set refines
+    it once. After that it moves only when it is `tolerance` metres off.
     """
 
     def __init__(
@@ -30,7 +30,7 @@ class Locator:
     ) -> None:
         self.history, self.frame_id = history, frame_id
         self._origin, self._tolerance = origin, tolerance
-        self.tie = None if origin else Placement()
+        self.map_to_odom = None if origin else SE2()
         self._offsets: deque[Array] = deque(maxlen=_FIXES)
         self._fixes = 0
         self._unpaired: tuple[float, Array] | None = None
@@ -39,23 +39,23 @@ class Locator:
     def position(self) -> Array | None:
         """The newest position, in the scenario's frame."""
         newest = self.history.newest
-        return self.tie.inverse().apply(newest[1]) if newest and self.tie else None
+        return self.map_to_odom.inverse().apply(newest[1]) if newest and self.map_to_odom else None
 
     def at(self, stamp: float) -> Array:
         """The position at `stamp`, in the scenario's frame. Raises Dropped if it is not known."""
         position = self.history.at(stamp)
         return self.to_scenario().apply(position) if self._origin else position
 
-    def to_scenario(self) -> Placement:
+    def to_scenario(self) -> SE2:
         """From the robot's frame to the scenario's."""
-        if self.tie is None:
-            raise Dropped("no_fix", "no fix has tied the odometry to the scenario's origin yet")
-        return self.tie.inverse()
+        if self.map_to_odom is None:
+            raise Dropped("no_fix", "no fix has placed the odometry in the scenario's frame yet")
+        return self.map_to_odom.inverse()
 
     def add_pose(self, stamp: float, position: Array, frame_id: str = "") -> None:
         """Take odometry. With an origin, the frame that it names becomes the robot's."""
         if self._origin and frame_id and frame_id != self.frame_id:
-            self.frame_id, self.tie, self._fixes = frame_id, None, 0
+            self.frame_id, self.map_to_odom, self._fixes = frame_id, None, 0
             self._offsets.clear()
             self.history.clear()
         self.history.add(stamp, position)
@@ -66,7 +66,7 @@ class Locator:
         if self._origin is None:
             return
         try:
-            east_north = Placement(yaw=self._origin.yaw).apply(self._origin.to_local(lat, lon))
+            east_north = SE2(yaw=self._origin.yaw).apply(self._origin.to_local(lat, lon))
         except InputError as error:
             raise Dropped("bad_fix", str(error)) from None
         self._unpaired = stamp, east_north
@@ -79,11 +79,14 @@ class Locator:
         with contextlib.suppress(Dropped):
             self._offsets.append(self.history.at(stamp) - east_north)
             self._unpaired, self._fixes = None, self._fixes + 1
-            self._tie_again(self._origin.yaw)
+            self._update_transform(self._origin.yaw)
 
-    def _tie_again(self, yaw: float) -> None:
+    def _update_transform(self, yaw: float) -> None:
         if len(self._offsets) % 2:  # an even number's median could lie between two camps
             x, y = np.median(self._offsets, axis=0).tolist()
             tolerance = self._tolerance / 10 if self._fixes == _FIXES else self._tolerance
-            if self.tie is None or np.hypot(x - self.tie.x, y - self.tie.y) > tolerance:
-                self.tie = Placement(x, y, yaw)
+            if (
+                self.map_to_odom is None
+                or np.hypot(x - self.map_to_odom.x, y - self.map_to_odom.y) > tolerance
+            ):
+                self.map_to_odom = SE2(x, y, yaw)

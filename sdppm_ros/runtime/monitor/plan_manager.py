@@ -12,19 +12,21 @@ from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...model.target import Target
 from .planning_worker import Job, PlanningWorker
-from .settings import Settings
+from .settings import MonitorSettings
 
-_QUIET = 0.25  # seconds without another change before a search begins
+_DEBOUNCE = 0.25  # seconds without another change before a search begins
 
 
-class PlanKeeper:
+class PlanManager:
     """Holds the plan that the robots fly, until a new one is ready or it is no longer safe.
 
-    Path i of `plan` is for robot `roster[i]`. `course` counts the changes to those paths, and is 0
-    until there is something to say, even if that is that there is no plan.
+    Path i of `plan` is for robot `roster[i]`. `revision` counts the changes to those paths. It is
+    0 until the first search has given a plan or failed.
     """
 
-    def __init__(self, scenario: Scenario, settings: Settings, robots: Sequence[int]) -> None:
+    def __init__(
+        self, scenario: Scenario, settings: MonitorSettings, robots: Sequence[int]
+    ) -> None:
         self._base, self._site = scenario, scenario.site
         self._targets: Sequence[Target] = ()
         self._robots = tuple(robots)
@@ -34,7 +36,7 @@ class PlanKeeper:
         self._previous: Plan | None = None  # the last plan, even if withdrawn
         self.plan: Plan | None = None
         self.roster: tuple[int, ...] = ()
-        self.course = 0
+        self.revision = 0
         self.searches = 0
         self.error = ""
 
@@ -59,7 +61,7 @@ class PlanKeeper:
         if self.plan:
             self.plan = self._on_this_map(self.plan)
             if self.plan is None:
-                self.course += 1
+                self.revision += 1
                 self._search(may_load=False, delay=0.0)
         elif not self.is_planning:
             self.replan()
@@ -83,15 +85,15 @@ class PlanKeeper:
                 self._search(may_load=False, delay=0.0)
                 return
             self.plan, self.roster, self.error = plan, self._robots[: len(plan.paths)], ""
-            self.course += 1
+            self.revision += 1
         if done:
             self._job, self.error = None, job.error
             if job.error and job.scenario.site is not self._site:
                 self.replan()
             elif self.plan is None:
-                self.course = max(self.course, 1)
+                self.revision = max(self.revision, 1)
 
-    def _search(self, may_load: bool, delay: float = _QUIET) -> None:
+    def _search(self, may_load: bool, delay: float = _DEBOUNCE) -> None:
         if self._targets:
             delay = delay if self.searches else 0.0
             self._job = Job(self._scenario(), self._previous, delay, may_load)
@@ -100,7 +102,7 @@ class PlanKeeper:
                 self._job.plan = replace(self.plan)  # only a better one may take its place
         else:
             self._job, self.plan, self.error = None, None, ""
-            self.course += 1
+            self.revision += 1
         self.worker.submit(self._job)
 
     def _scenario(self) -> Scenario:

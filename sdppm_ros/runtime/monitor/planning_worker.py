@@ -18,10 +18,10 @@ from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...planning import planner
 from ...planning.checks import violations
-from .settings import Settings
+from .settings import MonitorSettings
 
-_EAGER = 10  # while the search goes on, a plan must gain this many times `min_gain`
-_PARTING = 2.0  # seconds that a cancelled search gets to end when the node does
+_INTERIM_GAIN = 10  # while the search goes on, a plan must gain this many times `min_gain`
+_JOIN_TIMEOUT = 2.0  # seconds that a cancelled search gets to end when the node does
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Job:
 class PlanningWorker:
     """Runs the newest job, and keeps `plan_file`. Whatever the planner does, it carries on."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: MonitorSettings) -> None:
         self._settings = settings
         self._file = Path(settings.plan_file).expanduser() if settings.plan_file else None
         self.file_error = ""
@@ -62,7 +62,7 @@ class PlanningWorker:
         """Cancel, and wait only a moment: a compiler or a solver cannot be interrupted."""
         self._closed = True
         self.submit(None)
-        self._thread.join(_PARTING)
+        self._thread.join(_JOIN_TIMEOUT)
 
     def _work(self) -> None:
         while self._wake.wait() and not self._closed:
@@ -70,7 +70,7 @@ class PlanningWorker:
             job = self._job
             if job is None or job.done or job.cancel.wait(job.delay):
                 continue
-            with self._tidying():
+            with self._collecting_garbage():
                 try:
                     self._run(job)
                 except SdppmError as error:
@@ -94,7 +94,7 @@ class PlanningWorker:
             search=settings.search,
             solver=settings.solver or None,
             start=job.start or stored,
-            on_plan=self._offer(job, _EAGER * settings.min_gain),
+            on_plan=self._offer(job, _INTERIM_GAIN * settings.min_gain),
             cancel=job.cancel,
         )
         if not job.cancel.is_set():
@@ -113,7 +113,7 @@ class PlanningWorker:
         return offer
 
     @contextmanager
-    def _tidying(self) -> Iterator[None]:
+    def _collecting_garbage(self) -> Iterator[None]:
         """Free a search's large arrays as it ends: left to the collector, they would pile up.
 
         The first search loads numba, and a walk through that holds up the readings for 0.1 s. So

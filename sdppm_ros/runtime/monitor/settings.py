@@ -15,7 +15,7 @@ ROLES = ("all", "planner", "filter")
 
 
 @dataclass(frozen=True)
-class Settings:
+class MonitorSettings:
     """Times are in seconds and lengths in metres."""
 
     scenario: str = ""

@@ -14,7 +14,7 @@ from .estimator import Estimator
 from .target_set import TargetSet
 
 
-class Memory:
+class StateStore:
     """Reads the file once, and writes it when told. A file that it cannot read, it never writes."""
 
     def __init__(self, file: str) -> None:

@@ -18,7 +18,7 @@ def namespace_of(robot: int) -> str:
     return f"robot_{robot}"
 
 
-class Team:
+class TeamWatchdog:
     """A robot is lost when no estimates have come from it for `timeout` seconds."""
 
     def __init__(self, size: int, timeout: float) -> None:

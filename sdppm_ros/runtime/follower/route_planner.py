@@ -1,4 +1,4 @@
-"""The follower's own ways across the site: onto the cycle, and home in time."""
+"""The follower's own routes across the site: onto the cycle, and home in time."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _SAMPLE = 1.0  # seconds between the positions that give the vehicle's real spee
 _MOVING = 0.2  # share of the speed limit
 
 
-class Ways:
+class RoutePlanner:
     """Timed routes that keep `clearance` metres from a site's obstacles.
 
     Making one takes a while on a large map; after that, each route is quick.
@@ -32,7 +32,7 @@ class Ways:
         if not site.is_open:
             self._router.distances(np.zeros((1, 2)))  # builds the router's graph
 
-    def onto(
+    def course_onto(
         self, cycle: Track, entry: float, position: Array, velocity: Array, limits: Limits
     ) -> Course:
         """The course from a moving vehicle to a cycle's time `entry`, or else NoPlanError."""
@@ -52,7 +52,7 @@ class Ways:
         return timed_route(self._router.route(start, goal), limits, np.zeros(2), np.zeros(2))
 
 
-class Sortie:
+class SortieTimer:
     """One charge of the battery, begun at `position`: says when to turn for home.
 
     The way home is timed within the limits, or at the speed that the vehicle has really kept so
@@ -64,29 +64,29 @@ class Sortie:
         self._base = position
         self._sample = 0.0, position
         self._distance = self._seconds = 0.0  # while moving
-        self._next_look = 0.0
+        self._next_check = 0.0
 
     def home(self, robot: Robot) -> Array:
         """The plan's home, or else where the sortie began."""
         return self._base if robot.home is None else np.array(robot.home)
 
-    def look_again(self) -> None:
+    def invalidate(self) -> None:
         """Forget the last reckoning, since the site or the limits have changed."""
-        self._next_look = 0.0
+        self._next_check = 0.0
 
-    def is_over(self, position: Array, robot: Robot, limits: Limits, ways: Ways) -> bool:
+    def is_over(self, position: Array, robot: Robot, limits: Limits, routes: RoutePlanner) -> bool:
         """Whether only the time for the way home is left."""
         self._measure(position, limits)
-        if robot.endurance is None or self.spent < self._next_look:
+        if robot.endurance is None or self.spent < self._next_check:
             return False
-        way = ways.between(position, self.home(robot), limits)
+        way = routes.between(position, self.home(robot), limits)
         slowly = way.distances[-1] * self._seconds / self._distance if self._distance else 0.0
         about_turn = 2 * limits.speed / limits.acceleration
         about_turn += math.pi / (limits.turn_rate or math.inf)
         needed = _RESERVE * (max(way.duration, slowly) + about_turn) + _RESERVE_SECONDS
         spare = robot.endurance - self.spent - needed
         # A second flown adds about a second to the way home, so a quarter of the spare is safe.
-        self._next_look = self.spent + min(spare / 4, 10.0)
+        self._next_check = self.spent + min(spare / 4, 10.0)
         return bool(spare <= 0)
 
     def _measure(self, position: Array, limits: Limits) -> None:

@@ -15,7 +15,7 @@ from ..runtime.monitor.readings import reading_names
 
 # An unstable state starts again from its level once it is this many times its own noise, since
 # a double would soon lose that noise. To a filter, that is a jump in the state.
-_RUNAWAY = 1e9
+_DIVERGED = 1e9
 
 
 def read(
@@ -31,7 +31,7 @@ def read(
     return reading
 
 
-class Truth:
+class GroundTruth:
     """The states that the filter tries to know, each drawn at first from its own prior."""
 
     def __init__(self, observation_model: str = "calibrated", seed: int = 0) -> None:
@@ -56,11 +56,11 @@ class Truth:
         """Move every state on by one step."""
         for target, noise in zip(self._targets, self._noise, strict=True):
             deviation = target.A @ (self.states[target.name] - target.mean)
-            runaway = _RUNAWAY * noise.max() + np.abs(target.initial_state).max()
-            if np.abs(deviation).max() > runaway:
+            diverged = _DIVERGED * noise.max() + np.abs(target.initial_state).max()
+            if np.abs(deviation).max() > diverged:
                 deviation = np.zeros(target.size)
-            kick = noise @ self._rng.standard_normal(target.size)
-            self.states[target.name] = target.mean + deviation + kick
+            disturbance = noise @ self._rng.standard_normal(target.size)
+            self.states[target.name] = target.mean + deviation + disturbance
 
     def readings(self, position: Array) -> tuple[list[str], list[float]]:
         """The names and values of a reading of each target that has `position` in its disc."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import traceback
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
@@ -14,10 +15,10 @@ from ...runtime.drops import DropLog, Dropped
 
 Handler = Callable[[Any], None]
 
-_MAY_PASS = ("frame", "no_fix")  # reasons that hold only until a transform or a fix arrives
+_TEMPORARY = ("frame", "no_fix")  # reasons that hold only until a transform or a fix arrives
 
 
-class Inbox:
+class MessageGuard:
     """Wraps handlers. `before` runs ahead of each, to bring the node up to its clock."""
 
     def __init__(self, node: Node, before: Callable[[], None] = lambda: None) -> None:
@@ -25,24 +26,29 @@ class Inbox:
         self.drops = DropLog()
         self._held: dict[str, tuple[Handler, Any]] = {}
 
-    def guard(self, topic: str, handle: Handler, hold: bool = False) -> Handler:
+    def wrap(self, topic: str, handle: Handler, hold: bool = False) -> Handler:
         """With `hold`, the last message is kept for `retry` if only its frame was at fault."""
 
         def guarded(message: Any) -> None:
             self._before()
             self._held.pop(topic, None)
-            if drop := _attempt(handle, message):
+            if drop := _attempt(partial(handle, message)):
                 self.note(topic, drop)
-                if hold and drop.reason in _MAY_PASS:
+                if hold and drop.reason in _TEMPORARY:
                     self._held[topic] = handle, message
 
         return guarded
 
+    def run(self, topic: str, work: Callable[[], None]) -> None:
+        """Do work that belongs to a message which came earlier."""
+        if drop := _attempt(work):
+            self.note(topic, drop)
+
     def retry(self) -> None:
         """Try the held messages again. A latched one would never come a second time."""
         for topic, (handle, message) in list(self._held.items()):
-            drop = _attempt(handle, message)
-            if drop is None or drop.reason not in _MAY_PASS:
+            drop = _attempt(partial(handle, message))
+            if drop is None or drop.reason not in _TEMPORARY:
                 del self._held[topic]
                 if drop:
                     self.note(topic, drop)
@@ -53,9 +59,9 @@ class Inbox:
             self._logger.warning(line)
 
 
-def _attempt(handle: Handler, message: Any) -> Dropped | None:
+def _attempt(work: Callable[[], None]) -> Dropped | None:
     try:
-        handle(message)
+        work()
     except Dropped as drop:
         return drop
     except InputError as error:

@@ -7,9 +7,9 @@ from rclpy.duration import Duration
 from rclpy.node import Node
 
 from ...control.vehicle import Velocity
-from ...runtime.follower.follower import Follower
 from ...runtime.follower.goal_output import GoalOutput
-from ...runtime.follower.outputs import Command, Goal
+from ...runtime.follower.messages import Command, Goal
+from ...runtime.follower.supervisor import Supervisor
 from ..common.conversions import header, pose, vector
 from .nav2 import Navigator
 
@@ -27,11 +27,11 @@ _TOPICS = {
 _DELIVERY = Duration(seconds=1)  # the longest wait, at shutdown, for the last command to arrive
 
 
-class Sender:
+class CommandPublisher:
     """Publishes commands in the form that the `output` parameter asks for."""
 
-    def __init__(self, node: Node, follower: Follower) -> None:
-        self.path_frame = self.odom_frame = self.body_frame = ""
+    def __init__(self, node: Node, core: Supervisor) -> None:
+        self._core, follower = core, core.follower
         self._navigator: Navigator | None = None
         self._kind, topic = _TOPICS[follower.settings.output]
         if isinstance(follower.output, GoalOutput) and NavigateToPose is not None:
@@ -51,11 +51,10 @@ class Sender:
                 linear=vector(command.forward, command.left), angular=vector(z=command.turn)
             )
             if self._kind is TwistStamped:
-                message = TwistStamped(header=header(now, self.body_frame), twist=message)
+                message = TwistStamped(header=header(now, self._core.body_frame), twist=message)
             self._publisher.publish(message)
             return
-        frame = (self.path_frame if isinstance(command, Goal) else "") or self.odom_frame
-        at = command.pose
+        at, frame = command.pose, self._core.frame_of(command)
         message = PoseStamped(header=header(now, frame), pose=pose(at.x, at.y, at.z, at.yaw))
         if self._navigator is None:
             self._publisher.publish(message)

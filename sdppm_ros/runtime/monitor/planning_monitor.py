@@ -1,0 +1,154 @@
+"""The roles that plan: `all` for one robot, and `planner` for a team."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...formats.maps.occupancy import blocked_cells, grid_obstacles
+from ...model import values
+from ...model.errors import InputError
+from ...model.limits import MAX_ROBOTS
+from ...model.scenario import Scenario
+from ...model.values import Array
+from ...planning.planner import check_plannable
+from ..se2 import SE2, Transforms
+from .monitor import Monitor
+from .plan_manager import PlanManager
+from .settings import MonitorSettings
+from .snapshots import Assignment
+from .target_set import TargetSet
+from .team import TeamWatchdog, merge_estimates, namespace_of
+
+
+class PlanningMonitor(Monitor):
+    """The role `all`: it owns the set of targets, plans for them, and filters their readings."""
+
+    scenario: Scenario
+
+    def __init__(
+        self, settings: MonitorSettings, scenario: Scenario, transforms: Transforms | None = None
+    ) -> None:
+        super().__init__(settings, scenario, transforms)
+        if scenario.origin and settings.odom_offset:
+            raise InputError(
+                "the scenario has an origin, so `fix` places the odometry; remove odom_offset"
+            )
+        self.count = settings.count or scenario.robot.count
+        self.targets = TargetSet(scenario, settings.match_distance, settings.wait_for_targets)
+        self._check_count(self.count)
+        self.team = TeamWatchdog(self.count, max(settings.robot_timeout, 3 * scenario.step_time))
+        self.locators += [self._new_locator() for _ in range(1, self.count)]
+        self.manager = PlanManager(scenario, settings, range(self.count))
+        self._revision = 0
+        self._last_map: object = None
+        self._assigned: set[int] = set()  # the robots that have had an Assignment
+        self.store.restore_targets(self.targets)
+        if self.targets.targets:
+            self._targets_changed()
+
+    def set_positions(self, positions: Array, frame_id: str = "") -> None:
+        """Take the whole set of targets, as (k, 2) positions."""
+        if len(positions) and frame_id not in ("", self.scenario.frame_id):
+            positions = self._to_map(frame_id).apply(positions)
+        if self.targets.replace(positions):
+            self._targets_changed()
+
+    def click(self, position: Array, frame_id: str = "") -> None:
+        """Add a target, or remove the one clicked."""
+        self.targets.click(self._to_map(frame_id).apply(position))
+        self._targets_changed()
+
+    def set_map(self, cells: NDArray[np.int8], size: float, corner: SE2, frame_id: str) -> None:
+        """Take an occupancy grid, with cells `size` metres wide and the first one at `corner`."""
+        corner = self._to_map(frame_id).compose(corner)
+        this_map = hashlib.sha256(cells.data).digest(), cells.shape, size, corner
+        if this_map != self._last_map:
+            self.manager.set_map(grid_obstacles(blocked_cells(cells), size, corner))
+            self._last_map = this_map
+
+    def set_count(self, count: int) -> None:
+        """Plan for this many robots, leaving out lost ones first. Raises InputError."""
+        self._check_count(values.whole("count", count, 1, MAX_ROBOTS))
+        self.count = count
+        self.locators += [self._new_locator() for _ in range(len(self.locators), count)]
+        self.manager.set_robots(self.team.choose(count, self.now))
+
+    def replan(self) -> bool:
+        """Search again. Returns False if there are no targets to plan for."""
+        return self.manager.replan()
+
+    def poll(self) -> None:
+        self.manager.poll()
+        self.plan = self.manager.plan
+        if self._revision != self.manager.revision:
+            self._revision = self.manager.revision
+            self.estimator.measure_laps(max(map(len, self.plan.paths)) if self.plan else 0)
+
+    def assignment(self, robot: int) -> Assignment | None:
+        """What a robot is to fly. None until a search has ended and the robot's frame is known."""
+        manager, locator = self.manager, self.locators[robot]
+        if not manager.revision or (locator.map_to_odom is None and robot not in self._assigned):
+            return None
+        self._assigned.add(robot)
+        plan = manager.plan if locator.map_to_odom else None
+        number = manager.roster.index(robot) if robot in manager.roster else None
+        return Assignment(plan, number, manager.revision, locator.map_to_odom, locator.frame_id)
+
+    def close(self) -> str:
+        error = super().close()
+        self.manager.worker.close()
+        return error
+
+    def _save(self) -> None:
+        self.store.save(self.estimator, self.targets)
+
+    def _to_map(self, frame_id: str) -> SE2:
+        """From a message's frame to the scenario's, by way of the robot's if there is an origin."""
+        locator = self.locators[0]
+        if frame_id and self.needs_fixes and self.is_onboard:
+            to_odom = self._transforms.between(frame_id, locator.frame_id)
+            return locator.to_scenario().compose(to_odom)
+        return self._transforms.between(frame_id, self.scenario.frame_id)
+
+    def _restart_time(self, now: float, back: bool) -> None:
+        super()._restart_time(now, back)
+        self.team.restart(now)
+
+    def _targets_changed(self) -> None:
+        self._track(self.targets.targets, keep=list(self.targets.listed))
+        self.manager.set_targets(self.targets.targets)
+
+    def _check_count(self, count: int) -> None:
+        if count > 1 and self.is_onboard:
+            raise InputError(
+                f"role 'all' flies one robot, but count is {count}. Start a team with "
+                "team.launch.py, or set the parameter count to 1"
+            )
+        robot = replace(self.scenario.robot, count=count)
+        if self.targets.targets:
+            check_plannable(replace(self.scenario, robot=robot, targets=self.targets.targets))
+
+
+class TeamMonitor(PlanningMonitor):
+    """The role `planner`: a ground station. It hears the robots' estimates, not their readings."""
+
+    is_onboard = False
+
+    @property
+    def prefixes(self) -> list[str]:
+        return [f"{namespace_of(robot)}/" for robot in range(len(self.locators))]
+
+    def add_estimates(
+        self, robot: int, stamp: float, names: Sequence[str], numbers: Sequence[float]
+    ) -> None:
+        """Take what a robot's own filter reports."""
+        self.team.hear(robot, self.now)
+        merge_estimates(self.estimator, stamp, names, numbers)
+
+    def _view(self) -> tuple[SE2 | None, str]:
+        return SE2(), self.scenario.frame_id

@@ -1,0 +1,72 @@
+"""What a Monitor hands out to be published. None of it changes, so another thread may send it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.plan import Plan
+from ...model.target import Target
+from ...model.values import Array
+from ..se2 import SE2
+
+
+class Estimates(NamedTuple):
+    """The values of `estimates`, in the order of `estimate_names` for each tracked target."""
+
+    time: float
+    frame_id: str
+    values: Array
+
+
+class Scene(NamedTuple):
+    """What RViz shows. `robots` are in the frame `frame_id`; `to_view` takes the rest there."""
+
+    frame_id: str
+    to_view: SE2
+    targets: Mapping[str, Target]
+    plan: Plan | None
+    estimates: list[tuple[Array, Array]]  # each target's mean and covariance
+    robots: dict[int, Array]
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """What one robot is to fly: path `number` of `plan`, or nothing if either is None.
+
+    `revision` changes when the paths do, and not when only the plan's obstacles have.
+    """
+
+    plan: Plan | None
+    number: int | None
+    revision: int
+    map_to_odom: SE2 | None
+    frame_id: str
+
+    def has_path_of(self, other: Assignment | None) -> bool:
+        """Whether the robot's Path is the same in both."""
+        if other is None:
+            return False
+        return (self.revision, self.map_to_odom) == (other.revision, other.map_to_odom)
+
+    def local_plan(self) -> Plan | None:
+        """The plan in the robot's own frame."""
+        if self.plan is None or self.map_to_odom is None:
+            return None
+        return in_frame(self.plan, self.map_to_odom, self.frame_id)
+
+    def own_path(self, plan: Plan | None) -> tuple[Array, float, float]:
+        """The robot's waypoints (τ, 2) in `local_plan`, their step time and their altitude."""
+        if plan is None or self.number is None:
+            return np.zeros((0, 2)), 0.0, 0.0
+        scenario = plan.scenario
+        return plan.paths[self.number], scenario.step_time, scenario.robot.altitude_of(self.number)
+
+
+def in_frame(plan: Plan, transform: SE2, frame_id: str) -> Plan:
+    """The plan in another frame, which `transform` takes its points to."""
+    moved = plan.moved(transform[:2], transform.yaw) if any(transform) else plan
+    return replace(moved, scenario=replace(moved.scenario, frame_id=frame_id))

@@ -1,0 +1,55 @@
+"""The simulator's state: its clock, and the targets' true states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+
+from ..formats.plan_file import PlanDocument
+from ..model.scenario import Scenario
+from .ground_truth import GroundTruth
+from .pacer import ClockPacer
+
+_MOST_SKIPPED_STEPS = 1000
+
+
+class SimulatedWorld:
+    """Time goes in ticks, a whole number of them to a step. `on_step` hears each new step."""
+
+    def __init__(
+        self, scenario: Scenario, truth: GroundTruth, rate: float, on_step: Callable[[int], None]
+    ) -> None:
+        # Like a real vehicle's, the odometry's axes point east and north.
+        self.scenario = scenario.moved((0, 0), scenario.origin.yaw) if scenario.origin else scenario
+        self.truth, self.pacer, self._on_step = truth, ClockPacer(), on_step
+        truth.set_targets(self.scenario.targets)
+        self.ticks_per_step = max(1, round(rate * scenario.step_time))
+        self.tick_time = scenario.step_time / self.ticks_per_step
+        self.tick = 0
+        self.step: int | None = None
+
+    @property
+    def time(self) -> float:
+        """The simulated time, in seconds."""
+        return self.tick * self.tick_time
+
+    def set_plan(self, text: str) -> None:
+        """Simulate a plan's targets, so that one added by a message or a click has a state."""
+        if text:
+            self.scenario = PlanDocument(text).scenario()
+            self.truth.set_targets(self.scenario.targets)
+
+    def enter_step(self, step: int) -> None:
+        """Bring the true states to `step`, unless they are there."""
+        if step != self.step:
+            passed = 0 if self.step is None else step - self.step
+            for _ in range(min(passed, _MOST_SKIPPED_STEPS)):
+                self.truth.step()
+            self.step = step
+            self._on_step(step)
+
+    def may_go_on(self, robots: int, steady_now: float) -> bool:
+        """Whether each filter has reached this step, and each follower has answered this tick."""
+        step_began = self.tick // self.ticks_per_step * self.scenario.step_time
+        needs = (("estimates", step_began), ("cmd_vel", self.time))
+        needed: dict[Hashable, float] = {(t, k): time for t, time in needs for k in range(robots)}
+        return self.pacer.may_pass(needed, steady_now)

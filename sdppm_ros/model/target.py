@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from . import matrices, plain_words, sensor, values
 from .errors import InputError, within
 from .limits import MAX_MAGNITUDE
+from .quantity import Quantity, checked_quantities
 from .values import Array
 
 _DERIVABLE = ("A", "Q", "R", "initial_covariance")
@@ -47,6 +48,7 @@ class Target:
 
     `time_constant`, `drift` and `noise` may stand in for A, Q and R, as in a scenario file. Those
     matrices then describe a step of one second, and in a `Scenario` a step of its `step_time`.
+    `quantities` has, for each component, a mapping with its `name`, `unit`, `low` and `high`.
     """
 
     name: str
@@ -63,6 +65,7 @@ class Target:
     max_wait: float | None
     min_dwell: float | None
     optional: bool
+    quantities: tuple[Quantity, ...] | None
     drift: ArrayLike | None
     time_constant: ArrayLike | None
     noise: ArrayLike | None
@@ -88,6 +91,7 @@ class Target:
         drift: ArrayLike | None = None,
         time_constant: ArrayLike | None = None,
         noise: ArrayLike | None = None,
+        quantities: Any = None,
         _sampling: _Sampling = _ONE_SECOND,
     ) -> None:
         self._place(name, position)
@@ -119,6 +123,7 @@ class Target:
                 max_wait=max_wait,
                 min_dwell=min_dwell,
                 optional=optional,
+                quantities=checked_quantities(quantities, size),
                 **words,
             )
             self._check()

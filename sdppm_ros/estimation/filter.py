@@ -54,7 +54,7 @@ class Filter:
         return verdicts
 
     def estimate(self, name: str, time: float | None = None) -> tuple[Array, Array]:
-        """A target's mean (n,) and covariance (n, n), at the latest time observed or a later one."""
+        """A target's mean (n,) and covariance (n, n), at the latest time observed, or later."""
         target, step = self._target(name), self._bank.step
         if self._latest is not None:
             time = self._latest if time is None else values.number("time", time)

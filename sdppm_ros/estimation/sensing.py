@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.plan import Plan
-from ..model.sensor import LEAST_QUALITY
+from ..model.sensor import LEAST_QUALITY, quality
 from ..model.target import Target
 from ..model.values import Array, Indices
 
@@ -75,3 +75,25 @@ def sense_plan(plan: Plan) -> list[Sensing]:
         own = [index for index, owner in enumerate(plan.owners) if owner == robot]
         found.update(zip(own, sense([plan.scenario.targets[i] for i in own], path), strict=True))
     return [found[index] for index in range(len(plan.owners))]
+
+
+class Coverage:
+    """Tells which of many targets are sensed from one position."""
+
+    def __init__(self, targets: Sequence[Target] = ()) -> None:
+        self._positions = np.array([target.position for target in targets]).reshape(-1, 2)
+        self._radii = np.array([target.radius for target in targets])
+
+    def sensed(self, position: Array) -> tuple[Indices, Array]:
+        """The numbers (m,) of the targets that are in range of [x, y], and γ (m,) for each."""
+        gammas = quality(position - self._positions, self._radii)
+        numbers = np.flatnonzero(gammas > 0)
+        return numbers, gammas[numbers]
+
+    def nearest(self, position: Array) -> tuple[int, float] | None:
+        """The number of the nearest target in range of [x, y], and its γ; or None."""
+        numbers, gammas = self.sensed(position)
+        if not len(numbers):
+            return None
+        k = np.linalg.norm(self._positions[numbers] - position, axis=1).argmin()
+        return int(numbers[k]), float(gammas[k])

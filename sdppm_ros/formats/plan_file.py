@@ -19,7 +19,7 @@ from .files import FilePath, read_text, write_atomically
 from .scenario_file import parse_scenario, scenario_to_dict
 from .text.documents import check_format, parse_json, required, sequence
 
-FORMAT = 1
+FORMAT = 2  # as 1, but its scenario has format 2
 _NO_PATHS = "this is not a plan file: it has no paths. Make one with `sdppm plan`"
 
 
@@ -127,14 +127,15 @@ def plan_to_json(plan: Plan) -> str:
 def _to_json(plan: Plan, **more: Any) -> str:
     scenario = plan.scenario
     targets = zip(scenario.targets, plan.costs, plan.owners, strict=True)
+    held = scenario_to_dict(scenario)
     document = {
-        "format": FORMAT,
+        "format": held["format"],
         "cost": _finite(plan.cost),
         "frame_id": scenario.frame_id,
         "step_time": scenario.step_time,
         "paths": [{"waypoints": path.tolist()} for path in plan.paths],
         "targets": [{"name": t.name, "cost": _finite(c), "robot": k} for t, c, k in targets],
-        "scenario": scenario_to_dict(scenario),
+        "scenario": held,
     }
     return json.dumps(document | more, ensure_ascii=False, allow_nan=False)
 

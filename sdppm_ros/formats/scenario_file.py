@@ -17,9 +17,10 @@ from ..model.scenario import Scenario, check_target_count
 from ..model.site import Site
 from ..model.target import Target
 from .files import FilePath, read_text
+from .scenario_formats import least_format
 from .text.documents import check_format, mapping, parse_yaml, required, sequence
 
-FORMAT = 1
+FORMAT = 2
 SCENARIO_KEYS = (
     *("format", "frame_id", "step_time", "objective", "robot", "defaults", "targets"),
     *("keep_out", "geofence", "map", "mapped", "origin"),
@@ -66,7 +67,6 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
     defaults = {} if scenario.defaults is None else _model_to_dict(scenario.defaults)
     robot = {key: _listed(value) for key, value in asdict(scenario.robot).items()}
     document = {
-        "format": FORMAT,
         "frame_id": scenario.frame_id,
         "step_time": scenario.step_time,
         "objective": scenario.objective,
@@ -76,7 +76,8 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
         **_site_to_dict(scenario.site),
         "origin": scenario.origin and asdict(scenario.origin),
     }
-    return {key: value for key, value in document.items() if value or key == "targets"}
+    document = {key: value for key, value in document.items() if value or key == "targets"}
+    return {"format": least_format(document), **document}
 
 
 class _Places:

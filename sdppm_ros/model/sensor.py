@@ -10,15 +10,11 @@ that a plan is checked by code that did not produce it, and a test holds them eq
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .values import Array, Indices
-
-if TYPE_CHECKING:
-    from .target import Target
+from .values import Array
 
 LEAST_QUALITY = 0.05  # a step counts as a visit only at this γ or better
 
@@ -32,25 +28,3 @@ def quality(offsets: Array, radius: Any) -> Array:
 def distance_at(gamma: Any, radius: Any) -> Any:
     """The distance at which the quality has fallen to γ: r √(1 − γ)."""
     return radius * np.sqrt(1 - gamma)
-
-
-class Coverage:
-    """Tells which of many targets are sensed from one position."""
-
-    def __init__(self, targets: Sequence[Target] = ()) -> None:
-        self._positions = np.array([target.position for target in targets]).reshape(-1, 2)
-        self._radii = np.array([target.radius for target in targets])
-
-    def sensed(self, position: Array) -> tuple[Indices, Array]:
-        """The numbers (m,) of the targets that are in range of [x, y], and γ (m,) for each."""
-        gammas = quality(position - self._positions, self._radii)
-        numbers = np.flatnonzero(gammas > 0)
-        return numbers, gammas[numbers]
-
-    def nearest(self, position: Array) -> tuple[int, float] | None:
-        """The number of the nearest target in range of [x, y], and its γ; or None."""
-        numbers, gammas = self.sensed(position)
-        if not len(numbers):
-            return None
-        k = np.linalg.norm(self._positions[numbers] - position, axis=1).argmin()
-        return int(numbers[k]), float(gammas[k])

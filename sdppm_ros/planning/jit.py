@@ -1,8 +1,8 @@
 """How kernels are compiled: once for each machine, and without holding the GIL when they run.
 
 A kernel allocates nothing: Python hands it its scratch arrays. Every kernel lives under
-`planning`, since the disk cache is keyed by that folder's source. Some of the options here are
-private to numba, so setup.py bounds its version.
+`planning`, where `compiled_sources` finds it for the disk cache's key. Some of the options here
+are private to numba, so setup.py bounds its version.
 """
 
 from __future__ import annotations
@@ -25,15 +25,30 @@ _njit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapp
 uint: Any = numba.uint64  # as an index it spares the test for a negative one, in the hottest loops
 
 
+_PLANNING = Path(__file__).parent
+_BUILT_IN = (  # files with no kernel, whose constants, tuples or functions are compiled into some
+    "jit.py",
+    "../model/sensor.py",
+    "constraints/endurance.py",
+    "problem/schedule.py",
+    "search/fast/settings.py",
+    "search/incumbent.py",
+)
+
+
+def compiled_sources() -> list[Path]:
+    """Every file that compiled code depends on."""
+    kernels = [path for path in _PLANNING.rglob("*.py") if b"jit import" in path.read_bytes()]
+    return sorted({path.resolve() for path in (*kernels, *map(_PLANNING.joinpath, _BUILT_IN))})
+
+
 def _cache_folder() -> str:
-    """A folder named after the planner's source.
+    """A folder named after the kernels' source.
 
     numba by itself would keep a stale kernel after a change to a callee or a constant in another
     file.
     """
-    planning = Path(__file__).parent
-    sources = sorted([*planning.rglob("*.py"), *planning.with_name("model").glob("*.py")])
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in compiled_sources()))
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     base = os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "sdppm_ros")
     return os.path.join(base, digest.hexdigest()[:16])

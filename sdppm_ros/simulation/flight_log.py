@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimation.bank import FilterBank
+from ..estimation.sensing import Coverage
 from ..estimation.target_filter import Reading
 from ..model.plan import Plan
 from ..model.scenario import total_cost
-from ..model.sensor import Coverage
 from ..model.target import Target
 from ..model.values import Array
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.sensor import Coverage
+from ..estimation.sensing import Coverage
 from ..model.target import Target
 from ..model.values import Array
 from ..runtime.monitor.readings import reading_names

@@ -102,7 +102,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(
         (HEAD + "targets: [{name: a, position: [0, 0], R: ~}]", r"R \(or noise\) is missing"),
         (HEAD + "targets: [{name: a, position: [0, 0]}, {name: b, lat: 1, lon: 2}]", "an origin"),
         (HEAD.replace("R: 1", "R: -1"), "defaults.*R must be positive definite"),
-        (HEAD + "format: 2\nnew_key: 1", "format 2.*upgrade"),
+        (HEAD + "format: 3\nnew_key: 1", "format 3.*upgrade"),
         (HEAD + "keep_out: " + "[" * 50 + "]" * 50, "nested deeper"),
         (HEAD + "keep_out: &a [*a]", "alias"),
         (BOMB, "more values than the limit"),

@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from ...estimation.bank import FilterBank
+from ...estimation.sensing import Coverage
 from ...estimation.target_filter import JUMP_AFTER, Reading, Verdict, step_of
-from ...model.sensor import Coverage
 from ...model.target import Target
 from ...model.values import Array
 from ..drops import Dropped

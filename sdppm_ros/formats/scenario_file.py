@@ -12,7 +12,7 @@ import shapely
 from ..model import plain_words, values
 from ..model.errors import InputError, within
 from ..model.origin import Origin
-from ..model.robot import Robot
+from ..model.robot import DEFAULT_RESERVE, Robot
 from ..model.scenario import Scenario, check_target_count
 from ..model.site import Site
 from ..model.target import Target
@@ -66,6 +66,8 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
     """The scenario resolved to metres, matrices and polygons, so that it needs no other file."""
     defaults = {} if scenario.defaults is None else _model_to_dict(scenario.defaults)
     robot = {key: _listed(value) for key, value in asdict(scenario.robot).items()}
+    if robot["reserve"] == DEFAULT_RESERVE:
+        del robot["reserve"]
     document = {
         "frame_id": scenario.frame_id,
         "step_time": scenario.step_time,
@@ -178,7 +180,9 @@ def _robot(entry: Any, places: _Places) -> Robot:
     required(keys, "max_speed", "robot")
     if "home" in keys:
         with within("robot: home"):
-            keys["home"] = places.read(keys["home"])
+            home = keys["home"]
+            is_list = isinstance(home, list) and any(isinstance(at, (list, dict)) for at in home)
+            keys["home"] = list(map(places.read, home)) if is_list else places.read(home)
     return Robot(**keys)
 
 

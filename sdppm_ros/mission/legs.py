@@ -15,7 +15,7 @@ from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..model.values import Array
 from ..planning.checks import unmet_demands
-from ..planning.constraints.endurance import commute, entry_step, way_home
+from ..planning.geometry.sortie import Sortie, shortfall, sorties
 
 TOLERANCES = (1.0, 0.5, 0.25, 0.12, 0.06, 0.03, 0.01)
 """How far the mission may stray from the plan at any moment, as shares of the least radius."""
@@ -36,7 +36,7 @@ class Leg:
 
 
 @dataclass(frozen=True, eq=False)
-class Sortie:
+class Mission:
     """From home to the lap's start, the lap so many times, and home again.
 
     `flown` is what the lap amounts to for the robot's own targets, at each step.
@@ -50,14 +50,15 @@ class Sortie:
     flown: Plan
 
 
-def plan_sortie(plan: Plan, robot: int, laps: int | None, most_items: int) -> Sortie:
+def plan_sortie(plan: Plan, robot: int, laps: int | None, most_items: int) -> Mission:
     """The simplest sortie that costs within 0.5% of the plan, or else the best that fits.
 
     A mission spends an item on each leg and on each change of speed, and three more.
     """
     scenario = _own_scenario(plan, robot)
-    path = np.roll(plan.paths[robot], -entry_step(scenario, plan.paths[robot]), axis=0)
-    corners, speed = way_home(plan.scenario, path[0]), scenario.robot.max_speed
+    sortie = sorties(plan)[robot]
+    path = np.roll(plan.paths[robot], -sortie.entry, axis=0)
+    corners, speed = sortie.way, scenario.robot.max_speed
     way_back = [Leg(corner, speed) for corner in corners[1:]]
     goal = GOOD_ENOUGH * evaluate(scenario, [path]).cost
     radius = min((target.radius for target in scenario.targets), default=scenario.step_length)
@@ -78,8 +79,8 @@ def plan_sortie(plan: Plan, robot: int, laps: int | None, most_items: int) -> So
         )
     _, lap, flown = min(tried, key=lambda candidate: candidate[0])
     way_out = [*(Leg(c, speed) for c in corners[-2:0:-1]), Leg(path[0], speed, lap[-1].hold)]
-    count = _lap_count(plan.scenario, path, lap_seconds(lap), laps)
-    return Sortie(corners[-1], way_out, lap, way_back, count, flown)
+    count = _lap_count(plan.scenario, replace(sortie, lap=lap_seconds(lap)), laps)
+    return Mission(corners[-1], way_out, lap, way_back, count, flown)
 
 
 def lap_seconds(lap: Sequence[Leg]) -> float:
@@ -97,20 +98,14 @@ def _own_scenario(plan: Plan, robot: int) -> Scenario:
     return replace(scenario, robot=alone, targets=[t for t, owner in owned if owner == robot])
 
 
-def _lap_count(scenario: Scenario, path: Array, seconds: float, asked: int | None) -> int:
+def _lap_count(scenario: Scenario, sortie: Sortie, asked: int | None) -> int:
     if asked is not None and not 1 <= asked <= MOST_LAPS:
         raise InputError(f"--laps must be from 1 to {MOST_LAPS}, not {asked}")
-    endurance = scenario.robot.endurance
-    if endurance is None:
-        return asked or 1
-    there_and_back = commute(scenario, path)
-    fit = min(MOST_LAPS, math.floor((endurance - there_and_back) / seconds + 1e-6))
-    if (asked or 1) > fit:
-        raise NoPlanError(
-            f"endurance is {endurance:g} s, which allows {max(fit, 0)} laps; {asked or 1} would "
-            f"take {math.ceil(there_and_back + (asked or 1) * seconds)} s"
-        )
-    return asked or fit
+    laps = asked or min(MOST_LAPS, sortie.laps or 1)
+    what = f"a flight of {laps} lap{'s' * (laps > 1)}"
+    if fault := shortfall(scenario.robot, sortie.duration(laps), what):
+        raise NoPlanError(f"{fault}; {sortie.laps} would fit")
+    return laps
 
 
 def _legs(scenario: Scenario, path: Array, tolerance: float) -> list[Leg]:

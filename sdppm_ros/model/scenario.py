@@ -91,13 +91,9 @@ class Scenario:
     def moved(self, offset: ArrayLike, yaw: float = 0.0) -> Scenario:
         """The scenario turned by `yaw` radians about (0, 0), and then shifted by `offset`."""
         places = values.moved(self.positions, offset, yaw)
-        robot = self.robot
-        if robot.home is not None:
-            x, y = values.moved(np.array(robot.home), offset, yaw)
-            robot = replace(robot, home=(x, y))
         return replace(
             self,
-            robot=robot,
+            robot=self.robot.moved(offset, yaw),
             targets=[t.placed(t.name, xy) for t, xy in zip(self.targets, places, strict=True)],
             site=self.site.moved(offset, yaw),
             origin=self.origin and self.origin.moved(offset, yaw),

@@ -15,8 +15,8 @@ from ..model.scenario import Scenario
 from ..model.sensor import LEAST_QUALITY
 from ..model.target import Target
 from ..model.values import Array
-from .constraints.endurance import commute
 from .geometry.routing import Router
+from .geometry.sortie import shortfall, sorties
 from .geometry.turns import Turns
 
 TOLERANCE = 1 + 1e-9
@@ -37,21 +37,19 @@ def broken_limits(plan: Plan) -> Iterator[str]:
 
 def unmet_demands(plan: Plan, router: Router | None = None) -> Iterator[str]:
     """What the plan fails to do. Each sentence has the nearest value that the plan does meet."""
-    scenario, endurance = plan.scenario, plan.scenario.robot.endurance
+    scenario = plan.scenario
     for target, sensing, cost in zip(scenario.targets, sense_plan(plan), plan.costs, strict=True):
         for fault in _neglect(scenario, target, sensing, cost):
             yield f"target {target.name!r}: {fault}"
-    for robot, path in enumerate(plan.paths if endurance else ()):
-        try:
-            needed = plan.lap_time(robot) + commute(scenario, path, router)
-        except NoPlanError as error:
-            yield f"{_who(plan, robot)}: home cannot be reached: {error}"
-            continue
-        if endurance and needed > endurance * TOLERANCE:
-            yield (
-                f"{_who(plan, robot)}: endurance is {endurance:g} s, but one lap with the way from "
-                f"home and back takes {math.ceil(needed)} s"
-            )
+    try:
+        flights = sorties(plan, router) if scenario.robot.endurance else []
+    except NoPlanError as error:
+        yield f"robot: home cannot be reached: {error}"
+        return
+    for robot, sortie in enumerate(flights):
+        what = "one lap with the way from home and back"
+        if short := shortfall(scenario.robot, sortie.duration(1), what):
+            yield f"{_who(plan, robot)}: {short}"
 
 
 def path_faults(scenario: Scenario, path: Array) -> Iterator[str]:

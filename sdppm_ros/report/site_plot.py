@@ -34,8 +34,8 @@ def draw_scenario(axes: Axes, scenario: Scenario, disc_colours: Sequence[Any]) -
     """Draw the zones, the targets and home, with a legend of all that the axes hold."""
     _draw_zones(axes, scenario.site)
     _draw_targets(axes, scenario, disc_colours)
-    if scenario.robot.home is not None:
-        axes.plot(*scenario.robot.home, "^", color=INK, mec="white", ms=10, zorder=7, label="home")
+    if homes := scenario.robot.homes:
+        axes.plot(*np.transpose(homes), "^", color=INK, mec="white", ms=10, zorder=7, label="home")
     axes.set_aspect("equal", adjustable="datalim")
     axes.autoscale_view()
     axes.ticklabel_format(useOffset=False, style="plain")

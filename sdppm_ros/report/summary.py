@@ -15,7 +15,7 @@ from ..estimation.periodic import mean_variances
 from ..estimation.sensing import sense_plan
 from ..model.errors import SdppmError
 from ..model.plan import Plan
-from ..planning.constraints.endurance import laps_per_charge
+from ..planning.geometry.sortie import Sortie, sorties
 
 
 def summarize(plan: Plan) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def summarize(plan: Plan) -> dict[str, Any]:
         "cost": _finite(plan.cost),
         "patrol_cost": _patrol_cost(plan),
         "objective": scenario.objective,
-        "robots": [_robot(plan, robot) for robot in range(len(plan.paths))],
+        "robots": [_robot(plan, robot, sortie) for robot, sortie in enumerate(_sorties(plan))],
         "targets": [
             {
                 "name": target.name,
@@ -96,15 +96,20 @@ def _verdict(summary: dict[str, Any]) -> str:
     return f"{line}, which is {change} than the plain patrol's {figure(patrol)}"
 
 
-def _robot(plan: Plan, robot: int) -> dict[str, Any]:
-    path, laps = plan.paths[robot], None
+def _sorties(plan: Plan) -> Sequence[Sortie | None]:
     with contextlib.suppress(SdppmError):  # another's plan may be cut off from home
-        laps = laps_per_charge(plan, robot)
+        if plan.scenario.robot.endurance:
+            return sorties(plan)
+    return [None] * len(plan.paths)
+
+
+def _robot(plan: Plan, robot: int, sortie: Sortie | None) -> dict[str, Any]:
+    path = plan.paths[robot]
     return {
         "period": len(path),
         "lap_time": plan.lap_time(robot),
         "length": float(np.hypot(*np.diff(path, axis=0, append=path[:1]).T).sum()),
-        "laps_per_charge": laps,
+        "laps_per_charge": sortie and sortie.laps,
     }
 
 

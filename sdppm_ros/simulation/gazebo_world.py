@@ -47,8 +47,8 @@ def fitted(scenario: Scenario, vehicle: str) -> Scenario:
 
 def start_of(scenario: Scenario) -> Array:
     """Where the vehicle starts: at home, or else at a free place south-west of every disc."""
-    if scenario.robot.home is not None:
-        return np.array(scenario.robot.home)
+    if home := scenario.robot.home_of(0):
+        return np.array(home)
     rims = [target.position - target.radius for target in scenario.targets] or [np.zeros(2)]
     corner: Array = np.min(rims, axis=0) - _START_GAP
     if scenario.site.is_open:

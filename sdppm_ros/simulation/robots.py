@@ -73,8 +73,8 @@ def _way(start: Array, goal: Array, scenario: Scenario) -> Array:
 
 def start_of(scenario: Scenario, robot: int) -> Array:
     """Where a simulated robot begins: at home, or else at a target that it may stand on."""
-    if scenario.robot.home is not None:
-        return np.array(scenario.robot.home)
+    if home := scenario.robot.home_of(robot):
+        return np.array(home)
     for position in np.roll(scenario.positions, -robot, axis=0):
         if scenario.site.is_clear(position, scenario.robot.clearance):
             return np.array(position)

@@ -29,7 +29,7 @@ SITE = Site(
 )
 SCENARIO = Scenario(
     step_time=1,
-    robot=Robot(5, altitude=30, clearance=2, home=(-50, 0), endurance=420),
+    robot=Robot(5, altitude=30, clearance=2, home=(-50, 0), endurance=420, reserve=0),
     targets=[Target(n, xy, 10, A=1, Q=0.01, R=1) for n, xy in zip(NAMES, CORNERS, strict=True)],
     site=SITE,
     origin=Origin(-16.8, 179.9995),
@@ -158,7 +158,7 @@ def test_a_ground_vehicle_does_not_take_off(export, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "changes", "code", "cause"),
     [
-        (["--laps", "5"], {}, 1, "allows 4 laps"),
+        (["--laps", "5"], {}, 1, "4 would fit"),
         (["--laps", "0"], {}, 2, "--laps"),
         (["--max-items", "9"], {}, 1, "--max-items"),
         (["--altitude", "nan"], {}, 2, "--altitude"),

@@ -8,8 +8,8 @@ import pytest
 import shapely
 
 from sdppm_ros import NoPlanError, Site, evaluate, plan, violations
-from sdppm_ros.planning.constraints.endurance import laps_per_charge
 from sdppm_ros.planning.geometry.routing import Router, nearest_in
+from sdppm_ros.planning.geometry.sortie import sorties
 from sdppm_ros.planning.search.patrol import patrol
 from support.reference import example, qualities, scenario_at, steps_of
 
@@ -139,18 +139,20 @@ def test_an_optional_target_is_left_out_only_if_it_is_not_worth_the_trip():
 
 
 def test_a_lap_is_shortened_to_fit_the_endurance():
-    robot = {"home": (-5, 0), "endurance": 57}
+    robot = {"home": (-5, 0), "endurance": 57 / 0.9}
     assert len(plan(scenario_at(SQUARE), iterations=5).paths[0]) > 47
     found = plan(scenario_at(SQUARE, robot=robot), iterations=5)
     assert len(found.paths[0]) + 2 * np.hypot(*(found.paths[0][0] - (-5, 0))) <= 57
-    assert laps_per_charge(found) == 1
+    assert sorties(found)[0].laps == 1
 
 
 @pytest.mark.parametrize(
     "asking",
     [
         lambda seconds: scenario_at(SQUARE, each={0: {"max_wait": seconds}}),
-        lambda seconds: scenario_at(SQUARE, robot={"endurance": seconds, "home": (-5, 0)}),
+        lambda seconds: scenario_at(
+            SQUARE, robot={"endurance": seconds, "home": (-5, 0), "reserve": 0}
+        ),
     ],
     ids=["max_wait", "endurance"],
 )

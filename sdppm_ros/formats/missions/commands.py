@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...mission.legs import Sortie
+from ...mission.legs import Mission
 from ...model.origin import Origin
 from .items import ABOVE_HOME, WAYPOINT, Item
 
@@ -10,7 +10,7 @@ RETURN_TO_LAUNCH, TAKEOFF, DO_JUMP, DO_CHANGE_SPEED = 20, 22, 177, 178
 GROUND_SPEED, SAME_THROTTLE = 1, -1
 
 
-def mission_items(sortie: Sortie, origin: Origin, altitude: float) -> list[Item]:
+def mission_items(sortie: Mission, origin: Origin, altitude: float) -> list[Item]:
     """Take off, go to the lap, repeat it, and return. At altitude 0 there is no take-off."""
     items = []
     if altitude > 0:

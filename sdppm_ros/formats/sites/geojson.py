@@ -79,8 +79,7 @@ def geojson_text(plan: Plan, origin: Origin) -> str:
     for target, robot in zip(scenario.targets, plan.owners, strict=True):
         keys = {"role": "target", "name": target.name, "radius": target.radius, "robot": robot}
         features.append(feature("Point", at(target.position), **keys))
-    if scenario.robot.home is not None:
-        features.append(feature("Point", at(scenario.robot.home), role="home"))
+    features += [feature("Point", at(home), role="home") for home in scenario.robot.homes]
     zones = [
         ("geofence", scenario.site.geofence),
         *(("keep_out", z) for z in scenario.site.keep_out),

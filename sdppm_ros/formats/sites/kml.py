@@ -66,8 +66,8 @@ def kml_text(plan: Plan, origin: Origin) -> str:
         add(f"robot {robot}", "LineString", [*path, path[0]], height, role="path")
     for target in scenario.targets:
         add(target.name, "Point", [target.position], role="target", radius=target.radius)
-    if scenario.robot.home is not None:
-        add("home", "Point", [scenario.robot.home], role="home")
+    for home in scenario.robot.homes:
+        add("home", "Point", [home], role="home")
     if scenario.site.geofence is not None:
         add("geofence", polygon, scenario.site.geofence.exterior.coords, role="geofence")
     for zone in scenario.site.keep_out:

@@ -38,6 +38,24 @@ class Roadmap:
         """The route's length (n, n) between each two stops; empty on a site with no obstacles."""
         return np.empty((0, 0)) if self.scenario.site.is_open else self.router.distances(self.stops)
 
+    @cached_property
+    def commutes(self) -> Array:
+        """`Sortie.commute` (robots, n) for a lap that is joined at each stop.
+
+        It leaves out the halts at a route's corners, and is infinite for a target out of reach.
+        """
+        robot, numbers = self.scenario.robot, range(self.scenario.robot.count)
+        lengths = np.zeros((robot.count, len(self.stops)))
+        if robot.homes and robot.endurance:
+            homes = np.array([robot.home_of(k) for k in numbers])
+            lengths = np.linalg.norm(homes[:, None] - self.stops, axis=2)
+            if not self.scenario.site.is_open:
+                places = np.vstack([nearest_in(self.router.free, homes), self.stops])
+                lengths = self.router.distances(places)[: robot.count, robot.count :]
+        climbs = np.array([[robot.climb_time(k)] for k in numbers])
+        seconds = 2 * (climbs + np.vectorize(robot.travel_time)(lengths))
+        return np.where(self.reachable, seconds, np.inf)
+
     def leg(self, start: int, goal: int) -> Array:
         """The corners of the way from one target's stop to another's."""
         if (start, goal) not in self._legs:
@@ -64,9 +82,10 @@ class Roadmap:
             served = (gaps <= reach) @ (1 + len(targets) * needed) + (gaps == 0).mean(axis=1) / 2
             region = parts[np.argmax(served)]
         else:
-            region = parts[np.argmin(shapely.distance(parts, shapely.Point(robot.home)))]
+            region = parts[np.argmin(shapely.distance(parts, shapely.Point(robot.homes[0])))]
             with within("robot: home"):
-                self.router.route(robot.home, nearest_in(region, np.array([robot.home]))[0])
+                for home in robot.homes:
+                    self.router.route(home, nearest_in(region, np.array([home]))[0])
         self.stops = nearest_in(region, self.stops)
         gaps = shapely.distance(region, centres)
         self.reachable = gaps <= reach

@@ -16,7 +16,7 @@ from ..geometry.roadmap import Roadmap
 
 
 class RobotProblem:
-    """The planning problem of one robot: the scenario's targets that are numbered `members`.
+    """The planning problem of robot `number`, which serves the scenario's targets `members`.
 
     Time is counted in steps, and lengths in units of the longest step, so the speed limit is 1.
     The origin is the middle of all targets, so that large coordinates lose no digits.
@@ -30,8 +30,8 @@ class RobotProblem:
             own. If not, they lie evenly between the others, and are no unknowns.
     """
 
-    def __init__(self, roadmap: Roadmap, members: Sequence[int] | Indices) -> None:
-        self.roadmap, self.scenario = roadmap, roadmap.scenario
+    def __init__(self, roadmap: Roadmap, members: Sequence[int] | Indices, number: int = 0) -> None:
+        self.roadmap, self.scenario, self.number = roadmap, roadmap.scenario, number
         robot, length, seconds = (
             self.scenario.robot,
             self.scenario.step_length,

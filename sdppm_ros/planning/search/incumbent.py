@@ -12,8 +12,8 @@ from ...model.errors import NoPlanError
 from ...model.plan import Plan
 from ...model.values import Array
 from ..checks import broken_limits, unmet_demands
-from ..constraints.endurance import entry_step
 from ..geometry.roadmap import Roadmap
+from ..geometry.sortie import entry_step
 
 LEAST_GAIN_OF_LONGER_LAP = 1e-3  # the least relative gain
 FAULTS_SHOWN = 8
@@ -38,7 +38,9 @@ class Incumbent:
     def offer_paths(self, paths: Sequence[Array], owners: Sequence[int] | None = None) -> Plan:
         """Offer these paths, each turned to start nearest to home. Returns them as a plan."""
         scenario = self._roadmap.scenario
-        turned = [np.roll(path, -entry_step(scenario, path), axis=0) for path in paths]
+        turned = [
+            np.roll(p, -entry_step(scenario.robot, k, p), axis=0) for k, p in enumerate(paths)
+        ]
         plan = evaluate(scenario, turned, owners)
         self.offer(plan)
         return plan

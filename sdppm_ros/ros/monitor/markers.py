@@ -125,7 +125,7 @@ class MarkerScene:
                 yield stops
 
     def _zones(self, plan: Plan) -> Iterable[Marker]:
-        site, home = plan.scenario.site, plan.scenario.robot.home
+        site = plan.scenario.site
         fences = () if site.geofence is None else (site.geofence,)
         kinds = ("keep_out", site.keep_out, KEEP_OUT), ("geofence", fences, FENCE)
         for name, polygons, colour in (*kinds, ("obstacles", site.mapped, GREY)):
@@ -135,8 +135,8 @@ class MarkerScene:
                 ends = np.vstack([np.repeat(ring, 2, axis=0)[1:-1] for ring in rings])
                 edges.points = [_point(xy) for xy in ends]
                 yield edges
-        if home is not None:
-            pad = self._marker("home", 0, Marker.CUBE, INK, self._unit)
+        for number, home in enumerate(plan.scenario.robot.homes):
+            pad = self._marker("home", number, Marker.CUBE, INK, self._unit)
             pad.pose.position, pad.scale.z = _point(home), self._unit / 10
             yield pad
 

@@ -108,10 +108,7 @@ class PlanManager:
     def _scenario(self) -> Scenario:
         """What to plan. Robots beyond the number of targets are left without a path."""
         robot, working = self._base.robot, self._robots[: len(self._targets)]
-        altitude = robot.altitude
-        if isinstance(altitude, tuple):
-            altitude = tuple(map(robot.altitude_of, working))
-        robot = replace(robot, count=len(working), altitude=altitude)
+        robot = robot.only(working)
         return replace(self._base, robot=robot, targets=self._targets, site=self._site)
 
     def _is_up_to_date(self, plan: Plan) -> bool:

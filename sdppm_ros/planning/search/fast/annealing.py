@@ -13,7 +13,7 @@ from ...jit import inner, kernel
 from . import sequence_moves as moves
 from .merit import LENGTH_WEIGHT, smoothed_objective, target_costs
 from .settings import AnnealingSettings, MeritSettings
-from .surrogate import COMMUTE, LEVELS, Surrogate, list_readings, time_visits
+from .surrogate import LEVELS, Surrogate, list_readings, time_visits
 
 # What each of one move's uniform random numbers chooses. The five after U_MOVE are the move's own.
 U_MOVE, U_TARGET, U_TRANSFER, U_VISIT, U_ACCEPT, DRAWS = 0, 6, 7, 8, 10, 11
@@ -35,7 +35,8 @@ class SequenceProblem(NamedTuple):
     blocks: DecoupledBlocks
     demands: Array  # (n, 3)
     near: Indices  # (n, k): each target's nearest others
-    endurance: float  # steps
+    commutes: Array  # (robots, n): the steps from home to a stop and back; infinite if cut off
+    endurance: float  # the usable steps
     worst: bool
     settings: AnnealingSettings
     merit: MeritSettings
@@ -104,7 +105,7 @@ def _score(
         penalty = settings.violation_weight * violation
         penalty += settings.fraction_weight * (lap - period) / period / robots
     for visit in visits:
-        commute = min(commute, surrogate.discs[visit // LEVELS, COMMUTE])
+        commute = min(commute, problem.commutes[robot, visit // LEVELS])
     penalty += settings.violation_weight * _overrun(lap, commute, problem.endurance)
     team.scores[count + robot] = penalty + 2 * LENGTH_WEIGHT * math.log(lap) / robots
 
@@ -119,7 +120,7 @@ def _change(
     if len(team.sequences) > 1 and u[U_TRANSFER] <= problem.settings.transfer_share:
         other = _transfer(problem, surrogate, team, target, u)
         return (robot, other) if other >= 0 else (-1, -1)
-    is_reachable = surrogate.discs[target, COMMUTE] < math.inf
+    is_reachable = problem.commutes[robot, target] < math.inf
     changed = is_reachable and _change_sequence(
         problem, surrogate, team.sequences[robot], target, u
     )

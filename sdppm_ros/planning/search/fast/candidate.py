@@ -27,7 +27,7 @@ class Candidate(NamedTuple):
         optimizers = [whole]
         if len(paths) > 1:
             shares = (np.flatnonzero(np.equal(owners, robot)) for robot in range(len(paths)))
-            optimizers = [whole.for_targets(members) for members in shares]
+            optimizers = [whole.for_targets(members, k) for k, members in enumerate(shares)]
         pairs = zip(optimizers, paths, strict=True)
         cycles = (each.evaluate(each.problem.to_steps(path)) for each, path in pairs)
         return cls(tuple(optimizers), tuple(cycles))

@@ -42,9 +42,9 @@ class CycleOptimizer:
         self._constraints = ConstraintSet(problem)
         self._members = np.arange(len(problem.targets))
 
-    def for_targets(self, members: Indices) -> CycleOptimizer:
+    def for_targets(self, members: Indices, robot: int) -> CycleOptimizer:
         """The optimizer of a robot that serves these targets of the scenario."""
-        problem = RobotProblem(self.problem.roadmap, members)
+        problem = RobotProblem(self.problem.roadmap, members, robot)
         return CycleOptimizer(problem, self.solver, self.budget, self.settings)
 
     def evaluate(self, path: Array) -> Cycle:

@@ -34,16 +34,12 @@ class SequenceAnnealer:
         count, robot = len(scenario.targets), scenario.robot
         stops = problem.to_steps(roadmap.stops)
         standoffs = np.hypot(*(stops - problem.discs[:, :DISC_RADIUS]).T)
-        commutes = np.zeros(count)
-        if robot.home is not None:
-            commutes = 2 * np.hypot(*(roadmap.stops - robot.home).T) / scenario.step_length
-        commutes[~roadmap.reachable] = math.inf
         table = roadmap.table / scenario.step_length
         self._room = (
             settings.visits_per_target * count + settings.spare_visits
         )  # visits in one sequence
         self._surrogate = Surrogate(
-            np.column_stack([stops, problem.discs[:, DISC_RADIUS], standoffs, commutes]),
+            np.column_stack([stops, problem.discs[:, DISC_RADIUS], standoffs]),
             table,
             0.5 / problem.acceleration,
             np.empty((4, self._room)),
@@ -56,7 +52,8 @@ class SequenceAnnealer:
             problem.blocks,
             demand_table(scenario, scenario.targets),
             nearest(stops, table),
-            (robot.endurance or math.inf) / scenario.step_time,
+            roadmap.commutes / scenario.step_time,
+            robot.usable_endurance / scenario.step_time,
             problem.worst,
             settings,
             search.merit,

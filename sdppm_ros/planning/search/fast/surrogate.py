@@ -20,8 +20,7 @@ from ...problem.sensor_kernel import quality
 LEVELS = 1 << 20  # a visit is target · LEVELS + level
 DEPTHS = (0.85, 0.7, 0.5, 0.3)  # where a fly-by turns, in radii from the centre
 FLY_BYS = len(DEPTHS)
-# More columns of `Surrogate.discs`: from each stop to its centre, and the steps to home and back.
-STANDOFF, COMMUTE = 3, 4
+STANDOFF = 3  # one more column of `Surrogate.discs`: from each stop to its centre
 # The rows of `Surrogate.visit_table`: the steps to the next visit, the distance from the centre at
 # the turn, the cosine of half the corner's angle, and the step at which the visit starts.
 LEG, OFFSET, HALF_TURN_COSINE, ARRIVAL = range(4)
@@ -30,7 +29,7 @@ LEG, OFFSET, HALF_TURN_COSINE, ARRIVAL = range(4)
 class Surrogate(NamedTuple):
     """The roadmap as the model sees it, and scratch space for one sequence."""
 
-    discs: Array  # (n, 5), with each target's stop in place of its centre
+    discs: Array  # (n, 4), with each target's stop in place of its centre
     table: Array  # (n, n): the routes' lengths; empty where all are straight
     braking: float  # the steps that a leg loses to the limit on acceleration
     visit_table: Array  # (4, visits)

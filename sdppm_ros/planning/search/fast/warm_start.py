@@ -44,7 +44,8 @@ def adapt(whole: CycleOptimizer, old: Plan) -> tuple[list[Array], list[int]] | N
     while missed:
         i = missed.pop()
         served = [j for j, robot in enumerate(owners) if robot == owners[i] and j not in missed]
-        path = _with_detour(whole.for_targets(np.array(served)), paths[owners[i]], served.index(i))
+        optimizer = whole.for_targets(np.array(served), owners[i])
+        path = _with_detour(optimizer, paths[owners[i]], served.index(i))
         if path is None or not whole.budget.seconds_left():
             return None
         paths[owners[i]] = path

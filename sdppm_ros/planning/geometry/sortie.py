@@ -1,0 +1,114 @@
+"""The rule on endurance. The planner, its checks, the missions and the follower all use it.
+
+A sortie is the climb, the way out, whole laps, the way home and the landing, and it must fit:
+
+    2 (climb + transit) + laps · lap ≤ (1 − reserve) · endurance
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.plan import Plan
+from ...model.robot import Robot
+from ...model.values import Array
+from .routing import Router, cross
+
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Sortie:
+    """One robot's flight on one charge. Times are in seconds.
+
+    Attributes:
+        entry: The step at which it joins its lap and leaves it.
+        way: (k, 2), the corners from there to home. The way out is the same in reverse.
+        climb: From the ground to its altitude, and as long again to land.
+        transit: Along `way`, once.
+        lap: One lap.
+        allowed: The usable endurance, which may be infinite.
+    """
+
+    entry: int
+    way: Array
+    climb: float
+    transit: float
+    lap: float
+    allowed: float
+
+    @classmethod
+    def of(cls, robot: Robot, number: int, path: Array, step_time: float, way: Array) -> Sortie:
+        """The sortie of robot `number` that goes round `path` (τ, 2), and home along `way`."""
+        return cls(
+            entry_step(robot, number, path),
+            way,
+            robot.climb_time(number),
+            transit_time(robot, way),
+            len(path) * step_time,
+            robot.usable_endurance,
+        )
+
+    @property
+    def commute(self) -> float:
+        """All of a sortie but its laps."""
+        return 2 * (self.climb + self.transit)
+
+    @property
+    def laps(self) -> int | None:
+        """The whole laps that fit in one charge; None with no `endurance`."""
+        if self.allowed == math.inf:
+            return None
+        return max(0, math.floor((self.allowed - self.commute) / self.lap + ROUNDING))
+
+    def duration(self, laps: int) -> float:
+        """From take-off to landing."""
+        return self.commute + laps * self.lap
+
+
+def sorties(plan: Plan, router: Router | None = None) -> list[Sortie]:
+    """Each robot's sortie. Raises NoPlanError if one has no way home."""
+    robot, step_time = plan.scenario.robot, plan.scenario.step_time
+    router = router or Router(plan.scenario.site, robot.clearance)
+    both = zip(plan.paths, ways_home(robot, plan.paths, router), strict=True)
+    return [Sortie.of(robot, k, path, step_time, way) for k, (path, way) in enumerate(both)]
+
+
+def ways_home(robot: Robot, paths: Sequence[Array], router: Router) -> list[Array]:
+    """For each of a team's laps, the corners (k, 2) from its entry to that robot's home."""
+    return [shortest_way_home(robot, number, path, router) for number, path in enumerate(paths)]
+
+
+def shortest_way_home(robot: Robot, number: int, path: Array, router: Router) -> Array:
+    """The corners (k, 2) from a lap's entry to home, round obstacles; with no home, the entry."""
+    home, entry = robot.home_of(number), path[entry_step(robot, number, path)]
+    return entry[None] if home is None else router.route(entry, home)
+
+
+def entry_step(robot: Robot, number: int, path: Array) -> int:
+    """The step of a lap (τ, 2) that is nearest to the home of robot `number`; 0 with no home."""
+    home = robot.home_of(number)
+    return 0 if home is None else int(np.argmin(((path - home) ** 2).sum(axis=1)))
+
+
+def transit_time(robot: Robot, corners: Array) -> float:
+    """The seconds along a route (k, 2), from rest to rest on each leg, turning on the spot."""
+    legs = np.diff(corners, axis=0)
+    turns = np.arctan2(cross(legs[:-1], legs[1:]), (legs[:-1] * legs[1:]).sum(axis=1))
+    turning = float(np.abs(turns).sum()) / (robot.max_turn_rate or math.inf)
+    return sum(map(robot.travel_time, np.hypot(*legs.T).tolist()), turning)
+
+
+def shortfall(robot: Robot, seconds: float, what: str) -> str | None:
+    """If a flight of so many seconds does not fit, a sentence with the endurance that would do."""
+    if seconds <= robot.usable_endurance * (1 + ROUNDING):
+        return None
+    enough = math.ceil(seconds / (1 - robot.reserve) - ROUNDING)
+    return (
+        f"endurance is {robot.endurance:g} s, but {what} takes {enough} s of it "
+        f"({math.ceil(seconds - ROUNDING)} s under way, and a reserve of {100 * robot.reserve:g}%)"
+    )

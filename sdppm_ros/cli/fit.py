@@ -7,59 +7,86 @@ import json
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from ..estimation.fit import fit_model
-from ..formats.files import read_text
-from ..formats.readings import parse_readings
+from ..formats.logs.dates import DATE_ORDERS
+from ..formats.logs.readings import Log, load_log
+from ..formats.logs.timestamps import LogHints
 from ..formats.sites.starter import quoted, yaml_number
-from ..model.errors import InputError, within
+from ..formats.text.notes import Notes
+from ..model.errors import InputError
 from .init import DECIMAL_MARKS
 
 KEYS = ("mean", "drift", "time_constant", "noise")
+TIME_UNITS = {"days": 86_400, "h": 3600, "min": 60, "s": 1}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     add = parser.add_argument
-    add("readings", metavar="READINGS", help="a CSV file with a column of times; gaps are fine")
+    add("readings", metavar="READINGS", help="a table of timed readings, as text or .xlsx")
     add("--column", action="append", default=[], metavar="TITLE", help="fit only this; repeatable")
     add("--time", metavar="TITLE", help="the column of times, if its title does not say so")
+    add("--columns", metavar="TITLES", help="all the columns in order, as in time,,oxygen")
     add("--time-unit", choices=("ns", "us", "ms", "s", "min", "h", "days"), help="of plain numbers")
-    add("--date-order", choices=("dmy", "mdy"), help="how to read a date like 01/02/2025")
+    add("--date-order", choices=DATE_ORDERS, help="how to read a date like 01/02/2025")
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark in a number like 1,234")
 
 
 def run(args: argparse.Namespace) -> int:
     """Fit each quantity of each target by itself."""
-    text, decimal = read_text(args.readings), DECIMAL_MARKS.get(args.decimal)
-    fits: list[dict[str, Any]] = []
-    notes = []
-    with within(args.readings):
-        for series in parse_readings(
-            text,
-            args.column,
-            time=args.time,
-            time_unit=args.time_unit,
-            date_order=args.date_order,
-            decimal=decimal,
-        ):
-            about = {"target": series.target, "quantity": series.quantity}
-            where = f"column {series.quantity!r}" + (series.target and f" of {series.target!r}")
-            try:
-                with within(where):
-                    model = fit_model(series.times, series.values)
-                fits.append({**about, "readings": len(series.times), **asdict(model)})
-            except InputError as error:
-                notes.append(str(error))
-        if notes and (args.column or not fits):
-            raise InputError(notes[0])
+    hints = LogHints(
+        time=args.time,
+        time_unit=args.time_unit,
+        date_order=args.date_order,
+        decimal=DECIMAL_MARKS.get(args.decimal),
+        columns=args.columns and args.columns.split(","),
+    )
+    log = load_log(args.readings, args.column, hints)
+    fits, failures = _fits(log)
+    fitted = {fit["quantity"] for fit in fits}
+    if not fits or (args.column and any(series.quantity not in fitted for series in log.series)):
+        raise InputError(f"{args.readings}: {'; '.join(list(failures)[:3])}")
+    notes = [_timing(log), *log.notes]
+    notes += [f"left out: {reason}" for reason in (*log.left_out, *failures)]
     if args.json:
         print(json.dumps({"fits": fits, "notes": notes}))
         return 0
-    for note in notes:
-        print(f"# Left out: {note}")
+    print(*(f"# {note[0].upper()}{note[1:]}" for note in notes), sep="\n")
     for target in dict.fromkeys(fit["target"] for fit in fits):
         print(*_lines(target, [fit for fit in fits if fit["target"] == target]), sep="\n")
     return 0
+
+
+def _fits(log: Log) -> tuple[list[dict[str, Any]], Notes]:
+    """The fit of each series that has one, and why the others have none."""
+    fits, failures = [], Notes()
+    for series in log.series:
+        try:
+            model = fit_model(series.times, series.values)
+        except InputError as error:
+            where = f"column {series.quantity!r}" + (series.target and f" of {series.target!r}")
+            failures.add(str(error), where)
+        else:
+            about = {"target": series.target, "quantity": series.quantity}
+            fits.append({**about, "readings": len(series.times), **asdict(model)})
+    return fits, failures
+
+
+def _timing(log: Log) -> str:
+    """Enough for a user to see at once that the times were read rightly."""
+    span = float(np.ptp(np.concatenate([series.times for series in log.series])))
+    steps = np.concatenate([np.diff(np.unique(series.times)) for series in log.series])
+    return (
+        f"the time is read from {' + '.join(map(repr, log.time_titles))}: a span of "
+        f"{_duration(span)}, with a usual spacing of {_duration(float(np.median(steps)))}"
+    )
+
+
+def _duration(seconds: float) -> str:
+    unit = next((unit for unit, size in TIME_UNITS.items() if seconds >= 2 * size), "s")
+    return f"{seconds / TIME_UNITS[unit]:.4g} {unit}"
 
 
 def _lines(target: str, fits: list[dict[str, Any]]) -> list[str]:

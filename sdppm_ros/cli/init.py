@@ -10,8 +10,9 @@ from pathlib import Path
 
 from ..formats.files import read_bytes, write_atomically
 from ..formats.scenario_file import parse_scenario
-from ..formats.sites.places import Hints, Pair
-from ..formats.sites.places_file import load_places
+from ..formats.sites.places import Hints, Pair, Places
+from ..formats.sites.places_file import load_boundary, load_places
+from ..formats.sites.roles import with_roles
 from ..formats.sites.starter import starter_text
 from ..formats.text.cells import angle
 from ..formats.text.documents import parse_yaml
@@ -33,13 +34,16 @@ KNOWN = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     add = parser.add_argument
-    add("targets", metavar="TARGETS", help="CSV, GeoJSON, KML, KMZ, GPX, .plan or .waypoints")
+    add(
+        "targets", metavar="TARGETS", help="CSV, .xlsx, GeoJSON, KML, KMZ, GPX, .plan or .waypoints"
+    )
     add("-o", "--output", required=True, metavar="SCENARIO", help="the YAML file to write")
     add("--plot", metavar="PICTURE", help="draw the site as it was read: PNG, SVG or PDF")
     add = parser.add_argument_group("what you know, in place of a guess").add_argument
     for key, (unit, meaning) in KNOWN.items():
         add(f"--{key.replace('_', '-')}", type=float, metavar=unit, help=meaning)
     add("--home", metavar="LAT,LON", help="or X,Y; write --home=-33.9,18.4 if it starts with -")
+    add("--fence", metavar="FILE", help="the boundary, from any file with a polygon")
     add("--map", action="append", default=[], help="a Nav2 map's YAML; again for a keep-out mask")
     add = parser.add_argument_group("where the file is ambiguous").add_argument
     add("--units", choices=("metres", "meters", "degrees"), help="of the coordinates")
@@ -66,13 +70,16 @@ def run(args: argparse.Namespace) -> int:
     places = load_places(args.targets, hints)
     if args.home:
         places.home = _home(args.home, places.units)
-    for name in args.map:
+    for name in filter(None, (*args.map, args.fence)):
         check_output(output, name)
+    if args.fence:
+        _add_fence(places, args.fence, hints)
     maps = [os.path.relpath(os.path.realpath(name), output.parent.resolve()) for name in args.map]
     given = {
         key: _given(key, getattr(args, key)) for key in KNOWN if getattr(args, key) is not None
     }
     with within(args.targets):
+        places = with_roles(places, given.get("radius"))
         text = starter_text(places, given, maps)
         scenario = parse_scenario(parse_yaml(text), output.parent)
     notes = [*places.notes, *_keep_old(output, text)]
@@ -86,6 +93,20 @@ def run(args: argparse.Namespace) -> int:
         print(_description(scenario), *(f"Note: {note}" for note in notes), sep="\n")
         print(f"Wrote {output}. Check the lines marked as guesses, then run `sdppm plan` on it.")
     return 0
+
+
+def _add_fence(places: Places, path: str, hints: Hints) -> None:
+    """Plain x and y in the fence's file are taken in the targets' units."""
+    boundary = load_boundary(
+        path, Hints(hints.units, decimal=hints.decimal, likely_units=places.units)
+    )
+    if boundary.units != places.units:
+        raise InputError(
+            f"{path}: the fence is in {boundary.units}, and the targets are in {places.units}; "
+            "give both in the same, or pass --units"
+        )
+    places.outlines += boundary.outlines
+    places.notes.extend(boundary.notes)
 
 
 def _given(key: str, value: float) -> float:

@@ -40,8 +40,10 @@ class FittedModel:
 
 def fit_model(times: Array, values: Array) -> FittedModel:
     """Fit readings taken at `times`, in seconds, in any order and with any gaps."""
-    if len(np.unique(times)) < FEWEST_READINGS:
-        raise InputError(f"a fit needs readings at {FEWEST_READINGS} or more different times")
+    if (count := len(np.unique(times))) < FEWEST_READINGS:
+        raise InputError(
+            f"a fit needs readings at {FEWEST_READINGS} or more different times, and has {count}"
+        )
     if values.min() == values.max():
         raise InputError(f"every reading is {values[0]:g}, so there is no drift or noise to fit")
     order = np.argsort(times, kind="stable")
@@ -56,17 +58,32 @@ def fit_model(times: Array, values: Array) -> FittedModel:
         (log_ratio,), tau = _search(gaps, scaled, [LOG_RATIO_RANGE]), math.inf
         doubts.append("no return to a mean shows in a log this long, so it is a random walk")
     deviance, mean, variance = _profile(gaps, scaled, log_ratio, math.log(tau))
-    if _profile(gaps, scaled, LOG_RATIO_RANGE[0], math.log(tau))[0] < deviance + 1:
-        doubts.append("the noise is too small to see at this spacing; take the sensor's own figure")
+    noise = float(spread * math.sqrt(variance * math.exp(log_ratio)))
     if len(scaled) * math.log(scaled.var()) < deviance + 6:
         doubts.append("the readings look independent, so drift and noise cannot be told apart")
+    elif _profile(gaps, scaled, LOG_RATIO_RANGE[0], math.log(tau))[0] < deviance + 1:
+        doubts.append(
+            "no noise at all would fit as well, so this spacing does not measure it; "
+            "take the sensor's own figure"
+        )
+    doubts += [
+        f"{far:g} is far from every other reading; if it marks a gap, blank it"
+        for far in _outliers(values)
+    ]
     return FittedModel(
         mean=float(level + spread * mean),
         drift=float(spread * math.sqrt(variance / interval)),
         time_constant=None if tau == math.inf else float(tau * interval),
-        noise=float(spread * math.sqrt(variance * math.exp(log_ratio))),
+        noise=noise,
         doubts=tuple(doubts),
     )
+
+
+def _outliers(values: Array) -> list[float]:
+    """The least or greatest value, if it is further from the rest than three times their range."""
+    distinct = np.unique(values)
+    ends = ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1]))
+    return [end for end, rest in ends if len(rest) > 4 and min(abs(rest - end)) > 3 * np.ptp(rest)]
 
 
 def _search(gaps: Array, values: Array, bounds: list[tuple[float, float]]) -> Array:

@@ -10,7 +10,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from ..model.errors import InputError, SdppmError
+from ..model.errors import InputError, SdppmError, within
 from ..model.limits import MAX_FILE_BYTES
 
 FilePath = str | os.PathLike[str]
@@ -31,15 +31,21 @@ def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: FilePath) -> str:
-    """A text file saved as UTF-8, as UTF-16 with its mark, or as Windows-1252."""
+    """A text file's contents."""
     data = read_bytes(path)
+    with within(path):
+        return decoded(data)
+
+
+def decoded(data: bytes) -> str:
+    """Text saved as UTF-8, as UTF-16 with its mark, or as Windows-1252."""
     wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
         with contextlib.suppress(UnicodeDecodeError):
             text = data.decode(encoding)
             if "\0" not in text:
                 return text
-    raise InputError(f"{path}: this is not a text file; save it as UTF-8")
+    raise InputError("this is not a text file; save it as UTF-8")
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:

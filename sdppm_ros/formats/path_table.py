@@ -11,7 +11,7 @@ import numpy as np
 from ..estimation.sensing import sense_plan
 from ..model.plan import Plan
 from ..model.sensor import LEAST_QUALITY
-from .text.cells import readings_of
+from .text.cells import number_values
 
 FORMULA_STARTS = tuple("=+-@")
 
@@ -39,4 +39,4 @@ def path_table_text(plan: Plan) -> str:
 
 def _as_text(cell: str) -> str:
     """An apostrophe stops a spreadsheet from running a name as a formula, or making 007 a 7."""
-    return f"'{cell}" if cell.lstrip().startswith(FORMULA_STARTS) or readings_of(cell) else cell
+    return f"'{cell}" if cell.lstrip().startswith(FORMULA_STARTS) or number_values(cell) else cell

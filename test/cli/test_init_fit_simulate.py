@@ -79,7 +79,8 @@ def test_fitted_lines_paste_into_a_scenario(capsys):
     Path("log.csv").write_text("time,walk,tide,stuck\n" + rows)
     assert main(["fit", "log.csv"]) == 0
     lines = capsys.readouterr().out
-    assert "Left out: column 'stuck'" in lines
+    assert "no drift or noise to fit: column 'stuck'" in lines
+    assert "'time': a span of 2.221 h, with a usual spacing of 4 s" in lines
     pasted = "".join(f"  {line}\n" for line in lines.splitlines())
     Path("s.yaml").write_text(
         f"step_time: 4\nrobot: {{max_speed: 1}}\ndefaults:\n  radius: 1\n{pasted}"
@@ -88,6 +89,15 @@ def test_fitted_lines_paste_into_a_scenario(capsys):
     assert np.diag(model.A) == pytest.approx([1, 0.8], abs=0.03)
     assert np.diag(model.Q) / [1e-10, 1] == pytest.approx([1, 1], rel=0.2)
     assert (model.R[0, 0] / 4e-10, model.mean[1]) == pytest.approx((1, 5), rel=0.1)
+
+
+def test_one_short_station_does_not_stop_the_others(capsys):
+    rows = "".join(f"{k},{'ab'[k > 40]},{k * k % 7}\n" for k in range(44))
+    Path("log.csv").write_text("time,station,level\n" + rows)
+    assert main(["fit", "log.csv", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert [fit["target"] for fit in result["fits"]] == ["a"]
+    assert "has 3: column 'level' of 'b'" in result["notes"][-1]
 
 
 def test_simulate_reports_the_plans_cost_beside_the_simulated_one(capsys):

@@ -61,8 +61,12 @@ def test_order_does_not_matter_and_times_may_repeat():
 
 
 def test_what_the_readings_cannot_settle_is_said():
-    assert "too small" in str(fit_model(*logged(500, 0, 0.02, 500, noise=0)).doubts)
+    assert "does not measure" in str(fit_model(*logged(500, 0, 0.02, 500, noise=0)).doubts)
     assert "independent" in str(fit_model(*logged(500, 0, 0, 500, noise=1)).doubts)
+    times, values = logged(500, 0, 0.02, 500, noise=0.2)
+    assert not fit_model(times, values).doubts
+    values[7] = -127
+    assert "-127 is far" in str(fit_model(times, values).doubts)
 
 
 @pytest.mark.parametrize(

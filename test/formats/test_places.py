@@ -1,12 +1,15 @@
 import json
 import zipfile
 
+import openpyxl
 import pytest
 from pyproj import Geod, Transformer
 
 from sdppm_ros.formats.sites.places import Hints
 from sdppm_ros.formats.sites.places_file import load_places, parse_places
+from sdppm_ros.formats.sites.roles import with_roles
 from sdppm_ros.model.errors import InputError
+from sdppm_ros.model.limits import MAX_FILE_BYTES
 
 PONDS = [("Süd", (8.5, 47.25)), ("mill pond", (8.51, 47.26))]
 CLEAN = "name,lat,lon\nSüd,47.25,8.5\nmill pond,47.26,8.51\n"
@@ -20,8 +23,13 @@ KML = """<?xml version="1.0"?><k:kml xmlns:k="http://earth.google.com/kml/2.1"><
 </k:Folder></k:Folder></k:kml>"""
 
 
+def site(text, **hints):
+    text = text if isinstance(text, str) else json.dumps(text)
+    return with_roles(parse_places(text, Hints(**hints)))
+
+
 def read(text, **hints):
-    places = parse_places(text if isinstance(text, str) else json.dumps(text), Hints(**hints))
+    places = site(text, **hints)
     return [(place.name, tuple(round(v, 7) for v in place.at)) for place in places.targets]
 
 
@@ -58,6 +66,13 @@ POINTS = [feature("Point", [*at, 400], Name=name) for name, at in PONDS]
         'name,coordinates\nSüd,"47.25, 8.5"\nmill pond,"47.26,8.51"',
         "WKT,name\nPOINT (8.5 47.25),Süd\nPOINT Z (8.51 47.26 0),mill pond",
         'name   lat  lon\nSüd  47.25  8.5\n"mill pond" 47.26 8.51',
+        "# gauges\nagency\tsite_no\tstation_nm\tdec_lat_va\tdec_long_va\n5s\t15s\t50s\t16s\t16s\n"
+        "X\t01\tSüd\t47.25\t8.5\nX\t02\tmill pond\t47.26\t8.51\n",
+        CLEAN.replace("name,lat,lon", "PondName,LATDECDEG,LONGDECDEG"),
+        [
+            feature("Point", at, fid=k, farm_name="Ash", tank_id=n)
+            for k, (n, at) in enumerate(PONDS)
+        ],
         collection(*POINTS, {"type": "Feature", "geometry": None, "properties": None}),
         POINTS,
         KML,
@@ -74,6 +89,31 @@ def test_files_as_people_save_them_give_the_same_places(text):
 def test_spreadsheets_encodings(tmp_path, encoding):
     (tmp_path / "p.csv").write_text(CLEAN, encoding=encoding)
     assert load_places(tmp_path / "p.csv", Hints()).targets[0].name == "Süd"
+
+
+def test_a_workbook_is_read_from_the_sheet_that_has_the_table(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Survey of 3 May"])
+    sheet = book.create_sheet("ponds")
+    for row in (["Ponds"], [], ["name", "lon", "lat"], *([name, *at] for name, at in PONDS)):
+        sheet.append(row)
+    book.save(tmp_path / "p.xlsx")
+    places = load_places(tmp_path / "p.xlsx", Hints())
+    assert [(p.name, p.at) for p in places.targets] == PONDS
+    assert "only the sheet 'ponds'" in str(list(places.notes))
+
+
+def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path):
+    with zipfile.ZipFile(tmp_path / "p.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("[Content_Types].xml", bytes(MAX_FILE_BYTES + 1))
+    with pytest.raises(InputError, match="larger than the limit"):
+        load_places(tmp_path / "p.xlsx", Hints())
+
+
+def test_alike_notes_become_one_with_a_count():
+    rows = "".join(f"a/{k},{10 * k},0\nblank {k},,\n" for k in range(90))
+    notes = list(site("name,x,y\n" + rows).notes)
+    assert ["(90 in all)" in note and len(note) < 250 for note in notes] == [True, True]
 
 
 def test_kmz(tmp_path):
@@ -152,7 +192,7 @@ def test_names_are_made_usable_and_kept_apart():
 
 def test_a_polygon_round_all_points_is_the_fence_and_others_are_kept_out_of():
     shapes = collection(*POINTS, feature("Polygon", [BARN]), feature("MultiPolygon", [[RING]]))
-    places = parse_places(json.dumps(shapes), Hints())
+    places = site(shapes)
     assert places.geofence == [tuple(corner) for corner in RING]
     assert places.keep_out == [[tuple(corner) for corner in BARN]]
 
@@ -190,8 +230,8 @@ def test_a_qgc_plan_gives_its_survey_and_its_fence():
         "circles": [{"inclusion": False, "circle": {"center": [47.255, 8.5], "radius": 50}}],
     }
     text = json.dumps({"mission": {"items": [item(47.25), survey]}, "geoFence": fence})
-    places = parse_places(text, Hints())
+    places = site(text)
     assert read(text) == [("wp1", (8.5, 47.25)), ("wp2", (8.5, 47.26))]
-    assert places.geofence == [tuple(corner) for corner in RING[:-1]]
+    assert places.geofence == [tuple(corner) for corner in RING]
     for corner in places.keep_out[0]:
         assert 50 < Geod(ellps="WGS84").inv(8.5, 47.255, *corner)[2] < 51

@@ -1,15 +1,20 @@
+from datetime import datetime, timedelta
+
+import openpyxl
 import pytest
 
-from sdppm_ros.formats.readings import parse_readings
+from sdppm_ros.formats.logs.readings import load_log, parse_log
+from sdppm_ros.formats.logs.timestamps import LogHints
+from sdppm_ros.formats.text.notes import Notes
 from sdppm_ros.model.errors import InputError
 
 DAY = 86_400
 
 
-def read(text, *columns, **hints):
+def read(text, *titles, **hints):
     return [
         (s.target, s.quantity, (s.times - s.times[0]).round(3).tolist(), s.values.tolist())
-        for s in parse_readings(text, columns, **hints)
+        for s in parse_log(text, titles, LogHints(**hints), Notes()).series
     ]
 
 
@@ -69,3 +74,82 @@ def test_an_ambiguous_date_names_the_flag():
 def test_a_bad_log_names_its_cause(text, columns, cause):
     with pytest.raises(InputError, match=cause):
         read(text, *columns)
+
+
+LEVELS = [round(5 + (7 * k % 11) / 4, 2) for k in range(60)]
+MOMENTS = [datetime(2025, 6, 29, 22) + timedelta(minutes=50 * k) for k in range(60)]
+SECONDS = [3000 * k for k in range(60)]
+LOGGERS = {
+    "four header rows": (
+        '"TOA5","Mill","CR6","7","CR6.Std","CPU:mill","1","Hour"\n"TIMESTAMP","RECORD","level"\n'
+        '"TS","RN","m"\n"","","Avg"\n',
+        '"{t}",{k},{v}',
+    ),
+    "date in columns": ("#YY  MM DD hh mm level\n#yr  mo dy hr mn m\n", "{t:%Y %m %d %H %M} {v}"),
+    "day of the year": ("year,doy,hhmm,level\n", "{t:%Y,%j,%H%M},{v}"),
+    "format row": (
+        "# gauge\nagency\tsite_no\tdatetime\ttz\tlevel\tlevel_cd\n5s\t15s\t20d\t6s\t14n\t10s\n",
+        "X\t0123\t{t:%Y-%m-%d %H:%M}\tCET\t{v}\tP",
+    ),
+    "flags": ("DateTimeStamp,level,F_level,level_qc\n", "{t},{v},<0>,{odd}"),
+    "two stamps": (
+        "%time,header.seq,header.stamp,level\n",
+        "{s}00{odd}000000,{k},{s}000000000,{v}",
+    ),
+    "date and clock": ("No;Datum;Zeit;level\n", "{k};{t:%d.%m.%Y;%H:%M};{v}"),
+}
+
+
+def logged(header, row):
+    pairs = enumerate(zip(MOMENTS, LEVELS, strict=True))
+    rows = (row.format(t=t, v=v, k=k, odd=k % 2, s=1_750_000_000 + 3000 * k) for k, (t, v) in pairs)
+    return header + "\n".join(rows)
+
+
+@pytest.mark.parametrize("kind", LOGGERS)
+def test_each_loggers_file_gives_the_same_series(kind):
+    assert read(logged(*LOGGERS[kind])) == [("", "level", SECONDS, LEVELS)]
+
+
+def test_a_year_that_comes_first_is_never_taken_for_the_day():
+    text = logged("date,level\n", "{t:%y/%m/%d %H:%M},{v}")
+    assert read(text)[0][2] == SECONDS
+    days = "date,v\n" + "".join(f"25/03/{day},{day % 3}\n" for day in range(13, 20))
+    with pytest.raises(InputError, match="--date-order ymd"):
+        read(days)
+    assert read(days, date_order="ymd")[0][2][:2] == [0, DAY]
+
+
+@pytest.mark.parametrize("header", ["sec,nanosec,frame_id,level\n", ""])
+def test_nanoseconds_are_kept(header):
+    rows = (f"{1_750_000_000 + k // 4},{k % 4 * 250_000_000},map,{v}" for k, v in enumerate(LEVELS))
+    ((_, _, times, values),) = read(header + "\n".join(rows))
+    assert (times, values) == ([k / 4 for k in range(60)], LEVELS)
+
+
+@pytest.mark.parametrize("mark", ["MM", "Eqp", "***", "99.9", "-7999"])
+def test_a_loggers_gap_mark_is_a_gap(mark):
+    text = logged(*LOGGERS["date in columns"]).replace(" 6.75", f" {mark}")
+    assert read(text)[0][3] == [level for level in LEVELS if level != 6.75]
+
+
+def test_columns_names_a_log_with_no_header():
+    text = logged("", "{v},{k}0,{odd}")
+    with pytest.raises(InputError, match="--columns"):
+        read(text)
+    assert read(text, columns=["level", "time"]) == [("", "level", [*range(0, 600, 10)], LEVELS)]
+
+
+def test_times_that_do_not_advance_are_a_question():
+    with pytest.raises(InputError, match=r"do not advance.*--time"):
+        read(logged("hour,level\n", "{odd},{v}"))
+
+
+def test_a_workbooks_dates_and_numbers_are_read_as_stored(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (("time", "level"), *zip(MOMENTS, LEVELS, strict=True)):
+        book.active.append(row)
+    book.save(tmp_path / "log.xlsx")
+    (series,) = load_log(tmp_path / "log.xlsx", [], LogHints()).series
+    assert series.times - series.times[0] == pytest.approx(SECONDS, abs=1e-3)
+    assert series.values.tolist() == LEVELS

@@ -2,40 +2,56 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import Any
+
+import shapely
 
 from ...model import values
 from ...model.errors import InputError, within
 from ...model.origin import Origin
-from ..sites.places import Pair, Places, pair
+from ..sites.places import GEOFENCE, KEEP_OUT, Outline, Pair, Place, Places, pair
 from ..text.documents import sequence
-from .items import ABOVE_HOME, Item, mission_places
+from .items import ABOVE_HOME, Item
+from .visits import circle, mission_places, read_altitude
 
 QUADROTOR = 2
-CIRCLE_CORNERS = 24
+ROTORCRAFT = (QUADROTOR, 3, 4, 13, 14, 15, 29, 35, 43)
+SURFACE_VEHICLES = {10: "a rover", 11: "a boat", 12: "a submarine"}
+WINGED = (1, *range(19, 26))
+"""These three are values of MAVLink's MAV_TYPE."""
 
 
 def read_qgc_plan(document: dict[str, Any]) -> Places:
-    """The waypoints, surveys' included, with home, the speed, the altitude and the fence."""
-    mission, notes = _part("mission", document.get("mission", document)), list[str]()
-    places = mission_places(_items(mission.get("items"), notes))
-    places.notes += notes
-    if isinstance(mission.get("plannedHomePosition"), list):
-        home = _place("plannedHomePosition", mission["plannedHomePosition"])
-        places.home = home if any(home) else None
-    if mission.get("vehicleType") == QUADROTOR and mission.get("hoverSpeed"):
-        places.robot["max_speed"] = values.positive("hoverSpeed", mission["hoverSpeed"])
+    """The waypoints, surveys' and scans' included, with home, the vehicle and the fence."""
+    mission = _part("mission", document.get("mission", document))
+    entries = [_part("an item", entry) for entry in sequence("items", mission.get("items"))]
+    items, home_altitude = list(_items(entries)), 0.0
+    places = mission_places(items)
+    if isinstance(home := mission.get("plannedHomePosition"), list):
+        at = _place("plannedHomePosition", home)
+        places.home = at if any(at) else None
+        home_altitude = values.number("home's altitude", [*home, 0][2] or 0)
+    vehicle = values.whole("vehicleType", mission.get("vehicleType") or 0, 0, 255)
+    if vehicle in SURFACE_VEHICLES:
+        places.on_surface = True
+        places.notes.add(f"the mission is for {SURFACE_VEHICLES[vehicle]}, so it has no altitude")
+    else:
+        read_altitude(places, items, home_altitude)
+    if vehicle in WINGED:
+        places.notes.add("the mission is for a winged aircraft, but a plan may stop and hover")
+    speed = "cruiseSpeed" if places.on_surface else "hoverSpeed"
+    if vehicle in (*ROTORCRAFT, *SURFACE_VEHICLES) and mission.get(speed):
+        places.robot["max_speed"] = values.positive(speed, mission[speed])
+    for number, entry in enumerate(entries, start=1):
+        kind = entry.get("complexItemType")
+        if kind == "StructureScan":
+            with within("a structure scan"):
+                _add_scan(places, f"scan{number}", entry)
+        elif not _simple_items(entry):
+            places.notes.add("left out, listing no waypoints", f"an item {values.brief(kind)}")
     with within("geoFence"):
-        fences: list[list[Pair]] = []
-        for inclusion, ring in _zones(_part("it", document.get("geoFence") or {})):
-            (fences if inclusion else places.keep_out).append(ring)
-        if len(fences) > 1:
-            raise InputError(
-                f"it has {len(fences)} inclusion zones, and a scenario has one geofence; keep one"
-            )
-    places.geofence = fences[0] if fences else None
+        places.outlines += _zones(_part("it", document.get("geoFence") or {}))
     return places
 
 
@@ -50,17 +66,15 @@ def _place(what: str, lat_lon: Any) -> Pair:
     return lon, lat
 
 
-def _items(entries: Any, notes: list[str]) -> Iterator[tuple[int, Item]]:
-    flat = []
-    for entry in (_part("an item", entry) for entry in sequence("items", entries)):
-        survey = _part("a survey", entry.get("TransectStyleComplexItem", {}))
-        if "command" in entry:
-            flat.append(entry)
-        elif survey.get("Items"):
-            flat += [_part("an item", item) for item in sequence("Items", survey["Items"])]
-        else:
-            kind = values.brief(entry.get("complexItemType"))
-            notes.append(f"an item of the kind {kind} lists no waypoints and is left out")
+def _simple_items(entry: dict[str, Any]) -> list[dict[str, Any]]:
+    """The item itself, or those that a survey or a corridor scan lists."""
+    survey = _part("a survey", entry.get("TransectStyleComplexItem", {}))
+    listed = [entry] if "command" in entry else sequence("Items", survey.get("Items"))
+    return [_part("an item", item) for item in listed]
+
+
+def _items(entries: list[dict[str, Any]]) -> Iterator[tuple[int, Item]]:
+    flat = (item for entry in entries for item in _simple_items(entry))
     for number, entry in enumerate(flat, start=1):
         with within(f"item {number}"):
             params = sequence("params", entry.get("params"))[4:]
@@ -71,25 +85,41 @@ def _items(entries: Any, notes: list[str]) -> Iterator[tuple[int, Item]]:
         yield number, Item(command, frame, (0, 0, 0), lat, lon, altitude)
 
 
-def _zones(fence: dict[str, Any]) -> Iterator[tuple[bool, list[Pair]]]:
-    """Whether each zone is one to stay inside, and its corners."""
+def _add_scan(places: Places, name: str, scan: dict[str, Any]) -> None:
+    """The structure is kept out of. The targets are the corners of the scan's way round it."""
+    ring = [_place("a corner", corner) for corner in sequence("polygon", scan.get("polygon"))]
+    if len(set(ring)) < 3:
+        raise InputError("its polygon needs at least 3 different corners")
+    camera = _part("CameraCalc", scan.get("CameraCalc", {}))
+    distance = values.not_negative("DistanceToSurface", camera.get("DistanceToSurface") or 0)
+    origin = Origin(*ring[0][::-1])
+    structure = shapely.Polygon([origin.to_local(lat, lon) for lon, lat in ring])
+    way = structure.buffer(distance, join_style="mitre") if distance else structure
+    corners = shapely.get_coordinates(shapely.get_exterior_ring(shapely.get_parts(way)))
+    for number, corner in enumerate(corners[:-1], start=1):
+        places.add(Place(f"{name}-{number}", origin.to_geodetic(corner)[::-1]))
+    places.outlines.append(Outline(name, [[ring]], KEEP_OUT))
+    bottom, top = (values.number(k, scan.get(k) or 0) for k in ("ScanBottomAlt", "StructureHeight"))
+    if bottom + top > 0 and not places.on_surface:
+        places.robot.setdefault("altitude", (bottom + top) / 2)
+    places.notes.add("a structure scan gives targets round its structure, at one height", name)
+
+
+def _zones(fence: dict[str, Any]) -> Iterator[Outline]:
     polygons = [fence] if fence.get("polygon") else sequence("polygons", fence.get("polygons"))
-    for zone in (_part("a polygon", zone) for zone in polygons):
-        corners = sequence("polygon", zone.get("polygon"))
-        yield _is_inclusion(zone), [_place("a corner", corner) for corner in corners]
-    for zone in (_part("a circle", zone) for zone in sequence("circles", fence.get("circles"))):
-        circle = _part("a circle", zone.get("circle"))
-        centre = Origin(*pair("center", circle.get("center")))
-        radius = values.positive("radius", circle.get("radius"))
-        if not _is_inclusion(zone):  # the polygon must cover the circle, not lie inside it
-            radius /= math.cos(math.pi / CIRCLE_CORNERS)
-        turns = (2 * math.pi * corner / CIRCLE_CORNERS for corner in range(CIRCLE_CORNERS))
-        ring = [centre.to_geodetic([radius * math.cos(a), radius * math.sin(a)]) for a in turns]
-        yield _is_inclusion(zone), [(lon, lat) for lat, lon in ring]
+    for number, zone in enumerate((_part("a polygon", zone) for zone in polygons), start=1):
+        ring = [_place("a corner", corner) for corner in sequence("polygon", zone.get("polygon"))]
+        yield Outline(f"polygon {number}", [[ring]], _role(zone))
+    circles = sequence("circles", fence.get("circles"))
+    for number, zone in enumerate((_part("a circle", zone) for zone in circles), start=1):
+        keys = _part("a circle", zone.get("circle"))
+        centre = _place("center", keys.get("center"))
+        ring = circle(centre, values.positive("radius", keys.get("radius")), _role(zone))
+        yield Outline(f"circle {number}", [[ring]], _role(zone))
 
 
-def _is_inclusion(zone: dict[str, Any]) -> bool:
+def _role(zone: dict[str, Any]) -> str:
     inclusion = zone.get("inclusion", True)
     if not isinstance(inclusion, bool):
         raise InputError(f"inclusion must be true or false, not {values.brief(inclusion)}")
-    return inclusion
+    return GEOFENCE if inclusion else KEEP_OUT

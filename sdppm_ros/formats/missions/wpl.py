@@ -5,15 +5,16 @@ from __future__ import annotations
 from ...model import values
 from ...model.errors import InputError, within
 from ..sites.places import Places
-from ..text.table import check_row_count
-from .items import Item, mission_places
+from ..text.rows import check_row_count
+from .items import WAYPOINT, Item
+from .visits import mission_places, read_altitude, takes_off
 
 COLUMNS = 12
 MOST_ITEMS = 65_536  # MAVLink numbers items in 16 bits
 
 
 def read_wpl(text: str) -> Places:
-    """The waypoints. In version 110, item 0 is home."""
+    """The waypoints or the fence. In version 110, a waypoint numbered 0 is home."""
     check_row_count(text, MOST_ITEMS)
     lines = text.splitlines()
     first = next(number for number, line in enumerate(lines) if line.strip())
@@ -26,8 +27,17 @@ def read_wpl(text: str) -> Places:
         if content:
             with within(f"line {number}"):
                 items.append(_item(content))
-    home = items.pop(0)[1] if version == ["110"] and items and items[0][0] == 0 else None
+    has_home = version == ["110"] and items and items[0][0] == 0
+    home = items.pop(0)[1] if has_home and items[0][1].command in (0, WAYPOINT) else None
     places = mission_places(items)
+    read_altitude(places, items, home.altitude if home else 0)
+    if places.targets and not takes_off(items):
+        places.on_surface = not any(item.altitude for _, item in items)
+        places.notes.add(
+            "the mission has no take-off and no heights, so it is taken for a rover's or a boat's"
+            if places.on_surface
+            else "the mission has no take-off; for a rover or a boat, pass --altitude 0"
+        )
     if home and (home.lat or home.lon):
         places.home = (home.lon, home.lat)
     return places
@@ -43,8 +53,8 @@ def _item(line: str) -> tuple[int, Item]:
         values.whole(key, cells[column], 0, 65535)
         for key, column in (("the index", 0), ("the frame", 2), ("the command", 3))
     )
-    lat, lon, altitude = (
-        0.0 if cell.lower() == "nan" else values.number(key, cell)
-        for key, cell in zip(("lat", "lon", "the altitude"), cells[8:11], strict=True)
+    first, lat, lon, altitude = (
+        0.0 if cells[column].lower() == "nan" else values.number(key, cells[column])
+        for key, column in (("param1", 4), ("lat", 8), ("lon", 9), ("the altitude", 10))
     )
-    return number, Item(command, frame, (0, 0, 0), lat, lon, altitude)
+    return number, Item(command, frame, (first, 0, 0), lat, lon, altitude)

@@ -15,9 +15,10 @@ from ...model.errors import InputError, within
 from ...model.origin import MAX_RANGE, Origin
 from ...model.plan import Plan
 from ..text.documents import sequence
-from .places import TARGET_KEYS, Pair, Place, Places, pair
+from ..text.header import Heading
+from .names import feature_names
+from .places import GEOFENCE, KEEP_OUT, TARGET_KEYS, Outline, Pair, Place, Places, Ring, pair
 
-NAME_KEYS = ("name", "title", "label", "id")
 MERCATOR_RADIUS = 6_378_137
 _DEGREES = re.compile(r"(CRS:?84|\b(4326|4258|4269|4979))$")
 _UTM = re.compile(r"\b(32[67]|258|269)\d\d$")
@@ -35,22 +36,33 @@ def read_geojson(document: Any, units: str | None) -> Places:
     shapes = list(_shapes(document, {}))
     read = _from_mercator if units is None and _is_mercator(crs, shapes) else pair
     places.units = "degrees" if read is _from_mercator else places.units
-    polygons, lines = [], []
-    for kind, coordinates, keys in shapes:
-        name = next((str(keys[key]) for key in NAME_KEYS if keys.get(key) not in (None, "")), "")
-        role = str(keys.get("role", ""))
-        with within(f"{kind} {values.brief(name)}" if name else f"a {kind}"):
-            if kind == "Point" and role == "home":
-                places.home = read("coordinates", coordinates)
-            elif kind == "Point":
-                own = {k: values.number(k, keys[k]) for k in TARGET_KEYS if keys.get(k) is not None}
-                places.add(Place(name, read("coordinates", coordinates), own))
-            elif kind == "LineString":
-                lines.append([read("a corner", at) for at in sequence("coordinates", coordinates)])
-            else:
-                shell = sequence("a ring", sequence("coordinates", coordinates)[0])
-                polygons.append((role or name, [read("a corner", at) for at in shell]))
-    places.add_shapes(polygons, lines)
+
+    def ring(corners: Any) -> Ring:
+        return [read("a corner", at) for at in sequence("coordinates", corners)]
+
+    for kind in ("Point", "LineString", "Polygon"):
+        alike = [shape for shape in shapes if shape[0] == kind]
+        names = feature_names([keys for _, _, keys in alike])
+        for (_, parts, keys), name in zip(alike, names, strict=True):
+            role = keys.get("role")
+            with within(f"{kind} {values.brief(name)}" if name else f"a {kind}"):
+                own = {
+                    k: values.number(k, keys[k])
+                    for k in TARGET_KEYS
+                    if keys.get(k) not in (None, "")
+                }
+                if kind == "Polygon":
+                    rings = [[*map(ring, sequence("coordinates", part))] for part in parts]
+                    stated = role if role in (GEOFENCE, KEEP_OUT) else ""
+                    name = name if stated or not role else f"{name} ({role})".lstrip()
+                    places.outlines.append(Outline(name, rings, stated, own))
+                elif kind == "LineString":
+                    places.lines += map(ring, parts)
+                elif role == "home":
+                    places.home = read("coordinates", parts[0])
+                else:
+                    for part in parts:
+                        places.add(Place(name, read("coordinates", part), own))
     return places
 
 
@@ -100,13 +112,15 @@ def _crs(document: Any) -> str:
 
 
 def _shapes(node: Any, keys: dict[str, Any], depth: int = 0) -> Iterator[tuple[str, Any, Any]]:
-    """Each single shape's type, coordinates and lower-cased properties."""
+    """Each geometry's type, the coordinates of each of its parts, and its properties."""
     if isinstance(node, list) and depth == 0:
         node = {"type": "FeatureCollection", "features": node}
     kind = node.get("type") if isinstance(node, dict) and depth < 8 else None
     if kind == "Feature":
         own = node.get("properties")
-        own = {key.lower(): value for key, value in own.items()} if isinstance(own, dict) else {}
+        own = (
+            {Heading.of(k).key: value for k, value in own.items()} if isinstance(own, dict) else {}
+        )
         if node.get("geometry") is not None:
             yield from _shapes(node["geometry"], {"id": node.get("id"), **own}, depth + 1)
     elif kind in ("FeatureCollection", "GeometryCollection"):
@@ -115,9 +129,10 @@ def _shapes(node: Any, keys: dict[str, Any], depth: int = 0) -> Iterator[tuple[s
             yield from _shapes(child, keys, depth + 1)
     elif isinstance(kind, str) and kind.removeprefix("Multi") in ("Point", "LineString", "Polygon"):
         parts = sequence(f"the coordinates of a {kind}", node.get("coordinates"))
-        for part in parts if kind.startswith("Multi") else [parts]:
-            if part:
-                yield kind.removeprefix("Multi"), part, keys
+        if parts := [*filter(None, parts if kind.startswith("Multi") else [parts])]:
+            yield kind.removeprefix("Multi"), parts, keys
+    elif kind == "Topology":
+        raise InputError("this is TopoJSON, not a GeoJSON file; save it as GeoJSON")
     else:
         raise InputError(f"this is not a GeoJSON feature or geometry: {values.brief(node)}")
 

@@ -18,6 +18,6 @@ def read_gpx(root: Element) -> Places:
             places.add(Place(name_of(point), at))
         if places.targets:
             if tag != "wpt":
-                places.notes.append(f"there are no waypoints, so each {kind} is a target")
+                places.notes.add(f"there are no waypoints, so each {kind} is a target")
             return places
     raise InputError("it has no waypoints, routes or tracks")

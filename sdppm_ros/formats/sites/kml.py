@@ -12,16 +12,18 @@ from ...model.errors import InputError, within
 from ...model.origin import Origin
 from ...model.plan import Plan
 from ..text.xml_files import name_of
-from .places import TARGET_KEYS, Pair, Place, Places, pair
+from .names import feature_names
+from .places import GEOFENCE, KEEP_OUT, TARGET_KEYS, Outline, Pair, Place, Places, pair
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def read_kml(root: Element) -> Places:
     """Points become targets, in whatever folders they are."""
-    places, polygons, lines = Places("degrees"), [], []
-    for mark in root.iter("placemark"):
-        name, data = name_of(mark), _data(mark)
+    places, marks = Places("degrees"), list(root.iter("placemark"))
+    fields = [_data(mark) for mark in marks]
+    for mark, data, stored in zip(marks, fields, feature_names(fields), strict=True):
+        name = name_of(mark) or stored
         with within(f"placemark {values.brief(name)}"):
             keys = {key: values.number(key, data[key]) for key in TARGET_KEYS if data.get(key)}
             for at in (at for point in mark.iter("point") for at in _coordinates(point)):
@@ -29,10 +31,11 @@ def read_kml(root: Element) -> Places:
                     places.home = at
                 else:
                     places.add(Place(name, at, keys))
-            lines += [_coordinates(line) for line in mark.iter("linestring")]
-            polygons += [(name, _coordinates(ring)) for ring in mark.iter("outerboundaryis")]
-    places.add_shapes(polygons, lines)
-    if not places.targets and root.find(".//networklink") is not None:
+            places.lines += filter(None, map(_coordinates, mark.iter("linestring")))
+            if parts := [*filter(None, map(_rings, mark.iter("polygon")))]:
+                role = data["role"] if data.get("role") in (GEOFENCE, KEEP_OUT) else ""
+                places.outlines.append(Outline(name, parts, role, keys))
+    if not places.landmarks() and root.find(".//networklink") is not None:
         raise InputError("it only links to a map elsewhere; export that map with its data")
     return places
 
@@ -81,6 +84,13 @@ def _data(mark: Element) -> dict[str, str]:
     return {
         f.get("name", "").lower(): (f.findtext("value") or f.text or "").strip() for f in fields
     }
+
+
+def _rings(polygon: Element) -> list[list[Pair]]:
+    """The shell, and then the holes. Google Earth puts several in one inner boundary."""
+    shells = [*map(_coordinates, polygon.iter("outerboundaryis"))][:1]
+    inner = polygon.iterfind("innerboundaryis/linearring")
+    return shells and [*shells, *map(_coordinates, inner)]
 
 
 def _coordinates(shape: Element) -> list[Pair]:

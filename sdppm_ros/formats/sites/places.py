@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import math
-import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-import shapely
 
 from ...model import values
 from ...model.errors import InputError, within
-from ...model.limits import MAX_ZONE_CORNERS
 from ...model.origin import MAX_RANGE
 from ...model.scenario import check_target_count
+from ..text.notes import Notes
 
 Pair = tuple[float, float]
 """(x, y) in metres, or (lon, lat) in degrees."""
+Ring = list[Pair]
 TARGET_KEYS = ("radius", "weight", "max_wait", "min_dwell", "drift", "time_constant", "noise")
 """Columns and properties with these names are carried into the scenario."""
-FENCE_WORDS = ("fence", "boundary", "perimeter")
+GEOFENCE, KEEP_OUT = "geofence", "keep_out"
 METRES_PER_DEGREE = 111_200
 
 
@@ -34,6 +32,7 @@ class Hints:
     swap: bool = False
     columns: Sequence[str] | None = None
     decimal: str | None = None
+    likely_units: str | None = None
 
 
 @dataclass(frozen=True)
@@ -45,54 +44,47 @@ class Place:
     keys: dict[str, float] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Outline:
+    """A polygon as drawn. Each of its parts is a shell, and then its holes.
+
+    `role` is GEOFENCE or KEEP_OUT if the file states one.
+    """
+
+    name: str
+    parts: list[list[Ring]]
+    role: str = ""
+    keys: dict[str, float] = field(default_factory=dict)
+
+
 @dataclass
 class Places:
-    """A file's contents. `units` is "degrees", "metres", or None where the file does not say."""
+    """A file's contents. `units` is "degrees", "metres", or None where the file does not say.
+
+    `keep_out` and `geofence` are filled once the `outlines` have been given their roles.
+    """
 
     units: str | None
     targets: list[Place] = field(default_factory=list)
-    keep_out: list[list[Pair]] = field(default_factory=list)
-    geofence: list[Pair] | None = None
+    outlines: list[Outline] = field(default_factory=list)
+    lines: list[Ring] = field(default_factory=list)
+    keep_out: list[Ring] = field(default_factory=list)
+    geofence: Ring | None = None
     home: Pair | None = None
     robot: dict[str, float] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    on_surface: bool = False
+    notes: Notes = field(default_factory=Notes)
 
     def add(self, place: Place) -> None:
         """Add a target, unless that passes the limit."""
         check_target_count(len(self.targets) + 1)
         self.targets.append(place)
 
-    def add_shapes(
-        self, polygons: Sequence[tuple[str, list[Pair]]], lines: Sequence[list[Pair]]
-    ) -> None:
-        """Give a drawing's named polygons and its lines their roles, once its points are in."""
-        if sum(len(ring) for _, ring in polygons) > MAX_ZONE_CORNERS:
-            raise InputError(f"the polygons have more corners than the limit, {MAX_ZONE_CORNERS}")
-        if self.targets and lines:
-            self.notes.append(f"{len(lines)} lines are left out; only points become targets")
-        elif lines:
-            self.notes.append("there are no points, so the corners of the lines are the targets")
-            for corner in dict.fromkeys(corner for line in lines for corner in line):
-                self.add(Place("", corner))
-        points = shapely.MultiPoint([place.at for place in self.targets])
-        if points.is_empty and polygons:
-            self.notes.append("there are no points, so each polygon is a target, at its middle")
-        for name, ring in polygons:
-            if len(set(ring)) < 3:
-                raise InputError(f"the polygon {name!r} needs at least 3 different corners")
-            self._add_polygon(name, ring, points)
-
-    def _add_polygon(self, name: str, ring: list[Pair], points: Any) -> None:
-        polygon, words = shapely.Polygon(ring), name.casefold()
-        is_zone = "keep" in words or "no-fly" in words or "no fly" in words
-        is_fence = any(word in words for word in FENCE_WORDS) or polygon.convex_hull.covers(points)
-        if is_fence and not is_zone and self.geofence is None:
-            self.geofence = ring
-        elif points.is_empty and not is_zone:
-            middle = polygon.representative_point()
-            self.add(Place(name, (middle.x, middle.y)))
-        else:
-            self.keep_out.append(ring)
+    def landmarks(self) -> list[Place]:
+        """The targets; or without any, the corners of whatever is drawn."""
+        rings = [(o.name, part[0]) for o in self.outlines for part in o.parts]
+        rings += [("", line) for line in self.lines]
+        return self.targets or [Place(name, corner) for name, ring in rings for corner in ring]
 
 
 def pair(what: str, value: Any) -> Pair:
@@ -103,28 +95,27 @@ def pair(what: str, value: Any) -> Pair:
 
 
 def settled(places: Places, hints: Hints) -> Places:
-    """The places with known units, coordinates that can be true, and usable names."""
-    if not places.targets:
-        raise InputError("there are no places in it")
+    """The places with known units, and with coordinates that can be true."""
     places = _swapped(places) if hints.swap else places
-    units = hints.units or places.units or _guess_units(places.targets)
-    notes = list(places.notes)
-    targets = _named(places.targets, notes)
+    landmarks = places.landmarks()
+    if not landmarks:
+        raise InputError("there are no places in it")
+    units = hints.units or places.units or hints.likely_units or _guess_units(landmarks)
     if units == "degrees":
-        _check_degrees(targets)
-    return replace(places, units=units, targets=targets, notes=notes)
+        _check_degrees(landmarks, "target" if places.targets else "a corner of")
+    return replace(places, units=units)
 
 
 def _swapped(places: Places) -> Places:
-    def swap(ring: Iterable[Pair]) -> list[Pair]:
-        return [(y, x) for x, y in ring]
+    def swap(rings: list[Ring]) -> list[Ring]:
+        return [[(y, x) for x, y in ring] for ring in rings]
 
     return replace(
         places,
-        targets=[replace(place, at=swap([place.at])[0]) for place in places.targets],
-        keep_out=[swap(ring) for ring in places.keep_out],
-        geofence=places.geofence and swap(places.geofence),
-        home=places.home and swap([places.home])[0],
+        targets=[replace(place, at=place.at[::-1]) for place in places.targets],
+        outlines=[replace(each, parts=[*map(swap, each.parts)]) for each in places.outlines],
+        lines=swap(places.lines),
+        home=places.home and places.home[::-1],
     )
 
 
@@ -148,47 +139,32 @@ def _guess_units(targets: Sequence[Place]) -> str:
     )
 
 
-def _check_degrees(targets: Sequence[Place]) -> None:
-    for place in targets:
+def _check_degrees(places: Sequence[Place], kind: str) -> None:
+    def called(place: Place) -> str:
+        if place.name:
+            return f"{kind} {values.brief(place.name)}"
+        return f"place {places.index(place) + 1}"
+
+    for place in places:
         lon, lat = place.at
-        with within(f"target {values.brief(place.name)}"):
-            if abs(lat) > 90 >= abs(lon) and abs(lat) <= 360:
-                raise InputError(f"lat is {lat:g}, so lat and lon look swapped; if so pass --swap")
-            if abs(lat) > 90 or abs(lon) > 360:
+        if abs(lat) > 90 or abs(lon) > 360:
+            with within(called(place)):
+                if abs(lon) <= 90 and abs(lat) <= 360:
+                    raise InputError(
+                        f"lat is {lat:g}, so lat and lon look swapped; if so pass --swap"
+                    )
                 raise InputError(
                     f"lat {lat:g}, lon {lon:g} is no place on Earth; "
                     "if these are metres, pass --units metres"
                 )
-    ranges = _ranges(targets)
+    ranges = _ranges(places)
     if ranges.max() > MAX_RANGE / 2:
-        far = targets[int(ranges.argmax())]
+        far, count = places[int(ranges.argmax())], np.count_nonzero(ranges > MAX_RANGE / 2)
+        advice = "Check it for a typo or swapped lat and lon"
+        if count > max(2, len(places) / 10):
+            advice = f"So are {count - 1:,} more: keep the places of one site"
         raise InputError(
-            f"target {values.brief(far.name)}, at lat {far.at[1]:g}, lon {far.at[0]:g}, is "
-            f"{ranges.max() / 1e3:,.0f} km from the others, too far for one site. Check it for a "
-            "typo or swapped lat and lon; if the numbers are metres, pass --units metres"
+            f"{called(far)}, at lat {far.at[1]:g}, lon {far.at[0]:g}, is {ranges.max() / 1e3:,.0f} "
+            f"km from the others, too far for one site (the limit is {MAX_RANGE / 2e3:g} km). "
+            f"{advice}; if the numbers are metres, pass --units metres"
         )
-
-
-def _named(targets: Sequence[Place], notes: list[str]) -> list[Place]:
-    """Drop exact repeats, and give each of the rest a name of its own without '/'."""
-    tidy = (replace(place, name=_one_line(place.name)) for place in targets)
-    unique = list({(place.name, place.at): place for place in tidy}.values())
-    if len(unique) < len(targets):
-        notes.append(f"{len(targets) - len(unique)} repeats of a place are left out")
-    typed, result = {place.name for place in unique}, dict[str, Place]()
-    copies: Counter[str] = Counter()
-    for number, place in enumerate(unique, start=1):
-        name = stem = place.name.replace("/", "-") or f"t{number}"
-        while name in result or (name != place.name and name in typed):
-            copies[stem] += 1
-            name = f"{stem} ({copies[stem] + 1})"
-        if place.name and name != place.name:
-            notes.append(f"{values.brief(place.name)} is renamed {values.brief(name)}")
-        result[name] = replace(place, name=name)
-    return list(result.values())
-
-
-def _one_line(name: str) -> str:
-    """With composed accents, plain single spaces and no control characters."""
-    letters = (" " if unicodedata.category(letter) in ("Cc", "Cs") else letter for letter in name)
-    return " ".join(unicodedata.normalize("NFC", "".join(letters)).split())

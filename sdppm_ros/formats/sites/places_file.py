@@ -6,27 +6,51 @@ import io
 import re
 import zipfile
 import zlib
+from dataclasses import replace
+from pathlib import Path
 
 from ...model.errors import InputError, within
 from ...model.limits import MAX_FILE_BYTES
-from ..files import FilePath, read_bytes, read_text
+from ..files import FilePath, decoded, read_bytes
+from ..missions.corner_list import read_corner_list
 from ..missions.qgc_plan import read_qgc_plan
 from ..missions.wpl import read_wpl
 from ..text.documents import parse_json
+from ..text.notes import Notes
+from ..text.workbook import is_archive, read_workbook
 from ..text.xml_files import parse_xml
 from .geojson import read_geojson
 from .gpx import read_gpx
 from .kml import read_kml
-from .places import Hints, Places, settled
+from .places import GEOFENCE, Hints, Outline, Places, settled
 from .places_table import read_places_table
+from .roles import as_boundary
 
 
 def load_places(path: FilePath, hints: Hints) -> Places:
-    """Read CSV, GeoJSON, KML, KMZ, GPX, `.plan` or WPL."""
-    is_archive = str(path).lower().endswith((".kmz", ".xlsx", ".ods"))
-    content = read_bytes(path) if is_archive else read_text(path)
+    """Read a table, a workbook, GeoJSON, KML, KMZ, GPX, `.plan` or WPL."""
+    data, notes = read_bytes(path), Notes()
     with within(path):
-        return parse_places(_unzipped(content) if isinstance(content, bytes) else content, hints)
+        text = _kml_in(data) if is_archive(data) else decoded(data)
+        if text is not None:
+            return parse_places(text, hints)
+        places = read_workbook(data, lambda sheet: read_places_table(sheet, hints), notes)
+        places.notes.extend(notes)
+        return settled(places, hints)
+
+
+def load_boundary(path: FilePath, hints: Hints) -> Places:
+    """A fence and its zones from any file. With no polygon, its lines or its points draw one."""
+    places = load_places(path, hints)
+    rings = [] if places.outlines else places.lines or [[place.at for place in places.targets]]
+    places.outlines += [Outline("", [[ring]]) for ring in rings]
+    notes = Notes() if places.targets else places.notes
+    boundary = replace(places, targets=[], lines=[], notes=notes)
+    with within(path):
+        outlines = as_boundary(boundary)
+    stem = Path(path).name
+    boundary.outlines = [replace(o, name=o.name or stem * (o.role == GEOFENCE)) for o in outlines]
+    return boundary
 
 
 def parse_places(text: str, hints: Hints) -> Places:
@@ -43,18 +67,20 @@ def parse_places(text: str, hints: Hints) -> Places:
         document = parse_json(text)
         is_mission = isinstance(document, dict) and {"mission", "items"} & document.keys()
         places = read_qgc_plan(document) if is_mission else read_geojson(document, hints.units)
+    elif not hints.columns and (corners := read_corner_list(text)):
+        places = corners
     else:
         places = read_places_table(text, hints)
     return settled(places, hints)
 
 
-def _unzipped(data: bytes) -> str:
-    """The KML in a KMZ."""
+def _kml_in(data: bytes) -> str | None:
+    """The KML in an archive, if it is a KMZ."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             names = [name for name in archive.namelist() if name.lower().endswith(".kml")]
             if not names:
-                raise InputError("there is no KML in it; if it is a spreadsheet, save it as CSV")
+                return None
             with archive.open(names[0]) as file:
                 content = file.read(MAX_FILE_BYTES + 1)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:

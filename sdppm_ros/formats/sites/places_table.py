@@ -9,8 +9,12 @@ from collections.abc import Sequence
 from ...model.errors import InputError
 from ...model.limits import MAX_TARGETS
 from ...model.values import brief
-from ..text.cells import angle, is_missing, number_column
-from ..text.table import Heading, Table, read_table
+from ..text.cells import angle, number_column
+from ..text.header import Heading, find_header, given_header
+from ..text.rows import is_missing
+from ..text.table import Table, read_table
+from ..text.workbook import NoTableError
+from .names import name_title
 from .places import TARGET_KEYS, Hints, Pair, Place, Places
 
 AXIS_WORDS = {
@@ -21,7 +25,8 @@ AXIS_WORDS = {
 }
 PAIR_TITLES = ["wkt", "geometry", "lat_lon", "lat_long", "lat_lng", "latlon", "latlng"]
 PAIR_TITLES += ["coordinates", "coords", "gps"]
-NAME_TITLES = ("name", "target", "label", "title", "nom", "nombre", "site", "station", "location")
+_AFFIXES = re.compile(r"^(dec(imal)?|gps|dd)|(dec(imal)?|deg(rees)?|dd|wgs|84|coord)+$")
+"""What titles such as LATDECDEG and XCOORD run together with an axis's name."""
 METRES = {"m": 1, "metres": 1, "meters": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048}
 METRES |= {"feet": 0.3048}
 SECONDS = {"s": 1.0, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
@@ -30,9 +35,10 @@ _UNITS_OF = {"radius": METRES, "max_wait": SECONDS, "min_dwell": SECONDS, "time_
 
 def read_places_table(text: str, hints: Hints) -> Places:
     """One target for each row that has coordinates."""
-    table = read_table(text, _is_header, 2 * MAX_TARGETS, hints.columns)
+    header = given_header(text, hints.columns) if hints.columns else find_header(text, _is_header)
+    table = read_table(text, header, 2 * MAX_TARGETS) if header else None
     if table is None or not _is_header(table.headings):
-        raise InputError(
+        raise NoTableError(
             "no row names the columns lat and lon, or x and y. Add one, or name the columns in "
             "order with --columns, as in --columns name,lat,lon"
         )
@@ -43,19 +49,24 @@ def read_places_table(text: str, hints: Hints) -> Places:
     }
     for row, (x, y) in enumerate(points):
         if math.isnan(x) and math.isnan(y):
-            places.notes.append(f"line {table.lines[row]} has no coordinates and is left out")
+            places.notes.add("left out, having no coordinates", f"line {table.lines[row]}")
         elif math.isnan(x) or math.isnan(y):
             raise InputError(f"{table.where(row, columns[math.isnan(y)])}: the value is missing")
         else:
             keys = {key: cells[row] for key, cells in extras.items() if not math.isnan(cells[row])}
             places.add(Place("" if name is None else table.rows[row][name], (x, y), keys))
     if extras:
-        places.notes.append(f"the targets take {', '.join(extras)} from the file")
+        places.notes.add(f"the targets take {', '.join(extras)} from the file")
     return places
 
 
 def _is_header(headings: Sequence[Heading]) -> bool:
     return _axes(headings) is not None or any(heading.key in PAIR_TITLES for heading in headings)
+
+
+def axis_words(heading: Heading) -> set[str]:
+    """A title's words, as they would stand in AXIS_WORDS."""
+    return {_AFFIXES.sub("", word) for word in heading.words}
 
 
 def _axes(headings: Sequence[Heading]) -> tuple[str, list[list[int]]] | None:
@@ -66,7 +77,7 @@ def _axes(headings: Sequence[Heading]) -> tuple[str, list[list[int]]] | None:
             sizes = {
                 index: len(heading.words)
                 for index, heading in enumerate(headings)
-                if words & {*heading.words} and not other & {*heading.words}
+                if words & axis_words(heading) and not other & axis_words(heading)
             }
             found.append([index for index, size in sizes.items() if size == min(sizes.values())])
         if all(found):
@@ -114,7 +125,7 @@ def _extra(table: Table, key: str, hints: Hints) -> list[float]:
 
 
 def _angles(table: Table, column: int, hints: Hints) -> list[float]:
-    words = {*table.headings[column].words}
+    words = axis_words(table.headings[column])
     is_lat = bool(words & (AXIS_WORDS["lat"] | AXIS_WORDS["y"])) != hints.swap
     result = []
     for row, cell in enumerate(table.column(column)):
@@ -146,20 +157,6 @@ def _pair(table: Table, row: int, column: int) -> Pair:
 
 
 def _name_column(table: Table, used: Sequence[int]) -> int | None:
-    """By its title; failing that an identifier, or the first column of words."""
-    spare = [
-        (index, heading.key)
-        for index, heading in enumerate(table.headings)
-        if index not in used and heading.key and heading.key not in TARGET_KEYS
-    ]
-    candidates = [
-        *(index for index, key in spare if key == "name"),
-        *(index for index, key in spare if key.endswith("name")),
-        *(index for title in NAME_TITLES for index, key in spare if key == title),
-        *(index for index, key in spare if key.endswith("id")),
-    ]
-    for index, _ in spare:
-        cells = table.column(index)
-        if len(set(cells)) == len(cells) and all(any(map(str.isalpha, cell)) for cell in cells):
-            candidates.append(index)
-    return candidates[0] if candidates else None
+    spare = {h.text: index for index, h in enumerate(table.headings) if index not in used}
+    title = name_title({title: table.column(index) for title, index in spare.items()})
+    return None if title is None else spare[title]

@@ -18,6 +18,7 @@ from .places import Pair, Places
 
 GUESS = "  # a guess"
 DRONE = {"max_speed": 5.0, "altitude": 30.0, "clearance": 2.0}
+BOAT = {"max_speed": 1.5, "clearance": 2.0}
 ROVER = {"max_speed": 0.5, "clearance": 0.3}
 LONGEST_LAP = 20_000
 """Steps. The step time is lengthened so that a first plan stays well within the limit."""
@@ -28,9 +29,9 @@ def starter_text(places: Places, given: Mapping[str, float], maps: Sequence[str]
     outdoors = places.units == "degrees"
     has_zones = bool(places.keep_out or places.geofence or maps)
     known = {**places.robot, **given}
-    robot = {
-        k: v for k, v in (DRONE if outdoors else ROVER).items() if has_zones or k != "clearance"
-    }
+    is_grounded = places.on_surface or given.get("altitude") == 0
+    vehicle = (BOAT if is_grounded else DRONE) if outdoors else ROVER
+    robot = {key: value for key, value in vehicle.items() if has_zones or key != "clearance"}
     robot |= {key: value for key, value in known.items() if key != "radius"}
     reference = places.home or places.targets[0].at
     origin = Origin(reference[1], reference[0]) if outdoors else None

@@ -1,1 +1,1 @@
-"""What files in text share: documents, tables, numbers, times and XML."""
+"""What files share: documents, tables, workbooks, numbers, XML and notes to the user."""

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from collections.abc import Collection
 
 from ...model.errors import InputError
 from ...model.limits import MAX_MAGNITUDE
 from ...model.values import brief
-from .table import MISSING, Table
+from .rows import is_missing
+from .table import Table
 
 _FORMS = {
     mark: re.compile(
@@ -25,12 +27,7 @@ _ANGLE = re.compile(
 )
 
 
-def is_missing(cell: str) -> bool:
-    """Whether a cell says that it has no value."""
-    return cell.casefold() in MISSING
-
-
-def readings_of(cell: str) -> dict[str, float]:
+def number_values(cell: str) -> dict[str, float]:
     """What a cell is worth with each decimal mark under which it is a number."""
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").lstrip("'")
     found = {}
@@ -42,14 +39,16 @@ def readings_of(cell: str) -> dict[str, float]:
     return found
 
 
-def number_column(table: Table, column: int, decimal: str | None) -> list[float]:
-    """A column's numbers, NaN where one is missing.
+def number_column(
+    table: Table, column: int, decimal: str | None, gaps: Collection[str] = ()
+) -> list[float]:
+    """A column's numbers, NaN where one is missing or is among the `gaps`.
 
     `1,234` can be read two ways. The column's other cells settle it, then `decimal`, then the
     habit of files with semicolons; failing those it is an error.
     """
     cells = table.column(column)
-    readings = {cell: readings_of(cell) for cell in set(cells)}
+    readings = {cell: number_values(cell) for cell in set(cells)}
     seen = {mark for reading in readings.values() if len(reading) == 1 for mark in reading}
     mark = seen.pop() if len(seen) == 1 else decimal
     result = []
@@ -58,7 +57,7 @@ def number_column(table: Table, column: int, decimal: str | None) -> list[float]
         if len(choices) > 1:
             mark = mark or _usual_mark(table, row, column)
             choices = {readings[cell][mark]}
-        if not choices and not is_missing(cell):
+        if not choices and not is_missing(cell) and cell not in gaps:
             raise InputError(f"{table.where(row, column)}: {brief(cell)} is not a number")
         result.append(choices.pop() if choices else math.nan)
     return result
@@ -83,7 +82,7 @@ def angle(cell: str, hemispheres: str) -> float | None:
 
 def _usual_mark(table: Table, row: int, column: int) -> str:
     cell = table.rows[row][column]
-    others = (readings_of(other) for cells in table.rows[:200] for other in cells)
+    others = (number_values(other) for cells in table.rows[:200] for other in cells)
     seen = {mark for reading in others if len(reading) == 1 for mark in reading}
     if len(seen) == 1:
         return seen.pop()

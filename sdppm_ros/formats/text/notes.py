@@ -17,12 +17,17 @@ class Notes:
     """Remarks, in the order in which they were first made."""
 
     def __init__(self) -> None:
-        self._subjects: dict[str, list[str]] = {}
+        self._subjects: dict[str, dict[str, None]] = {}
 
     def add(self, remark: str, *subjects: str) -> None:
         """Make a remark, about the whole file or about some lines, columns or names."""
-        self._subjects.setdefault(remark, []).extend(subjects)
+        self._subjects.setdefault(remark, {}).update(dict.fromkeys(subjects))
+
+    def extend(self, others: Notes) -> None:
+        """Make all the remarks that `others` holds."""
+        for remark, subjects in others._subjects.items():
+            self.add(remark, *subjects)
 
     def __iter__(self) -> Iterator[str]:
         for remark, subjects in self._subjects.items():
-            yield f"{remark}: {listed(subjects)}" if subjects else remark
+            yield f"{remark}: {listed([*subjects])}" if subjects else remark

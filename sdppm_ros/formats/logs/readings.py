@@ -1,0 +1,179 @@
+"""A log of timed readings, from a workbook or any table in text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.errors import InputError, suggest, within
+from ...model.limits import MAX_READINGS
+from ...model.values import Array
+from ..files import FilePath, decoded, read_bytes
+from ..text.cells import number_values
+from ..text.header import Header, Heading, Rank, find_header, given_header
+from ..text.notes import Notes
+from ..text.rows import has_number
+from ..text.table import Table, read_table
+from ..text.workbook import NoTableError, is_archive, read_workbook
+from .quantities import quantity_columns, readings
+from .time_columns import TIME_WORDS, TimeColumns, header_rank, time_candidates
+from .timestamps import LogHints, row_times
+
+TARGET_TITLES = ("target", "name", "site", "station", "sensor", "sensor_id", "station_id")
+_TARGET_TITLE = re.compile(r"(site|station|sensor|device|node|probe|location)_?(id|no|name|code)?")
+Groups = dict[str, list[int]]
+"""The rows of each target."""
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One quantity at one target, without its gaps. `target` is empty if the log names none."""
+
+    target: str
+    quantity: str
+    times: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Log:
+    """The series, the titles of the columns that gave the time, and what else was decided."""
+
+    series: list[Series]
+    time_titles: list[str]
+    left_out: Notes
+    notes: Notes
+
+
+def load_log(path: FilePath, quantities: Sequence[str], hints: LogHints) -> Log:
+    """The named columns, or else all that hold readings, for each target that the log names."""
+    data, notes = read_bytes(path), Notes()
+    with within(path):
+        if is_archive(data):
+            return read_workbook(
+                data, lambda text: parse_log(text, quantities, hints, notes), notes
+            )
+        return parse_log(decoded(data), quantities, hints, notes)
+
+
+def parse_log(text: str, quantities: Sequence[str], hints: LogHints, notes: Notes) -> Log:
+    """The log in a table's text."""
+    header = _header(text, hints)
+    if header is None:
+        raise NoTableError("there is no table with a column of times and a column of readings")
+    table = read_table(text, header, MAX_READINGS)
+    if not table.rows:
+        raise NoTableError("there are no readings under the column titles")
+    columns, left_out = [_column(table, title) for title in quantities], Notes()
+    clock, times, names, groups = _timed_rows(table, columns, hints)
+    columns = columns or quantity_columns(table, [*clock.values(), *names], left_out)
+    if not columns:
+        reasons = "".join(f"; it has {reason}" for reason in left_out)
+        raise NoTableError(f"there is no column of readings (name one with --column){reasons}")
+    for column in names:
+        notes.add("the targets' names are in", repr(table.title(column)))
+    for row in np.flatnonzero(np.isnan(times)).tolist():
+        left_out.add("lines with no time", str(table.lines[row]))
+    numbers = {column: readings(table, column, hints.decimal, notes) for column in columns}
+    series = []
+    for target, rows in groups.items():
+        for column, read in numbers.items():
+            kept = np.array(rows)[np.isfinite(read[rows])]
+            series.append(Series(target, table.title(column), times[kept], read[kept]))
+    return Log(series, [*map(table.title, sorted(clock.values()))], left_out, notes)
+
+
+def _header(text: str, hints: LogHints) -> Header | None:
+    """The titles that name the time; or else any row of words over numbers; or else none."""
+    if hints.columns:
+        return given_header(text, hints.columns)
+    key = Heading.of(hints.time or "").key
+    ranks: list[Rank] = [
+        lambda row: len(row) > 1 and key in (heading.key for heading in row),
+        header_rank,
+        lambda row: len(row) > 1 and not has_number([heading.text for heading in row]),
+    ]
+    found = (find_header(text, rank) for rank in ranks[0 if key else 1 :])
+    return next(filter(None, found), None) or given_header(text, [])
+
+
+def _timed_rows(
+    table: Table, quantities: Collection[int], hints: LogHints
+) -> tuple[TimeColumns, Array, list[int], Groups]:
+    """The first reading of the time that advances, with the columns that name the targets."""
+    doubts = []
+    for clock in time_candidates(table, _column(table, hints.time) if hints.time else None):
+        times = row_times(table, clock, hints)
+        names, groups = _targets(table, times, [*clock.values(), *quantities])
+        doubt = _doubt(table, clock, [times[rows] for rows in groups.values()])
+        if groups and (hints.time or not doubt):
+            return clock, times, names, groups
+        doubts.append(f"column {table.title(min(clock.values()))!r} {doubt}")
+    advice = "name the column of times with --time, or give all the titles in order with --columns"
+    if doubts:
+        raise InputError(f"the times do not advance: {doubts[0]}. To settle it, {advice}")
+    raise NoTableError(f"no column holds dates, or numbers titled as times; {advice}")
+
+
+def _doubt(table: Table, clock: TimeColumns, times: list[Array]) -> str:
+    """Why these cannot be each target's times, if they cannot."""
+    rows, distinct = sum(map(len, times)), sum(len(np.unique(each)) for each in times)
+    if not rows or 2.5 * distinct < rows:
+        return f"has only {distinct:,} different times in {rows:,} rows"
+    column = min(clock.values())
+    is_plain = {*table.headings[column].words} <= TIME_WORDS or "year" in clock
+    if is_plain or not number_values(table.rows[0][column]):
+        return ""
+    steps = np.concatenate([*map(np.diff, times)])
+    forward, back = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    if min(forward, back) > 0.02 * len(steps) + 1:
+        return f"steps forward {forward:,} times and back {back:,} times"
+    return ""
+
+
+def _targets(table: Table, times: Array, used: Collection[int]) -> tuple[list[int], Groups]:
+    """The columns that name the targets, and each target's rows that have a time.
+
+    One is known by its title. Another is one of few values that tells apart rows of equal time.
+    """
+    rows = np.flatnonzero(np.isfinite(times)).tolist()
+
+    def grouped(columns: Sequence[int]) -> Groups:
+        groups: Groups = {}
+        for row in rows:
+            groups.setdefault(" ".join(table.rows[row][c] for c in columns), []).append(row)
+        return groups
+
+    def repeats(groups: Groups) -> int:
+        return sum(len(own) - len(set(times[own].tolist())) for own in groups.values())
+
+    spare = {c: set(table.column(c)) for c in range(len(table.headings)) if c not in used}
+    labels = [c for c, cells in spare.items() if not _are_readings(cells, len(rows))]
+    titled = [c for key in TARGET_TITLES for c in labels if table.headings[c].key == key]
+    varied = [column for column in labels if len(spare[column]) > 1]
+    titled += [c for c in varied if _TARGET_TITLE.fullmatch(table.headings[c].key)]
+    names = titled[:1]
+    groups = grouped(names)
+    before = repeats(groups)
+    if before > len(rows) / 5:
+        most = max(np.unique(times[own], return_counts=True)[1].max() for own in groups.values())
+        for column in (column for column in varied if len(spare[column]) <= 2 * most):
+            if repeats(finer := grouped([*names, column])) < before / 20:
+                return [*names, column], finer
+    return names, groups
+
+
+def _are_readings(cells: set[str], rows: int) -> bool:
+    """Whether a column's different cells are too many numbers to be names."""
+    return len(cells) > max(rows / 10, 3) and 2 * sum(has_number([c]) for c in cells) > len(cells)
+
+
+def _column(table: Table, title: str) -> int:
+    titles = [*map(table.title, range(len(table.headings)))]
+    column = titles.index(title) if title in titles else table.find([Heading.of(title).key])
+    if column is None:
+        raise InputError(f"there is no column {title!r}.{suggest(title, titles)}")
+    return column

@@ -1,0 +1,27 @@
+"""Mission Planner's and MAVProxy's `.poly` and `.fen` files: a `lat lon` on each line."""
+
+from __future__ import annotations
+
+import re
+
+from ...model.limits import MAX_ZONE_CORNERS
+from ..sites.places import GEOFENCE, Outline, Places
+from ..text.rows import check_row_count
+
+_CORNER = re.compile(r"(-?\d{1,3}(?:\.\d+)?)[ \t,]+(-?\d{1,3}(?:\.\d+)?)")
+
+
+def read_corner_list(text: str) -> Places | None:
+    """The polygon, if the text is such a file: it has no titles, and closes or says who saved it.
+
+    In a `.fen` file the first place is where to return to, so the last line repeats the second.
+    """
+    lines = [line.strip("\ufeff\x1a \t") for line in text.splitlines()]
+    found = [_CORNER.fullmatch(line) for line in lines if line and not line.startswith("#")]
+    ring = [(float(match[2]), float(match[1])) for match in found if match]
+    is_marked = bool(re.match(r"\s*# ?saved by", text, re.IGNORECASE))
+    if len(ring) < max(len(found), 3) or not (is_marked or ring[-1] in ring[:2]):
+        return None
+    check_row_count(text, MAX_ZONE_CORNERS)
+    ring = ring[1:] if ring[-1] == ring[1] else ring
+    return Places("degrees", outlines=[Outline("", [[ring]], GEOFENCE)])

@@ -67,7 +67,8 @@ def _is_far_from(others: Array, number: float) -> bool:
 def _counts(cells: list[str], is_time: bool) -> bool:
     """Whether nine steps in ten are the same whole one; or, for a time, none of them is back."""
     try:
-        steps = np.diff([float(cell) for cell in cells[:1000]]).round(6)
+        with np.errstate(all="ignore"):
+            steps = np.diff([float(cell) for cell in cells[:1000]]).round(6)
     except ValueError:
         return False
     if len(steps) < 9 or not np.isfinite(steps).all():

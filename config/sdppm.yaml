@@ -1,4 +1,4 @@
-# The main node's parameters, at their defaults. Only count can be changed while it runs.
+# The main node's parameters, at their defaults. docs/node.md lists those that can be set later.
 # "/**" makes this file fit the node under any name and in any namespace.
 /**:
   ros__parameters:
@@ -31,6 +31,7 @@
     # reading_topics: [probe/temperature]   # plain sensors to feed the filter
     gate: 6.0                 # standard deviations past which a reading is an outlier; 0 for no gate
     late_window: 3.0          # seconds that a stamp may be from the node's clock
+    estimates_rate: 0.0       # the most `estimates` in a real second; 0 for no bound
 
     # Position
     odom_timeout: 0.5         # seconds by which a pose is extrapolated, at most

@@ -46,6 +46,12 @@ class FilterBank:
             self._batches.append(batch)
             self._rows.update({targets[k].name: (batch, row) for row, k in enumerate(places)})
 
+    def set_gate(self, gate: float) -> None:
+        """Change every filter's gate."""
+        self._gate = gate
+        for target_filter in self.filters.values():
+            target_filter.set_gate(gate)
+
     def advance(self) -> None:
         """Go on by one step."""
         self.step += 1

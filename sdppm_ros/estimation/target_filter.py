@@ -43,6 +43,7 @@ class Posterior(NamedTuple):
     sensed_at: float  # stamp of the last reading used, or when tracking began
     is_guess: bool  # no reading has been used yet
     outliers: int = 0  # rejected in a row
+    innovation: float = math.nan  # that reading's, normalised and squared; NaN for the first
 
 
 class TargetFilter:
@@ -54,7 +55,8 @@ class TargetFilter:
 
     def __init__(self, kalman: Kalman, start: Posterior, gate: float) -> None:
         self.kalman = kalman
-        self._limit = _chi_squared_limit(gate, kalman.target.outputs)
+        self.set_gate(gate)
+        self.innovation = math.nan  # the last reading's squared, normalised one; NaN for a first
         # _posteriors[k] holds before _readings[k], and _posteriors[-1] after them all.
         self._stamps: list[float] = []
         self._readings: list[Reading] = []
@@ -65,6 +67,10 @@ class TargetFilter:
     def latest(self) -> Posterior:
         """What is known after the newest reading."""
         return self._posteriors[-1]
+
+    def set_gate(self, gate: float) -> None:
+        """Judge readings by this many standard deviations from now on."""
+        self._limit = _chi_squared_limit(gate, self.kalman.target.outputs)
 
     def at(self, step: int) -> Belief:
         """The belief at `step`, or at the newest reading's if that is later."""
@@ -86,6 +92,7 @@ class TargetFilter:
         del self._posteriors[place + 1 :]
         for later in self._readings[place:]:
             self._posteriors.append(self._after(self.latest, later))
+        self.innovation = self._posteriors[place + 1].innovation
         return Verdict.OUTLIER if self._posteriors[place + 1].outliers else Verdict.USED
 
     def settle(self, before: float) -> None:
@@ -102,11 +109,13 @@ class TargetFilter:
         step, z, gamma = max(reading.step, before.step), reading.values, reading.gamma
         belief = self.kalman.predict(before.belief, step - before.step)
         limit = self._limit * _GUESS_SLACK**2 if before.is_guess else self._limit
-        if limit < math.inf and self.kalman.normalised_innovation(belief, z, gamma) > limit:
-            if before.outliers + 1 < JUMP_AFTER:
-                return before._replace(belief=belief, step=step, outliers=before.outliers + 1)
+        innovation = self.kalman.normalised_innovation(belief, z, gamma)
+        known = math.nan if before.is_guess else innovation
+        if innovation > limit:
+            if (outliers := before.outliers + 1) < JUMP_AFTER:
+                return Posterior(belief, step, before.sensed_at, before.is_guess, outliers, known)
             belief = self.kalman.inflate(belief, z, gamma)
-        return Posterior(self.kalman.update(belief, z, gamma), step, reading.stamp, False)
+        return Posterior(self.kalman.update(belief, z, gamma), step, reading.stamp, False, 0, known)
 
 
 def step_of(time: float, step_time: float) -> int:

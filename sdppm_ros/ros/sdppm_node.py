@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import sys
 import time
-from typing import Any
 
-from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 
-from ..model.errors import InputError
 from ..runtime.monitor.health import statuses
 from ..runtime.monitor.roles import monitor_for
 from ..runtime.monitor.settings import MonitorSettings
@@ -17,7 +14,7 @@ from .common.conversions import now_of
 from .common.diagnostics import Diagnostics
 from .common.frames import Frames
 from .common.guard import MessageGuard
-from .common.parameters import coerce, declare_settings
+from .common.parameters import declare_settings, on_change
 from .common.running import run_node, steady_clock
 from .monitor.roles import TOPICS
 
@@ -33,14 +30,14 @@ class SdppmNode(Node):
 
     def __init__(self) -> None:
         super().__init__("sdppm")
-        settings = declare_settings(self, MonitorSettings, changeable=["count"])
+        settings = declare_settings(self, MonitorSettings)
         self._monitor = monitor = monitor_for(settings, Frames(self, settings.odom_offset))
         self._guard = MessageGuard(self, before=self._follow_clock)
         self._diagnostics = Diagnostics(self)
         outputs, inputs = TOPICS[type(monitor)]
         self._outputs = outputs(self, monitor)
         self._inputs = [group(self, monitor, self._guard, self._outputs) for group in inputs]
-        self.add_on_set_parameters_callback(self._on_parameters)
+        on_change(self, settings, monitor.configure)
         # One timer keeps up with a fast simulation, and the others go on when it is paused.
         steady = steady_clock()
         self.create_timer(min(_TICK, monitor.step_time / 2), self._tick)
@@ -82,14 +79,6 @@ class SdppmNode(Node):
         unheard = [topic for group in self._inputs for topic in group.unheard]
         found = statuses(self._monitor, self._guard.drops, time.monotonic(), unheard)
         self._diagnostics.publish(found)
-
-    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
-        try:
-            for count in (each.value for each in parameters if each.name == "count"):
-                self._monitor.set_count(coerce("count", count, "int"))
-        except InputError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        return SetParametersResult(successful=True)
 
 
 def main() -> int:

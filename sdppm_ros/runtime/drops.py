@@ -15,9 +15,9 @@ _LONGEST_DETAIL = 300  # characters; a detail may quote a message
 class Dropped(SdppmError):
     """A message cannot be used. `reason` is one of a few fixed words; the text says more."""
 
-    def __init__(self, reason: str, detail: str) -> None:
+    def __init__(self, reason: str, detail: str, count: int = 1) -> None:
         super().__init__(detail[:_LONGEST_DETAIL])
-        self.reason = reason
+        self.reason, self.count = reason, count
 
 
 class DropLog:
@@ -31,12 +31,12 @@ class DropLog:
     def add(self, topic: str, drop: Dropped, now: float) -> str | None:
         """Count a drop. Returns a line to log, unless one like it was returned lately."""
         kind = f"{topic}/{drop.reason}"
-        self.counts[kind] += 1
+        self.counts[kind] += drop.count
         self._latest[kind] = now, f"{topic}: {drop}"
         if now - self._logged.get(kind, -math.inf) < _LOG_PERIOD:
             return None
         self._logged[kind] = now
-        return f"{topic}: {drop} ({self.counts[kind]} so far)"
+        return f"{topic}: {drop}" + (f" ({self.counts[kind]} so far)" if drop.count else "")
 
     def recent(self, now: float) -> list[str]:
         """The last drop of each kind that has happened lately."""

@@ -21,6 +21,10 @@ class SE2(NamedTuple):
         """Move a point, or the rows of a (k, 2) array."""
         return moved(np.asarray(points, dtype=float), (self.x, self.y), self.yaw)
 
+    def turn_covariance(self, covariance: Array) -> Array:
+        """The (2, 2) covariance of a point after it is moved."""
+        return moved(moved(covariance, (0, 0), self.yaw).T, (0, 0), self.yaw)
+
     def compose(self, first: SE2) -> SE2:
         """The transform that applies `first`, then this one."""
         x, y = self.apply(first[:2]).tolist()

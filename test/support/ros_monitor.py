@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry, Path
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState, NavSatFix
 from std_msgs.msg import String
 
@@ -116,6 +118,12 @@ class Rig:
         self.send_reading(stamp, **values)
         self.until(lambda: len(self.estimates) > count, "an answer to a reading")
         return self.latest
+
+    def set(self, **parameters):
+        """Set one parameter, and return the node's answer."""
+        given = [Parameter(key, value=v).to_parameter_msg() for key, v in parameters.items()]
+        request = SetParameters.Request(parameters=given)
+        return self.wire.call(SetParameters, "sdppm/set_parameters", request).results[0]
 
     def send_targets(self, *places, frame="map"):
         message = pose_array(header(0.0, frame), places)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
@@ -25,12 +25,14 @@ def declare_settings(
     """Declare a parameter for each field of the dataclass `kind`, and return them as one.
 
     A field's annotation gives its type: bool, int, float, str, or a tuple of floats or strs.
-    Parameters are read-only unless named in `changeable`.
+    Its description comes from `setting`. It is read-only, unless that or `changeable` says not.
     """
     values = {}
     for field in dataclasses.fields(kind):  # type: ignore[arg-type]
         descriptor = ParameterDescriptor(
-            dynamic_typing=True, read_only=field.name not in changeable
+            description=field.metadata.get("description", ""),
+            dynamic_typing=True,
+            read_only=not (field.metadata.get("changeable") or field.name in changeable),
         )
         default = list(field.default) or None if isinstance(field.default, tuple) else field.default
         given = node.declare_parameter(field.name, default, descriptor).value
@@ -43,6 +45,28 @@ def declare_settings(
             hint = suggest(name, [*known, "use_sim_time"])
             node.get_logger().warning(f"Unknown parameter '{name}' is ignored.{hint}")
     return kind(**values)
+
+
+def on_change(node: Node, settings: Settings, apply: Callable[[Settings], None]) -> None:
+    """Call `apply` with the new settings whenever parameters are set.
+
+    If the dataclass or `apply` raises InputError, the change is refused with that as its reason.
+    """
+    types = {field.name: str(field.type) for field in dataclasses.fields(settings)}  # type: ignore[arg-type]
+
+    def check(parameters: list[Any]) -> SetParametersResult:
+        nonlocal settings
+        try:
+            ours = [each for each in parameters if each.name in types]
+            if given := {p.name: coerce(p.name, p.value, types[p.name]) for p in ours}:
+                changed = dataclasses.replace(settings, **given)  # type: ignore[type-var]
+                apply(changed)
+                settings = changed
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(check)
 
 
 def coerce(name: str, value: Any, annotation: str) -> Any:

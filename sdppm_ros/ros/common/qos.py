@@ -15,6 +15,8 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
+from .losses import LossCounter
+
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
 except ImportError:  # Humble
@@ -48,9 +50,16 @@ def subscribe_to_any(
     _subscribe(node, kind, topic, if_newer if _KNOWS_WHEN_SENT else callback, profiles, raw)
 
 
-def subscribe_to_each(node: Node, kind: Any, topic: str, callback: Callable[[Any], None]) -> None:
+def subscribe_to_each(
+    node: Node, kind: Any, topic: str, callback: Callable[[Any], None], reliably: bool = True
+) -> LossCounter:
     """Hear each message once, and reliably where its publisher is reliable, except on Humble."""
     heard: dict[int, None] = {}
+    losses = LossCounter()
+
+    def take(message: Any) -> None:
+        losses.hear()
+        callback(message)
 
     def if_new(message: Any, info: Any) -> None:
         sent = info["source_timestamp"]
@@ -58,12 +67,20 @@ def subscribe_to_each(node: Node, kind: Any, topic: str, callback: Callable[[Any
             heard[sent] = None
             if len(heard) > 4 * SENSOR_QUEUE.depth:
                 del heard[next(iter(heard))]
+            losses.hear(info)
             callback(message)
 
-    if _KNOWS_WHEN_SENT:
-        _subscribe(node, kind, topic, if_new, [SENSOR_QUEUE, QoSProfile(depth=SENSOR_QUEUE.depth)])
-    else:
-        _subscribe(node, kind, topic, callback, [SENSOR_QUEUE])
+    profiles = [SENSOR_QUEUE]
+    if _KNOWS_WHEN_SENT and reliably:
+        profiles.append(QoSProfile(depth=SENSOR_QUEUE.depth))
+    _subscribe(node, kind, topic, if_new if _KNOWS_WHEN_SENT else take, profiles)
+    return losses
+
+
+def published_types(node: Node, topic: str) -> set[str]:
+    """The types with which a topic is published now, such as `std_msgs/msg/Float64`."""
+    publishers = node.get_publishers_info_by_topic(node.resolve_topic_name(topic))
+    return {publisher.topic_type for publisher in publishers}
 
 
 def _subscribe(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PointStamped, PoseArray
-from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from nav_msgs.msg import OccupancyGrid, Path
 from rclpy.node import Node
 from sensor_msgs.msg import JointState, NavSatFix, NavSatStatus
 from std_msgs.msg import String
@@ -22,6 +22,8 @@ from ...runtime.monitor.planning_monitor import PlanningMonitor, TeamMonitor
 from ...runtime.monitor.target_set import check_room
 from ..common.conversions import position_of, se2_of, seconds, waypoints_of
 from ..common.guard import Handler, MessageGuard
+from ..common.losses import LossCounter
+from ..common.pose_input import HeardPose, PoseInput
 from ..common.qos import SENSOR, subscribe_to_any, subscribe_to_each
 from .outputs import MonitorOutputs
 from .plain_sensors import PlainSensors
@@ -46,7 +48,7 @@ class Inputs:
         return []
 
     def discover(self) -> None:
-        """Subscribe to what is new since the last call."""
+        """Subscribe to what is new since the last call, and count what was lost."""
         prefixes = self._monitor.prefixes
         for robot in range(self._robots_heard, len(prefixes)):
             self._subscribe_to_robot(robot, prefixes[robot])
@@ -61,25 +63,34 @@ class Inputs:
     def _stream(self, kind: Any, topic: str, handle: Handler) -> None:
         self._node.create_subscription(kind, topic, self._guard.wrap(topic, handle), SENSOR)
 
-    def _each(self, kind: Any, topic: str, handle: Handler) -> None:
-        subscribe_to_each(self._node, kind, topic, self._guard.wrap(topic, handle))
+    def _each(self, kind: Any, topic: str, handle: Handler) -> LossCounter:
+        return subscribe_to_each(self._node, kind, topic, self._guard.wrap(topic, handle))
 
     def _newest(self, kind: Any, topic: str, handle: Handler) -> None:
         subscribe_to_any(self._node, kind, topic, self._guard.wrap(topic, handle, hold=True))
 
 
 class PoseInputs(Inputs):
-    """Each robot's `odom` and `fix`."""
+    """Each robot's `odom` or `pose`, and its `fix`."""
+
+    def discover(self) -> None:
+        super().discover()
+        for poses in self._poses:
+            poses.discover()
+
+    def _subscribe(self) -> None:
+        self._poses: list[PoseInput] = []
 
     def _subscribe_to_robot(self, robot: int, prefix: str) -> None:
-        self._stream(Odometry, f"{prefix}odom", partial(self._on_odometry, robot))
+        self._poses.append(
+            PoseInput(self._node, self._guard, partial(self._on_pose, robot), prefix)
+        )
         if self._monitor.needs_fixes:
             self._stream(NavSatFix, f"{prefix}fix", partial(self._on_fix, robot))
 
-    def _on_odometry(self, robot: int, message: Odometry) -> None:
-        pose, head = message.pose.pose, message.header
-        position = np.array(se2_of(pose.position, pose.orientation)[:2])
-        self._monitor.add_pose(robot, seconds(head.stamp), position, head.frame_id)
+    def _on_pose(self, robot: int, heard: HeardPose) -> None:
+        position = np.array(heard.pose[:2])
+        self._monitor.add_pose(robot, heard.stamp, position, heard.frame_id, heard.covariance)
 
     def _on_fix(self, robot: int, fix: NavSatFix) -> None:
         if fix.status.status < NavSatStatus.STATUS_FIX:
@@ -96,11 +107,14 @@ class ReadingInputs(Inputs):
 
     def discover(self) -> None:
         self._sensors.discover()
+        for topic, losses in [("observations", self._losses), *self._sensors.losses.items()]:
+            for drop in losses.take():
+                self._guard.note(topic, drop)
 
     def _subscribe(self) -> None:
         topics = self._monitor.settings.reading_topics
         self._sensors = PlainSensors(self._node, topics, self._guard, self._on_sample)
-        self._each(JointState, "observations", self._on_observations)
+        self._losses = self._each(JointState, "observations", self._on_observations)
 
     def _on_observations(self, message: JointState) -> None:
         self._monitor.observe(seconds(message.header.stamp), message.name, message.position)

@@ -90,14 +90,20 @@ class EstimatesOutput:
         self._message = JointState()
         self._targets: Mapping[str, Target] | None = None
         self._step: int | None = None
+        self._sent_at = -math.inf
 
     def publish_if_due(self) -> None:
-        """Publish, if a step has begun or the targets have changed."""
+        """Publish, if a step has begun, the targets have changed, or a message was held back."""
         if self._monitor.step != self._step or self._monitor.tracked is not self._targets:
             self.publish()
 
     def publish(self) -> None:
-        """Publish every target's estimate."""
+        """Publish every target's estimate, unless `estimates_rate` holds it back."""
+        rate, now = self._monitor.settings.estimates_rate, time.monotonic()
+        if rate and now - self._sent_at < 1 / rate:
+            self._step = None
+            return
+        self._sent_at = now
         if (targets := self._monitor.tracked) is not self._targets:
             self._targets = targets
             self._message.name = [name for t in targets.values() for name in estimate_names(t)]

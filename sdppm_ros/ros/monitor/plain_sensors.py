@@ -13,8 +13,9 @@ from rclpy.node import Node
 
 from ...runtime.drops import Dropped
 from ..common.guard import MessageGuard
+from ..common.losses import LossCounter
 from ..common.parameters import check_topic_name
-from ..common.qos import SENSOR_QUEUE
+from ..common.qos import published_types, subscribe_to_each
 
 _NUMBERS = ("Float32", "Float64", *(f"{u}Int{bits}" for u in ("", "U") for bits in (8, 16, 32, 64)))
 _PACKAGES = {"std_msgs": std_msgs.msg, "sensor_msgs": sensor_msgs.msg}
@@ -40,6 +41,7 @@ class PlainSensors:
     ) -> None:
         self._node, self._guard, self._take = node, guard, take
         self._unheard = dict(enumerate(topics))
+        self.losses: dict[str, LossCounter] = {}
         for topic in topics:
             check_topic_name("reading_topics", topic)
 
@@ -51,10 +53,7 @@ class PlainSensors:
     def discover(self) -> None:
         """Subscribe to each topic that now has a publisher."""
         for sensor, topic in list(self._unheard.items()):
-            publishers = self._node.get_publishers_info_by_topic(
-                self._node.resolve_topic_name(topic)
-            )
-            for kind in {publisher.topic_type for publisher in publishers}:
+            for kind in published_types(self._node, topic):
                 if kind not in _FIELDS:
                     self._guard.note(topic, Dropped("wrong_type", f"{kind} is not a plain reading"))
                 elif self._unheard.pop(sensor, None):
@@ -62,8 +61,8 @@ class PlainSensors:
                     handle = self._guard.wrap(
                         topic, partial(self._on_message, sensor, _FIELDS[kind])
                     )
-                    self._node.create_subscription(
-                        getattr(_PACKAGES[package], name), topic, handle, SENSOR_QUEUE
+                    self.losses[topic] = subscribe_to_each(
+                        self._node, getattr(_PACKAGES[package], name), topic, handle, reliably=False
                     )
 
     def _on_message(self, sensor: int, field: str, message: Any) -> None:

@@ -13,6 +13,7 @@ from ...model.target import Target
 from ...model.values import Array
 from ..drops import Dropped
 from .locator import Locator
+from .position_noise import equivalent_reading
 from .readings import Averager, check_finite, whole_reading
 from .settings import MonitorSettings
 
@@ -30,6 +31,7 @@ class Estimator:
         self.step_time, self._window = step_time, settings.late_window
         self.bank = FilterBank(settings.observation_model, settings.gate)
         self._averager = Averager(len(settings.reading_topics), settings.observation_model)
+        self._attenuated = settings.observation_model == "attenuated"
         self.now = 0.0
         self.knows_the_time = False
         self._coverage = Coverage()
@@ -93,7 +95,10 @@ class Estimator:
         for name, parts in grouped.items():
             try:
                 reading = whole_reading(self.bank.targets, name, parts)
-                self._filter(name, stamp, reading, self._quality(name, position))
+                gamma = self._quality(name, position)
+                self._filter(
+                    name, stamp, *self._as_if_exact(name, reading, gamma, position, locator)
+                )
             except Dropped as drop:
                 dropped.append(drop)
         return dropped
@@ -102,9 +107,22 @@ class Estimator:
         """Take a plain sensor's sample. It is normal for most to be out of every target's range."""
         check_finite(values)
         self.check_stamp(stamp)
-        if nearest := self._coverage.nearest(locator.at(stamp)):
+        position = locator.at(stamp)
+        if nearest := self._coverage.nearest(position):
             target = list(self.bank.targets.values())[nearest[0]]
-            self._averager.add(target, sensor, stamp, values, nearest[1])
+            z, gamma = self._as_if_exact(
+                target.name, np.array(values), nearest[1], position, locator
+            )
+            self._averager.add(target, sensor, stamp, z.tolist(), gamma)
+
+    def _as_if_exact(
+        self, name: str, z: Array, gamma: float, position: Array, locator: Locator
+    ) -> tuple[Array, float]:
+        """A reading and its quality, with allowance for the noise in the position."""
+        if not self._attenuated or (covariance := locator.covariance) is None:
+            return z, gamma
+        state = None if self.bank.filters[name].latest.is_guess else self.bank.estimate(name)[0]
+        return equivalent_reading(self.bank.targets[name], z, position, covariance, state)
 
     def _quality(self, name: str, position: Array) -> float:
         target = self.bank.targets[name]

@@ -29,9 +29,10 @@ class Locator:
         self, history: PoseHistory, frame_id: str, origin: Origin | None, tolerance: float
     ) -> None:
         self.history, self.frame_id = history, frame_id
-        self._origin, self._tolerance = origin, tolerance
+        self._origin, self.tolerance = origin, tolerance
         self.map_to_odom = None if origin else SE2()
         self._offsets: deque[Array] = deque(maxlen=_FIXES)
+        self._covariance: Array | None = None
         self._fixes = 0
         self._unpaired: tuple[float, Array] | None = None
 
@@ -40,6 +41,13 @@ class Locator:
         """The newest position, in the scenario's frame."""
         newest = self.history.newest
         return self.map_to_odom.inverse().apply(newest[1]) if newest and self.map_to_odom else None
+
+    @property
+    def covariance(self) -> Array | None:
+        """That of the newest position, (2, 2) in the scenario's frame, if its sender states one."""
+        if self._covariance is None or self.map_to_odom is None:
+            return None
+        return self.map_to_odom.inverse().turn_covariance(self._covariance)
 
     def at(self, stamp: float) -> Array:
         """The position at `stamp`, in the scenario's frame. Raises Dropped if it is not known."""
@@ -52,13 +60,16 @@ class Locator:
             raise Dropped("no_fix", "no fix has placed the odometry in the scenario's frame yet")
         return self.map_to_odom.inverse()
 
-    def add_pose(self, stamp: float, position: Array, frame_id: str = "") -> None:
+    def add_pose(
+        self, stamp: float, position: Array, frame_id: str = "", covariance: Array | None = None
+    ) -> None:
         """Take odometry. With an origin, the frame that it names becomes the robot's."""
         if self._origin and frame_id and frame_id != self.frame_id:
             self.frame_id, self.map_to_odom, self._fixes = frame_id, None, 0
             self._offsets.clear()
             self.history.clear()
         self.history.add(stamp, position)
+        self._covariance = covariance
         self._pair()
 
     def add_fix(self, stamp: float, lat: float, lon: float) -> None:
@@ -84,7 +95,7 @@ class Locator:
     def _update_transform(self, yaw: float) -> None:
         if len(self._offsets) % 2:  # an even number's median could lie between two camps
             x, y = np.median(self._offsets, axis=0).tolist()
-            tolerance = self._tolerance / 10 if self._fixes == _FIXES else self._tolerance
+            tolerance = self.tolerance / 10 if self._fixes == _FIXES else self.tolerance
             if (
                 self.map_to_odom is None
                 or np.hypot(x - self.map_to_odom.x, y - self.map_to_odom.y) > tolerance

@@ -86,16 +86,24 @@ class Monitor:
             self._set_time(now)
         return jumped_back
 
-    def add_pose(self, robot: int, stamp: float, position: Array, frame_id: str = "") -> None:
-        """Take a robot's odometry, in the frame that it names."""
+    def add_pose(
+        self,
+        robot: int,
+        stamp: float,
+        position: Array,
+        frame_id: str = "",
+        covariance: Array | None = None,
+    ) -> None:
+        """Take a robot's position, and any covariance (2, 2) of it, in the frame that it names."""
         if self.scenario is None:
             return  # a team's filter learns its frame from the plan
         if not self.needs_fixes:
             to_map = self._transforms.of_odometry(frame_id, self.scenario.frame_id)
             position = to_map.apply(position)
+            covariance = None if covariance is None else to_map.turn_covariance(covariance)
         stamp = self._time_of("odom", stamp)
         self.estimator.check_stamp(stamp)
-        self.locators[robot].add_pose(stamp, position, frame_id)
+        self.locators[robot].add_pose(stamp, position, frame_id, covariance)
 
     def add_fix(self, robot: int, stamp: float, lat: float, lon: float) -> None:
         """Take a robot's satellite fix, in degrees."""
@@ -119,6 +127,15 @@ class Monitor:
         topic = self.settings.reading_topics[sensor]
         stamp = self.now if stamp is None else self._time_of(topic, stamp)
         self.estimator.sample(sensor, stamp, numbers, self.locators[0])
+
+    def configure(self, settings: MonitorSettings) -> None:
+        """Take new values of the changeable settings. Raises InputError, and then changes none."""
+        if settings.count != self.settings.count:
+            self.set_count(settings.count)
+        self.settings = settings
+        self.estimator.bank.set_gate(settings.gate)
+        for locator in self.locators:
+            locator.history.reach, locator.tolerance = settings.odom_timeout, settings.fix_tolerance
 
     def set_count(self, count: int) -> None:
         """Plan for this many robots. Raises InputError."""

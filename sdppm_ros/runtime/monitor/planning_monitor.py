@@ -71,6 +71,12 @@ class PlanningMonitor(Monitor):
             self.manager.set_map(grid_obstacles(blocked_cells(cells), size, corner))
             self._last_map = this_map
 
+    def configure(self, settings: MonitorSettings) -> None:
+        super().configure(settings)
+        self.manager.worker.settings = settings
+        self.targets.match_distance = settings.match_distance
+        self.team.timeout = max(settings.robot_timeout, 3 * self.step_time)
+
     def set_count(self, count: int) -> None:
         """Plan for this many robots, leaving out lost ones first. Raises InputError."""
         self._check_count(values.whole("count", count, 1, MAX_ROBOTS))

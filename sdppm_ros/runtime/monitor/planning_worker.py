@@ -42,7 +42,7 @@ class PlanningWorker:
     """Runs the newest job, and keeps `plan_file`. Whatever the planner does, it carries on."""
 
     def __init__(self, settings: MonitorSettings) -> None:
-        self._settings = settings
+        self.settings = settings
         self._file = Path(settings.plan_file).expanduser() if settings.plan_file else None
         self.file_error = ""
         self._job: Job | None = None
@@ -84,7 +84,7 @@ class PlanningWorker:
         if stored and _fits(stored, job.scenario):
             job.plan = evaluate(job.scenario, stored.paths, stored.owners)
             return
-        settings = self._settings
+        settings = self.settings
         best = planner.plan(
             job.scenario,
             time_limit=settings.time_limit,

@@ -16,7 +16,7 @@ class PoseHistory:
     """
 
     def __init__(self, span: float, reach: float) -> None:
-        self._span, self._reach = span, reach
+        self._span, self.reach = span, reach
         self._stamps: list[float] = []
         self._points: list[Array] = []
 
@@ -49,11 +49,11 @@ class PoseHistory:
         sides = (max(after - 1, 0), min(after, len(stamps) - 1))
         nearest = min(sides, key=lambda k: abs(stamps[k] - stamp))
         ahead = stamp - stamps[nearest]
-        if abs(ahead) > self._reach + 1e-6:
+        if abs(ahead) > self.reach + 1e-6:
             raise Dropped(
                 "no_pose",
                 f"the nearest odometry is {abs(ahead):.2f} s {'older' if ahead > 0 else 'newer'} "
-                f"(odom_timeout is {self._reach:g} s); it has stopped, or the clocks are skewed",
+                f"(odom_timeout is {self.reach:g} s); it has stopped, or the clocks are skewed",
             )
         # The velocity is taken over at least as long as it is used for, so noise is not amplified.
         base = max(0, bisect.bisect_right(stamps, stamps[nearest] - ahead) - 1)

@@ -1,4 +1,4 @@
-"""The main node's parameters and their defaults. config/sdppm.yaml says what each is for."""
+"""The main node's parameters, their defaults, and what each is for."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from ...model import values
 from ...model.errors import within
 from ...model.limits import MAX_ROBOTS
 from ...planning.planner import DEFAULT_TIME_LIMIT, SEARCHES, SOLVERS
+from ..setting import setting
 
 ROLES = ("all", "planner", "filter")
 
@@ -18,35 +19,56 @@ ROLES = ("all", "planner", "filter")
 class MonitorSettings:
     """Times are in seconds and lengths in metres."""
 
-    scenario: str = ""
-    plan_file: str = ""
-    state_file: str = ""
+    scenario: str = setting("", "The scenario file; only a team's filter can do without")
+    plan_file: str = setting("", "Loaded if it fits the scenario, and written after planning")
+    state_file: str = setting("", "Estimates, edited targets and obstacles, kept over a restart")
 
-    role: str = "all"
-    count: int = 0
-    robot_timeout: float = 10.0
+    role: str = setting("all", "all for one robot; in a team, planner or filter")
+    count: int = setting(0, "The number of robots; 0 takes the scenario's", changeable=True)
+    robot_timeout: float = setting(
+        10.0, "Seconds of silence, and at least 3 steps, until a robot is lost", changeable=True
+    )
 
-    wait_for_targets: bool = False
-    match_distance: float = 0.25
-    edit_by_click: bool = False
-    use_map: bool = False
+    wait_for_targets: bool = setting(False, "Plan only once `targets` arrives")
+    match_distance: float = setting(
+        0.25, "Metres within which a pose is a known target", changeable=True
+    )
+    edit_by_click: bool = setting(False, "Let `clicked_point` add and remove targets")
+    use_map: bool = setting(False, "Keep clear of the obstacles on `map`")
 
-    time_limit: float = DEFAULT_TIME_LIMIT
-    iterations: int = 0
-    search: str = "fast"
-    solver: str = ""
-    seed: int = 0
-    threads: int = 1
-    min_gain: float = 0.01
+    time_limit: float = setting(DEFAULT_TIME_LIMIT, "Seconds for each search", changeable=True)
+    iterations: int = setting(0, "Above 0, a search also ends after so many", changeable=True)
+    search: str = setting("fast", "fast or paper", changeable=True)
+    solver: str = setting(
+        "", "native, clarabel or scs; empty takes the search's usual one", changeable=True
+    )
+    seed: int = setting(0, "For the search's random choices", changeable=True)
+    threads: int = setting(1, "Cores for the search", changeable=True)
+    min_gain: float = setting(
+        0.01, "The share of the cost that a change of course must save", changeable=True
+    )
 
-    observation_model: str = "calibrated"
-    reading_topics: tuple[str, ...] = ()
-    gate: float = GATE
-    late_window: float = LATE_WINDOW
+    observation_model: str = setting("calibrated", "calibrated, or attenuated as in the paper")
+    reading_topics: tuple[str, ...] = setting((), "Plain sensors to feed the filter")
+    gate: float = setting(
+        GATE,
+        "Standard deviations past which a reading is an outlier; 0 for no gate",
+        changeable=True,
+    )
+    late_window: float = setting(LATE_WINDOW, "Seconds that a stamp may be from the node's clock")
+    estimates_rate: float = setting(
+        0.0, "The most `estimates` in a real second; 0 for no bound", changeable=True
+    )
 
-    odom_timeout: float = 0.5
-    odom_offset: tuple[float, ...] = ()
-    fix_tolerance: float = 2.0
+    odom_timeout: float = setting(
+        0.5, "Seconds by which a pose is extrapolated, at most", changeable=True
+    )
+    odom_offset: tuple[float, ...] = setting(
+        (), "x, y and yaw of the odometry's frame in the scenario's"
+    )
+    fix_tolerance: float = setting(
+        2.0, "Metres that fixes may be off before the Path moves", changeable=True
+    )
 
     def __post_init__(self) -> None:
         with within("parameters"):
@@ -60,5 +82,5 @@ class MonitorSettings:
             values.whole("seed", self.seed, 0, 2**32 - 1)
             for key in ("time_limit", "robot_timeout", "late_window", "fix_tolerance"):
                 values.positive(key, getattr(self, key))
-            for key in ("match_distance", "min_gain", "gate", "odom_timeout"):
+            for key in ("match_distance", "min_gain", "gate", "odom_timeout", "estimates_rate"):
                 values.not_negative(key, getattr(self, key))

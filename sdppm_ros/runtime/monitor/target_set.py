@@ -25,7 +25,7 @@ class TargetSet:
     """
 
     def __init__(self, scenario: Scenario, match_distance: float, wait: bool) -> None:
-        self._scenario, self._match_distance = scenario, match_distance
+        self._scenario, self.match_distance = scenario, match_distance
         self.listed = {target.name: target for target in scenario.targets}
         self.targets: tuple[Target, ...] = () if wait else tuple(scenario.targets)
         self.edited = False
@@ -48,7 +48,7 @@ class TargetSet:
         distances = [float(np.linalg.norm(t.position - position)) for t in self.targets]
         if distances:
             nearest = self.targets[int(np.argmin(distances))]
-            if min(distances) <= max(self._match_distance, _CLICK_SHARE * nearest.radius):
+            if min(distances) <= max(self.match_distance, _CLICK_SHARE * nearest.radius):
                 self._set([target for target in self.targets if target is not nearest])
                 return
         check_room(len(self.targets) + 1)
@@ -69,7 +69,7 @@ class TargetSet:
         if not known or not len(positions):
             return {}
         tree = cKDTree([target.position for target in known])
-        reach = self._match_distance + 1e-9
+        reach = self.match_distance + 1e-9
         distances, which = tree.query(positions, k=_CANDIDATES, distance_upper_bound=reach)
         rows, columns = np.nonzero(np.isfinite(distances))
         gaps, indices = distances[rows, columns].tolist(), which[rows, columns].tolist()

@@ -22,7 +22,7 @@ class TeamWatchdog:
     """A robot is lost when no estimates have come from it for `timeout` seconds."""
 
     def __init__(self, size: int, timeout: float) -> None:
-        self.size, self._timeout = size, timeout
+        self.size, self.timeout = size, timeout
         self._heard: dict[int, float] = {}
         self._began: float | None = None
 
@@ -39,7 +39,7 @@ class TeamWatchdog:
         if self._began is None:
             return {}
         silences = {k: now - self._heard.get(k, self._began) for k in range(self.size)}
-        return {robot: silence for robot, silence in silences.items() if silence > self._timeout}
+        return {robot: silence for robot, silence in silences.items() if silence > self.timeout}
 
     def choose(self, count: int, now: float) -> list[int]:
         """The `count` robots to plan for: those longest silent are the first to be left out."""

@@ -150,6 +150,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(text, flag, hints, fir
     ("text", "cause"),
     [
         (CLEAN + "c,47.2o,8.5", "line 4, column 'lat'.*47.2o"),
+        (CLEAN.replace("47.25", "about 47"), "line 2, column 'lat'"),
         (CLEAN + "c,47.2,", "line 4, column 'lon'"),
         (CLEAN + "c,47,25,8,5", "line 4 has 5 cells"),
         (CLEAN + '"c,47.2,8.5\nd,47.3,8.5', "line 4.*quotation"),

@@ -47,7 +47,7 @@ def test_gaps_are_left_out_and_words_are_not_quantities():
 
 
 def test_each_named_target_has_its_own_series():
-    text = "time,site,a,b\n0,x,1,2\n0,y,3,4\n5,x,5,6\n"
+    text = "time,site,a,b\n0,x,1,2\n0,y,3,4\n5,X,5,6\n"
     assert read(text, "b") == [("x", "b", [0, 5], [2, 6]), ("y", "b", [0], [4])]
 
 
@@ -120,9 +120,18 @@ def test_a_year_that_comes_first_is_never_taken_for_the_day():
     assert read(days, date_order="ymd")[0][2][:2] == [0, DAY]
 
 
-@pytest.mark.parametrize("header", ["sec,nanosec,frame_id,level\n", ""])
-def test_nanoseconds_are_kept(header):
-    rows = (f"{1_750_000_000 + k // 4},{k % 4 * 250_000_000},map,{v}" for k, v in enumerate(LEVELS))
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("sec,nanosec,frame_id,level\n", "{s},{ns},map,{v}"),
+        ("", "{s},{ns},map,{v}"),
+        ("level;nanosec;sec\n", "{v};{ns};{s}.0"),
+        ("sec;nanosec;level\n", "{s:,};{ns:,};{v}"),
+    ],
+)
+def test_nanoseconds_are_kept(header, row):
+    stamps = (divmod(1_750_000_000 * 10**9 + k * 250_000_000, 10**9) for k in range(60))
+    rows = (row.format(s=s, ns=ns, v=v) for (s, ns), v in zip(stamps, LEVELS, strict=True))
     ((_, _, times, values),) = read(header + "\n".join(rows))
     assert (times, values) == ([k / 4 for k in range(60)], LEVELS)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -143,8 +144,11 @@ def _targets(table: Table, times: Array, used: Collection[int]) -> tuple[list[in
 
     def grouped(columns: Sequence[int]) -> Groups:
         groups: Groups = {}
+        spellings: dict[str, str] = {}
         for row in rows:
-            groups.setdefault(" ".join(table.rows[row][c] for c in columns), []).append(row)
+            name = " ".join(table.rows[row][column] for column in columns)
+            same = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+            groups.setdefault(spellings.setdefault(same, name), []).append(row)
         return groups
 
     def repeats(groups: Groups) -> int:

@@ -89,8 +89,9 @@ def time_candidates(table: Table, chosen: int | None = None) -> list[TimeColumns
         if lacks_clock(start):
             start |= _time_of_day(table, clocks, parts, max(start.values()))
         last = max(start.values())
-        if last + 1 in numbers and _is_fraction(table, last, last + 1):
-            start["fraction"] = last + 1
+        for column in sorted(numbers, key=lambda column: -abs(column - last - 0.5)):
+            if column != last and _is_fraction(table, last, column):
+                start["fraction"] = column
     return starts
 
 
@@ -142,8 +143,12 @@ def _mostly(table: Table, column: int, test: Callable[[str], object]) -> bool:
 
 def _whole_numbers(table: Table, column: int) -> list[int]:
     """A sample of a column, or nothing unless all of it is whole numbers."""
-    cells = _sample(table, column)
-    return [*map(int, cells)] if all(re.fullmatch(r"\d{1,19}", cell) for cell in cells) else []
+    whole = (
+        [int(number) for number in number_values(cell).values() if number >= 0 and number % 1 == 0]
+        for cell in _sample(table, column)
+    )
+    found = list(itertools.takewhile(bool, whole))
+    return [each[0] for each in found] if len(found) == len(_sample(table, column)) else []
 
 
 def _time_of_day(table: Table, clocks: list[int], parts: TimeColumns, near: int) -> TimeColumns:
@@ -161,10 +166,11 @@ def _time_of_day(table: Table, clocks: list[int], parts: TimeColumns, near: int)
 
 def _is_fraction(table: Table, whole: int, column: int) -> bool:
     """Whether a column's title and values make it the part of a second that `whole` lacks."""
-    heading, fractions = table.headings[column], _whole_numbers(table, column)
-    if not fractions or not _FRACTION.fullmatch(heading.key):
+    heading = table.headings[column]
+    if not _FRACTION.fullmatch(heading.key) or not (fractions := _whole_numbers(table, column)):
         return False
-    is_whole = not any(re.search(r"\.\d+$", cell) for cell in _sample(table, whole))
+    has_point = any(re.search(r"[.,]\d+$", cell) for cell in _sample(table, whole))
+    is_whole = not has_point or bool(_whole_numbers(table, whole))
     return is_whole and max(fractions) * SECONDS_IN[heading.words[-1]] < 1
 
 

@@ -55,6 +55,8 @@ def read_places_table(text: str, hints: Hints) -> Places:
         else:
             keys = {key: cells[row] for key, cells in extras.items() if not math.isnan(cells[row])}
             places.add(Place("" if name is None else table.rows[row][name], (x, y), keys))
+    for line in table.unit_lines:
+        places.notes.add("taken for units or formats, and not for a place", f"line {line}")
     if extras:
         places.notes.add(f"the targets take {', '.join(extras)} from the file")
     return places

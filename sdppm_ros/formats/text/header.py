@@ -107,7 +107,8 @@ def is_subheader(cells: list[str], columns: Sequence[int]) -> bool:
     found = [cells[index] for index in columns if index < len(cells)]
     found = [cell for cell in found if not is_missing(cell)]
     numbers = [has_number([cell]) for cell in found]
-    return bool(found) and not numbers[0] and 2 * sum(numbers) <= len(found)
+    has_decimal = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in found)
+    return bool(found) and not (numbers[0] or has_decimal) and 2 * sum(numbers) <= len(found)
 
 
 def _spaced_titles(cells: list[str]) -> list[str]:

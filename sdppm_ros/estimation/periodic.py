@@ -37,7 +37,7 @@ def evaluate(
     count = len(values.instance("scenario", scenario, Scenario).targets)
     served = (0,) * count if owners is None else tuple(owners)
     plan = Plan(scenario, tuple(paths), served, (0.0,) * count)  # type: ignore[arg-type]
-    sensed = zip(scenario.targets, sense_plan(plan), strict=True)
+    sensed = zip(plan.scenario.targets, sense_plan(plan), strict=True)
     return replace(plan, costs=tuple(target_cost(target, sensing) for target, sensing in sensed))
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.falloff import LEAST_QUALITY
 from ..model.plan import Plan
-from ..model.sensor import LEAST_QUALITY, quality
 from ..model.target import Target
 from ..model.values import Array, Indices
 
@@ -62,9 +62,9 @@ def sense(targets: Sequence[Target], path: Array) -> list[Sensing]:
     for target in targets:
         x = target.position[0]
         first, last = np.searchsorted(xs, (x - 1.01 * target.radius, x + 1.01 * target.radius))
-        near = by_x[first:last]
-        steps = np.sort(near[target.quality(path[near]) > 0])
-        result.append(Sensing(len(path), steps, target.quality(path[steps])))
+        near = np.sort(by_x[first:last])
+        gammas = target.quality(path[near])
+        result.append(Sensing(len(path), near[gammas > 0], gammas[gammas > 0]))
     return result
 
 
@@ -81,14 +81,15 @@ class Coverage:
     """Tells which of many targets are sensed from one position."""
 
     def __init__(self, targets: Sequence[Target] = ()) -> None:
+        self._targets = tuple(targets)
         self._positions = np.array([target.position for target in targets]).reshape(-1, 2)
         self._radii = np.array([target.radius for target in targets])
 
     def sensed(self, position: Array) -> tuple[Indices, Array]:
         """The numbers (m,) of the targets that are in range of [x, y], and γ (m,) for each."""
-        gammas = quality(position - self._positions, self._radii)
-        numbers = np.flatnonzero(gammas > 0)
-        return numbers, gammas[numbers]
+        near = np.flatnonzero(((position - self._positions) ** 2).sum(axis=1) < self._radii**2)
+        gammas = np.array([self._targets[number].quality(position) for number in near])
+        return near[gammas > 0], gammas[gammas > 0]
 
     def nearest(self, position: Array) -> tuple[int, float] | None:
         """The number of the nearest target in range of [x, y], and its γ; or None."""

@@ -9,8 +9,8 @@ from collections import defaultdict
 import numpy as np
 
 from ..estimation.sensing import sense_plan
+from ..model.falloff import LEAST_QUALITY
 from ..model.plan import Plan
-from ..model.sensor import LEAST_QUALITY
 from .text.cells import number_values
 
 FORMULA_STARTS = tuple("=+-@")

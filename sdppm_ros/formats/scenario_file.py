@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ from ..model.origin import Origin
 from ..model.robot import DEFAULT_RESERVE, Robot
 from ..model.scenario import Scenario, check_target_count
 from ..model.site import Site
-from ..model.target import Target
+from ..model.surroundings import situate
+from ..model.target import Target, stated
 from .files import FilePath, read_text
 from .scenario_formats import least_format
 from .text.documents import check_format, mapping, parse_yaml, required, sequence
@@ -23,12 +25,14 @@ from .text.documents import check_format, mapping, parse_yaml, required, sequenc
 FORMAT = 2
 SCENARIO_KEYS = (
     *("format", "frame_id", "step_time", "objective", "robot", "defaults", "targets"),
-    *("keep_out", "geofence", "map", "mapped", "origin"),
+    *("keep_out", "geofence", "map", "mapped", "origin", "walls", "mapped_walls", "plain_sensor"),
 )
 ROBOT_KEYS = tuple(field.name for field in fields(Robot))
 PLACE_KEYS = ("name", "position", "lat", "lon")
 DEFAULT_KEYS = tuple(f.name for f in fields(Target) if f.repr and f.name not in PLACE_KEYS)
 MODEL_KEYS = tuple(key for key in DEFAULT_KEYS if key not in plain_words.MATRIX_OF)
+_CAMERA_KEYS = ("field_of_view", "height", "noise_range")
+_UNWRITTEN = {"falloff": "quadratic", "line_of_sight": False, "height": 0.0}  # at these values
 _ADVICE = "; give it here or in defaults"
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -51,12 +55,14 @@ def parse_scenario(document: Any, folder: Path = Path()) -> Scenario:
     defaults = mapping("defaults", top.get("defaults"), DEFAULT_KEYS)
     models = _Models(defaults, step_time)
     targets = [_target(n, entry, models, places) for n, entry in enumerate(entries, start=1)]
+    robot, default = _robot(required(top, "robot", "the scenario"), places), models.default()
     return Scenario(
         step_time=step_time,
-        robot=_robot(required(top, "robot", "the scenario"), places),
+        robot=robot,
         targets=targets,
-        defaults=models.default(),
-        site=_site(top, places, folder, targets),
+        defaults=default,
+        site=_site(top, places, folder, situate(targets, robot, Site()), default),
+        plain_sensor=_truth(top.get("plain_sensor") or False),
         origin=places.origin,
         **{key: top[key] for key in ("frame_id", "objective") if top.get(key) is not None},
     )
@@ -75,7 +81,8 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
         "robot": {key: value for key, value in robot.items() if value is not None},
         "defaults": {key: value for key, value in defaults.items() if value is not None},
         "targets": [_target_to_dict(target, defaults) for target in scenario.targets],
-        **_site_to_dict(scenario.site),
+        **_site_to_dict(scenario.site, _needs_sight(scenario.targets, scenario.defaults)),
+        "plain_sensor": scenario.plain_sensor,
         "origin": scenario.origin and asdict(scenario.origin),
     }
     document = {key: value for key, value in document.items() if value or key == "targets"}
@@ -129,7 +136,7 @@ class _Models:
         if model not in self._seen:
             with within(f"target {values.brief(name)}"):
                 keys = self._resolved(own)
-                if "radius" not in keys:
+                if not keys.keys() & {"radius", "field_of_view"}:
                     raise InputError(f"radius is missing{_ADVICE}")
                 plain_words.check_complete(keys, _ADVICE)
             self._seen[model] = Target(name, position, **keys)
@@ -139,7 +146,7 @@ class _Models:
         """The model for targets that arrive later, if the defaults make a whole one."""
         with within("defaults"):
             keys = self._resolved({})
-        if not keys.keys() >= {"radius", "A", "Q", "R"}:
+        if not (keys.keys() >= {"A", "Q", "R"} and keys.keys() & {"radius", "field_of_view"}):
             return None
         try:
             return Target("defaults", (0, 0), **keys)
@@ -155,9 +162,11 @@ class _Models:
         for pair in plain_words.MATRIX_OF.items():
             if any(key in own for key in pair):
                 inherited = {key: value for key, value in inherited.items() if key not in pair}
+        for ours, others in (("radius", _CAMERA_KEYS), ("field_of_view", ("radius",))):
+            if own.get(ours) is not None:
+                inherited = {key: value for key, value in inherited.items() if key not in others}
         keys = {key: value for key, value in (inherited | own).items() if value is not None}
-        if isinstance(keys.get("optional"), str):
-            keys["optional"] = _TRUTH.get(keys["optional"].lower(), keys["optional"])
+        keys |= {key: _truth(keys[key]) for key in ("optional", "line_of_sight") if key in keys}
         return plain_words.to_matrices(keys, self._step_time)
 
 
@@ -186,20 +195,44 @@ def _robot(entry: Any, places: _Places) -> Robot:
     return Robot(**keys)
 
 
-def _site(top: dict[str, Any], places: _Places, folder: Path, targets: list[Target]) -> Site:
-    zones = enumerate(sequence("keep_out", top.get("keep_out")), start=1)
+def _truth(value: Any) -> Any:
+    return _TRUTH.get(value.lower(), value) if isinstance(value, str) else value
+
+
+def _needs_sight(targets: Sequence[Target], default: Target | None) -> bool:
+    return any(target and target.line_of_sight for target in (*targets, default))
+
+
+def _site(
+    top: dict[str, Any],
+    places: _Places,
+    folder: Path,
+    targets: Sequence[Target],
+    default: Target | None,
+) -> Site:
+    def drawn(key: str, each: str) -> tuple[Any, ...]:
+        numbered = enumerate(sequence(key, top.get(key)), start=1)
+        return tuple(places.polygon(f"{each} {number}", corners) for number, corners in numbered)
+
     fence, maps = top.get("geofence"), top.get("map")
-    mapped = [_mapped(rings) for rings in sequence("mapped", top.get("mapped"))]
+    mapped, mapped_walls = (
+        [_mapped(rings) for rings in sequence(key, top.get(key))]
+        for key in ("mapped", "mapped_walls")
+    )
     if names := [maps] if isinstance(maps, str) else sequence("map", maps):
         from .maps.nav2_map import load_maps
 
         if not all(isinstance(name, str) for name in names):
             raise InputError(f"map must name a file, not {values.brief(maps)}")
-        mapped += load_maps([folder / name for name in names], targets)
+        paths = [folder / name for name in names]
+        obstacles, walls = load_maps(paths, targets, _needs_sight(targets, default))
+        mapped, mapped_walls = [*mapped, *obstacles], [*mapped_walls, *walls]
     return Site(
-        tuple(places.polygon(f"keep_out zone {number}", zone) for number, zone in zones),
+        drawn("keep_out", "keep_out zone"),
         None if fence is None else places.polygon("geofence", fence),
         tuple(mapped),
+        drawn("walls", "wall"),
+        tuple(mapped_walls),
     )
 
 
@@ -210,16 +243,19 @@ def _mapped(entry: Any) -> shapely.Polygon:
     return shapely.Polygon(rings[0], rings[1:])
 
 
-def _site_to_dict(site: Site) -> dict[str, Any]:
-    """Only `mapped` has holes in a file. So a zone with holes goes there, and a hole in the fence
-    becomes a zone to keep out of.
+def _site_to_dict(site: Site, needs_sight: bool) -> dict[str, Any]:
+    """Only what is mapped has holes in a file. So a zone or wall with holes goes there, and a hole
+    in the fence becomes a zone to keep out of.
     """
-    zones = [_rings(zone) for zone in site.keep_out]
+    zones, walls = ([_rings(zone) for zone in kind] for kind in (site.keep_out, site.walls))
     fence, *holes = _rings(site.geofence) if site.geofence else [None]
+    hollow_zones, hollow_walls = ([r for r in kind if len(r) > 1] for kind in (zones, walls))
     return {
         "keep_out": [rings[0] for rings in zones if len(rings) == 1] + holes,
         "geofence": fence,
-        "mapped": [*map(_rings, site.mapped), *(rings for rings in zones if len(rings) > 1)],
+        "mapped": [*map(_rings, site.mapped), *hollow_zones, *hollow_walls],
+        "walls": [rings[0] for rings in walls if len(rings) == 1],
+        "mapped_walls": [*map(_rings, site.mapped_walls if needs_sight else ()), *hollow_walls],
     }
 
 
@@ -230,7 +266,8 @@ def _target_to_dict(target: Target, defaults: dict[str, Any]) -> dict[str, Any]:
 
 
 def _model_to_dict(target: Target) -> dict[str, Any]:
-    return {key: _listed(getattr(target, key)) for key in MODEL_KEYS}
+    model = {key: _listed(stated(target, key)) for key in MODEL_KEYS}
+    return model | {key: None for key, usual in _UNWRITTEN.items() if model[key] == usual}
 
 
 def _listed(value: Any) -> Any:

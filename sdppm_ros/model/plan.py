@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from . import values
 from .errors import InputError
 from .limits import MAX_PERIOD
-from .scenario import Scenario, total_cost
+from .scenario import Scenario, as_served, total_cost
 from .values import Array
 
 ROBOTS_SHOWN = 4  # when a plan is printed
@@ -57,6 +57,7 @@ class Plan:
             raise InputError(f"a plan needs a robot and a cost for each of its {targets} targets")
         owners = tuple(values.whole("a target's robot", k, 0, robots - 1) for k in self.owners)
         values.settle(self, paths=paths, owners=owners, costs=tuple(map(float, self.costs)))
+        values.settle(self, scenario=as_served(self.scenario, owners))
 
     def __repr__(self) -> str:
         count = len(self.costs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -17,7 +18,8 @@ from .limits import MAX_PERIOD, MAX_TARGETS
 from .origin import Origin
 from .robot import Robot
 from .site import Site
-from .target import Target, sampled
+from .surroundings import situate
+from .target import Target, sampled, turned
 from .values import Array
 
 OBJECTIVES = ("sum", "worst")
@@ -28,6 +30,7 @@ class Scenario:
     """The targets, the robot, the site, and the `step_time` in seconds that the models refer to.
 
     `defaults` is the model for targets that arrive later; its name and position mean nothing.
+    With `plain_sensor`, each step reads only the nearest target that it senses.
     """
 
     step_time: float
@@ -38,6 +41,7 @@ class Scenario:
     objective: str = "sum"
     site: Site = field(default_factory=Site)
     origin: Origin | None = None
+    plain_sensor: bool = False
 
     def __post_init__(self) -> None:
         step_time = values.positive("step_time", self.step_time)
@@ -64,6 +68,13 @@ class Scenario:
         for name, times in Counter(target.name for target in self.targets).items():
             if times > 1:
                 raise InputError(f"{times} targets are named {name!r}; give each its own name")
+        if not isinstance(self.plain_sensor, bool):
+            raise InputError(
+                f"plain_sensor must be true or false, not {values.brief(self.plain_sensor)}"
+            )
+        values.settle(self, targets=situate(self.targets, self.robot, self.site, self.plain_sensor))
+        if self.defaults is not None:
+            values.settle(self, defaults=situate([self.defaults], self.robot, self.site)[0])
 
     @property
     def step_length(self) -> float:
@@ -94,7 +105,11 @@ class Scenario:
         return replace(
             self,
             robot=self.robot.moved(offset, yaw),
-            targets=[t.placed(t.name, xy) for t, xy in zip(self.targets, places, strict=True)],
+            targets=[
+                turned(t.placed(t.name, xy), yaw)
+                for t, xy in zip(self.targets, places, strict=True)
+            ],
+            defaults=self.defaults and turned(self.defaults, yaw),
             site=self.site.moved(offset, yaw),
             origin=self.origin and self.origin.moved(offset, yaw),
         )
@@ -106,6 +121,16 @@ def _origin(given: Any) -> Origin | None:
         with within("origin"):
             return Origin(*given)
     return None if given is None else values.instance("origin", given, Origin)
+
+
+def as_served(scenario: Scenario, owners: Sequence[int]) -> Scenario:
+    """The scenario with each camera's target as its own robot sees it, from its own altitude."""
+    robot, targets = scenario.robot, scenario.targets
+    if not isinstance(robot.altitude, tuple) or not any(t.field_of_view for t in targets):
+        return scenario
+    twin = copy.copy(scenario)
+    values.settle(twin, targets=situate(targets, robot, twin.site, twin.plain_sensor, owners))
+    return twin
 
 
 def target_number(scenario: Scenario, name: str) -> int:

@@ -19,22 +19,29 @@ from .limits import MAX_ZONE_CORNERS
 class Site:
     """Zones to keep out of, a fence to stay inside, and the obstacles found in maps.
 
+    `walls` block sight as well as motion. `mapped_walls` are the parts of the mapped obstacles
+    that block sight.
+
     Each is stored as a shapely polygon, and may be given as one or as a list of [x, y] corners.
     """
 
     keep_out: tuple[shapely.Polygon, ...] = ()
     geofence: shapely.Polygon | None = None
     mapped: tuple[shapely.Polygon, ...] = ()
+    walls: tuple[shapely.Polygon, ...] = ()
+    mapped_walls: tuple[shapely.Polygon, ...] = ()
 
     def __post_init__(self) -> None:
-        zones = enumerate(self.keep_out, start=1)
+        zones, walls = enumerate(self.keep_out, start=1), enumerate(self.walls, start=1)
         values.settle(
             self,
             keep_out=tuple(_polygon(f"keep_out zone {number}", zone) for number, zone in zones),
             geofence=None if self.geofence is None else _polygon("geofence", self.geofence),
             mapped=tuple(_polygon("a mapped obstacle", zone) for zone in self.mapped),
+            walls=tuple(_polygon(f"wall {number}", wall) for number, wall in walls),
+            mapped_walls=tuple(_polygon("a mapped wall", wall) for wall in self.mapped_walls),
         )
-        everything = [*self.keep_out, self.geofence, *self.mapped]
+        everything = [*self.zones, self.geofence, *self.mapped]
         corners = int(shapely.get_num_coordinates(everything).sum())
         if corners > MAX_ZONE_CORNERS:
             raise InputError(
@@ -42,15 +49,26 @@ class Site:
             )
 
     @property
+    def zones(self) -> tuple[shapely.Polygon, ...]:
+        """The obstacles that were drawn, not mapped: the keep-out zones and the walls."""
+        return (*self.keep_out, *self.walls)
+
+    @property
     def is_open(self) -> bool:
         """Whether the robot may go anywhere."""
-        return not self.keep_out and not self.mapped and self.geofence is None
+        return not self.zones and not self.mapped and self.geofence is None
 
     @cached_property
     def obstacles(self) -> Any:
-        """The keep-out zones and mapped obstacles as one geometry."""
-        union = shapely.union_all([*self.keep_out, *self.mapped])
+        """The zones, walls and mapped obstacles as one geometry."""
+        union = shapely.union_all([*self.zones, *self.mapped])
         return shapely.Polygon() if union.is_empty else union
+
+    @cached_property
+    def opaque(self) -> shapely.STRtree | None:
+        """An index of all that blocks sight; None if nothing does."""
+        walls = [*self.walls, *self.mapped_walls]
+        return shapely.STRtree(walls) if walls else None
 
     def is_clear(self, points: ArrayLike, clearance: float) -> bool:
         """Whether one point, or the whole line through several, keeps `clearance` metres clear."""
@@ -68,8 +86,16 @@ class Site:
         def move(zone: Any) -> Any:
             return shapely.transform(zone, lambda xy: values.moved(xy, offset, yaw))
 
-        mended = shapely.get_parts(shapely.buffer([move(zone) for zone in self.mapped], 0))
-        return Site(tuple(map(move, self.keep_out)), move(self.geofence), tuple(mended))
+        def mended(zones: tuple[shapely.Polygon, ...]) -> tuple[shapely.Polygon, ...]:
+            return tuple(shapely.get_parts(shapely.buffer([move(zone) for zone in zones], 0)))
+
+        return Site(
+            tuple(map(move, self.keep_out)),
+            move(self.geofence),
+            mended(self.mapped),
+            tuple(map(move, self.walls)),
+            mended(self.mapped_walls),
+        )
 
 
 def _polygon(key: str, zone: Any) -> shapely.Polygon:

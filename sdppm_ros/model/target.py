@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,10 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import matrices, plain_words, sensor, values
+from . import matrices, plain_words, values
 from .errors import InputError, within
+from .falloff import Falloff
 from .limits import MAX_MAGNITUDE
 from .quantity import Quantity, checked_quantities
+from .sensor import NO_RADIUS, Sensor, checked_sensor_keys
 from .values import Array
 
 _DERIVABLE = ("A", "Q", "R", "initial_covariance")
@@ -33,7 +36,24 @@ class _Sampling(NamedTuple):
         return any(value is matrix for matrix in self.matrices)
 
 
-_ONE_SECOND = _Sampling(1.0, ())
+class Surroundings(NamedTuple):
+    """What a target takes from its scenario: the `Sensor`'s walls, rivals and rank, and for a
+    camera the radius and the R at its altitude, with the R that the user stated.
+    """
+
+    walls: Any = None
+    rivals: tuple[Sensor, ...] = ()
+    rank: int = 0
+    radius: float = NO_RADIUS
+    R: Any = None
+    stated_R: Any = None
+
+    def stated_noise(self, R: Any) -> Any:
+        """R, unless it is the camera's own; then the R that this was made from."""
+        return self.stated_R if R is self.R else R
+
+
+_ONE_SECOND, _NOWHERE = _Sampling(1.0, ()), Surroundings()
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -49,6 +69,9 @@ class Target:
     `time_constant`, `drift` and `noise` may stand in for A, Q and R, as in a scenario file. Those
     matrices then describe a step of one second, and in a `Scenario` a step of its `step_time`.
     `quantities` has, for each component, a mapping with its `name`, `unit`, `low` and `high`.
+
+    A camera has a `field_of_view` in place of a radius. Like `line_of_sight`, it takes effect in a
+    `Scenario`, whose own targets have the `radius` and the R that follow from the altitude.
     """
 
     name: str
@@ -69,13 +92,21 @@ class Target:
     drift: ArrayLike | None
     time_constant: ArrayLike | None
     noise: ArrayLike | None
+    falloff: Falloff
+    line_of_sight: bool
+    facing: float | None
+    view_angle: float | None
+    field_of_view: float | None
+    height: float
+    noise_range: float | None
     _sampling: _Sampling = field(repr=False)
+    _surroundings: Surroundings = field(repr=False)
 
     def __init__(
         self,
         name: str,
         position: ArrayLike,
-        radius: float,
+        radius: float | None = None,
         *,
         A: ArrayLike | None = None,
         Q: ArrayLike | None = None,
@@ -92,13 +123,32 @@ class Target:
         time_constant: ArrayLike | None = None,
         noise: ArrayLike | None = None,
         quantities: Any = None,
+        falloff: str | ArrayLike = "quadratic",
+        line_of_sight: bool = False,
+        facing: float | None = None,
+        view_angle: float | None = None,
+        field_of_view: float | None = None,
+        height: float = 0.0,
+        noise_range: float | None = None,
         _sampling: _Sampling = _ONE_SECOND,
+        _surroundings: Surroundings = _NOWHERE,
     ) -> None:
         self._place(name, position)
+        R = _surroundings.stated_noise(R)
         words = {"time_constant": time_constant, "drift": drift, "noise": noise}
         given = {"A": A, "Q": Q, "R": R, "initial_covariance": initial_covariance}
         given = {key: value for key, value in given.items() if not _sampling.made(value)}
         with within(f"target {name!r}"):
+            sensor_keys = checked_sensor_keys(
+                radius=None if radius is _surroundings.radius else radius,
+                falloff=falloff,
+                line_of_sight=line_of_sight,
+                facing=facing,
+                view_angle=view_angle,
+                field_of_view=field_of_view,
+                height=height or 0.0,
+                noise_range=noise_range,
+            )
             sensor_matrix = {} if np.ndim(values.numbers("H", H)) == 0 else {"H": H}
             keys = plain_words.to_matrices(given | words | sensor_matrix, _sampling.step_time)
             plain_words.check_complete(keys)
@@ -112,7 +162,6 @@ class Target:
                 min_dwell = values.not_negative("min_dwell", min_dwell)
             values.settle(
                 self,
-                radius=values.positive("radius", radius),
                 A=matrices.matrix("A", A, size),
                 Q=matrices.covariance("Q", Q, size),
                 H=H,
@@ -124,7 +173,9 @@ class Target:
                 min_dwell=min_dwell,
                 optional=optional,
                 quantities=checked_quantities(quantities, size),
+                _surroundings=_NOWHERE,
                 **words,
+                **sensor_keys,
             )
             self._check()
             if given.get("initial_covariance") is None:
@@ -165,14 +216,25 @@ class Target:
         return values.read_only(self.H.T @ np.linalg.solve(self.R, self.H))
 
     def quality(self, points: ArrayLike) -> Array:
-        """γ = max(0, 1 − distance² / radius²) at one [x, y], or at each of many."""
-        return sensor.quality(np.asarray(points, dtype=float) - self.position, self.radius)
+        """γ at one [x, y], or at each of many: 0 out of range or out of sight, and at most 1."""
+        return self._sensor.quality(np.asarray(points, dtype=float))
 
     def placed(self, name: str, position: ArrayLike) -> Target:
         """A target with this one's model, under another name or at another place."""
-        twin = copy.copy(self)
+        twin = _changed(self, _surroundings=self._surroundings._replace(rivals=()))
         twin._place(name, position)
         return twin
+
+    @cached_property
+    def _sensor(self) -> Sensor:
+        if math.isnan(self.radius):
+            raise InputError(
+                f"target {self.name!r} has a camera, whose reach follows from the altitude; "
+                "take the target from a Scenario"
+            )
+        view_angle, around = min(self.view_angle or math.pi, math.pi), self._surroundings
+        optics = self.radius, self.falloff, self.facing, view_angle
+        return Sensor(self.position, *optics, around.walls, around.rivals, around.rank)
 
     @property
     def _is_in_plain_words(self) -> bool:
@@ -221,3 +283,40 @@ def sampled(target: Target, step_time: float) -> Target:
     if not target._is_in_plain_words or target._sampling.step_time == step_time:
         return target
     return replace(target, _sampling=target._sampling._replace(step_time=step_time))
+
+
+def sensor_of(target: Target) -> Sensor:
+    """Where a target is sensed."""
+    return target._sensor
+
+
+def situated(target: Target, surroundings: Surroundings) -> Target:
+    """The target in these surroundings."""
+    old = target._surroundings
+    if surroundings.R is not None:
+        return _changed(
+            target, _surroundings=surroundings, radius=surroundings.radius, R=surroundings.R
+        )
+    is_same = old.walls is surroundings.walls and old.rivals == surroundings.rivals
+    return target if is_same else _changed(target, _surroundings=surroundings)
+
+
+def turned(target: Target, yaw: float) -> Target:
+    """The target with its `facing` turned by `yaw` radians."""
+    return target if target.facing is None else _changed(target, facing=target.facing + yaw)
+
+
+def stated(target: Target, key: str) -> Any:
+    """The value of a key as the user stated it, before a camera's altitude changed it."""
+    if key == "radius" and target.field_of_view is not None:
+        return None
+    return target._surroundings.stated_noise(target.R) if key == "R" else getattr(target, key)
+
+
+def _changed(target: Target, **changes: Any) -> Target:
+    """As `replace`, but it validates nothing, and so takes no time."""
+    twin = copy.copy(target)
+    for cached in ("_sensor", "G") if "R" in changes else ("_sensor",):
+        vars(twin).pop(cached, None)
+    values.settle(twin, **changes)
+    return twin

@@ -10,9 +10,9 @@ import numpy as np
 from ..estimation.sensing import Sensing, sense_plan
 from ..model import values
 from ..model.errors import NoPlanError
+from ..model.falloff import LEAST_QUALITY
 from ..model.plan import Plan
 from ..model.scenario import Scenario
-from ..model.sensor import LEAST_QUALITY
 from ..model.target import Target
 from ..model.values import Array
 from .geometry.routing import Router

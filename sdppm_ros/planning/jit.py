@@ -28,7 +28,7 @@ uint: Any = numba.uint64  # as an index it spares the test for a negative one, i
 _PLANNING = Path(__file__).parent
 _BUILT_IN = (  # files with no kernel, whose constants, tuples or functions are compiled into some
     "jit.py",
-    "../model/sensor.py",
+    "../model/falloff.py",
     "constraints/endurance.py",
     "problem/schedule.py",
     "search/fast/settings.py",

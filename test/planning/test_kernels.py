@@ -9,7 +9,6 @@ import pytest
 from sdppm_ros import Target
 from sdppm_ros.planning.cost.blocks import DecoupledBlocks, target_cost
 from sdppm_ros.planning.geometry.tour import short_tour
-from sdppm_ros.planning.problem.sensor_kernel import quality
 from support.reference import example, kalman_cost, precise_cost, steps_of
 
 STEPS, PERIOD = np.array([2, 3, 4, 13, 14]), 21
@@ -50,20 +49,6 @@ def test_cost_gradient_and_hessian(target):
         assert slopes[j] == pytest.approx(difference, rel=1e-5, abs=1e-7 * cost)
         above, below = (compiled(target, STEPS, GAMMAS + n, PERIOD)[1] for n in (nudge, -nudge))
         assert np.allclose(hessian[j], (above - below) / 2e-4, atol=1e-3 * hessian.max())
-
-
-@numba.njit
-def sensor_kernel(square, radius):
-    return quality(square, radius)
-
-
-@pytest.mark.parametrize("distance", [0.1, 1.0, 2.4, 2.6])
-def test_the_sensor_kernel_equals_the_model_and_its_differences(distance):
-    target = Target("t", (0, 0), 2.5, A=1, Q=1, R=1)
-    gamma, derivative = sensor_kernel(distance**2, 2.5)
-    above, below = (target.quality((np.sqrt(distance**2 + h), 0)) for h in (1e-6, -1e-6))
-    assert gamma == pytest.approx(target.quality((distance, 0)))
-    assert derivative == pytest.approx((above - below) / 2e-6)
 
 
 def test_the_information_form_survives_a_long_gap_of_a_state_that_is_not_normal():

@@ -1,5 +1,6 @@
 """Textbook arithmetic that shares nothing with the package, and the example scenarios."""
 
+import math
 from decimal import Decimal, localcontext
 
 import numpy as np
@@ -22,8 +23,45 @@ def scenario_at(places, radius=1.0, robot=None, each=None, **more):
     return Scenario(1.0, Robot(**{"max_speed": 1.0, **(robot or {})}), targets, **more)
 
 
-def qualities(target, path):
-    return np.maximum(0, 1 - ((path - target.position) ** 2).sum(axis=1) / target.radius**2)
+def qualities(target, path, walls=()):
+    """γ at each waypoint, one at a time. `walls` are boxes: (left, bottom, right, top)."""
+    gammas = []
+    for point in np.asarray(path, dtype=float):
+        x, y = point - target.position
+        share = math.hypot(x, y) / target.radius
+        if isinstance(target.falloff, str):
+            curves = {"quadratic": 1 - share**2, "gaussian": 0.05 ** (share**2), "flat": 1.0}
+            gamma = curves[target.falloff]
+        else:
+            place = min(share, 1 - 1e-12) * (len(target.falloff) - 1)
+            near, far = target.falloff[int(place) : int(place) + 2]
+            gamma = near + place % 1 * (far - near)
+        if target.facing is not None:
+            ahead = x * math.cos(target.facing) + y * math.sin(target.facing)
+            gamma *= ahead > math.hypot(x, y) * math.cos((target.view_angle or math.pi) / 2)
+        if share < 1 and target.line_of_sight:
+            seen = _nearest_face(target.position, walls)
+            gamma *= not any(_crosses(point, seen, box) for box in walls)
+        gammas.append(gamma if share < 1 else 0.0)
+    return np.array(gammas)
+
+
+def _nearest_face(point, boxes):
+    x, y = point
+    for left, bottom, right, top in boxes:
+        if left < x < right and bottom < y < top:
+            faces = (left, y), (right, y), (x, bottom), (x, top)
+            return np.array(min(faces, key=lambda face: math.dist(face, point)))
+    return point
+
+
+def _crosses(start, end, box):
+    """Liang and Barsky's clipping of a segment by a box."""
+    enter, leave = 0.0, 1.0
+    for a, b, low, high in zip(start, end, box[:2], box[2:], strict=True):
+        times = sorted((edge - a) / ((b - a) or 1e-300) for edge in (low + 1e-6, high - 1e-6))
+        enter, leave = max(enter, times[0]), min(leave, times[1])
+    return enter < leave
 
 
 def kalman_lap(target, gammas):
@@ -52,7 +90,8 @@ def kalman_cost(target, gammas):
 
 def plan_cost(plan):
     served = zip(plan.scenario.targets, plan.owners, strict=True)
-    costs = [kalman_cost(target, qualities(target, plan.paths[k])) for target, k in served]
+    walls = [wall.bounds for wall in plan.scenario.site.walls]
+    costs = [kalman_cost(target, qualities(target, plan.paths[k], walls)) for target, k in served]
     return max(costs) if plan.scenario.objective == "worst" else sum(costs)
 
 

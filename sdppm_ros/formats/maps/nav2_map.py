@@ -27,7 +27,7 @@ from ...model.values import Mask
 from ..files import FilePath, read_text
 from ..text.documents import parse_yaml, required
 from ..text.notes import listed
-from .occupancy import UNKNOWN, check_map_size, grid_obstacles
+from .occupancy import UNKNOWN, check_map_size, grid_obstacles, grid_walls
 
 MODES = ("trinary", "scale", "raw")
 IMAGE_TYPES = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
@@ -37,14 +37,27 @@ UNMAPPED_SHADE = 205
 _NEGATE = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 
 
-def load_maps(paths: Sequence[FilePath], targets: Iterable[Target]) -> list[Polygon]:
-    """The obstacles of a map and of the masks after it. The targets must be in reach of the map."""
+def load_maps(
+    paths: Sequence[FilePath], targets: Iterable[Target], for_sight: bool = False
+) -> tuple[list[Polygon], tuple[Polygon, ...]]:
+    """The obstacles of a map and of the masks after it, and the map's walls, which block sight.
+
+    The targets must be in reach of the map. Unless it is `for_sight`, the walls are not traced
+    apart, and all the map's obstacles stand in for them.
+    """
     check_on_map(paths[0], ((t.name, t.position, t.radius) for t in targets if t.must_be_visited))
-    return [zone for index, path in enumerate(paths) for zone in load_map(path, mask=index > 0)]
+    obstacles, walls = _trace(paths[0], False, for_sight)
+    return [*obstacles, *(zone for path in paths[1:] for zone in load_map(path, mask=True))], walls
 
 
 def load_map(path: FilePath, *, mask: bool = False) -> tuple[Polygon, ...]:
     """The occupied cells. Unless it is a mask, its unknown cells and its edge are obstacles too."""
+    return _trace(path, mask, False)[0]
+
+
+def _trace(
+    path: FilePath, mask: bool, for_sight: bool
+) -> tuple[tuple[Polygon, ...], tuple[Polygon, ...]]:
     with _opened(path) as (keys, image):
         resolution, (x, y, yaw) = _pose(keys)
         mode = values.choice("mode", str(keys.get("mode") or "trinary").lower(), MODES)
@@ -55,6 +68,7 @@ def load_map(path: FilePath, *, mask: bool = False) -> tuple[Polygon, ...]:
             cells[transparent] = UNKNOWN
         blocked = cells == LETHAL if mask else (cells == LETHAL) | (cells == UNKNOWN)
         obstacles = grid_obstacles(blocked[::-1], resolution, (x, y, 0), frame=not mask)
+        walls = grid_walls(cells[::-1] == LETHAL, resolution, (x, y, 0)) if for_sight else obstacles
     doubts = {
         f"the origin's yaw, {yaw:g}, is ignored, as AMCL and Nav2's costmaps ignore it. RViz "
         "applies it, so set it to 0 before you pick places there": yaw != 0,
@@ -68,7 +82,7 @@ def load_map(path: FilePath, *, mask: bool = False) -> tuple[Polygon, ...]:
     }
     for doubt in (doubt for doubt, holds in doubts.items() if holds):
         logging.getLogger("sdppm_ros").warning("Warning: %s: %s", path, doubt)
-    return obstacles
+    return obstacles, walls
 
 
 def check_on_map(path: FilePath, places: Iterable[tuple[str, ArrayLike, float]]) -> None:

@@ -19,6 +19,9 @@ OCCUPIED_PERCENT = 65
 """Occupancy from which a cell is an obstacle: map_server's usual `occupied_thresh`."""
 CONCAVITY_DEPTH = 2.5
 """Concavities up to this many cells deep are filled, which removes most of an outline's edges."""
+HOLLOW_WIDTH, HOLLOW_SHARE = 2.0, 0.05
+"""An enclosed space is the inside of an object if it is narrower than this many metres, and
+smaller than this share of all that is not occupied."""
 
 
 def check_map_size(width: int, height: int) -> None:
@@ -61,6 +64,27 @@ def grid_obstacles(
     unpadded = affinity.translate(shapely.simplify(merged, 0), -1, -1)
     placed = affinity.affine_transform(unpadded, [cos, -sin, sin, cos, origin[0], origin[1]])
     return tuple(part for part in shapely.get_parts(placed) if not part.is_empty)
+
+
+def grid_walls(
+    occupied: Mask, resolution: float, origin: tuple[float, float, float]
+) -> tuple[Polygon, ...]:
+    """As `grid_obstacles`, for what blocks sight.
+
+    A scan draws a rack or a pillar as an outline. Such hollows are filled, so that a gauge on that
+    outline is seen from outside it.
+    """
+    largest = HOLLOW_SHARE * np.count_nonzero(~occupied) * resolution**2
+
+    def solid(wall: Polygon) -> Polygon:
+        rooms = (
+            ring
+            for ring in wall.interiors
+            if Polygon(ring).area > largest or not Polygon(ring).buffer(-HOLLOW_WIDTH / 2).is_empty
+        )
+        return Polygon(wall.exterior, list(rooms))
+
+    return tuple(map(solid, grid_obstacles(occupied, resolution, origin, frame=False)))
 
 
 def _closing(blocked: Mask) -> Mask:

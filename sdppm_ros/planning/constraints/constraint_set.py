@@ -8,6 +8,7 @@ from ..problem.robot_problem import RobotProblem
 from ..problem.schedule import MAY_LEAVE, Schedule
 from .constraint import Constraint
 from .endurance import EnduranceConstraint
+from .in_view import InViewConstraint
 from .kinematics import KinematicConstraint
 from .obstacles import ObstacleConstraint
 from .turn_rate import TurnRateConstraint
@@ -16,6 +17,7 @@ from .visits import VisitConstraint
 CONSTRAINTS: tuple[type[Constraint], ...] = (
     KinematicConstraint,
     ObstacleConstraint,
+    InViewConstraint,
     TurnRateConstraint,
     EnduranceConstraint,
 )

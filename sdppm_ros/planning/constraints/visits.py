@@ -7,20 +7,30 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...model.falloff import LEAST_QUALITY
 from ...model.scenario import Scenario
-from ...model.sensor import LEAST_QUALITY
 from ...model.target import Target
 from ...model.values import Array, Indices, Mask
 from ..jit import inner, kernel
 from ..problem.extraction import PathReadings
 from ..problem.robot_problem import RobotProblem
-from ..problem.schedule import DISC_RADIUS, DISC_X, DISC_Y, MARGIN, Cones, Schedule
-from ..problem.sensor_kernel import distance_at
+from ..problem.schedule import (
+    DISC_REACH,
+    DISC_RIM,
+    DISC_VISIT_REACH,
+    DISC_X,
+    DISC_Y,
+    MARGIN,
+    STAYS_IN_VIEW,
+    VISIT_GAMMA,
+    Cones,
+    Schedule,
+)
 from .cone_kernel import write_disc
 from .constraint import Constraint
 
 NEEDED, MAX_WAIT, MIN_DWELL = range(3)  # the columns of a table of demands
-VISIT_GAMMA = LEAST_QUALITY + 10 * MARGIN  # the least γ of a reading that must count as a visit
+WEAK = 0.3  # a reading with less than this share of its target's best γ may be given up
 
 
 class VisitConstraint(Constraint):
@@ -37,10 +47,12 @@ class VisitConstraint(Constraint):
         """The γ (readings,) that each reading must keep.
 
         The best reading of each needed target stays a visit. With `hold`, so does every visit to a
-        target that has a `max_wait` or a `min_dwell`. The rest get `others`.
+        target that has a `max_wait` or a `min_dwell`. The rest get `others`, but no solver sees a
+        jump in γ. So they stay on the near side of one, unless they are weak and `hold` is off.
         """
         least = np.full(len(readings.steps), others)
-        _choose_visits(readings.starts, readings.gammas, self.demands, hold, least)
+        starts, _, gammas = readings
+        _choose_visits(starts, gammas, self.demands, self.problem.discs, hold, least)
         return least
 
     def cones(self, schedule: Schedule) -> Cones:
@@ -101,7 +113,7 @@ def _target_violation(demand: Array, period: int, steps: Indices, gammas: Array)
 
 @kernel
 def _choose_visits(
-    starts: Indices, gammas: Array, demands: Array, hold: bool, least: Array
+    starts: Indices, gammas: Array, demands: Array, discs: Array, hold: bool, least: Array
 ) -> None:
     for i in range(len(demands)):
         held = hold and (demands[i, MAX_WAIT] < math.inf or demands[i, MIN_DWELL] > 0)
@@ -109,8 +121,11 @@ def _choose_visits(
         for j in range(starts[i], starts[i + 1]):
             if gammas[j] > gammas[best]:
                 best = j
+        for j in range(starts[i], starts[i + 1]):
             if held and gammas[j] >= LEAST_QUALITY:
                 least[j] = VISIT_GAMMA
+            elif gammas[j] > (0.0 if hold else WEAK * gammas[best]):
+                least[j] = max(least[j], 0.0 if discs[i, DISC_RIM] else STAYS_IN_VIEW)
         if demands[i, NEEDED] and best < starts[i + 1]:
             least[best] = VISIT_GAMMA
 
@@ -130,6 +145,7 @@ def _write(
         for j in range(starts[i], starts[i + 1]):
             if free[steps[j]] and least_gammas[j] >= 0:
                 x, y = discs[i, DISC_X], discs[i, DISC_Y]
-                radius = distance_at(least_gammas[j], discs[i, DISC_RADIUS])
+                radius = discs[i, DISC_VISIT_REACH if least_gammas[j] else DISC_REACH]
+                radius -= 10 * MARGIN * (discs[i, DISC_RIM] > 0)
                 count = write_disc(cone_steps, cones, count, steps[j], x, y, radius)
     return count

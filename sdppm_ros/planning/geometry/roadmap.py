@@ -4,24 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
 
 from ...model.errors import NoPlanError, within
+from ...model.falloff import LEAST_QUALITY
 from ...model.scenario import Scenario
-from ...model.sensor import LEAST_QUALITY, distance_at
+from ...model.target import Target
 from ...model.values import Array, Indices, Mask
+from ...model.visibility import square
 from .routing import Router, nearest_in
 from .tour import short_tour
+from .views import MARGINS, View
 
 
 class Roadmap:
     """The routes between a scenario's targets, in metres.
 
-    `stops` (n, 2) holds the reachable point nearest to each target, and `reachable` (n,) whether
-    the target is sensed from there. Only an optional target may be out of reach; any other raises
-    NoPlanError.
+    `stops` (n, 2) holds the nearest point that can be reached and that senses each target, and
+    `reachable` (n,) whether there is one. Only an optional target may be out of reach; any other
+    raises NoPlanError. `margins` (n,) holds the one of MARGINS that each target has room for.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -30,8 +34,16 @@ class Roadmap:
         self.stops = scenario.positions
         self.reachable = np.ones(len(self.stops), dtype=bool)
         self._legs: dict[tuple[int, int], Array] = {}
-        if not scenario.site.is_open:
-            self._find_stops()
+        self._views: dict[tuple[str, float], View] = {}
+        self.margins = np.full(len(self.stops), MARGINS[0])
+        self._find_stops()
+
+    def view(self, target: Target) -> View:
+        """A target's sensor as the planner sees it."""
+        key = target.name, target.radius  # a camera's radius differs from robot to robot
+        if key not in self._views:
+            self._views[key] = View(target, 2 * self.scenario.step_length)
+        return self._views[key]
 
     @cached_property
     def table(self) -> Array:
@@ -69,32 +81,74 @@ class Roadmap:
         return chosen[short_tour(self.stops[chosen], table, kicks * len(chosen), seed)]
 
     def _find_stops(self) -> None:
-        """Choose the connected part of the free space that holds home, or serves most targets."""
-        targets, robot = self.scenario.targets, self.scenario.robot
-        parts = shapely.get_parts(self.router.free)
+        targets = self.scenario.targets
+        views = [self.view(target) for target in targets]
+        needed: Mask = np.array([target.must_be_visited for target in targets])
+        region, gaps = None, np.zeros(len(targets))
+        if not self.scenario.site.is_open:
+            region = self._region(views, needed)
+            self.stops = nearest_in(region, self.stops)
+            gaps = np.hypot(*(self.stops - self.scenario.positions).T)
+        for i, view in enumerate(views):
+            if gaps[i] or view.sensor.is_obstructed:
+                self.reachable[i] = any(self._stop_in(region, i, view, gaps[i], m) for m in MARGINS)
+        lost = np.flatnonzero(needed & ~self.reachable)
+        if len(lost):
+            others = ", ".join(repr(targets[i].name) for i in lost[1:10])
+            fault = _why_lost(targets[lost[0]], views[lost[0]], gaps[lost[0]])
+            raise NoPlanError(fault + (f" Nor can {others}." if others else ""))
+
+    def _region(self, views: list[View], needed: Mask) -> Any:
+        """The connected part of the free space that holds home, or serves most targets."""
+        robot, parts = self.scenario.robot, shapely.get_parts(self.router.free)
         if self.router.free.is_empty:
             raise NoPlanError(f"no place is {robot.clearance:g} m clear; lower robot.clearance")
-        centres = shapely.points(self.stops)
-        reach = distance_at(1.01 * LEAST_QUALITY, np.array([t.radius for t in targets]))
-        needed: Mask = np.array([target.must_be_visited for target in targets])
-        if robot.home is None:
-            gaps = shapely.distance(parts[:, None], centres)
-            served = (gaps <= reach) @ (1 + len(targets) * needed) + (gaps == 0).mean(axis=1) / 2
-            region = parts[np.argmax(served)]
-        else:
+        if robot.homes:
             region = parts[np.argmin(shapely.distance(parts, shapely.Point(robot.homes[0])))]
             with within("robot: home"):
                 for home in robot.homes:
                     self.router.route(home, nearest_in(region, np.array([home]))[0])
-        self.stops = nearest_in(region, self.stops)
-        gaps = shapely.distance(region, centres)
-        self.reachable = gaps <= reach
-        lost = np.flatnonzero(needed & ~self.reachable)
-        if len(lost):
-            first, others = lost[0], ", ".join(repr(targets[i].name) for i in lost[1:10])
-            raise NoPlanError(
-                f"target {targets[first].name!r} cannot be reached: obstacles, the geofence and "
-                f"clearance keep the robot {gaps[first]:.3g} m away, which needs a radius of "
-                f"{1.01 * targets[first].radius * gaps[first] / reach[first]:.3g} m, not "
-                f"{targets[first].radius:g}." + (f" Nor can {others}." if others else "")
-            )
+            return region
+        if len(parts) == 1:
+            return parts[0]
+        gaps = shapely.distance(parts[:, None], shapely.points(self.stops))
+        sensed = gaps <= [view.reach(1.01 * LEAST_QUALITY, MARGINS[-1]) for view in views]
+        for i, view in enumerate(views):
+            if view.sensor.is_obstructed:
+                near = np.flatnonzero(sensed[:, i])
+                sensed[near, i] = shapely.intersects(parts[near], view.stopping_places(MARGINS[-1]))
+        return parts[np.argmax(sensed @ (1 + len(views) * needed) + (gaps == 0).mean(axis=1) / 2)]
+
+    def _stop_in(self, region: Any, i: int, view: View, gap: float, margin: float) -> bool:
+        """Give target i this margin, and a stop in `region` that keeps it, if there is one."""
+        self.margins[i], sensor = margin, view.sensor
+        if gap > view.reach(1.01 * LEAST_QUALITY, margin):
+            return False
+        if sensor.is_obstructed:
+            places = view.stopping_places(margin)
+            if region is not None:
+                window = square(sensor.position, 1.1 * sensor.radius).bounds
+                places = (places & shapely.clip_by_rect(region, *window).buffer(0)).buffer(0)
+            if places.is_empty:
+                return False
+            self.stops[i] = nearest_in(places, sensor.position[None])[0]
+        return True
+
+
+def _why_lost(target: Target, view: View, gap: float) -> str:
+    reach = view.reach(1.01 * LEAST_QUALITY, MARGINS[-1])
+    if gap > reach:
+        return (
+            f"target {target.name!r} cannot be reached: obstacles, the geofence and clearance keep "
+            f"the robot {gap:.3g} m away, which needs a radius of "
+            f"{1.01 * target.radius * gap / reach:.3g} m, not {target.radius:g}."
+        )
+    causes = {
+        "behind a wall": view.sensor.walls is not None,
+        "outside its view_angle": view.sensor.facing is not None,
+        "nearer to another target": bool(view.sensor.rivals),
+    }
+    return (
+        f"target {target.name!r} cannot be seen: every place within its radius that the robot can "
+        f"reach is {' or '.join(cause for cause, holds in causes.items() if holds)}."
+    )

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.values import Array, Indices, Mask
-from ..jit import kernel
+from ..jit import inner, kernel
 from .robot_problem import RobotProblem
-from .schedule import DISC_RADIUS, DISC_X, DISC_Y
+from .schedule import DISC_REACH, DISC_RIM, DISC_X, DISC_Y
 from .sensor_kernel import quality
 
 BOX_STEPS = 24  # steps that share a bounding box
@@ -25,12 +25,16 @@ class PathReadings(NamedTuple):
 
 
 def find_readings(problem: RobotProblem, path: Array, free: Mask, reach: float) -> PathReadings:
-    """The readings on a path (τ, 2). `free` steps within `reach` of a disc count, with γ = 0."""
+    """The readings on a path (τ, 2). `free` steps within `reach` of a disc count, with γ = 0.
+
+    That lets them enter it during a solve, which they cannot where γ jumps at the rim.
+    """
     starts, room = np.empty(len(problem.discs) + 1, dtype=np.int64), 3 * len(path)
     boxes = np.empty((math.ceil(len(path) / BOX_STEPS), 3))
     while True:
         steps, gammas = np.empty(room, dtype=np.int64), np.empty(room)
-        found = _list_readings(path, free, reach, problem.discs, boxes, starts, steps, gammas)
+        sensors = problem.discs, problem.view_starts, problem.view_edges
+        found = _list_readings(path, free, reach, *sensors, boxes, starts, steps, gammas)
         if found <= room:
             return PathReadings(starts, steps[:found], gammas[:found])
         room = found
@@ -53,6 +57,8 @@ def _list_readings(
     free: Mask,
     reach: float,
     discs: Array,
+    view_starts: Indices,
+    view_edges: Array,
     boxes: Array,
     starts: Indices,
     steps: Indices,
@@ -71,18 +77,33 @@ def _list_readings(
         boxes[box, 2] = max(right - left, top - bottom) / 2 + reach
     found = 0
     for i in range(len(discs)):
-        starts[i], x, y, radius = found, discs[i, DISC_X], discs[i, DISC_Y], discs[i, DISC_RADIUS]
+        starts[i], x, y, radius = found, discs[i, DISC_X], discs[i, DISC_Y], discs[i, DISC_REACH]
+        beyond = 0.0 if discs[i, DISC_RIM] else reach
+        first, last = view_starts[i], view_starts[i + 1]
         for box in range(len(boxes)):
             if max(abs(boxes[box, 0] - x), abs(boxes[box, 1] - y)) > boxes[box, 2] + radius:
                 continue
             for k in range(box * BOX_STEPS, min(len(path), (box + 1) * BOX_STEPS)):
                 square = (path[k, 0] - x) ** 2 + (path[k, 1] - y) ** 2
-                if square < (radius + reach * free[k]) ** 2:
+                if square < (radius + beyond * free[k]) ** 2 and (
+                    first == last or _is_inside(view_edges, first, last, path[k, 0], path[k, 1])
+                ):
                     if found < len(steps):
-                        steps[found], gammas[found] = k, quality(square, radius)[0]
+                        steps[found], gammas[found] = k, quality(discs, i, square, False)[0]
                     found += 1
     starts[len(discs)] = found
     return found
+
+
+@inner
+def _is_inside(edges: Array, first: int, last: int, x: float, y: float) -> bool:
+    """Whether a ray from (x, y) crosses an odd number of the edges from `first` to `last`."""
+    inside = False
+    for e in range(first, last):
+        ax, ay, bx, by = edges[e, 0, 0], edges[e, 0, 1], edges[e, 1, 0], edges[e, 1, 1]
+        if (ay > y) != (by > y) and x < ax + (y - ay) / (by - ay) * (bx - ax):
+            inside = not inside
+    return inside
 
 
 @kernel

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.falloff import LEAST_QUALITY
 from ...model.values import Array, Indices, Mask
 
 # A row of `cones` mixes three waypoints into v = Σ MIX[l] · path[cone_steps[l]], and asks that
@@ -17,11 +18,17 @@ from ...model.values import Array, Indices, Mask
 # That is a speed, acceleration or disc limit where ROUND is 1, and a half-plane where it is 0.
 MIX, BOUND, NORMAL, ROUND, CENTRE, CONE_COLUMNS = 0, 3, 4, 6, 7, 9
 
-DISC_X, DISC_Y, DISC_RADIUS = range(3)  # the columns of a table of discs
+# The columns of a table of discs. A reading is planned within DISC_REACH, and one that must be a
+# visit within DISC_VISIT_REACH. DISC_RIM is the γ that is lost at once past the reach. A fall-off
+# that is a table has its DISC_KNOTS values from DISC_TABLE on.
+DISC_X, DISC_Y, DISC_RADIUS, DISC_REACH, DISC_VISIT_REACH = range(5)
+DISC_RIM, DISC_FALLOFF, DISC_KNOTS, DISC_TABLE = range(5, 9)
 
-MAY_LEAVE = -1.0  # as a least γ: the waypoint may leave the disc, and then reads nothing
+# In place of a least γ: the waypoint may go anywhere, or anywhere that has the target in view.
+MAY_LEAVE, STAYS_IN_VIEW = -2.0, -1.0
 
 MARGIN = 1e-7  # how far each limit is drawn in, so that a solver's rounding cannot break it
+VISIT_GAMMA = LEAST_QUALITY + 10 * MARGIN  # the least γ of a reading that must count as a visit
 
 
 class Cones(NamedTuple):
@@ -56,7 +63,7 @@ class Schedule(NamedTuple):
     unknowns: Indices  # (τ,): each waypoint's number among the unknowns, or −1
     starts: Indices  # (n + 1,)
     steps: Indices  # (readings,)
-    least_gammas: Array  # (readings,): the γ that each must keep, or MAY_LEAVE
+    least_gammas: Array  # (readings,): the γ that each must keep, MAY_LEAVE or STAYS_IN_VIEW
     cone_steps: Indices = NO_CONES.steps
     cones: Array = NO_CONES.rows
 

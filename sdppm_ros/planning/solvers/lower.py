@@ -24,9 +24,9 @@ def solve(
     over `cutoff`. Every solver stops soon after `seconds`.
     """
     if solver != "native":
-        from .sdp import Sdp
+        from .sdp import solve_sdp
 
-        return Sdp(problem, schedule).solve(solver, seconds)
+        return solve_sdp(problem, schedule, solver, seconds)
     found = minimise(
         schedule, problem.discs, problem.blocks, problem.worst, tolerance, cutoff, seconds
     )

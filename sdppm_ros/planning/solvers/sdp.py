@@ -7,6 +7,7 @@ covariance at its step, so that every block is near the identity however large t
 from __future__ import annotations
 
 import math
+import time
 import warnings
 from typing import Any
 
@@ -18,6 +19,7 @@ from scipy.linalg import solve_triangular
 from ...estimation.blind import gap_of
 from ...estimation.periodic import steady_state, target_cost
 from ...estimation.sensing import Sensing
+from ...model.falloff import LEAST_QUALITY, Falloff
 from ...model.target import Target
 from ...model.values import Array
 from ..problem.robot_problem import RobotProblem
@@ -34,6 +36,7 @@ from ..problem.schedule import (
 )
 
 NOMINAL_QUALITY = 0.5
+MOST_MINORANTS, LEAST_GAIN = 20, 1e-5
 
 
 class Sdp:
@@ -53,7 +56,9 @@ class Sdp:
                 centre, radius = problem.discs[i, None, :DISC_RADIUS], problem.discs[i, DISC_RADIUS]
                 offsets = (self._variables.at(steps) - centre) / radius
                 gamma = cp.Variable(len(steps), nonneg=True)
-                constraints.append(gamma <= 1 - cp.sum(cp.square(offsets), axis=1))
+                present = np.hypot(*(schedule.guess[steps] - centre).T) / radius
+                bounds = _concave_minorant(target.falloff, offsets, np.minimum(present, 1.0))
+                constraints += [gamma <= bound for bound in bounds]
                 sensing = Sensing(len(schedule.guess), steps, np.full(len(steps), NOMINAL_QUALITY))
                 cost, size = _riccati(target, sensing, gamma, constraints)
             costs.append(cost)
@@ -74,6 +79,25 @@ class Sdp:
             path = nearest_allowed(self._schedule._replace(guess=path))
         value = float(self.problem.value) * self._unit
         return None if path is None else Solution(self._schedule.filled(path), value)
+
+
+def solve_sdp(
+    problem: RobotProblem, schedule: Schedule, solver: str, seconds: float
+) -> Solution | None:
+    """Solve the SDP. Where γ is not concave, solve it again about each answer while that gains.
+
+    Each SDP bounds the true cost from above and meets it at its guess, so that cost never rises.
+    """
+    is_concave = all(target.falloff in ("quadratic", "flat") for target in problem.targets)
+    best, end = None, time.monotonic() + seconds
+    for _ in range(1 if is_concave else MOST_MINORANTS):
+        solution = Sdp(problem, schedule).solve(solver, end - time.monotonic())
+        if solution is None or (best and solution.value > best.value * (1 - LEAST_GAIN)):
+            break
+        best, schedule = solution, schedule._replace(guess=solution.path)
+        if time.monotonic() > end:
+            break
+    return best
 
 
 class PathVariables:
@@ -131,6 +155,32 @@ def run(problem: Any, solver: str, seconds: float = math.inf) -> bool:
     except (cp.SolverError, ValueError):
         return False
     return all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables())
+
+
+def _concave_minorant(falloff: Falloff, offsets: Any, present: Array) -> list[Any]:
+    """Concave functions of `offsets` (r, 2), in radii, whose least is at most γ inside the disc.
+
+    It equals γ at the distances `present` (r,), and everywhere if γ is concave.
+    """
+    if falloff == "flat":
+        return [1.0]
+    if isinstance(falloff, str):
+        squares = cp.sum(cp.square(offsets), axis=1)
+        if falloff == "quadratic":
+            return [1 - squares]
+        rise = math.log(LEAST_QUALITY) * (squares - present**2)  # the tangent in d²
+        return [cp.multiply(LEAST_QUALITY ** (present**2), 1 + rise)]
+    # From the present piece of the table, slopes may only fall outwards and only rise inwards.
+    knots, pieces = np.linspace(0, 1, len(falloff)), np.arange(len(falloff) - 1)
+    own = np.minimum(present * len(pieces), len(pieces) - 1).astype(int)[:, None]
+    table, rows = np.diff(falloff) * len(pieces), np.arange(len(present))[:, None]
+    outwards = np.minimum.accumulate(np.where(pieces >= own, table, np.inf), axis=1)
+    inwards = np.maximum.accumulate(np.where(pieces <= own, table, -np.inf)[:, ::-1], axis=1)
+    slopes = np.where(pieces >= own, outwards, inwards[:, ::-1])
+    starts = (np.cumsum(slopes, axis=1) - slopes) / len(pieces)
+    starts += np.array(falloff)[own] - starts[rows, own]
+    distances = cp.norm(offsets, axis=1)
+    return [starts[:, k] + cp.multiply(slopes[:, k], distances - knots[k]) for k in pieces]
 
 
 def _riccati(

@@ -13,7 +13,7 @@ from ...constraints.visits import demand_table
 from ...geometry.time_parametrisation import stop_and_go, timed_tour
 from ...geometry.tour import nearest
 from ...problem.robot_problem import RobotProblem
-from ...problem.schedule import DISC_RADIUS
+from ...problem.schedule import DISC_RADIUS, DISC_REACH
 from ..patrol import cluster, robot_tours
 from .annealing import DRAWS, SequenceProblem, TeamSequences, anneal
 from .settings import SearchSettings
@@ -39,7 +39,8 @@ class SequenceAnnealer:
             settings.visits_per_target * count + settings.spare_visits
         )  # visits in one sequence
         self._surrogate = Surrogate(
-            np.column_stack([stops, problem.discs[:, DISC_RADIUS], standoffs]),
+            np.column_stack([stops, problem.discs[:, DISC_REACH], standoffs]),
+            problem.discs,
             table,
             0.5 / problem.acceleration,
             np.empty((4, self._room)),
@@ -100,12 +101,12 @@ class SequenceAnnealer:
         scenario = roadmap.scenario
         order, levels = np.divmod(sequence[1 : 1 + sequence[0]], LEVELS)
         hovers = np.maximum(levels - FLY_BYS, 0)
-        if not fly_by or not scenario.site.is_open:
+        if not fly_by or not scenario.site.is_open or len(self._problem.view_edges):
             return timed_tour(roadmap, order, hovers)
         stops = roadmap.stops[order]
         inward = _unit(np.roll(stops, 1, 0) - stops) + _unit(np.roll(stops, -1, 0) - stops)
         depths = np.append(DEPTHS, 0.0)[np.minimum(levels, FLY_BYS)]
-        offsets = depths * self._problem.discs[order, DISC_RADIUS] * scenario.step_length
+        offsets = depths * self._problem.discs[order, DISC_REACH] * scenario.step_length
         targets = [scenario.targets[i] for i in np.unique(order)]
         return stop_and_go(scenario, targets, stops + offsets[:, None] * _unit(inward), hovers)
 

@@ -29,7 +29,8 @@ LEG, OFFSET, HALF_TURN_COSINE, ARRIVAL = range(4)
 class Surrogate(NamedTuple):
     """The roadmap as the model sees it, and scratch space for one sequence."""
 
-    discs: Array  # (n, 4), with each target's stop in place of its centre
+    discs: Array  # (n, 4), with each target's stop and reach in place of its centre and radius
+    sensors: Array  # the problem's own discs
     table: Array  # (n, n): the routes' lengths; empty where all are straight
     braking: float  # the steps that a leg loses to the limit on acceleration
     visit_table: Array  # (4, visits)
@@ -94,8 +95,8 @@ def list_readings(surrogate: Surrogate, visits: Indices, members: Indices) -> bo
                 square = offset * offset + way * (
                     way + 2 * offset * visit_table[HALF_TURN_COSINE, v]
                 )
-                gamma = quality(square, radius)[0]
-                if gamma > 0:
+                gamma = quality(surrogate.sensors, i, square, False)[0]
+                if gamma > 0 and square < radius * radius:
                     surrogate.steps[found] = int(visit_table[ARRIVAL, v]) + step
                     surrogate.gammas[found] = gamma
                     found += 1

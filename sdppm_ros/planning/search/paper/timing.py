@@ -15,10 +15,9 @@ from ....estimation.sensing import Sensing
 from ....model.values import Array, Indices
 from ...budget import Budget
 from ...constraints.constraint_set import ConstraintSet
-from ...constraints.visits import VISIT_GAMMA
 from ...geometry.time_parametrisation import check_period, timed_tour
 from ...problem.robot_problem import RobotProblem
-from ...problem.schedule import BOUND, DISC_RADIUS, MIX, ROUND, Schedule
+from ...problem.schedule import BOUND, DISC_REACH, MIX, ROUND, VISIT_GAMMA, Schedule
 from ...solvers.sdp import PathVariables, run
 from .sequences import Sequence, leg_steps, legs_of
 
@@ -94,7 +93,7 @@ def least_legs(problem: RobotProblem) -> Indices:
     """ξ (n, n) for a problem of all the targets."""
     roadmap = problem.roadmap
     distances = roadmap.table if len(roadmap.table) else cdist(roadmap.stops, roadmap.stops)
-    return leg_steps(distances / problem.scenario.step_length, problem.discs[:, DISC_RADIUS])
+    return leg_steps(distances / problem.scenario.step_length, problem.discs[:, DISC_REACH])
 
 
 def _guess(problem: RobotProblem, sequence: Sequence, legs: Indices) -> Array:

@@ -8,13 +8,16 @@ from typing import NamedTuple
 from ....model.values import Array, Indices
 from ...cost.blocks import DecoupledBlocks, Workspace, target_cost
 from ...jit import inner
-from ...problem.schedule import DISC_RADIUS, DISC_X, DISC_Y, Schedule
+from ...problem.schedule import DISC_X, DISC_Y, Schedule
 from ...problem.sensor_kernel import quality
 from .skyline import Skyline, add_block
 
-# The rows of `ReadingTable.table`: γ, ∂J/∂γ, ∂γ/∂x, ∂γ/∂y, ∂²γ/∂x² = ∂²γ/∂y², and γ when the
-# Hessian in γ was last worked out.
-GAMMA, SLOPE, DX, DY, BEND, HESSIAN_GAMMA, TABLE_ROWS = range(7)
+# The rows of `ReadingTable.table`: γ, ∂J/∂γ, ∂γ/∂x, ∂γ/∂y, the two parts of
+# ∇²γ = BEND · I + RADIAL_BEND · ∇γ ∇γᵀ, and γ when the Hessian in γ was last worked out.
+GAMMA, SLOPE, DX, DY, BEND, RADIAL_BEND, HESSIAN_GAMMA, TABLE_ROWS = range(8)
+LEAST_CONCAVITY = (
+    0.25  # where γ is not concave along the radius, the model keeps this share of BEND
+)
 STALE = 0.1  # the change in γ, against its size, after which the Hessian is worked out again
 
 
@@ -52,7 +55,12 @@ def cost_at(
     for j in range(first, last):
         dx = path[schedule.steps[j], 0] - discs[i, DISC_X]
         dy = path[schedule.steps[j], 1] - discs[i, DISC_Y]
-        table[GAMMA, j], derivative = quality(dx * dx + dy * dy, discs[i, DISC_RADIUS])
+        square = dx * dx + dy * dy
+        table[GAMMA, j], derivative, second = quality(discs, i, square, readings.rows[j] >= 0)
+        table[RADIAL_BEND, j] = 0.0
+        if second and derivative < -1e-12:
+            most = (LEAST_CONCAVITY - 1) * derivative / (2 * square)
+            table[RADIAL_BEND, j] = min(second, most) / (derivative * derivative)
         table[SLOPE, j], table[BEND, j] = 0.0, 2 * derivative
         table[DX, j], table[DY, j] = 2 * derivative * dx, 2 * derivative * dy
     steps, gammas = schedule.steps[first:last], table[GAMMA][first:last]
@@ -141,6 +149,7 @@ def add_curvature(
                 add_block(matrix, waypoint, other, ax * hx, ax * hy, ay * hx, ay * hy)
         bend = weight * table[SLOPE, i] * table[BEND, i]
         far /= math.sqrt(ax * ax + ay * ay) + 1e-100
+        far += weight * table[SLOPE, i] * table[RADIAL_BEND, i]
         add_block(
             matrix,
             waypoint,

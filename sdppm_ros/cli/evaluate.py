@@ -12,6 +12,8 @@ from ..formats.scenario_file import load_scenario
 from ..planning.checks import violations
 from ..report.summary import summarize, summary_text
 
+FAULTS_SHOWN = 12
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
@@ -27,12 +29,16 @@ def run(args: argparse.Namespace) -> int:
     if len(plan.paths) != scenario.robot.count:
         faults.append(f"robot.count is {scenario.robot.count}, but paths has {len(plan.paths)}")
     summary = summarize(plan)
-    if stated is not None and not math.isclose(stated, plan.cost, rel_tol=1e-6):
+    tolerance = 0.02 if scenario.field else 1e-6  # a field has to be discretised
+    if stated is not None and not math.isclose(stated, plan.cost, rel_tol=tolerance):
         faults.append(f"the file states a cost of {stated:.9g}, not {plan.cost:.9g}")
     if args.json:
         print(json.dumps({**summary, "valid": not faults, "violations": faults}))
     else:
         print(summary_text(summary) + ("" if faults else "\nThe plan keeps every limit."))
     if faults:
-        print(f"sdppm: {args.plan} fails its check:", *faults, sep="\n  ", file=sys.stderr)
+        shown = faults[:FAULTS_SHOWN] + [f"... {len(faults)} in all; --json lists them"] * (
+            len(faults) > FAULTS_SHOWN
+        )
+        print(f"sdppm: {args.plan} fails its check:", *shown, sep="\n  ", file=sys.stderr)
     return 1 if faults else 0

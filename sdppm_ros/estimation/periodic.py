@@ -37,6 +37,10 @@ def evaluate(
     count = len(values.instance("scenario", scenario, Scenario).targets)
     served = (0,) * count if owners is None else tuple(owners)
     plan = Plan(scenario, tuple(paths), served, (0.0,) * count)  # type: ignore[arg-type]
+    if scenario.field:
+        from .field.cost import field_costs
+
+        return replace(plan, field_costs=field_costs(scenario, plan.paths[0]))
     sensed = zip(plan.scenario.targets, sense_plan(plan), strict=True)
     return replace(plan, costs=tuple(target_cost(target, sensing) for target, sensing in sensed))
 

@@ -60,7 +60,7 @@ class PlanDocument:
 
     def robot_and_site(self) -> tuple[Robot, Site]:
         """All that a follower needs. It reads no target and no other file, so it is quick."""
-        scenario = self.scenario(without=("targets", "defaults", "map", "mapped_walls"))
+        scenario = self.scenario(without=("targets", "field", "defaults", "map", "mapped_walls"))
         return scenario.robot, scenario.site
 
     def plan(self, scenario: Scenario | None = None) -> Plan:

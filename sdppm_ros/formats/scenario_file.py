@@ -18,13 +18,14 @@ from ..model.scenario import Scenario, check_target_count
 from ..model.site import Site
 from ..model.surroundings import situate
 from ..model.target import Target, stated
+from .field_keys import field_to_dict, parse_field
 from .files import FilePath, read_text
 from .scenario_formats import least_format
 from .text.documents import check_format, mapping, parse_yaml, required, sequence
 
 FORMAT = 2
 SCENARIO_KEYS = (
-    *("format", "frame_id", "step_time", "objective", "robot", "defaults", "targets"),
+    *("format", "frame_id", "step_time", "objective", "robot", "defaults", "targets", "field"),
     *("keep_out", "geofence", "map", "mapped", "origin", "walls", "mapped_walls", "plain_sensor"),
 )
 ROBOT_KEYS = tuple(field.name for field in fields(Robot))
@@ -63,6 +64,7 @@ def parse_scenario(document: Any, folder: Path = Path()) -> Scenario:
         defaults=default,
         site=_site(top, places, folder, situate(targets, robot, Site()), default),
         plain_sensor=_truth(top.get("plain_sensor") or False),
+        field=parse_field(top.get("field"), places.polygon),
         origin=places.origin,
         **{key: top[key] for key in ("frame_id", "objective") if top.get(key) is not None},
     )
@@ -81,6 +83,7 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
         "robot": {key: value for key, value in robot.items() if value is not None},
         "defaults": {key: value for key, value in defaults.items() if value is not None},
         "targets": [_target_to_dict(target, defaults) for target in scenario.targets],
+        "field": scenario.field and field_to_dict(scenario.field),
         **_site_to_dict(scenario.site, _needs_sight(scenario.targets, scenario.defaults)),
         "plain_sensor": scenario.plain_sensor,
         "origin": scenario.origin and asdict(scenario.origin),

@@ -2,6 +2,8 @@
 
 MAX_TARGETS = 5_000
 MAX_STATE_SIZE = 16  # of one target; also of one reading
+MAX_FIELD_SIZE = 900  # the area of a field, in square length scales
+MAX_FIELD_QUANTITIES = 8
 MAX_ROBOTS = 32
 MAX_PERIOD = 200_000  # steps in one lap
 MAX_ZONE_CORNERS = 50_000  # of all zones and mapped obstacles together

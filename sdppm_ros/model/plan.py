@@ -36,7 +36,7 @@ class Plan:
     `paths[k]` holds robot k's [x, y] at each step of a lap, without the first again at the end.
     Target i is served by robot `owners[i]`, and `costs[i]` is its weighted steady-state variance,
     averaged over a lap: infinite where there is no steady state. `search` is None for a plan that
-    was loaded or evaluated.
+    was loaded or evaluated. A field has no targets, and `field_costs` for its quantities instead.
     """
 
     scenario: Scenario
@@ -44,6 +44,7 @@ class Plan:
     owners: tuple[int, ...]
     costs: tuple[float, ...]
     search: SearchReport | None = None
+    field_costs: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         values.instance("scenario", self.scenario, Scenario)
@@ -61,7 +62,8 @@ class Plan:
 
     def __repr__(self) -> str:
         count = len(self.costs)
-        lines = [f"Plan for {count} target{'s' * (count != 1)}, cost {self.cost:.6g}"]
+        subject = "a field" if self.scenario.field else f"{count} target{'s' * (count != 1)}"
+        lines = [f"Plan for {subject}, cost {self.cost:.6g}"]
         for robot, path in enumerate(self.paths[:ROBOTS_SHOWN]):
             who = f"robot {robot}: " if len(self.paths) > 1 else ""
             lines.append(f"{who}lap of {len(path)} steps, {self.lap_time(robot):g} s")
@@ -77,7 +79,7 @@ class Plan:
     @property
     def cost(self) -> float:
         """The objective: the sum of the targets' costs, or the largest."""
-        return total_cost(self.scenario, self.costs)
+        return total_cost(self.scenario, self.field_costs or self.costs)
 
     def lap_time(self, robot: int = 0) -> float:
         """The seconds that one lap takes."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from . import values
 from .errors import InputError, suggest, within
+from .field import Field
 from .limits import MAX_PERIOD, MAX_TARGETS
 from .origin import Origin
 from .robot import Robot
@@ -31,6 +33,7 @@ class Scenario:
 
     `defaults` is the model for targets that arrive later; its name and position mean nothing.
     With `plain_sensor`, each step reads only the nearest target that it senses.
+    A `field` stands in place of the targets.
     """
 
     step_time: float
@@ -39,9 +42,10 @@ class Scenario:
     defaults: Target | None = None
     frame_id: str = "map"
     objective: str = "sum"
-    site: Site = field(default_factory=Site)
+    site: Site = dataclasses.field(default_factory=Site)
     origin: Origin | None = None
     plain_sensor: bool = False
+    field: Field | None = None
 
     def __post_init__(self) -> None:
         step_time = values.positive("step_time", self.step_time)
@@ -75,6 +79,8 @@ class Scenario:
         values.settle(self, targets=situate(self.targets, self.robot, self.site, self.plain_sensor))
         if self.defaults is not None:
             values.settle(self, defaults=situate([self.defaults], self.robot, self.site)[0])
+        if self.field is not None:
+            _check_field(self, values.instance("field", self.field, Field))
 
     @property
     def step_length(self) -> float:
@@ -111,8 +117,19 @@ class Scenario:
             ],
             defaults=self.defaults and turned(self.defaults, yaw),
             site=self.site.moved(offset, yaw),
+            field=self.field and self.field.moved(offset, yaw),
             origin=self.origin and self.origin.moved(offset, yaw),
         )
+
+
+def _check_field(scenario: Scenario, field: Field) -> None:
+    if scenario.targets or scenario.defaults is not None:
+        raise InputError("a scenario has targets, with their defaults, or a field; remove one")
+    if scenario.robot.count > 1:
+        raise InputError(f"a field is planned for one robot, not for {scenario.robot.count}")
+    if scenario.objective != "sum":
+        raise InputError("a field's cost is its mean variance; remove objective: worst")
+    field.check_on(scenario.site)
 
 
 def _origin(given: Any) -> Origin | None:

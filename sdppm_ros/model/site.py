@@ -35,11 +35,15 @@ class Site:
         zones, walls = enumerate(self.keep_out, start=1), enumerate(self.walls, start=1)
         values.settle(
             self,
-            keep_out=tuple(_polygon(f"keep_out zone {number}", zone) for number, zone in zones),
-            geofence=None if self.geofence is None else _polygon("geofence", self.geofence),
-            mapped=tuple(_polygon("a mapped obstacle", zone) for zone in self.mapped),
-            walls=tuple(_polygon(f"wall {number}", wall) for number, wall in walls),
-            mapped_walls=tuple(_polygon("a mapped wall", wall) for wall in self.mapped_walls),
+            keep_out=tuple(
+                checked_polygon(f"keep_out zone {number}", zone) for number, zone in zones
+            ),
+            geofence=None if self.geofence is None else checked_polygon("geofence", self.geofence),
+            mapped=tuple(checked_polygon("a mapped obstacle", zone) for zone in self.mapped),
+            walls=tuple(checked_polygon(f"wall {number}", wall) for number, wall in walls),
+            mapped_walls=tuple(
+                checked_polygon("a mapped wall", wall) for wall in self.mapped_walls
+            ),
         )
         everything = [*self.zones, self.geofence, *self.mapped]
         corners = int(shapely.get_num_coordinates(everything).sum())
@@ -98,7 +102,8 @@ class Site:
         )
 
 
-def _polygon(key: str, zone: Any) -> shapely.Polygon:
+def checked_polygon(key: str, zone: Any) -> shapely.Polygon:
+    """A valid polygon, from one or from its corners."""
     if not isinstance(zone, shapely.Polygon):
         corners = values.points(key, zone)
         if len(np.unique(corners, axis=0)) < 3:

@@ -42,7 +42,7 @@ def plan(
         threads: The most cores to use. The fast search can use two.
         search: "fast", or "paper" for the paper's Algorithm 1.
         solver: The lower level: "native", "clarabel" or "scs". By default native for the fast
-            search and clarabel for the paper's.
+            search and clarabel for the paper's. A field's search always uses Clarabel.
         start: A plan for an earlier version of the scenario, for the fast search to start from.
         on_plan: Called with the first valid plan, and then with each that replaces it.
         cancel: Once this is set, the best plan so far is returned.
@@ -68,6 +68,8 @@ def plan(
     check_plannable(scenario)
     if search == "paper" and scenario.robot.count > 1:
         raise InputError("the paper's search plans for one robot; use the fast search for a team")
+    if search == "paper" and scenario.field:
+        raise InputError("the paper's search plans for targets; use the fast search for a field")
 
     from .geometry.roadmap import Roadmap
     from .search.incumbent import Incumbent
@@ -78,12 +80,18 @@ def plan(
     with budget.paused():
         from .search.fast.search import FastSearch
         from .search.fast.settings import SearchSettings
-        from .warm_up import warm_up, warm_up_tours
+        from .warm_up import warm_up, warm_up_cones, warm_up_tours
 
         warm_up_tours()
-        if search == "paper" or start:
+        if scenario.field:
+            from .search.field.search import FieldSearch
+
+            warm_up_cones()
+        elif search == "paper" or start:
             warm_up(solver)
-    if search == "paper":
+    if scenario.field:
+        FieldSearch(scenario, budget, incumbent, seed).run(start)
+    elif search == "paper":
         with budget.paused():
             from .search.paper.search import search_sequences
         search_sequences(roadmap, solver, budget, incumbent)
@@ -126,6 +134,8 @@ def solve_sequence(
     """
     check_plannable(values.instance("scenario", scenario, Scenario))
     solver = values.choice("solver", solver or "clarabel", SOLVERS)
+    if scenario.field:
+        raise InputError("a sequence visits targets, and this scenario has a field instead")
     if scenario.robot.count > 1:
         raise InputError(f"a sequence is one robot's, but robot.count is {scenario.robot.count}")
     if isinstance(names, str) or not isinstance(names, Iterable) or not len(names := list(names)):
@@ -147,6 +157,8 @@ def solve_sequence(
 def check_plannable(scenario: Scenario) -> None:
     """Refuse a scenario that leaves a robot with nothing to do."""
     targets, robots = len(scenario.targets), scenario.robot.count
+    if scenario.field:
+        return
     if not targets:
         raise InputError("there are no targets to plan for; list some under 'targets'")
     if robots > targets:

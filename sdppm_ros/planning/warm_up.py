@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from numba.core import event
 
 from ..model.collector import collector_paused
@@ -29,8 +30,11 @@ from ..model.target import Target
 from . import jit
 from .budget import Budget
 from .constraints.constraint_set import ConstraintSet
+from .constraints.kinematics import KinematicConstraint
+from .constraints.obstacles import ObstacleConstraint
 from .geometry.roadmap import Roadmap
 from .geometry.tour import short_tour
+from .problem.motion_problem import MotionProblem
 from .problem.robot_problem import RobotProblem
 from .problem.schedule import Schedule
 from .search.fast.cycle_optimizer import CycleOptimizer
@@ -43,6 +47,15 @@ def warm_up_tours() -> None:
     """Load or compile the little that a first plan needs."""
     with _COMPILER.watching():
         short_tour(np.eye(4, 2), np.empty((0, 0)), kicks=1)
+
+
+def warm_up_cones() -> None:
+    """Load or compile the constraints on motion, which is all that a field's search needs."""
+    with _COMPILER.watching():
+        fenced = Scenario(1.0, Robot(1.0), site=Site(geofence=shapely.box(-9, -9, 9, 9)))
+        problem = MotionProblem(fenced, Roadmap(fenced).router, np.zeros(2))
+        for kind in (KinematicConstraint, ObstacleConstraint):
+            kind(problem).cones(Schedule.of_motion(np.eye(3, 2)))
 
 
 def warm_up(solver: str) -> None:

@@ -41,6 +41,7 @@ def summarize(plan: Plan) -> dict[str, Any]:
             }
             for target, sensing, cost, owner in targets
         ],
+        **({"field": _field_errors(plan)} if scenario.field else {}),
         "warnings": list(_closeness(plan)),
     }
 
@@ -60,6 +61,11 @@ def summary_text(summary: dict[str, Any]) -> str:
                 figure(target["cost"]),
             ]
         )
+    if "field" in summary:
+        rows = [["quantity", "error", "with no readings", "cost"]]
+        for each in summary["field"]:
+            errors = (f"±{figure(each[key], 3)} {each['unit']}" for key in ("error", "prior_error"))
+            rows.append([each["name"], *errors, figure(each["cost"])])
     lines = [table(rows), ""]
     for number, robot in enumerate(summary["robots"]):
         laps = robot["laps_per_charge"]
@@ -90,10 +96,11 @@ def _verdict(summary: dict[str, Any]) -> str:
         line += " (the worst target's)"
     if cost is None or patrol is None:
         return line
+    baseline = "the best lawnmower's" if "field" in summary else "the plain patrol's"
     if math.isclose(cost, patrol, rel_tol=5e-4):
-        return f"{line}, the same as the plain patrol's"
+        return f"{line}, the same as {baseline}"
     change = f"{abs(cost / patrol - 1):.1%} {'more' if cost > patrol else 'less'}"
-    return f"{line}, which is {change} than the plain patrol's {figure(patrol)}"
+    return f"{line}, which is {change} than {baseline} {figure(patrol)}"
 
 
 def _sorties(plan: Plan) -> Sequence[Sortie | None]:
@@ -113,11 +120,27 @@ def _robot(plan: Plan, robot: int, sortie: Sortie | None) -> dict[str, Any]:
     }
 
 
+def _field_errors(plan: Plan) -> list[dict[str, Any]]:
+    field = plan.scenario.field
+    assert field is not None
+    return [
+        {"name": quantity.name, "unit": quantity.unit, "cost": cost}
+        | {"error": math.sqrt(cost), "prior_error": math.sqrt(prior)}
+        for quantity, cost, prior in zip(
+            field.named_quantities, plan.field_costs, field.variance, strict=True
+        )
+    ]
+
+
 def _patrol_cost(plan: Plan) -> float | None:
     from ..planning.search.patrol import patrol
 
-    if len(plan.scenario.targets) >= len(plan.paths):
-        with contextlib.suppress(SdppmError):
+    with contextlib.suppress(SdppmError):
+        if plan.scenario.field:
+            from ..planning.search.field.lawnmower import lawnmower
+
+            return lawnmower(plan.scenario).cost
+        if len(plan.scenario.targets) >= len(plan.paths):
             return _finite(patrol(plan.scenario).cost)
     return None
 

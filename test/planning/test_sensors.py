@@ -79,7 +79,9 @@ def test_every_search_keeps_a_margin_from_rims_and_shadows(search, solver):
     counted = find_readings(problem, path, np.zeros(len(path), dtype=bool), 0.0)
     for error in 0.08 * np.exp(1j * np.arange(6)):
         flown = found.paths[0] + (error.real, error.imag)
-        for target, steps in zip(scenario.targets, np.split(counted.steps, counted.starts[1:-1]), strict=True):
+        for target, steps in zip(
+            scenario.targets, np.split(counted.steps, counted.starts[1:-1]), strict=True
+        ):
             assert target.quality(flown[steps]).min() == 1
         assert evaluate(scenario, [flown]).cost < 1.1 * found.cost
 

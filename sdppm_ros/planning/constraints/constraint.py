@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
 
 from ...model.values import Array
+from ..problem.motion_problem import MotionProblem
 from ..problem.schedule import NO_CONES, Cones, Schedule
 
 if TYPE_CHECKING:  # these load numba, which the rule on endurance must do without
     from ..problem.extraction import PathReadings
-    from ..problem.robot_problem import RobotProblem
+
+Problem = TypeVar("Problem", bound=MotionProblem)
 
 
-class Constraint:
-    """A limit on one robot's path, in the units of its `RobotProblem`.
+class Constraint(Generic[Problem]):
+    """A limit on one robot's path, in the units of its problem.
 
     The lower level keeps a path inside the constraint's `cones`. Where those cannot enforce it,
     the search is steered by its `violation`. The exact check of a finished plan is apart from both,
@@ -23,11 +25,11 @@ class Constraint:
     is_soft: ClassVar[bool] = False
     """Whether the search may leave out the cones for a while, and pay the penalty instead."""
 
-    def __init__(self, problem: RobotProblem) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
     @classmethod
-    def applies(cls, problem: RobotProblem) -> bool:
+    def applies(cls, problem: Problem) -> bool:
         """Whether the problem has this limit at all."""
         return True
 

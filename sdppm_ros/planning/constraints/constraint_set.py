@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from ...model.values import Array, Indices, Mask
 from ..problem.extraction import PathReadings, find_readings, number_unknowns
 from ..problem.robot_problem import RobotProblem
@@ -14,7 +16,7 @@ from .obstacles import ObstacleConstraint
 from .turn_rate import TurnRateConstraint
 from .visits import VisitConstraint
 
-CONSTRAINTS: tuple[type[Constraint], ...] = (
+CONSTRAINTS: tuple[type[Constraint[Any]], ...] = (
     KinematicConstraint,
     ObstacleConstraint,
     InViewConstraint,

@@ -10,12 +10,12 @@ import numpy as np
 from ...model.errors import NoPlanError
 from ...model.values import Array
 from ..geometry.sortie import Sortie, shortest_way_home
+from ..problem.motion_problem import MotionProblem
 from ..problem.schedule import BOUND, CENTRE, MARGIN, MIX, NO_CONES, ROUND, Cones, Schedule
 from .constraint import Constraint
 
 if TYPE_CHECKING:
     from ..problem.extraction import PathReadings
-    from ..problem.robot_problem import RobotProblem
 
 
 def overrun(lap: float, commute: float, endurance: float) -> float:
@@ -23,13 +23,13 @@ def overrun(lap: float, commute: float, endurance: float) -> float:
     return max(0.0, (lap + commute) / endurance - 1)
 
 
-class EnduranceConstraint(Constraint):
+class EnduranceConstraint(Constraint[MotionProblem]):
     """A sortie of one lap fits in the endurance."""
 
     is_soft = True
 
     @classmethod
-    def applies(cls, problem: RobotProblem) -> bool:
+    def applies(cls, problem: MotionProblem) -> bool:
         """Only to a robot with an `endurance`."""
         return problem.scenario.robot.endurance is not None
 
@@ -57,7 +57,7 @@ class EnduranceConstraint(Constraint):
         problem, scenario = self.problem, self.problem.scenario
         robot, number, metres = scenario.robot, problem.number, problem.to_metres(path)
         try:
-            way = shortest_way_home(robot, number, metres, problem.roadmap.router)
+            way = shortest_way_home(robot, number, metres, problem.router)
         except NoPlanError:
             return math.inf
         sortie = Sortie.of(robot, number, metres, scenario.step_time, way)

@@ -12,7 +12,7 @@ from .constraint import Constraint
 from .half_planes import MAX_PLANES, write_separating_planes
 
 
-class InViewConstraint(Constraint):
+class InViewConstraint(Constraint[RobotProblem]):
     """A view is not convex, so half-planes cut a convex part of it round each reading."""
 
     @classmethod

@@ -8,12 +8,13 @@ import numpy as np
 
 from ...model.values import Array, Indices, Mask
 from ..jit import kernel
+from ..problem.motion_problem import MotionProblem
 from ..problem.schedule import MARGIN, Cones, Schedule
 from .cone_kernel import write_norm_bound
 from .constraint import Constraint
 
 
-class KinematicConstraint(Constraint):
+class KinematicConstraint(Constraint[MotionProblem]):
     """|s(k) − s(k − m)| ≤ m over each leg of m steps, and |s(k−1) − 2 s(k) + s(k+1)| ≤ a."""
 
     def cones(self, schedule: Schedule) -> Cones:

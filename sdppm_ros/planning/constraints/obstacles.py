@@ -6,17 +6,17 @@ import numpy as np
 
 from ...model.values import Array, Indices, Mask
 from ..jit import kernel
-from ..problem.robot_problem import RobotProblem
+from ..problem.motion_problem import MotionProblem
 from ..problem.schedule import MARGIN, Cones, Schedule
 from .constraint import Constraint
 from .half_planes import MAX_PLANES, write_separating_planes
 
 
-class ObstacleConstraint(Constraint):
+class ObstacleConstraint(Constraint[MotionProblem]):
     """Every segment of the path keeps the clearance from every edge of an obstacle or the fence."""
 
     @classmethod
-    def applies(cls, problem: RobotProblem) -> bool:
+    def applies(cls, problem: MotionProblem) -> bool:
         """Only on a site with edges."""
         return len(problem.edges) > 0
 

@@ -10,7 +10,7 @@ from ...model.robot import STANDING
 from ...model.values import Array
 from ..geometry.turns import Turns
 from ..problem.extraction import PathReadings
-from ..problem.robot_problem import RobotProblem
+from ..problem.motion_problem import MotionProblem
 from ..problem.schedule import BOUND, CONE_COLUMNS, MARGIN, MIX, NORMAL, ROUND, Cones, Schedule
 from .constraint import Constraint
 
@@ -18,11 +18,11 @@ ANGLE_MARGIN = 1e-5  # radians
 WIDEST_WEDGE = 1.2  # radians to each side; a wedge is convex only below π/2
 
 
-class TurnRateConstraint(Constraint):
+class TurnRateConstraint(Constraint[MotionProblem]):
     """The turn between two moving steps is at most the rate times the steps between them."""
 
     @classmethod
-    def applies(cls, problem: RobotProblem) -> bool:
+    def applies(cls, problem: MotionProblem) -> bool:
         """Only where a step is too short for a half turn."""
         return problem.turn_rate < math.pi
 

@@ -33,7 +33,7 @@ NEEDED, MAX_WAIT, MIN_DWELL = range(3)  # the columns of a table of demands
 WEAK = 0.3  # a reading with less than this share of its target's best γ may be given up
 
 
-class VisitConstraint(Constraint):
+class VisitConstraint(Constraint[RobotProblem]):
     """Cones keep chosen readings inside their discs. Waits and dwells are counts of steps, which
     no cone can bound, so they have a penalty.
     """

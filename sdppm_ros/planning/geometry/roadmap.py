@@ -36,7 +36,8 @@ class Roadmap:
         self._legs: dict[tuple[int, int], Array] = {}
         self._views: dict[tuple[str, float], View] = {}
         self.margins = np.full(len(self.stops), MARGINS[0])
-        self._find_stops()
+        if scenario.targets:
+            self._find_stops()
 
     def view(self, target: Target) -> View:
         """A target's sensor as the planner sees it."""

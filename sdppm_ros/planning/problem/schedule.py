@@ -67,6 +67,12 @@ class Schedule(NamedTuple):
     cone_steps: Indices = NO_CONES.steps
     cones: Array = NO_CONES.rows
 
+    @classmethod
+    def of_motion(cls, guess: Array) -> Schedule:
+        """The schedule that reads no target, and in which every waypoint is an unknown."""
+        steps = np.arange(len(guess))
+        return cls(guess, steps >= 0, steps, steps[:1], steps[:0], np.empty(0))
+
     def constrained(self, parts: Sequence[Cones]) -> Schedule:
         """This schedule under these cones."""
         steps, rows = zip(*parts, strict=True)

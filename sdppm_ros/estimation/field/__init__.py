@@ -1,0 +1,1 @@
+"""A correlated field: its cost on a lap, its filter, and its model from readings."""

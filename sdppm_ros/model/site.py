@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from . import values
 from .errors import InputError
 from .limits import MAX_ZONE_CORNERS
+from .values import Array
 
 
 @dataclass(frozen=True)
@@ -77,12 +79,22 @@ class Site:
     def is_clear(self, points: ArrayLike, clearance: float) -> bool:
         """Whether one point, or the whole line through several, keeps `clearance` metres clear."""
         track = np.atleast_2d(np.asarray(points, dtype=float))
-        shape = shapely.LineString(track) if (track != track[0]).any() else shapely.Point(track[0])
-        if self.geofence is not None and not self.geofence.covers(shape):
+        first = shapely.Point(track[0])
+        if self.geofence is not None and self.geofence.distance(first) > 0:
             return False
-        walls = [self.obstacles, None if self.geofence is None else self.geofence.boundary]
-        gaps = shapely.distance([wall for wall in walls if wall], shape)
-        return bool(((gaps > 0) & (gaps >= clearance - 1e-7)).all())
+        if self._parts.query(first, "intersects").size:
+            return False
+        ends = np.stack([track[:-1], track[1:]], axis=1)
+        shapes = [first, *shapely.linestrings(ends[(ends[:, 0] != ends[:, 1]).any(axis=1)])]
+        return not self._outlines.query(shapes, "dwithin", max(clearance - 1e-7, 1e-12)).size
+
+    @cached_property
+    def _parts(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.get_parts(self.obstacles))
+
+    @cached_property
+    def _outlines(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.linestrings(edges_of([self.obstacles, self.geofence])))
 
     def moved(self, offset: ArrayLike, yaw: float) -> Site:
         """The site turned by `yaw` about (0, 0), and then shifted by `offset`."""
@@ -100,6 +112,14 @@ class Site:
             tuple(map(move, self.walls)),
             mended(self.mapped_walls),
         )
+
+
+def edges_of(shapes: Sequence[Any]) -> Array:
+    """The start and end (e, 2, 2) of each edge of some polygons."""
+    rings = shapely.get_rings(shapely.get_parts(shapes))
+    corners, ring = shapely.get_coordinates(rings, return_index=True)
+    edges: Array = np.stack([corners[:-1], corners[1:]], axis=1)[ring[:-1] == ring[1:]]
+    return edges
 
 
 def checked_polygon(key: str, zone: Any) -> shapely.Polygon:

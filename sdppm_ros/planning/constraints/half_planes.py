@@ -74,6 +74,20 @@ def write_separating_planes(
 
 
 @inner
+def gather_edges(edges: Array, x: float, y: float, reach: float, near: Array) -> int:
+    """Copy into `near` the edges that may come within `reach` of (x, y). Returns how many."""
+    count = 0
+    for e in range(len(edges)):
+        if not _apart(edges[e, 0, 0], edges[e, 1, 0], x, reach) and not _apart(
+            edges[e, 0, 1], edges[e, 1, 1], y, reach
+        ):
+            for end in range(2):
+                near[count, end, 0], near[count, end, 1] = edges[e, end, 0], edges[e, end, 1]
+            count += 1
+    return count
+
+
+@inner
 def _shortest_link(a: complex, b: complex, edges: Array, e: int) -> tuple[complex, complex]:
     """The point of an edge that is nearest to the segment ab, and the vector from there to it."""
     c, d = complex(edges[e, 0, 0], edges[e, 0, 1]), complex(edges[e, 1, 0], edges[e, 1, 1])

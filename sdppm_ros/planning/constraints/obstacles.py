@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...model.values import Array, Indices, Mask
@@ -9,7 +11,9 @@ from ..jit import kernel
 from ..problem.motion_problem import MotionProblem
 from ..problem.schedule import MARGIN, Cones, Schedule
 from .constraint import Constraint
-from .half_planes import MAX_PLANES, write_separating_planes
+from .half_planes import MAX_PLANES, TRUST_RADIUS, gather_edges, write_separating_planes
+
+GATHERING = 16.0  # steps of the path for which the edges near it are gathered at one time
 
 
 class ObstacleConstraint(Constraint[MotionProblem]):
@@ -28,7 +32,8 @@ class ObstacleConstraint(Constraint[MotionProblem]):
         edges, clearance = self.problem.edges, self.problem.clearance + MARGIN
         cones = Cones.blank((2 * MAX_PLANES + 1) * int(np.count_nonzero(schedule.free)))
         near, gaps = np.empty(len(edges), dtype=np.int64), np.empty(len(edges))
-        count = _write_corridor(schedule.guess, schedule.free, edges, clearance, near, gaps, *cones)
+        scratch = np.empty_like(edges), near, gaps
+        count = _write_corridor(schedule.guess, schedule.free, edges, clearance, *scratch, *cones)
         return None if count < 0 else cones.first(count)
 
 
@@ -38,18 +43,33 @@ def _write_corridor(
     free: Mask,
     edges: Array,
     clearance: float,
+    local: Array,
     near: Indices,
     gaps: Array,
     cone_steps: Indices,
     cones: Array,
 ) -> int:
-    """Returns the number of cones, or −1. `near` and `gaps` are scratch for the nearby edges."""
-    count = 0
+    """Returns the number of cones, or −1. `local`, `near` and `gaps` are scratch for the edges."""
+    count, gathered, x, y = 0, 0, math.inf, math.inf
     for k in range(len(path)):
         after = (k + 1) % len(path)
         if free[k] or free[after]:
+            length = math.hypot(path[after, 0] - path[k, 0], path[after, 1] - path[k, 1])
+            if not math.hypot(path[k, 0] - x, path[k, 1] - y) + length < GATHERING:
+                x, y, reach = path[k, 0], path[k, 1], GATHERING + length + TRUST_RADIUS + clearance
+                gathered = gather_edges(edges, x, y, reach, local)
             count, is_cut_off = write_separating_planes(
-                path, free, k, after, edges, clearance, near, gaps, cone_steps, cones, count
+                path,
+                free,
+                k,
+                after,
+                local[:gathered],
+                clearance,
+                near,
+                gaps,
+                cone_steps,
+                cones,
+                count,
             )
             if not is_cut_off:
                 return -1

@@ -16,7 +16,8 @@ import numpy as np
 from ...model.plan import Plan
 from ...model.robot import Robot
 from ...model.values import Array
-from .routing import Router, cross
+from .routing import Router
+from .turns import cross
 
 ROUNDING = 1e-9
 

@@ -40,3 +40,8 @@ class Turns(NamedTuple):
         needed = np.minimum(np.ceil(np.abs(self.angles) / per_step), 1e15).astype(np.int64)
         lacking: Indices = np.maximum(needed - self.allowed, 0)
         return lacking
+
+
+def cross(a: Array, b: Array) -> Array:
+    """The cross product of plane vectors, row by row."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
-import shapely
 
 from ...model.scenario import Scenario
+from ...model.site import edges_of
 from ...model.values import Array
 from ..geometry.routing import Router
 
@@ -51,11 +50,3 @@ class MotionProblem:
         """Points (..., 2) of this problem's frame in the scenario's."""
         result: Array = points * self._length + self._middle
         return result
-
-
-def edges_of(shapes: list[Any]) -> Array:
-    """The start and end of each edge of these polygons, as (e, 2, 2)."""
-    polygons = shapely.get_parts(shapes)
-    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons)]
-    edges = [np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings]
-    return np.concatenate([NO_EDGES, *edges])

@@ -9,11 +9,12 @@ import numpy as np
 
 from ...model.falloff import FALLOFFS, rim_quality
 from ...model.scenario import as_served
+from ...model.site import edges_of
 from ...model.values import Array, Indices
 from ..cost.blocks import DecoupledBlocks
 from ..geometry.roadmap import Roadmap
 from ..geometry.views import View
-from .motion_problem import NO_EDGES, MotionProblem, edges_of
+from .motion_problem import NO_EDGES, MotionProblem
 from .schedule import DISC_FALLOFF, DISC_RADIUS, DISC_RIM, DISC_TABLE, VISIT_GAMMA
 from .sensor_kernel import TABLE
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -16,7 +17,8 @@ from sdppm_ros.formats.scenario_file import parse_scenario, scenario_to_dict
 from sdppm_ros.formats.sites.places import Place, Places
 from sdppm_ros.formats.sites.starter import starter_text
 from sdppm_ros.formats.text.documents import parse_yaml
-from sdppm_ros.mission.legs import plan_sortie
+from sdppm_ros.mission.autopilots.base import as_xy
+from sdppm_ros.mission.mission import plan_missions
 from sdppm_ros.planning.checks import violations
 from sdppm_ros.planning.planner import plan
 from support.strategies import between, examples, names, points, scenarios
@@ -65,19 +67,19 @@ def test_any_valid_scenario_gives_a_valid_plan_whose_cost_is_true(document):
     assert found.cost == pytest.approx(objective(costs), rel=1e-6)
 
 
-@examples(15)
+@examples(8)
 @given(scenarios())
-def test_a_missions_legs_keep_the_limits_and_the_lap_time(document):
+def test_a_missions_track_keeps_the_clearance_and_visits_every_target(document):
+    document["robot"]["max_speed"] = max(0.2, document["robot"]["max_speed"])
     found = plan(parse_scenario(document), iterations=1, threads=1)
-    lap = plan_sortie(found, 0, laps=1, most_items=500).lap
-    corners = np.array([leg.end for leg in (lap[-1], *lap)])
-    lengths = np.hypot(*np.diff(corners, axis=0).T)
-    seconds = sum(length / leg.speed + leg.hold for length, leg in zip(lengths, lap, strict=True))
-    assert seconds == pytest.approx(found.lap_time(0), rel=0.05, abs=1)
-    assert all(0 < leg.speed <= document["robot"]["max_speed"] for leg in lap)
-    for zone in map(shapely.Polygon, document.get("keep_out", [])):
-        gaps = shapely.distance(zone, shapely.linestrings(np.stack([corners[:-1], corners[1:]], 1)))
-        assert np.nan_to_num(gaps, nan=np.inf).min() >= document["robot"]["clearance"] - 1e-6
+    with mock.patch("sdppm_ros.mission.lap.WORK", 2000):  # a short search must be safe too
+        missions = plan_missions(found, "ardupilot", laps=1, most_items=500)
+    for mission in missions:
+        assert mission.autopilot.speed <= document["robot"]["max_speed"]
+        assert not [fault for fault in violations(mission.flown) if "never sensed" in fault]
+        track = shapely.multipoints(as_xy(mission.track.positions))
+        for zone in map(shapely.Polygon, document.get("keep_out", [])):
+            assert zone.distance(track) >= document["robot"]["clearance"] - 1e-6
 
 
 @examples(60)

@@ -48,7 +48,7 @@ def test_from_a_spreadsheet_to_a_drone_mission(tmp_path):
     items = json.loads((tmp_path / "ponds.plan").read_text())["mission"]["items"]
     (jump,) = (item for item in items if item["command"] == mav.MAV_CMD_DO_JUMP)
     lap = load_plan(tmp_path / "ponds.json").lap_time()
-    assert 1200 - lap - 100 < (jump["params"][1] + 1) * lap < 1200
+    assert 0.9 * 1200 - lap - 100 < (jump["params"][1] + 1) * lap < 0.9 * 1200
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..estimation.periodic import evaluate
 from ..formats.files import write_atomically
 from ..formats.missions.commands import mission_items
 from ..formats.missions.qgc_plan_writer import qgc_plan_text
@@ -17,15 +18,20 @@ from ..formats.path_table import path_table_text
 from ..formats.plan_file import load_plan
 from ..formats.sites.geojson import geojson_text
 from ..formats.sites.kml import kml_text
-from ..mission.legs import lap_seconds, plan_sortie
+from ..mission.autopilots.base import as_xy
+from ..mission.autopilots.selection import AUTOPILOTS
+from ..mission.cautions import fence_cautions, mission_cautions
+from ..mission.fence import fitted_fence
+from ..mission.mission import plan_missions
 from ..model import values
 from ..model.errors import InputError, NoPlanError, within
 from ..model.origin import Origin
 from ..model.plan import Plan
 from ..model.scenario import total_cost
-from ..planning.checks import broken_limits, unmet_demands
+from ..planning.checks import broken_limits
 from ..report.summary import figure
 from .outputs import check_output
+from .progress import status
 
 MISSIONS = (".plan", ".waypoints")
 ENDINGS = (*MISSIONS, ".geojson", ".kml", ".csv")
@@ -36,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("plan", metavar="PLAN", help="a plan file from `sdppm plan`")
     add("-o", "--output", required=True, metavar="FILE", help=f"ends in {', '.join(ENDINGS)}")
+    add("--autopilot", choices=AUTOPILOTS, help="that flies a mission (default: ardupilot)")
     add("--altitude", type=float, metavar="METRES", help="above take-off; 0 for a ground vehicle")
     add("--laps", type=int, metavar="N", help="of a mission (default: all that endurance allows)")
     add("--max-items", type=int, default=500, metavar="N", help="in a mission (default: 500)")
@@ -48,12 +55,14 @@ def run(args: argparse.Namespace) -> int:
     if ending not in ENDINGS:
         raise InputError(f"{output}: the name must end in one of {', '.join(ENDINGS)}")
     check_output(output, args.plan)
-    plan = load_plan(args.plan)
-    with within(args.plan):
+    with status(f"Reading {args.plan}"):
+        plan = load_plan(args.plan)
+    steps = sum(map(len, plan.paths))
+    with within(args.plan), status(f"Making {output.name} from {steps} steps"):
         if args.altitude is not None:
             altitude = values.not_negative("--altitude", args.altitude)
             robot = replace(plan.scenario.robot, altitude=altitude)
-            plan = replace(plan, scenario=replace(plan.scenario, robot=robot))
+            plan = evaluate(replace(plan.scenario, robot=robot), plan.paths, plan.owners)
         texts, summary = (_missions if ending in MISSIONS else _drawing)(plan, output, args)
     for path, text in texts.items():
         write_atomically(path, text)
@@ -73,7 +82,8 @@ def _drawing(
         text = path_table_text(plan)
     else:
         text = (kml_text if ending == ".kml" else geojson_text)(plan, _origin(plan))
-    notes = [f"--laps is for missions; a {ending} file holds one lap"] if args.laps else []
+    given = [flag for flag in ("laps", "autopilot") if getattr(args, flag)]
+    notes = [f"--{flag} is for missions; a {ending} file holds the planned lap" for flag in given]
     return {output: text}, {"exported_cost": plan.cost, "missions": [], "notes": notes}
 
 
@@ -82,22 +92,26 @@ def _missions(
 ) -> tuple[dict[Path, str], dict[str, Any]]:
     scenario, origin = plan.scenario, _origin(plan)
     _check_flyable(plan)
-    texts, missions, costs, notes = {}, [], [], _cautions(plan, output)
-    for robot in range(len(plan.paths)):
-        sortie = plan_sortie(plan, robot, args.laps, args.max_items)
-        items = mission_items(sortie, origin, scenario.robot.altitude_of(robot))
-        home = origin.to_geodetic(sortie.home)
-        path = output.with_stem(f"{output.stem}_robot_{robot}") if len(plan.paths) > 1 else output
-        is_plan = output.suffix.lower() == ".plan"
-        texts[path] = (
-            qgc_plan_text(items, home, scenario, origin) if is_plan else wpl_text(items, home)
-        )
-        seconds = lap_seconds(sortie.lap)
-        missions.append({"items": len(items), "laps": sortie.laps, "lap_time": seconds})
-        costs.append(sortie.flown.cost)
-        notes += [f"as exported, {fault}" for fault in unmet_demands(sortie.flown)]
-    cost = total_cost(scenario, costs)
-    return texts, {"exported_cost": cost, "missions": missions, "notes": notes}
+    firmware, is_team = args.autopilot or AUTOPILOTS[0], len(plan.paths) > 1
+    texts, records, notes = {}, [], _cautions(plan, output)
+    missions = plan_missions(plan, firmware, args.laps, args.max_items)
+    for robot, mission in enumerate(missions):
+        items = mission_items(mission, origin, scenario.robot.altitude_of(robot))
+        home = origin.to_geodetic(as_xy(mission.home))
+        path = output.with_stem(f"{output.stem}_robot_{robot}") if is_team else output
+        own = list(mission_cautions(mission, firmware))
+        if output.suffix.lower() == ".plan":
+            fence = fitted_fence(scenario.site, mission)
+            texts[path] = qgc_plan_text(items, home, fence, origin, firmware)
+            own += fence_cautions(mission, fence, firmware)
+        else:
+            texts[path] = wpl_text(items, home, firmware)
+        notes += [f"robot {robot}: {note}" if is_team else note for note in own]
+        times = {"lap_time": mission.sortie.lap, "flight_time": mission.flight_time}
+        name = mission.autopilot.name
+        records.append({"items": len(items), "laps": mission.laps, **times, "autopilot": name})
+    cost = total_cost(scenario, (mission.flown.cost for mission in missions))
+    return texts, {"exported_cost": cost, "missions": records, "notes": notes}
 
 
 def _origin(plan: Plan) -> Origin:
@@ -127,7 +141,7 @@ def _cautions(plan: Plan, output: Path) -> list[str]:
         "with no robot.home, it is taken to be the lap's start; the way from and back to the real "
         "take-off point is straight and unchecked": robot.home is None,
         "a .waypoints file has no fence; export a .plan, or upload the fence separately": (
-            output.suffix.lower() != ".plan" and bool(site.keep_out or site.geofence)
+            output.suffix.lower() != ".plan" and bool(site.zones or site.geofence)
         ),
         "the path avoids the map's obstacles, but they are not in the fence": bool(site.mapped),
         "the robots share an altitude and do not avoid each other": robot.count > 1
@@ -142,7 +156,8 @@ def _text(summary: dict[str, Any]) -> str:
     ]
     lines += [f"Note: {note}" for note in summary["notes"]]
     details = [
-        f": {mission['items']} items, {mission['laps']} × {mission['lap_time']:.0f} s a lap"
+        f": {mission['items']} items, {mission['laps']} × {mission['lap_time']:.0f} s a lap, "
+        f"{mission['flight_time']:.0f} s in all on {mission['autopilot']}"
         for mission in summary["missions"]
     ]
     written = zip(summary["files"], details or [""], strict=True)

@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 import signal
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from typing import Any
 
 from ..model.plan import Plan
 
 _CLEAR_LINE = "\r\033[K"
+
+
+@contextlib.contextmanager
+def status(line: str) -> Iterator[None]:
+    """Show on a terminal what is being done, for the length of a `with` block."""
+    _write(line)
+    try:
+        yield
+    finally:
+        _write("")
 
 
 class Progress:
@@ -30,13 +42,13 @@ class Progress:
     def __exit__(self, *error: object) -> None:
         if self._usual_handler is not None:
             signal.signal(signal.SIGINT, self._usual_handler)
-        self._write("")
+        _write("")
 
     def show(self, plan: Plan) -> None:
         """Report the best plan so far."""
         self._has_plan = True
         seconds = time.monotonic() - self._began
-        self._write(f"{seconds:5.1f} s   cost {plan.cost:.6g}   (Ctrl-C stops and keeps this plan)")
+        _write(f"{seconds:5.1f} s   cost {plan.cost:.6g}   (Ctrl-C stops and keeps this plan)")
 
     def _interrupt(self, *_: object) -> None:
         again = self.interrupted.is_set()
@@ -44,7 +56,7 @@ class Progress:
         if again or not self._has_plan:
             raise KeyboardInterrupt
 
-    @staticmethod
-    def _write(line: str) -> None:
-        if sys.stderr.isatty():
-            print(_CLEAR_LINE + line, end="\r", file=sys.stderr, flush=True)
+
+def _write(line: str) -> None:
+    if sys.stderr.isatty():
+        print(_CLEAR_LINE + line, end="\r", file=sys.stderr, flush=True)

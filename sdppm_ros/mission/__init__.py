@@ -1,1 +1,1 @@
-"""A plan as the legs and holds of an autopilot's mission."""
+"""A plan as an autopilot's mission, with what that autopilot is predicted to make of it."""

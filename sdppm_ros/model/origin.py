@@ -46,11 +46,7 @@ class Origin:
 
     def to_geodetic(self, xy: ArrayLike) -> tuple[float, float]:
         """(lat, lon) in degrees of the ground under [x, y]."""
-        import pymap3d
-
-        east, north = values.moved(np.asarray(xy, dtype=float), (0, 0), self.yaw)
-        ground = -(east**2 + north**2) / (2 * EARTH_RADIUS)
-        lat, lon, _ = pymap3d.enu2geodetic(east, north, ground, self.lat, self.lon, 0)
+        lat, lon = geodetic(self, xy)
         return float(lat), float(lon)
 
     def moved(self, offset: ArrayLike, yaw: float) -> Origin:
@@ -59,6 +55,17 @@ class Origin:
         start, end = (self.to_geodetic(xy) for xy in values.moved(axis, (0, 0), -yaw))
         east, north = Origin(*start).to_local(*end)
         return Origin(*start, math.atan2(north, east))
+
+
+def geodetic(origin: Origin, points: ArrayLike) -> Array:
+    """[lat, lon] (..., 2) in degrees of the ground under points (..., 2), all at once."""
+    import pymap3d
+
+    turned = values.moved(np.asarray(points, dtype=float), (0, 0), origin.yaw)
+    east, north = turned[..., 0], turned[..., 1]
+    ground = -(east**2 + north**2) / (2 * EARTH_RADIUS)
+    lat, lon, _ = pymap3d.enu2geodetic(east, north, ground, origin.lat, origin.lon, 0)
+    return np.stack([lat, lon], axis=-1)
 
 
 def _degrees(lat: float, lon: float) -> tuple[float, float]:

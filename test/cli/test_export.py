@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from pymavlink import mavwp
 from pymavlink.dialects.v20 import common as mav
 from pyproj import Proj
@@ -14,11 +15,16 @@ from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.plan_file import save_plan
 from sdppm_ros.formats.sites.places import Hints
 from sdppm_ros.formats.sites.places_file import load_places
+from sdppm_ros.formats.sites.roles import with_roles
+from sdppm_ros.mission.autopilots.ardupilot import ArduCopterModel
+from sdppm_ros.mission.autopilots.base import Waypoint, as_xy
+from sdppm_ros.mission.autopilots.px4 import Px4Model
 from sdppm_ros.model.origin import Origin
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
+from support.reference import kalman_cost, qualities
 
 TO_METRES = Proj(proj="aeqd", lat_0=-16.8, lon_0=179.9995, ellps="WGS84")
 NAMES = ["=1+1", "<b>&amp;", "007"]
@@ -27,9 +33,10 @@ SITE = Site(
     keep_out=([[-30, -10], [-20, -10], [-20, 10], [-30, 10]],),
     geofence=[[-80, -50], [150, -50], [150, 120], [-80, 120]],
 )
+ROBOT = Robot(5, altitude=30, clearance=2, home=(-50, 0), endurance=560)
 SCENARIO = Scenario(
     step_time=1,
-    robot=Robot(5, altitude=30, clearance=2, home=(-50, 0), endurance=420, reserve=0),
+    robot=ROBOT,
     targets=[Target(n, xy, 10, A=1, Q=0.01, R=1) for n, xy in zip(NAMES, CORNERS, strict=True)],
     site=SITE,
     origin=Origin(-16.8, 179.9995),
@@ -57,40 +64,46 @@ def mavlink_items(path):
     return [loader.wp(index) for index in range(loader.load(str(path)))]
 
 
-def fly(items):
-    """The times and places of a vehicle that obeys a mission, and changes speed at once."""
-    times, places, jumps, index = [0.0], [TO_METRES(items[0].y, items[0].x)], 0, 1
+def fly(items, model=ArduCopterModel):
+    """The track of a vehicle that steps through a mission's items, and when it takes each jump."""
+    waypoints, jumps, index = [Waypoint(complex(*TO_METRES(items[0].y, items[0].x)))], [], 1
     while (item := items[index]).command != mav.MAV_CMD_NAV_RETURN_TO_LAUNCH:
         index += 1
         if item.command == mav.MAV_CMD_DO_CHANGE_SPEED:
+            assert len(waypoints) == 1  # a boat would drop one that follows a hold
             speed = item.param2
-        elif item.command == mav.MAV_CMD_DO_JUMP and jumps < item.param2:
-            jumps, index = jumps + 1, int(item.param1)
+        elif item.command == mav.MAV_CMD_DO_JUMP and len(jumps) < item.param2:
+            index = int(item.param1)
+            jumps.append(len(waypoints) - 1)
         elif item.command == mav.MAV_CMD_NAV_WAYPOINT:
-            place = TO_METRES(item.y, item.x)
-            arrival = times[-1] + np.linalg.norm(np.subtract(place, places[-1])) / speed
-            times += [arrival, arrival + int(item.param1)]
-            places += [place, place]
-    return np.array(times), np.array(places)
+            waypoints.append(Waypoint(complex(*TO_METRES(item.y, item.x)), int(item.param1)))
+            radius = item.param2
+    track = model(speed, radius).predict(waypoints)
+    return track, track.departures[jumps]
 
 
-def flown_from(start, times, places, steps):
-    first = times[np.linalg.norm(places - start, axis=1) < 0.01][0]
-    return np.column_stack([np.interp(first + np.arange(steps), times, x) for x in places.T])
+def notes(summary, words):
+    return [note for note in summary["notes"] if words in note]
 
 
-def test_a_mission_flies_the_plan_on_time_for_as_many_laps_as_fit(export, tmp_path):
-    summary = export("m.waypoints")
-    items = mavlink_items(tmp_path / "m.waypoints")
-    times, places = fly(items)
-    assert summary["missions"][0]["laps"] == 4 and 420 - 88 < times[-1] <= 420
-    assert flown_from(PATH[0], times, places, 4 * 88) == pytest.approx(
-        np.tile(PATH, (4, 1)), abs=0.05
-    )
-    assert summary["exported_cost"] == pytest.approx(summary["cost"], rel=1e-6)
-    assert places[-1] == pytest.approx([-50, 0], abs=0.01) and SITE.is_clear(places, 1.99)
+@pytest.mark.parametrize(("firmware", "model"), [("ardupilot", ArduCopterModel), ("px4", Px4Model)])
+def test_the_printed_figures_are_those_of_the_written_items(export, tmp_path, firmware, model):
+    summary = export("m.waypoints", "--autopilot", firmware)
+    items, (mission,) = mavlink_items(tmp_path / "m.waypoints"), summary["missions"]
+    track, jumps = fly(items, model)
+    assert np.diff(jumps) == pytest.approx(mission["lap_time"], rel=0.005)
+    assert len(jumps) + 1 == mission["laps"] >= 4 and len(items) < 18
+    assert 40 < mission["flight_time"] - track.duration < 70  # up and down 30 m
+    assert mission["flight_time"] <= 0.9 * 560 < mission["flight_time"] + mission["lap_time"]
+    laps = as_xy(track.at(np.arange(jumps[0], jumps[-1])))
+    cost = sum(kalman_cost(target, qualities(target, laps)) for target in SCENARIO.targets)
+    assert summary["exported_cost"] == pytest.approx(cost, rel=0.01)
+    assert cost < 1.05 * summary["cost"]
+    places = as_xy(track.positions)
+    assert places[-1] == pytest.approx([-50, 0], abs=2) and SITE.is_clear(places, 1.98)
     assert (items[1].command, items[1].z) == (mav.MAV_CMD_NAV_TAKEOFF, 30)
-    assert len(items) < 22
+    waypoints = [item for item in items[1:] if item.command == mav.MAV_CMD_NAV_WAYPOINT]
+    assert all(np.isnan(item.param4) == (firmware == "px4") for item in waypoints)
 
 
 def test_the_jump_lands_on_the_laps_first_item_in_both_formats(export, tmp_path):
@@ -99,34 +112,69 @@ def test_the_jump_lands_on_the_laps_first_item_in_both_formats(export, tmp_path)
     items = mavlink_items(tmp_path / "m.waypoints")
     (jump,) = (item for item in items if item.command == mav.MAV_CMD_DO_JUMP)
     first = items[int(jump.param1)]
-    assert (jump.param2, first.command, first.param1) == (2, mav.MAV_CMD_NAV_WAYPOINT, 4)
-    assert TO_METRES(first.y, first.x) == pytest.approx(PATH[0], abs=0.01)
-    entries = json.loads((tmp_path / "m.plan").read_text())["mission"]["items"]
-    for entry, item in zip(entries, items[1:], strict=True):
+    assert (jump.param2, first.command) == (2, mav.MAV_CMD_NAV_WAYPOINT)
+    assert TO_METRES(first.y, first.x) == pytest.approx(PATH[0], abs=10)
+    mission = json.loads((tmp_path / "m.plan").read_text())["mission"]
+    assert mission["firmwareType"] == mav.MAV_AUTOPILOT_ARDUPILOTMEGA
+    for entry, item in zip(mission["items"], items[1:], strict=True):
         assert (entry["doJumpId"], entry["command"]) == (item.seq, item.command)
         row = [item.param1, item.param2, item.param3, item.x, item.y, item.z]
         assert entry["params"][:3] + entry["params"][4:] == pytest.approx(row, abs=1e-6)
 
 
-@pytest.mark.parametrize("most", [30, 500])
-def test_the_printed_cost_is_that_of_the_mission_as_flown(export, tmp_path, most):
-    angles = np.linspace(0, 2 * np.pi, 240, endpoint=False)
-    angles -= 0.32 * np.sin(3 * angles)
-    path = 60 * np.column_stack([np.cos(angles), np.sin(angles)])
-    targets = [t.placed(t.name, path[80 * k]) for k, t in enumerate(SCENARIO.targets)]
-    scenario = replace(SCENARIO, targets=targets, site=Site(), robot=Robot(5, altitude=9))
-    summary = export("m.waypoints", "--max-items", str(most), scenario=scenario, paths=[path])
-    items = mavlink_items(tmp_path / "m.waypoints")
-    flown = evaluate(scenario, [flown_from(path[0], *fly(items), 240)])
-    assert len(items) <= most
-    assert summary["exported_cost"] == pytest.approx(flown.cost, rel=1e-3)
-    assert (flown.cost <= 1.005 * summary["cost"]) == (most == 500)
+def test_a_cut_corner_does_not_lose_a_small_disc(export, tmp_path):
+    small = [replace(target, radius=1.5) for target in SCENARIO.targets]
+    export("m.waypoints", "--laps", "1", scenario=replace(SCENARIO, targets=small))
+    track = fly(mavlink_items(tmp_path / "m.waypoints"))[0]
+    for target in small:
+        assert qualities(target, as_xy(track.at(np.arange(track.duration)))).max() > 0.8
+
+
+def test_a_max_wait_is_kept_if_it_can_be_and_else_named_with_a_remedy(export):
+    def asking(seconds):
+        first, *others = SCENARIO.targets
+        return replace(SCENARIO, targets=[replace(first, max_wait=seconds), *others])
+
+    assert not notes(export("m.plan", scenario=asking(60)), "max_wait")
+    (note,) = notes(export("m.plan", scenario=asking(30)), "max_wait is 30 s, but it waits")
+    assert "Plan again with max_wait" in note and "trajectory" in note
+
+
+def test_the_pilot_is_told_of_an_early_return_and_of_a_clearance_that_is_too_small(export):
+    summary = export("m.plan", scenario=replace(SCENARIO, robot=replace(ROBOT, clearance=0)))
+    assert notes(summary, "OA_TYPE") and notes(summary, "clearance of 0 m is too small")
+    assert notes(summary, "FENCE_ENABLE")
+    fenced = replace(SCENARIO, site=Site(geofence=SITE.geofence))
+    summary = export("m.plan", scenario=fenced)
+    assert not notes(summary, "RTL") and not notes(summary, "clearance")
+
+
+@pytest.mark.parametrize(("firmware", "most"), [("ardupilot", 68), ("px4", 64)])
+def test_a_fence_is_cut_to_what_the_autopilot_holds_and_only_grows(
+    export, tmp_path, firmware, most
+):
+    circles = [shapely.Point(x, y).buffer(8, 6) for x, y in ((50, 12), (50, -15), (120, 40))]
+    site = Site(tuple(circles), shapely.Point(40, 30).buffer(130, 8))
+    summary = export("m.plan", "--autopilot", firmware, scenario=replace(SCENARIO, site=site))
+    polygons = json.loads((tmp_path / "m.plan").read_text())["geoFence"]["polygons"]
+    assert sum(len(p["polygon"]) for p in polygons) == most and notes(summary, "104 corners")
+    outer, *zones = (
+        shapely.Polygon([TO_METRES(*at[::-1]) for at in p["polygon"]]) for p in polygons
+    )
+    assert site.geofence.buffer(0.01).covers(outer) and outer.area > 0.98 * site.geofence.area
+    for zone, circle in zip(zones, circles, strict=True):
+        assert zone.buffer(0.01).covers(circle) and zone.area < 1.1 * circle.area
+
+
+def test_a_fence_of_too_many_zones_gets_a_warning(export):
+    posts = tuple(shapely.box(5 * k, -30, 5 * k + 1, -29) for k in range(25))
+    assert notes(export("m.plan", scenario=replace(SCENARIO, site=Site(posts))), "100 corners")
 
 
 @pytest.mark.parametrize("name", ["m.plan", "m.geojson", "m.kml"])
 def test_the_fence_and_home_come_back(export, tmp_path, name):
     export(name)
-    places = load_places(tmp_path / name, Hints())
+    places = with_roles(load_places(tmp_path / name, Hints()))
     assert TO_METRES(*places.home) == pytest.approx((-50, 0), abs=0.01)
     for ring, zone in ((places.geofence, SITE.geofence), (*places.keep_out, *SITE.keep_out)):
         assert {tuple(np.round(TO_METRES(*at), 2)) for at in ring} == set(zone.exterior.coords)
@@ -146,7 +194,7 @@ def test_each_robot_of_a_team_gets_its_own_mission(export, tmp_path):
     export("m.waypoints", scenario=team, paths=[PATH, CORNERS[2:]], owners=[0, 0, 1])
     for robot, altitude in enumerate((30, 40)):
         items = mavlink_items(tmp_path / f"m_robot_{robot}.waypoints")
-        assert items[1].z == altitude and 300 < fly(items)[0][-1] <= 420
+        assert items[1].z == altitude and 350 < fly(items)[0].duration < 0.9 * 560 - 40
 
 
 def test_a_ground_vehicle_does_not_take_off(export, tmp_path):
@@ -158,14 +206,20 @@ def test_a_ground_vehicle_does_not_take_off(export, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "changes", "code", "cause"),
     [
-        (["--laps", "5"], {}, 1, "4 would fit"),
+        (["--laps", "9"], {}, 1, "would fit"),
         (["--laps", "0"], {}, 2, "--laps"),
         (["--max-items", "9"], {}, 1, "--max-items"),
         (["--altitude", "nan"], {}, 2, "--altitude"),
         ([], {"origin": None}, 2, "origin"),
         ([], {"robot": Robot(5)}, 2, "--altitude"),
         ([], {"robot": Robot(1, altitude=9)}, 1, "not safe"),
+        ([], {"robot": replace(ROBOT, endurance=150)}, 1, "s of it"),
     ],
 )
 def test_a_mission_that_cannot_be_made_is_refused(export, flags, changes, code, cause):
     assert cause in export("m.plan", *flags, scenario=replace(SCENARIO, **changes), code=code)
+
+
+def test_a_speed_that_the_autopilot_would_ignore_is_refused(export):
+    slow = replace(SCENARIO, robot=Robot(0.1, altitude=9))
+    assert "under 0.2 m/s" in export("m.plan", scenario=slow, paths=[CORNERS[:1]], code=1)

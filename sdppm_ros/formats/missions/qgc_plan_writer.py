@@ -6,38 +6,42 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from ...mission.fence import FencePolygon
 from ...model.origin import Origin
-from ...model.scenario import Scenario
-from .commands import TAKEOFF
+from .commands import DO_CHANGE_SPEED, TAKEOFF
 from .items import ABOVE_HOME, Item
 
-GENERIC_AUTOPILOT, QUADROTOR, ROVER = 0, 2, 10
+FIRMWARE_TYPES = {"ardupilot": 3, "px4": 12}  # MAV_AUTOPILOT
+QUADROTOR, ROVER = 2, 10  # MAV_TYPE
 
 
 def qgc_plan_text(
-    items: Sequence[Item], home: tuple[float, float], scenario: Scenario, origin: Origin
+    items: Sequence[Item],
+    home: tuple[float, float],
+    fence: Sequence[FencePolygon],
+    origin: Origin,
+    firmware: str,
 ) -> str:
-    """The mission, with the geofence as an inclusion zone and `keep_out` as exclusion zones."""
-    site = scenario.site
+    """The mission and its fence, for one of FIRMWARE_TYPES."""
     polygons = [
         {
-            "inclusion": zone is site.geofence,
-            "polygon": [origin.to_geodetic(xy) for xy in zone.exterior.coords[:-1]],
+            "inclusion": polygon.is_inclusion,
+            "polygon": [origin.to_geodetic(xy) for xy in polygon.corners],
             "version": 1,
         }
-        for zone in (site.geofence, *site.keep_out)
-        if zone is not None
+        for polygon in fence
     ]
+    speed = next(item.params[1] for item in items if item.command == DO_CHANGE_SPEED)
     document = {
         "fileType": "Plan",
         "version": 1,
         "groundStation": "sdppm_ros",
         "mission": {
             "version": 2,
-            "firmwareType": GENERIC_AUTOPILOT,
+            "firmwareType": FIRMWARE_TYPES[firmware],
             "vehicleType": QUADROTOR if items[0].command == TAKEOFF else ROVER,
-            "cruiseSpeed": scenario.robot.max_speed,
-            "hoverSpeed": scenario.robot.max_speed,
+            "cruiseSpeed": speed,
+            "hoverSpeed": speed,
             "plannedHomePosition": [*home, 0],
             "items": [_written(number, item) for number, item in enumerate(items, start=1)],
         },

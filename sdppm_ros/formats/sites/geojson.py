@@ -12,7 +12,7 @@ import shapely
 
 from ...model import values
 from ...model.errors import InputError, within
-from ...model.origin import MAX_RANGE, Origin
+from ...model.origin import MAX_RANGE, Origin, geodetic
 from ...model.plan import Plan
 from ..text.documents import sequence
 from ..text.header import Heading
@@ -69,8 +69,8 @@ def read_geojson(document: Any, units: str | None) -> Places:
 def geojson_text(plan: Plan, origin: Origin) -> str:
     """Each robot's lap with one position for each step, the targets, home and the zones."""
 
-    def at(xy: Any) -> list[float]:
-        return [round(degrees, 8) for degrees in origin.to_geodetic(xy)[::-1]]
+    def at(xy: Any) -> Any:
+        return geodetic(origin, xy)[..., ::-1].round(8).tolist()
 
     def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
         geometry = {"type": kind, "coordinates": coordinates}
@@ -80,7 +80,7 @@ def geojson_text(plan: Plan, origin: Origin) -> str:
     features = [
         feature(
             "LineString",
-            [at(xy) for xy in (*path, path[0])],
+            at([*path, path[0]]),
             role="path",
             robot=robot,
             step_time=scenario.step_time,
@@ -99,7 +99,7 @@ def geojson_text(plan: Plan, origin: Origin) -> str:
     for role, zone in zones:
         if zone is not None:
             ring = shapely.geometry.polygon.orient(zone).exterior.coords
-            features.append(feature("Polygon", [[at(xy) for xy in ring]], role=role))
+            features.append(feature("Polygon", [at(ring)], role=role))
     collection = {"type": "FeatureCollection", "features": features}
     return json.dumps(collection, ensure_ascii=False) + "\n"
 

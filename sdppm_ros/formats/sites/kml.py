@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ...model import values
 from ...model.errors import InputError, within
-from ...model.origin import Origin
+from ...model.origin import Origin, geodetic
 from ...model.plan import Plan
 from ..text.xml_files import name_of
 from .names import feature_names
@@ -60,7 +60,8 @@ def kml_text(plan: Plan, origin: Origin) -> str:
             node = SubElement(node, tag)
         if height:
             SubElement(node, "altitudeMode").text = "relativeToGround"
-        places = (f"{lon:.8f},{lat:.8f},{height:g}" for lat, lon in map(origin.to_geodetic, points))
+        degrees = geodetic(origin, list(points)).tolist()
+        places = (f"{lon:.8f},{lat:.8f},{height:g}" for lat, lon in degrees)
         SubElement(node, "coordinates").text = " ".join(places)
 
     scenario, polygon = plan.scenario, "Polygon/outerBoundaryIs/LinearRing"

@@ -1,0 +1,1 @@
+"""How each autopilot flies waypoints, with its default parameters."""

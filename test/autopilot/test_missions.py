@@ -1,0 +1,88 @@
+"""Exported missions, flown with their fence on. Run with `-s` to see the figures."""
+
+import json
+from pathlib import Path
+
+import pytest
+from pymavlink.dialects.v20 import ardupilotmega as mav
+
+from sdppm_ros import load_plan, load_scenario, plan, save_plan, violations
+from sdppm_ros.cli.main import main
+from support.flight_score import score
+from support.sitl import Sitl
+
+SITES = Path(__file__).parent / "sites"
+POLYGONS_ONLY = {"FENCE_TYPE": 4, "FENCE_ENABLE": 1}
+
+
+def plan_of(site):
+    stored = SITES / f"{site}.json"
+    if stored.exists():
+        return load_plan(stored)
+    return plan(load_scenario(SITES / f"{site}.yaml"), iterations=30)
+
+
+def fence_rows(document):
+    for polygon in document["geoFence"]["polygons"]:
+        kind = "INCLUSION" if polygon["inclusion"] else "EXCLUSION"
+        command = getattr(mav, f"MAV_CMD_NAV_FENCE_POLYGON_VERTEX_{kind}")
+        for lat, lon in polygon["polygon"]:
+            yield 0, command, len(polygon["polygon"]), 0, 0, 0, lat, lon, 0
+
+
+def mission_rows(document):
+    yield 0, mav.MAV_CMD_NAV_WAYPOINT, 0, 0, 0, 0, *document["mission"]["plannedHomePosition"]
+    for item in document["mission"]["items"]:
+        yield item["frame"], item["command"], *(param or 0 for param in item["params"])
+
+
+def fly(vehicle, document, folder, seconds, wind=0):
+    """The true track of a `.plan` file from its start to its end, and the autopilot's words."""
+    home, fence = document["mission"]["plannedHomePosition"], list(fence_rows(document))
+    parameters = POLYGONS_ONLY if fence else {}
+    with Sitl(vehicle, home[:2], folder, 100, wind, parameters) as sitl:
+        sitl.wait_until(lambda: sitl.mode, 60)
+        sitl.wait(5)
+        if fence:
+            sitl.upload(fence, mav.MAV_MISSION_TYPE_FENCE)
+        sitl.wait_until_armable()
+        sitl.upload(list(mission_rows(document)))
+        sitl.arm()
+        sitl.command(mav.MAV_CMD_MISSION_START)
+        health = sitl.latest["SYS_STATUS"].onboard_control_sensors_enabled
+        assert not fence or health & mav.MAV_SYS_STATUS_GEOFENCE
+        sitl.wait_until(lambda: not sitl.armed or "Mission Complete" in sitl.texts[-1][1], seconds)
+        return sitl.track, [text for _, text in sitl.texts]
+
+
+@pytest.mark.parametrize(
+    "site",
+    ["ponds", "barn", "barn_acc", "small", "quarry", "glasshouse", "barn_rover", "orchard_rover"],
+)
+def test_a_mission_flies_as_printed(site, tmp_path, capsys):
+    planned = plan_of(site)
+    robot, files = planned.scenario.robot, [tmp_path / "plan.json", tmp_path / "mission.plan"]
+    save_plan(planned, files[0])
+    assert not main(["export", str(files[0]), "-o", str(files[1]), "--json"])
+    printed = json.loads(capsys.readouterr().out)
+    (mission,) = printed["missions"]
+    vehicle = "copter" if robot.altitude else "rover"
+    track, texts = fly(vehicle, json.loads(files[1].read_text()), tmp_path, 2 * robot.endurance)
+    flown, seconds = score(track, planned), track[-1, 0] - track[0, 0]
+    missed = [fault for fault in violations(flown.flown) if fault.startswith("target")]
+    with capsys.disabled():
+        print(
+            f"\n{site}: {flown.laps} laps of {flown.lap_time:.1f} s ({mission['lap_time']:.1f} "
+            f"printed); cost {flown.cost / planned.cost - 1:+.1%} on the plan's, "
+            f"{flown.cost / printed['exported_cost'] - 1:+.1%} on the printed; flight "
+            f"{seconds:.0f} s ({mission['flight_time']:.0f} printed, {robot.endurance:g} allowed); "
+            f"{flown.distance:.2f} m from zones (clearance {robot.clearance:g})"
+        )
+    assert flown.laps >= 3
+    assert flown.cost <= 1.15 * planned.cost
+    assert flown.cost == pytest.approx(printed["exported_cost"], rel=0.05)
+    assert flown.lap_time == pytest.approx(mission["lap_time"], rel=0.05)
+    assert seconds == pytest.approx(mission["flight_time"], rel=0.05) and seconds < robot.endurance
+    assert flown.distance > robot.clearance / 2
+    assert not [text for text in texts if "breach" in text.lower()]
+    assert not missed or any("as exported, target" in note for note in printed["notes"]), missed

@@ -4,7 +4,9 @@
   ros__parameters:
     scenario: ""              # the scenario file; only a team's filter can do without
     plan_file: ""             # loaded if it fits the scenario, and written after planning
-    state_file: ""            # estimates and edited targets, kept over a restart
+    state_file: ""            # estimates, edited targets and obstacles, kept over a restart
+    record: ""                # a SQLite file for poses, readings, estimates, plans and alarms
+    record_days: 30.0         # days that the record keeps; 0 for all
 
     # Teams
     role: all                 # all for one robot; in a team, planner or filter
@@ -31,6 +33,7 @@
     # reading_topics: [probe/temperature]   # plain sensors to feed the filter
     gate: 6.0                 # standard deviations past which a reading is an outlier; 0 for no gate
     late_window: 3.0          # seconds that a stamp may be from the node's clock
+    inspect_surprises: false  # ask the follower for a closer look when the gate rejects a reading
     estimates_rate: 0.0       # the most `estimates` in a real second; 0 for no bound
 
     # Position

@@ -18,6 +18,7 @@ FILES = {
     "scenario": "the scenario file",
     "plan_file": "a plan to load if it fits the scenario, and to write after planning",
     "state_file": "where estimates and edited targets are kept over a restart",
+    "record": "a SQLite file to record the run in",
 }
 OVERRIDES = {
     "role": "all, or in a team planner or filter",
@@ -26,6 +27,7 @@ OVERRIDES = {
     "wait_for_targets": "plan only once `targets` arrives",
     "edit_by_click": "let RViz's Publish Point add and remove targets",
     "use_map": "keep clear of the obstacles on `map`",
+    "inspect_surprises": "ask for a closer look when the gate rejects a reading",
 }
 
 

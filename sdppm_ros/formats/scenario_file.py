@@ -13,6 +13,7 @@ import shapely
 from ..model import plain_words, values
 from ..model.errors import InputError, within
 from ..model.origin import Origin
+from ..model.quantity import Quantity
 from ..model.robot import DEFAULT_RESERVE, Robot
 from ..model.scenario import Scenario, check_target_count
 from ..model.site import Site
@@ -274,6 +275,8 @@ def _model_to_dict(target: Target) -> dict[str, Any]:
 
 
 def _listed(value: Any) -> Any:
+    if isinstance(value, tuple) and value and isinstance(value[0], Quantity):
+        return [quantity.to_dict() for quantity in value]
     return np.asarray(value).tolist() if isinstance(value, (np.ndarray, tuple)) else value
 
 

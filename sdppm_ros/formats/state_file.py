@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import shapely
 
 from ..model import values
 from ..model.errors import InputError, within
@@ -30,7 +33,10 @@ class SavedTarget:
 
 @dataclass(frozen=True)
 class SavedState:
-    """`added` and `removed` name the targets by which the set differed from the scenario's."""
+    """`added` and `removed` name the targets by which the set differed from the scenario's.
+
+    `obstacles` are those of the last map that the node heard.
+    """
 
     time: float
     edited: bool
@@ -38,11 +44,14 @@ class SavedState:
     removed: list[str]
     names_used: int
     targets: list[SavedTarget]
+    obstacles: Sequence[shapely.Polygon] = ()
 
 
 def save_state(state: SavedState, path: FilePath) -> None:
     """Write a state file. If that fails, any old file stays whole."""
     document = {"format": FORMAT, **vars(state), "targets": [vars(t) for t in state.targets]}
+    if document.pop("obstacles"):  # the first release skips this key
+        document["obstacles"] = [polygon.wkb_hex for polygon in state.obstacles]
     text = json.dumps(document, ensure_ascii=False, default=lambda array: array.tolist())
     write_atomically(path, text + "\n")
 
@@ -62,6 +71,7 @@ def load_state(path: FilePath) -> SavedState:
             removed=[str(name) for name in sequence("removed", document.get("removed"))],
             names_used=values.whole("names_used", document["names_used"], 0, 2**53),
             targets=[_target(entry) for entry in sequence("targets", document.get("targets"))],
+            obstacles=[_polygon(text) for text in sequence("obstacles", document.get("obstacles"))],
         )
 
 
@@ -76,6 +86,13 @@ def _target(entry: Any) -> SavedTarget:
         position = values.point("position", required(entry, "position", "it"))
         times = _time(entry, "time"), _time(entry, "sensed_at")
         return SavedTarget(name, position, state, root, *times, bool(entry.get("is_guess")))
+
+
+def _polygon(text: Any) -> shapely.Polygon:
+    polygon = shapely.from_wkb(text, on_invalid="ignore") if isinstance(text, str) else None
+    if not isinstance(polygon, shapely.Polygon) or not polygon.is_valid or polygon.is_empty:
+        raise InputError(f"each obstacle must be a polygon in WKB, not {values.brief(text)}")
+    return polygon
 
 
 def _time(entry: dict[str, Any], key: str) -> float:

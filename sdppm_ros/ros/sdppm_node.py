@@ -68,6 +68,7 @@ class SdppmNode(Node):
         self._outputs.estimates.publish_if_due()
         self._monitor.poll()
         self._outputs.publish_plans_if_due()
+        self._outputs.alarms.publish_if_due()
 
     def _report(self) -> None:
         self._guard.retry()

@@ -1,6 +1,7 @@
 """Frames, satellite fixes and maps."""
 
 import math
+import signal
 
 import numpy as np
 import pymap3d
@@ -8,6 +9,7 @@ import pytest
 import shapely
 from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import NavSatFix
+from std_srvs.srv import Trigger
 
 from sdppm_ros.ros.common.conversions import header, pose, waypoints_of
 from sdppm_ros.ros.common.qos import LATCHED
@@ -103,3 +105,28 @@ def test_a_map_that_blocks_the_path_withdraws_it_and_one_that_does_not_leaves_it
     assert not len(waypoints_of(rig.paths[-1]))
     maps.publish(grid())
     rig.path_through(PUMP, TANK)
+
+
+@pytest.mark.parametrize("key", ["plan_file", "state_file"])
+def test_after_a_restart_the_last_maps_obstacles_stand_until_another_comes(rig, key):
+    file, wall = rig.folder / "kept.json", shapely.box(2.5, -2, 3.5, 2)
+    rig.start(use_map=True, **{key: file}).final_plan()
+    maps = rig.wire.publisher(OccupancyGrid, "map")  # not latched
+    maps.publish(grid(wall))
+    rig.until(lambda: rig.status("planner")["searches"] == "2", "a way round")
+    rig.report()
+    rig.stop(signal.SIGKILL)
+
+    rig.start(use_map=True, **{key: file}).final_plan()
+    rig.path_through(PUMP, TANK)
+    assert not any(shapely.LinearRing(waypoints_of(path)).intersects(wall) for path in rig.paths)
+    assert "no map yet, and the last one's obstacles stand" in rig.status("inputs")["message"]
+    rig.until(
+        lambda: "no map" not in rig.status("inputs")["message"],
+        "an empty map",
+        repeat=lambda: maps.publish(grid()),
+    )
+    rig.wire.call(Trigger, "replan")
+    rig.until(
+        lambda: shapely.LinearRing(waypoints_of(rig.paths[-1])).intersects(wall), "a short cut"
+    )

@@ -197,17 +197,28 @@ def test_two_plain_sensors_give_the_two_parts_of_a_reading(rig):
     assert [rig.latest[f"pump/mean/{k}"] for k in (0, 1)] == pytest.approx([5.0, -2.5])
 
 
-def test_replan_and_the_achieved_cost_of_a_robot_that_stands_still(rig):
-    rig.start()
-    period = len(rig.final_plan()["paths"][0]["waypoints"])
-    for now in range(101, 101 + period):
+def test_the_achieved_cost_waits_out_the_prior_and_replan_keeps_an_identical_path(rig):
+    wide = {"defaults": MODEL | {"initial_covariance": 1e4}}
+    period = len(rig.start(YARD | wide, min_gain=0.5).final_plan()["paths"][0]["waypoints"])
+    for now in range(101, 102 + period):
         rig.set_time(now)
+    for name, place in (("pump", PUMP), ("tank", TANK)):
+        rig.goto(rig.now + 1, place)
+        assert "achieved_cost" not in rig.status("planner")
+        rig.observe(**{name: 0.0})
+    start = rig.scalar("pump")[1] + rig.scalar("tank")[1]
+    for _ in range(2 * period):
+        rig.set_time(rig.now + 1)
     rig.until(lambda: "achieved_cost" in rig.status("planner"), "the achieved cost")
-    assert float(rig.status("planner")["achieved_cost"]) == pytest.approx(
-        2 * (5 + 0.1 * (period - 1) / 2)
-    )
+    second_lap = pytest.approx(start + 0.2 * (1.5 * period - 0.5))  # the robot stood still
+    rig.until(lambda: float(rig.status("planner")["achieved_cost"]) == second_lap, "the second lap")
+
+    sent = len(rig.paths), len(rig.plans)
     assert rig.wire.call(Trigger, "replan").success
     rig.until(lambda: rig.status("planner")["searches"] == "2", "a second search")
+    rig.final_plan()
+    assert (len(rig.paths), len(rig.plans)) == sent
+    assert float(rig.status("planner")["achieved_cost"]) == second_lap
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])

@@ -11,6 +11,21 @@ from ...runtime.status import Level, Status
 from .conversions import header, now_of
 
 
+def diagnostic_array(node: Node, statuses: Sequence[Status]) -> DiagnosticArray:
+    """The statuses as a message from this node, stamped now."""
+    entries = [
+        DiagnosticStatus(
+            level=bytes([status.level]),
+            name=status.name,
+            hardware_id=node.get_fully_qualified_name(),
+            message=status.message,
+            values=[KeyValue(key=key, value=str(value)) for key, value in status.figures.items()],
+        )
+        for status in statuses
+    ]
+    return DiagnosticArray(header=header(now_of(node), ""), status=entries)
+
+
 class Diagnostics:
     """Each status is named after the node, as `/sdppm: planner`."""
 
@@ -22,23 +37,10 @@ class Diagnostics:
     def publish(self, statuses: Sequence[Status]) -> None:
         """Publish them all."""
         node = self._node.get_fully_qualified_name()
-        entries = [
-            DiagnosticStatus(
-                level=bytes([status.level]),
-                name=f"{node}: {status.name}",
-                hardware_id=node,
-                message=status.message,
-                values=[
-                    KeyValue(key=key, value=str(value)) for key, value in status.figures.items()
-                ],
-            )
-            for status in statuses
-        ]
-        self._publisher.publish(
-            DiagnosticArray(header=header(now_of(self._node), ""), status=entries)
-        )
+        named = [status._replace(name=f"{node}: {status.name}") for status in statuses]
+        self._publisher.publish(diagnostic_array(self._node, named))
         for status in statuses:
-            if status.name != "inputs":  # each drop has a throttled line of its own
+            if status.name not in ("inputs", "alarms"):  # each drop and alarm has its own line
                 self._log(status)
 
     def _log(self, status: Status) -> None:

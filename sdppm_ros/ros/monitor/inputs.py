@@ -15,6 +15,7 @@ from std_srvs.srv import Trigger
 
 from ...formats.maps.occupancy import check_map_size
 from ...formats.plan_file import PlanDocument
+from ...model.errors import SdppmError
 from ...runtime.drops import Dropped
 from ...runtime.monitor.filter_monitor import FilterMonitor
 from ...runtime.monitor.monitor import Monitor
@@ -126,7 +127,7 @@ class ReadingInputs(Inputs):
 
 
 class PlanningInputs(Inputs):
-    """`targets`, `map`, `clicked_point`, and the service `replan`."""
+    """`targets`, `map`, `clicked_point`, and the services `replan` and `reload`."""
 
     _monitor: PlanningMonitor
 
@@ -137,6 +138,7 @@ class PlanningInputs(Inputs):
         if self._monitor.settings.edit_by_click:
             self._each(PointStamped, "clicked_point", self._on_click)
         self._node.create_service(Trigger, "replan", self._on_replan)
+        self._node.create_service(Trigger, "reload", self._on_reload)
 
     def _on_targets(self, message: PoseArray) -> None:
         check_room(len(message.poses))
@@ -161,6 +163,15 @@ class PlanningInputs(Inputs):
     def _on_replan(self, _: Any, response: Trigger.Response) -> Trigger.Response:
         response.success = self._monitor.replan()
         response.message = "planning" if response.success else "there are no targets to plan for"
+        return response
+
+    def _on_reload(self, _: Any, response: Trigger.Response) -> Trigger.Response:
+        try:
+            response.message, response.success = self._monitor.reload(), True
+        except SdppmError as error:
+            response.message, response.success = f"nothing has changed: {error}", False
+        self._node.get_logger().info(f"reload: {response.message}")
+        self._outputs.publish_plans_if_due()
         return response
 
 

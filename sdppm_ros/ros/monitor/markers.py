@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,8 @@ TRAIL_POINTS = 150
 FARTHEST = 1e8
 """Metres. RViz draws in single precision and crashes on huge values, so all are clipped to this."""
 GREEN_AMBER_RED = np.array([[0.15, 0.7, 0.35], [1.0, 0.8, 0.15], [0.9, 0.15, 0.15]])
-GREY, INK = "#999999", "#202020"
+GREY, INK, ALARM = "#999999", "#202020", "#ff0000"
+_SPELLED = str.maketrans({"°": "deg", "µ": "u", "μ": "u", "Ω": "ohm"})
 
 
 class MarkerScene:
@@ -55,8 +56,12 @@ class MarkerScene:
         covariances: Sequence[Array] | None,
         plan: Plan | None = None,
         robots: Mapping[int, ArrayLike] | None = None,
+        alarmed: Collection[str] = (),
     ) -> MarkerArray:
-        """The whole picture. `robots` maps each robot's number to its (x, y)."""
+        """The whole picture. `robots` maps each robot's number to its (x, y).
+
+        The targets named in `alarmed` are bright red, and the first to be labelled.
+        """
         same = len(targets) == len(self._targets) and all(
             new is old for new, old in zip(targets, self._targets, strict=True)
         )
@@ -65,9 +70,16 @@ class MarkerScene:
         if means is None or covariances is None:
             texts = dict.fromkeys(range(min(len(targets), MOST_LABELS)), "")
         else:
-            worst_first = np.argsort(-self._colour_discs(covariances))[:MOST_LABELS].tolist()
-            texts = {index: _readout(means[index], covariances[index]) for index in worst_first}
-        labels = [self._label(index, text) for index, text in sorted(texts.items())]
+            costs = self._colour_discs(covariances)
+            for index, (target, disc) in enumerate(zip(targets, self._discs, strict=True)):
+                disc.color.a = 0.6
+                if target.name in alarmed:
+                    disc.color, costs[index] = _colour(ALARM), np.inf
+            worst_first = np.argsort(-costs)[:MOST_LABELS].tolist()
+            texts = {k: _readout(targets[k], means[k], covariances[k]) for k in worst_first}
+        labels = [
+            self._label(k, text, targets[k].name in alarmed) for k, text in sorted(texts.items())
+        ]
         wipe = Marker(action=Marker.DELETEALL)
         wipe.header.frame_id = frame_id
         moving = self._robots(robots or {})
@@ -100,7 +112,7 @@ class MarkerScene:
             disc.color.r, disc.color.g, disc.color.b = shade
         return np.asarray(costs)
 
-    def _label(self, index: int, readout: str) -> Marker:
+    def _label(self, index: int, readout: str, has_alarm: bool) -> Marker:
         target = self._targets[index]
         if index not in self._labels:
             label = self._marker("labels", index, Marker.TEXT_VIEW_FACING, INK, self._unit)
@@ -109,7 +121,9 @@ class MarkerScene:
             above = np.array([0, target.radius + 0.6 * lines * self._unit])
             label.pose.position = _point(target.position + above, self._unit)
             self._labels[index] = label
-        self._labels[index].text = f"{_ascii(target.name)}\n{readout}".rstrip()
+        name = _ascii(target.name) + " ALARM" * has_alarm
+        self._labels[index].text = f"{name}\n{readout}".rstrip()
+        self._labels[index].color = _colour(ALARM if has_alarm else INK)
         return self._labels[index]
 
     def _paths(self, plan: Plan) -> Iterable[Marker]:
@@ -162,14 +176,18 @@ class MarkerScene:
         return max(altitude or 0.0, self._unit / 10)
 
     def _marker(self, namespace: str, number: int, kind: Any, colour: str, size: float) -> Marker:
-        red, green, blue = (byte / 255 for byte in bytes.fromhex(colour[1:]))
         marker = Marker(ns=namespace, id=int(number), type=kind)
         marker.header.frame_id = self._frame_id
-        marker.color = ColorRGBA(r=red, g=green, b=blue, a=1.0)
+        marker.color = _colour(colour)
         marker.scale.x = min(max(float(size), 1e-4), FARTHEST)
         if kind not in (Marker.LINE_STRIP, Marker.LINE_LIST):
             marker.scale.y = marker.scale.z = marker.scale.x
         return marker
+
+
+def _colour(code: str) -> ColorRGBA:
+    red, green, blue = (byte / 255 for byte in bytes.fromhex(code[1:]))
+    return ColorRGBA(r=red, g=green, b=blue, a=1.0)
 
 
 def _point(xy: ArrayLike, z: float = 0.0) -> Point:
@@ -189,17 +207,21 @@ def _text_height(targets: Sequence[Target]) -> float:
     return float(np.clip(span / max(36, 8 * math.sqrt(len(targets))), 1e-3, 1e4))
 
 
-def _readout(mean: Array, covariance: Array) -> str:
+def _readout(target: Target, mean: Array, covariance: Array) -> str:
     """One line for each quantity: estimate +/- standard deviation."""
     lines = []
-    for value, variance in zip(mean[:MOST_QUANTITIES], covariance.diagonal(), strict=False):
-        known = math.isfinite(value) and 0 <= variance < 1e100
-        lines.append(f"{value:.4g} +/- {math.sqrt(variance):.2g}" if known else "unknown")
+    for k, value in enumerate(mean[:MOST_QUANTITIES]):
+        known = math.isfinite(value) and 0 <= covariance[k, k] < 1e100
+        line = f"{value:.4g} +/- {math.sqrt(covariance[k, k]):.2g}" if known else "unknown"
+        if target.quantities:
+            name, unit = target.quantities[k].name, target.quantities[k].unit
+            line = f"{_ascii(name)} {line}" + (f" {_ascii(unit)}" if unit and known else "")
+        lines.append(line)
     return "\n".join(lines)
 
 
 def _ascii(name: str) -> str:
     """RViz draws text byte by byte from an ASCII font, so accents go and other letters become ?."""
-    letters = unicodedata.normalize("NFKD", caption(name))
+    letters = unicodedata.normalize("NFKD", caption(name).translate(_SPELLED))
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return bare.encode("ascii", "replace").decode().strip() or "?"

@@ -25,6 +25,7 @@ from ...runtime.monitor.snapshots import Assignment, Scene, in_frame
 from ..common.conversions import header, path_message, trajectory_message
 from ..common.publisher_thread import PublisherThread
 from ..common.qos import LATCHED
+from .alarms_output import AlarmsOutput
 from .markers import MarkerScene
 
 _DRAWING_SHARE = 0.05  # of the time, at most
@@ -35,6 +36,7 @@ class MonitorOutputs:
 
     def __init__(self, node: Node, monitor: Monitor) -> None:
         self.estimates, self.markers = EstimatesOutput(node, monitor), MarkersOutput(node, monitor)
+        self.alarms = AlarmsOutput(node, monitor)
 
     def publish_plans_if_due(self) -> None:
         """Publish each plan and Path that has changed."""
@@ -160,7 +162,8 @@ class MarkersOutput:
             self.thread.run(self._draw, scene)
 
     def _draw(self, scene: Scene) -> None:
-        began, (frame_id, to_view, tracked, plan, estimates, robots) = time.thread_time(), scene
+        began = time.thread_time()
+        frame_id, to_view, tracked, plan, estimates, robots, alarmed = scene
         try:
             if tracked is not self._source[0] or (plan, to_view) != self._source[1:]:
                 moved = [t.placed(t.name, to_view.apply(t.position)) for t in tracked.values()]
@@ -168,7 +171,9 @@ class MarkersOutput:
                 self._source = tracked, plan, to_view
             targets, plan = self._in_view
             means, covariances = [mean for mean, _ in estimates], [cov for _, cov in estimates]
-            markers = self._markers.draw(frame_id, targets, means, covariances, plan, robots)
+            markers = self._markers.draw(
+                frame_id, targets, means, covariances, plan, robots, alarmed
+            )
             self._publisher.publish(markers)
         finally:
             self._due = time.monotonic() + (time.thread_time() - began) / _DRAWING_SHARE

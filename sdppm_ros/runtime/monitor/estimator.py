@@ -2,22 +2,49 @@
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...estimation.bank import FilterBank
+from ...estimation.kalman import Belief
 from ...estimation.sensing import Coverage
 from ...estimation.target_filter import JUMP_AFTER, Reading, Verdict, step_of
 from ...model.target import Target
 from ...model.values import Array
 from ..drops import Dropped
+from .achieved_cost import LapCosts
 from .locator import Locator
 from .position_noise import equivalent_reading
 from .readings import Averager, check_finite, whole_reading
+from .reloading import estimate_fits
 from .settings import MonitorSettings
 
 _STEP_BY_STEP = 16  # a longer leap is made at once, and is left out of the achieved cost
+_MOST_OUTCOMES = 50_000  # that wait to be taken
+_SCATTER_READINGS, _MOST_SCATTER = 50, 36.0  # so that a few wild readings count for little
+
+
+class Outcome(NamedTuple):
+    """What became of a reading that was filtered at `time`.
+
+    `values` and `expected` are on the scale of H φ, under either observation model. `innovation`
+    is normalised and squared, or NaN for a target's first. An estimate is (mean, covariance).
+    """
+
+    name: str
+    stamp: float
+    time: float
+    values: Array
+    expected: Array
+    gamma: float
+    verdict: Verdict
+    innovation: float
+    before: tuple[Array, Array]
+    after: tuple[Array, Array]
 
 
 class Estimator:
@@ -30,26 +57,51 @@ class Estimator:
     def __init__(self, step_time: float, settings: MonitorSettings) -> None:
         self.step_time, self._window = step_time, settings.late_window
         self.bank = FilterBank(settings.observation_model, settings.gate)
-        self._averager = Averager(len(settings.reading_topics), settings.observation_model)
+        self._sensors = len(settings.reading_topics), settings.observation_model
+        self._averager = Averager(*self._sensors)
         self._attenuated = settings.observation_model == "attenuated"
         self.now = 0.0
         self.knows_the_time = False
         self._coverage = Coverage()
         self.readings_used = 0
         self.delay: float | None = None  # of the last reading
-        self.lap_costs: Array | None = None  # each target's mean cost over the last whole lap
-        self._lap, self._lap_sum, self._lap_steps = 0, np.zeros(0), 0
+        self.laps = LapCosts()
+        self.scatter = 1.0  # the recent innovations' variance over what the model expects
+        self._outcomes: deque[Outcome] = deque(maxlen=_MOST_OUTCOMES)
 
-    def set_targets(self, targets: Sequence[Target], keep: Collection[str] = ()) -> None:
-        """Track these targets, and keep the estimates of the absent ones named in `keep`."""
-        self.bank.set_targets(targets, self.now, keep)
-        self._coverage = Coverage(targets)
-        self.measure_laps(0)
+    def set_targets(
+        self, targets: Sequence[Target], keep: Collection[str] = (), step_time: float | None = None
+    ) -> None:
+        """Track these targets, and keep the estimates of the absent ones named in `keep`.
 
-    def measure_laps(self, steps: int) -> None:
-        """From now on, average the cost over laps of this many steps; 0 for none."""
-        self._lap, self._lap_sum, self._lap_steps = steps, np.zeros(len(self.bank.targets)), 0
-        self.lap_costs = None
+        An estimate outlives a change of its target's model, or of the step, if it still fits.
+        """
+        bank, carried = self.bank, {}
+        is_new_step = step_time not in (None, self.step_time)
+        for target in targets:
+            if (known := bank.filters.get(target.name)) is None:
+                continue
+            old = bank.targets.get(target.name, known.kalman.target)
+            if old is target and not is_new_step:
+                continue
+            if known.latest.is_guess or not estimate_fits(old, target):
+                del bank.filters[target.name]
+            else:
+                carried[target.name] = known, old.mean - target.mean, known.at(bank.step)
+        if step_time and is_new_step:
+            self.step_time, bank.filters = step_time, {}
+            bank.step = self.step_of(self.now)
+        bank.set_targets(targets, self.now, keep)
+        for name, (known, shift, belief) in carried.items():
+            if bank.filters[name] is not known:
+                belief = Belief(belief.deviation + shift, belief.root)
+                bank.overwrite(name, known.latest._replace(belief=belief, step=bank.step))
+        self._coverage, self.laps = Coverage(targets), LapCosts()
+        self._averager = Averager(*self._sensors)
+
+    def take_outcomes(self) -> list[Outcome]:
+        """What became of each reading since the last call."""
+        return [self._outcomes.popleft() for _ in range(len(self._outcomes))]
 
     def step_of(self, time: float) -> int:
         """The step that holds `time`."""
@@ -70,7 +122,7 @@ class Estimator:
         if step - self.bank.step > _STEP_BY_STEP:
             self.bank.leap_to(step)
         while self.bank.step < step:
-            self._measure()
+            self.laps.add_step(self.bank)
             self.bank.advance()
         return rejected
 
@@ -137,9 +189,21 @@ class Estimator:
 
     def _filter(self, name: str, stamp: float, values: Array, gamma: float) -> None:
         oldest = self.now - self._window - self.step_time
+        before = self.bank.estimate(name)
         verdict = self.bank.add(name, Reading(stamp, self.step_of(stamp), values, gamma), oldest)
         if verdict is Verdict.REPEATED:
             raise Dropped("repeated", f"this reading of {name!r}, with this stamp, came before")
+        innovation = self.bank.filters[name].innovation
+        if not math.isnan(innovation):
+            scatter = min(innovation / len(values), _MOST_SCATTER)
+            self.scatter += (scatter - self.scatter) / _SCATTER_READINGS
+        read = values / math.sqrt(gamma) if self._attenuated else values
+        expected, after = self.bank.targets[name].H @ before[0], self.bank.estimate(name)
+        self._outcomes.append(
+            Outcome(
+                name, stamp, self.now, read, expected, gamma, verdict, innovation, before, after
+            )
+        )
         if verdict is Verdict.OUTLIER:
             raise Dropped(
                 "outlier",
@@ -158,12 +222,3 @@ class Estimator:
             except Dropped as drop:
                 rejected.append(drop)
         return rejected
-
-    def _measure(self) -> None:
-        if self._lap:
-            self._lap_sum += self.bank.costs()
-            self._lap_steps += 1
-            if self._lap_steps == self._lap:
-                mean = self._lap_sum / self._lap
-                self.measure_laps(self._lap)
-                self.lap_costs = mean

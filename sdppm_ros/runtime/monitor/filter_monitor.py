@@ -11,7 +11,6 @@ from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...model.values import Array
 from ..se2 import Transforms
-from .estimator import Estimator
 from .monitor import Monitor
 from .settings import MonitorSettings
 
@@ -55,11 +54,12 @@ class FilterMonitor(Monitor):
 
     def take_path(self, plan: Plan, number: int | None) -> None:
         """Track the targets of one of the plan's paths, or none."""
+        self.plan = plan
         self._work_in(replace(plan.scenario, origin=None))
         self._known = {target.name for target in plan.scenario.targets}
         owned = zip(plan.scenario.targets, plan.owners, strict=True)
         self._track([target for target, owner in owned if owner == number], keep=list(self._known))
-        self.estimator.measure_laps(0 if number is None else len(plan.paths[number]))
+        self._measure_laps(0 if number is None else len(plan.paths[number]))
 
     def _look_up_path(self) -> None:
         """A plan file sent as it is, or by a 0.1.0 planner, leaves the Path to say whose it is."""
@@ -73,11 +73,7 @@ class FilterMonitor(Monitor):
         return name in self.tracked or name not in self._known
 
     def _work_in(self, scenario: Scenario) -> None:
-        """Take a scenario's step and frame. Estimates made with another step are of no use."""
-        self.scenario, now = scenario, self.now
-        new_step = scenario.step_time != self.step_time
-        if new_step:
-            self.estimator = Estimator(scenario.step_time, self.settings)
-            self.advance(now)
-        if new_step or scenario.frame_id != self.locators[0].frame_id:
+        """Take a scenario's step and frame."""
+        self.scenario = scenario
+        if scenario.step_time != self.step_time or scenario.frame_id != self.locators[0].frame_id:
             self.locators = [self._new_locator()]

@@ -12,6 +12,8 @@ from .planning_monitor import PlanningMonitor, TeamMonitor
 from .team import namespace_of
 
 _STALE_AFTER = 2.0  # seconds without odometry
+_MOST_ALARMS = 10  # in the message; `alarms` has them all
+_OVERCONFIDENT = 4.0  # times the variance that the model expects
 
 
 def statuses(
@@ -19,14 +21,15 @@ def statuses(
 ) -> list[Status]:
     """How planning, the inputs, the files and the team are doing."""
     concerns = [*drops.recent(steady_now), *(f"no readings on {topic} yet" for topic in unheard)]
-    found = [_planner(monitor), _inputs(monitor, drops, concerns)]
-    errors = [monitor.store.error]
+    found = [_planner(monitor), _inputs(monitor, drops, concerns), _alarms(monitor)]
+    errors = [monitor.store.error, monitor.record.error if monitor.record else ""]
     if isinstance(monitor, PlanningMonitor):
-        errors.append(monitor.manager.worker.file_error)
+        errors.append(monitor.manager.store.error)
     if isinstance(monitor, TeamMonitor):
         found.append(_team(monitor))
-    if monitor.settings.plan_file or monitor.settings.state_file:
-        found.append(_status("files", Level.ERROR, list(filter(None, errors)), {}))
+    if monitor.settings.plan_file or monitor.settings.state_file or monitor.record:
+        lost: dict[str, object] = {"rows_lost": monitor.record.lost} if monitor.record else {}
+        found.append(_status("files", Level.ERROR, list(filter(None, errors)), lost))
     return found
 
 
@@ -34,9 +37,16 @@ def _status(name: str, level: Level, concerns: list[str], figures: dict[str, obj
     return Status(name, level if concerns else Level.OK, "; ".join(concerns) or "ok", figures)
 
 
+def _alarms(monitor: Monitor) -> Status:
+    raised = sorted(monitor.alarms.raised.values(), key=lambda alarm: -alarm.level)
+    concerns = [f"{alarm.name}: {alarm.message}" for alarm in raised[:_MOST_ALARMS]]
+    level = raised[0].level if raised else Level.OK
+    return _status("alarms", level, concerns, {"raised": len(raised)})
+
+
 def _planner(monitor: Monitor) -> Status:
     plan = monitor.plan
-    tracked, achieved = monitor.estimator.bank.targets, monitor.estimator.lap_costs
+    tracked, achieved = monitor.estimator.bank.targets, monitor.estimator.laps.latest
     figures: dict[str, object] = {"targets": len(tracked)}
     if plan:
         planned = zip(plan.scenario.targets, plan.costs, strict=True)
@@ -76,6 +86,9 @@ def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
     figures |= {f"dropped {kind}": count for kind, count in drops.counts.items()}
     if not estimator.knows_the_time:
         concerns.append("the clock reads 0; use_sim_time needs /clock")
+    if isinstance(monitor, PlanningMonitor) and monitor.settings.use_map and not monitor.has_map:
+        known = "the last one's obstacles stand" if monitor.manager.obstacles else "none is known"
+        concerns.append(f"no map yet, and {known}")
     if monitor.is_onboard:
         figures["readings_used"] = estimator.readings_used
         if estimator.delay is not None:
@@ -87,6 +100,14 @@ def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
             figures["odom_age"] = round(age := estimator.now - locator.history.newest[0], 3)
             if age > max(_STALE_AFTER, monitor.settings.odom_timeout):
                 concerns.append(f"odometry is stale: {age:.1f} s old")
+        if (
+            monitor.settings.observation_model == "attenuated"
+            and estimator.scatter > _OVERCONFIDENT
+        ):
+            concerns.append(
+                "the filter is overconfident: attenuated readings scatter more than the model "
+                "allows. Noise in the position does that, unless the pose's covariance states it"
+            )
         if locator.map_to_odom is None:
             concerns.append("no fix yet, so no Path")
     return _status("inputs", Level.WARN, concerns, figures)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping, Sequence
 
+from ...estimation.target_filter import Verdict
 from ...model.errors import InputError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
@@ -12,19 +13,27 @@ from ...model.target import Target
 from ...model.values import Array
 from ..drops import Dropped
 from ..se2 import SE2, Transforms
+from ..status import Status
+from .achieved_cost import LapCosts
+from .alarms import Alarms
 from .estimator import Estimator
+from .inspections import InspectionRequests
+from .journal import Journal
 from .locator import Locator
 from .pose_history import PoseHistory
 from .readings import by_target
+from .record_writer import RecordWriter
 from .settings import MonitorSettings
 from .snapshots import Estimates, Scene
 from .state_store import StateStore
+from .target_alarms import TargetAlarms
 
 _SAVE_PERIOD = 10.0  # seconds
+_ALARM_LAPS, _ALARM_MEMORY = 3, 60.0  # an alarm that is back within the longer of these is chatter
 
 
 class Monitor:
-    """A filter, a state file, and a Locator for each robot that it hears.
+    """A filter, its alarms, its files, and a Locator for each robot that it hears.
 
     A method that takes a message raises Dropped if none of it can be used. What is dropped in
     part, or later, waits in `take_drops`.
@@ -43,6 +52,14 @@ class Monitor:
         self.store = StateStore(settings.state_file)
         self.locators = [self._new_locator()]
         self.plan: Plan | None = None
+        self.alarms, self.inspections = Alarms(), InspectionRequests()
+        self.record: RecordWriter | None = None
+        self.journal: Journal | None = None
+        if settings.record:
+            slack = 2 * settings.late_window + self.step_time
+            self.record = RecordWriter(settings.record, settings.record_days, slack)
+            self.journal = Journal(self.estimator, self.record.add)
+        self._conditions = TargetAlarms(self.estimator)
         self._transforms = transforms or Transforms()
         self._drops: list[tuple[str, Dropped]] = []
         self._saved: tuple[float, object] = time.monotonic(), None
@@ -103,7 +120,10 @@ class Monitor:
             covariance = None if covariance is None else to_map.turn_covariance(covariance)
         stamp = self._time_of("odom", stamp)
         self.estimator.check_stamp(stamp)
-        self.locators[robot].add_pose(stamp, position, frame_id, covariance)
+        locator = self.locators[robot]
+        locator.add_pose(stamp, position, frame_id, covariance)
+        if self.journal and locator.map_to_odom is not None:
+            self.journal.pose(robot, stamp, locator.to_scenario().apply(position))
 
     def add_fix(self, robot: int, stamp: float, lat: float, lon: float) -> None:
         """Take a robot's satellite fix, in degrees."""
@@ -134,6 +154,8 @@ class Monitor:
             self.set_count(settings.count)
         self.settings = settings
         self.estimator.bank.set_gate(settings.gate)
+        if self.record:
+            self.record.days = settings.record_days
         for locator in self.locators:
             locator.history.reach, locator.tolerance = settings.odom_timeout, settings.fix_tolerance
 
@@ -143,6 +165,26 @@ class Monitor:
 
     def poll(self) -> None:
         """Take up what other threads have finished."""
+
+    def review(self) -> list[Status]:
+        """Bring the alarms and the record up to date. Returns the alarms that have changed."""
+        if not self.estimator.knows_the_time:
+            return []
+        lap_time = max(map(len, self.plan.paths)) * self.step_time if self.plan else 0.0
+        for outcome in self.estimator.take_outcomes():
+            self._conditions.hear(outcome)
+            if outcome.verdict is Verdict.OUTLIER and self.settings.inspect_surprises:
+                self.inspections.surprise(outcome.name, self.now, lap_time)
+            if self.journal:
+                self.journal.reading(outcome)
+        conditions = self._conditions.conditions(self.alarms.raised_keys)
+        memory = max(_ALARM_LAPS * lap_time, _ALARM_MEMORY)
+        changed = self.alarms.update(self.now, conditions, memory)
+        if self.journal:
+            self.journal.update(self.plan)
+            for status in changed:
+                self.journal.alarm(status)
+        return changed
 
     def take_drops(self) -> list[tuple[str, Dropped]]:
         """Each topic and drop that was not raised, handed out once."""
@@ -161,10 +203,11 @@ class Monitor:
         places = enumerate(locator.position for locator in self.locators)
         robots = {robot: to_view.apply(place) for robot, place in places if place is not None}
         estimates = [self.estimator.bank.estimate(name) for name in self.tracked]
-        return Scene(frame_id, to_view, self.tracked, self.plan, estimates, robots)
+        alarmed = {name.partition("/")[0] for name in self.alarms.raised}
+        return Scene(frame_id, to_view, self.tracked, self.plan, estimates, robots, alarmed)
 
     def save_if_due(self) -> None:
-        """Write the state file if the targets have changed, or it has grown old."""
+        """Write the state file if the targets have changed, or it is old."""
         when, targets = self._saved
         due = self.tracked is not targets or time.monotonic() - when > _SAVE_PERIOD
         if due and self.estimator.knows_the_time:
@@ -174,7 +217,11 @@ class Monitor:
     def close(self) -> str:
         """Save, and stop any thread. Returns why saving failed, if it did."""
         self._save()
-        return self.store.error
+        if self.record and self.journal:
+            self.review()
+            self.journal.update(self.plan, is_last=True)
+            self.record.close()
+        return self.store.error or (self.record.error if self.record else "")
 
     def _save(self) -> None:
         self.store.save(self.estimator, None)
@@ -211,13 +258,21 @@ class Monitor:
                 locator.history.clear()
 
     def _track(self, targets: Sequence[Target], keep: Sequence[str]) -> None:
-        self.estimator.set_targets(targets, set(keep))
+        step_time = self.scenario.step_time if self.scenario else None
+        self.estimator.set_targets(targets, set(keep), step_time)
+        self.alarms.forget_delays()
         if self.estimator.knows_the_time:
             self.store.restore_estimates(self.estimator)
 
+    def _measure_laps(self, steps: int) -> None:
+        """Begin to average the cost over laps of this many steps; 0 for none."""
+        planned = zip(self.plan.scenario.targets, self.plan.costs, strict=True) if self.plan else ()
+        own = sum(cost for target, cost in planned if target.name in self.tracked)
+        self.estimator.laps = LapCosts(steps, own)
+
     def _new_locator(self) -> Locator:
         settings, scenario = self.settings, self.scenario
-        span = max(settings.late_window, self.step_time)
+        span = max(settings.late_window, scenario.step_time if scenario else 1.0)
         frame_id, origin = (scenario.frame_id, scenario.origin) if scenario else ("", None)
         return Locator(
             PoseHistory(span, settings.odom_timeout), frame_id, origin, settings.fix_tolerance

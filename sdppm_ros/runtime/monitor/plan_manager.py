@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ...model.errors import SdppmError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...model.target import Target
-from .planning_worker import Job, PlanningWorker
+from ...planning.checks import broken_limits
+from .plan_store import PlanStore
+from .planning_worker import Job, PlanningWorker, checked_plan
 from .settings import MonitorSettings
+from .snapshots import same_paths
 
 _DEBOUNCE = 0.25  # seconds without another change before a search begins
 
@@ -30,7 +35,9 @@ class PlanManager:
         self._base, self._site = scenario, scenario.site
         self._targets: Sequence[Target] = ()
         self._robots = tuple(robots)
-        self.worker = PlanningWorker(settings)
+        self.obstacles: Sequence[Any] = ()  # those from `map`
+        self.store = PlanStore(settings.plan_file, self._site)
+        self.worker = PlanningWorker(settings, self.store)
         self._job: Job | None = None
         self._taken: Plan | None = None  # the job's plan, when it was last looked at
         self._previous: Plan | None = None  # the last plan, even if withdrawn
@@ -55,9 +62,29 @@ class PlanManager:
         self._robots = tuple(robots)
         self.replan()
 
+    def set_scenario(
+        self, scenario: Scenario, targets: Sequence[Target], robots: Sequence[int]
+    ) -> None:
+        """Plan for an edited scenario. The old paths stand meanwhile if they are still safe."""
+        self._set_site(scenario, self.obstacles)
+        self._targets, self._robots = targets, tuple(robots)
+        if self.plan and targets:
+            old, self.plan = self.plan, self._carried_over(self.plan)
+            self.revision += self.plan is None or not same_paths(old, self.plan)
+        self._search(may_load=False, delay=0.0)
+
+    def recall_obstacles(self, saved: Sequence[Any]) -> None:
+        """Until a map comes, keep clear of these polygons, and of those in the plan file."""
+        base, stored = self._base, self.store.stored_scenario()
+        if stored and (stored.frame_id, stored.origin) == (base.frame_id, base.origin):
+            saved = [*stored.site.mapped, *saved]
+        own = {zone.wkb for zone in (*base.site.mapped, *base.site.keep_out)}
+        if recalled := {zone.wkb: zone for zone in saved if zone.wkb not in own}:
+            self._set_site(base, list(recalled.values()))
+
     def set_map(self, obstacles: Sequence[Any]) -> None:
         """Keep clear of these polygons too. A plan that they block is withdrawn at once."""
-        self._site = replace(self._base.site, mapped=(*self._base.site.mapped, *obstacles))
+        self._set_site(self._base, obstacles)
         if self.plan:
             self.plan = self._on_this_map(self.plan)
             if self.plan is None:
@@ -65,6 +92,10 @@ class PlanManager:
                 self._search(may_load=False, delay=0.0)
         elif not self.is_planning:
             self.replan()
+
+    def save_plan(self) -> None:
+        """Write the last plan with the newest obstacles, so that a restart knows them."""
+        self.store.save(self.plan or self._previous)
 
     def replan(self) -> bool:
         """Search again from the present plan. Returns False if there is nothing to plan for."""
@@ -84,8 +115,12 @@ class PlanManager:
             if plan is None:
                 self._search(may_load=False, delay=0.0)
                 return
-            self.plan, self.roster, self.error = plan, self._robots[: len(plan.paths)], ""
-            self.revision += 1
+            roster = self._robots[: len(plan.paths)]
+            is_same = self.plan and roster == self.roster and same_paths(plan, self.plan)
+            self.plan, self.roster, self.error = plan, roster, ""
+            self.revision += not is_same
+            if self.obstacles and not done:
+                self.save_plan()
         if done:
             self._job, self.error = None, job.error
             if job.error and job.scenario.site is not self._site:
@@ -99,11 +134,27 @@ class PlanManager:
             self._job = Job(self._scenario(), self._previous, delay, may_load)
             self.searches += 1
             if self.plan and self._is_up_to_date(self.plan):
-                self._job.plan = replace(self.plan)  # only a better one may take its place
+                self._job.plan = self._taken = self.plan  # only a better one may take its place
         else:
             self._job, self.plan, self.error = None, None, ""
             self.revision += 1
         self.worker.submit(self._job)
+
+    def _set_site(self, base: Scenario, obstacles: Sequence[Any]) -> None:
+        site = replace(base.site, mapped=(*base.site.mapped, *obstacles))
+        self._base, self.obstacles, self._site, self.store.site = base, obstacles, site, site
+
+    def _carried_over(self, plan: Plan) -> Plan | None:
+        """The old paths under the new scenario, or None if they break its limits on motion."""
+        old, new = plan.scenario, self._scenario()
+        if new.step_time != old.step_time or self.roster != self._robots[: len(self._targets)]:
+            return None
+        owners = {target.name: k for target, k in zip(old.targets, plan.owners, strict=True)}
+        served = tuple(owners.get(target.name, 0) for target in new.targets)
+        with contextlib.suppress(SdppmError):
+            return checked_plan(Plan(new, plan.paths, served, (0.0,) * len(served)), new)
+        stopgap = replace(plan, scenario=replace(new, targets=old.targets))
+        return None if any(broken_limits(stopgap)) else stopgap
 
     def _scenario(self) -> Scenario:
         """What to plan. Robots beyond the number of targets are left without a path."""

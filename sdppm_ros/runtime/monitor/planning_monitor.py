@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,15 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...formats.maps.occupancy import blocked_cells, grid_obstacles
+from ...formats.scenario_file import load_scenario, scenario_to_dict
 from ...model import values
-from ...model.errors import InputError
+from ...model.errors import InputError, within
 from ...model.limits import MAX_ROBOTS
 from ...model.scenario import Scenario
 from ...model.values import Array
+from ...planning.geometry.roadmap import Roadmap
 from ...planning.planner import check_plannable
 from ..se2 import SE2, Transforms
 from .monitor import Monitor
 from .plan_manager import PlanManager
+from .reloading import in_running_frame
 from .settings import MonitorSettings
 from .snapshots import Assignment
 from .target_set import TargetSet
@@ -40,14 +44,17 @@ class PlanningMonitor(Monitor):
             )
         self.count = settings.count or scenario.robot.count
         self.targets = TargetSet(scenario, settings.match_distance, settings.wait_for_targets)
-        self._check_count(self.count)
+        self._check_count(self.count, scenario, self.targets)
         self.team = TeamWatchdog(self.count, max(settings.robot_timeout, 3 * scenario.step_time))
         self.locators += [self._new_locator() for _ in range(1, self.count)]
         self.manager = PlanManager(scenario, settings, range(self.count))
         self._revision = 0
+        self.has_map, self._is_map_saved = False, True
         self._last_map: object = None
         self._assigned: set[int] = set()  # the robots that have had an Assignment
         self.store.restore_targets(self.targets)
+        if settings.use_map:
+            self.manager.recall_obstacles(self.store.obstacles)
         if self.targets.targets:
             self._targets_changed()
 
@@ -69,7 +76,8 @@ class PlanningMonitor(Monitor):
         this_map = hashlib.sha256(cells.data).digest(), cells.shape, size, corner
         if this_map != self._last_map:
             self.manager.set_map(grid_obstacles(blocked_cells(cells), size, corner))
-            self._last_map = this_map
+            self._last_map, self.has_map = this_map, True
+            self.store.obstacles, self._is_map_saved = self.manager.obstacles, False
 
     def configure(self, settings: MonitorSettings) -> None:
         super().configure(settings)
@@ -79,10 +87,36 @@ class PlanningMonitor(Monitor):
 
     def set_count(self, count: int) -> None:
         """Plan for this many robots, leaving out lost ones first. Raises InputError."""
-        self._check_count(values.whole("count", count, 1, MAX_ROBOTS))
+        self._check_count(values.whole("count", count, 1, MAX_ROBOTS), self.scenario, self.targets)
         self.count = count
         self.locators += [self._new_locator() for _ in range(len(self.locators), count)]
         self.manager.set_robots(self.team.choose(count, self.now))
+
+    def reload(self) -> str:
+        """Apply the scenario file as it is now, and say what that did. If it is refused, with
+        SdppmError, nothing has changed.
+        """
+        file = os.path.expanduser(self.settings.scenario)
+        edited = load_scenario(file)
+        with within(file):
+            scenario = in_running_frame(edited, self.scenario)
+            if scenario_to_dict(scenario) == scenario_to_dict(self.scenario):
+                return "the scenario has not changed"
+            targets, count = self.targets.applied_to(scenario), self.settings.count
+            count = count or scenario.robot.count
+            self._check_count(count, scenario, targets)
+            if targets.targets:  # raises for a target that cannot be reached
+                Roadmap(replace(scenario, targets=targets.targets))
+            robots = self.team.choose(count, self.now)
+            self.manager.set_scenario(scenario, targets.targets, robots)
+        self.scenario, self.targets, self.count = scenario, targets, count
+        self.locators += [self._new_locator() for _ in range(len(self.locators), count)]
+        self._track(targets.targets, keep=list(targets.listed))
+        self.configure(self.settings)
+        self.poll()
+        kept = sum(not self.estimator.bank.filters[name].latest.is_guess for name in self.tracked)
+        course = "the Path stands while it plans" if self.plan else "no Path until it has planned"
+        return f"reloaded: {kept} of {len(self.tracked)} targets keep their estimates; {course}"
 
     def replan(self) -> bool:
         """Search again. Returns False if there are no targets to plan for."""
@@ -91,9 +125,15 @@ class PlanningMonitor(Monitor):
     def poll(self) -> None:
         self.manager.poll()
         self.plan = self.manager.plan
-        if self._revision != self.manager.revision:
+        steps = max(map(len, self.plan.paths)) if self.plan else 0
+        if self._revision != self.manager.revision or self.estimator.laps.steps != steps:
             self._revision = self.manager.revision
-            self.estimator.measure_laps(max(map(len, self.plan.paths)) if self.plan else 0)
+            self._measure_laps(steps)
+
+    def save_if_due(self) -> None:
+        if not self._is_map_saved:
+            self._save()
+        super().save_if_due()
 
     def assignment(self, robot: int) -> Assignment | None:
         """What a robot is to fly. None until a search has ended and the robot's frame is known."""
@@ -112,6 +152,9 @@ class PlanningMonitor(Monitor):
 
     def _save(self) -> None:
         self.store.save(self.estimator, self.targets)
+        if not self._is_map_saved:
+            self._is_map_saved = True
+            self.manager.save_plan()
 
     def _to_map(self, frame_id: str) -> SE2:
         """From a message's frame to the scenario's, by way of the robot's if there is an origin."""
@@ -129,15 +172,15 @@ class PlanningMonitor(Monitor):
         self._track(self.targets.targets, keep=list(self.targets.listed))
         self.manager.set_targets(self.targets.targets)
 
-    def _check_count(self, count: int) -> None:
+    def _check_count(self, count: int, scenario: Scenario, targets: TargetSet) -> None:
         if count > 1 and self.is_onboard:
             raise InputError(
                 f"role 'all' flies one robot, but count is {count}. Start a team with "
                 "team.launch.py, or set the parameter count to 1"
             )
-        robot = replace(self.scenario.robot, count=count)
-        if self.targets.targets:
-            check_plannable(replace(self.scenario, robot=robot, targets=self.targets.targets))
+        robot = replace(scenario.robot, count=count)
+        if targets.targets:
+            check_plannable(replace(scenario, robot=robot, targets=targets.targets))
 
 
 class TeamMonitor(PlanningMonitor):

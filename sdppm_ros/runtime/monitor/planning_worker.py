@@ -8,16 +8,15 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from ...estimation.periodic import evaluate
-from ...formats.plan_file import load_plan, save_plan
 from ...formats.scenario_file import scenario_to_dict
 from ...model.errors import NoPlanError, SdppmError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...planning import planner
 from ...planning.checks import violations
+from .plan_store import PlanStore
 from .settings import MonitorSettings
 
 _INTERIM_GAIN = 10  # while the search goes on, a plan must gain this many times `min_gain`
@@ -41,10 +40,9 @@ class Job:
 class PlanningWorker:
     """Runs the newest job, and keeps `plan_file`. Whatever the planner does, it carries on."""
 
-    def __init__(self, settings: MonitorSettings) -> None:
+    def __init__(self, settings: MonitorSettings, store: PlanStore) -> None:
         self.settings = settings
-        self._file = Path(settings.plan_file).expanduser() if settings.plan_file else None
-        self.file_error = ""
+        self._store = store
         self._job: Job | None = None
         self._wake = threading.Event()
         self._closed = self._frozen = False
@@ -80,7 +78,7 @@ class PlanningWorker:
                 job.done = True
 
     def _run(self, job: Job) -> None:
-        stored = self._load() if job.may_load else None
+        stored = self._store.load() if job.may_load else None
         if stored and _fits(stored, job.scenario):
             job.plan = evaluate(job.scenario, stored.paths, stored.owners)
             return
@@ -99,14 +97,14 @@ class PlanningWorker:
         )
         if not job.cancel.is_set():
             self._offer(job, settings.min_gain)(best)
-            self._save(job.plan)
+            self._store.save(job.plan)
 
     @staticmethod
     def _offer(job: Job, gain: float) -> Callable[[Plan], None]:
         def offer(plan: Plan) -> None:
             bar = job.plan.cost * (1 - gain) if job.plan else math.inf
             if not job.cancel.is_set() and not (job.plan and plan.cost >= bar):
-                checked = _checked(plan, job.scenario)
+                checked = checked_plan(plan, job.scenario)
                 if checked.cost < bar:
                     job.plan = checked
 
@@ -130,24 +128,8 @@ class PlanningWorker:
         gc.set_threshold(young, middle, old)
         self._frozen = True
 
-    def _load(self) -> Plan | None:
-        try:
-            return load_plan(self._file) if self._file and self._file.exists() else None
-        except (SdppmError, OSError) as error:
-            self.file_error = f"{error}. The file is left as it is, and no plan will be saved"
-            self._file = None
-            return None
 
-    def _save(self, plan: Plan | None) -> None:
-        if self._file and plan:
-            try:
-                save_plan(plan, self._file)
-                self.file_error = ""
-            except SdppmError as error:
-                self.file_error = str(error)
-
-
-def _checked(plan: Plan, scenario: Scenario) -> Plan:
+def checked_plan(plan: Plan, scenario: Scenario) -> Plan:
     """The plan with its cost worked out again. Raises NoPlanError if a robot must not fly it."""
     checked = evaluate(scenario, plan.paths, plan.owners)
     faults = violations(checked)

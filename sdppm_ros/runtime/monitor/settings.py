@@ -22,6 +22,8 @@ class MonitorSettings:
     scenario: str = setting("", "The scenario file; only a team's filter can do without")
     plan_file: str = setting("", "Loaded if it fits the scenario, and written after planning")
     state_file: str = setting("", "Estimates, edited targets and obstacles, kept over a restart")
+    record: str = setting("", "A SQLite file for poses, readings, estimates, plans and alarms")
+    record_days: float = setting(30.0, "Days that the record keeps; 0 for all", changeable=True)
 
     role: str = setting("all", "all for one robot; in a team, planner or filter")
     count: int = setting(0, "The number of robots; 0 takes the scenario's", changeable=True)
@@ -56,6 +58,9 @@ class MonitorSettings:
         changeable=True,
     )
     late_window: float = setting(LATE_WINDOW, "Seconds that a stamp may be from the node's clock")
+    inspect_surprises: bool = setting(
+        False, "Ask for a closer look when the gate rejects a reading", changeable=True
+    )
     estimates_rate: float = setting(
         0.0, "The most `estimates` in a real second; 0 for no bound", changeable=True
     )
@@ -82,5 +87,12 @@ class MonitorSettings:
             values.whole("seed", self.seed, 0, 2**32 - 1)
             for key in ("time_limit", "robot_timeout", "late_window", "fix_tolerance"):
                 values.positive(key, getattr(self, key))
-            for key in ("match_distance", "min_gain", "gate", "odom_timeout", "estimates_rate"):
+            for key in (
+                "match_distance",
+                "min_gain",
+                "gate",
+                "odom_timeout",
+                "estimates_rate",
+                "record_days",
+            ):
                 values.not_negative(key, getattr(self, key))

@@ -31,6 +31,7 @@ class Scene(NamedTuple):
     plan: Plan | None
     estimates: list[tuple[Array, Array]]  # each target's mean and covariance
     robots: dict[int, Array]
+    alarmed: set[str]  # the targets that have an alarm
 
 
 @dataclass(frozen=True)
@@ -70,3 +71,13 @@ def in_frame(plan: Plan, transform: SE2, frame_id: str) -> Plan:
     """The plan in another frame, which `transform` takes its points to."""
     moved = plan.moved(transform[:2], transform.yaw) if any(transform) else plan
     return replace(moved, scenario=replace(moved.scenario, frame_id=frame_id))
+
+
+def same_paths(plan: Plan, other: Plan) -> bool:
+    """Whether every robot would fly the same in both."""
+    ours, theirs = plan.scenario, other.scenario
+    return (
+        (ours.step_time, ours.robot.altitude) == (theirs.step_time, theirs.robot.altitude)
+        and len(plan.paths) == len(other.paths)
+        and all(map(np.array_equal, plan.paths, other.paths))
+    )

@@ -1,8 +1,10 @@
-"""Estimates and edited targets, kept in the state file over a restart."""
+"""Estimates, edited targets and a map's obstacles, kept in the state file over a restart."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,11 +22,13 @@ class StateStore:
     def __init__(self, file: str) -> None:
         self._file = Path(file).expanduser() if file else None
         self.error = ""
+        self.obstacles: Sequence[Any] = ()  # those of the last map, in this run or an earlier one
         self._saved: SavedState | None = None
         self._waiting: dict[str, SavedTarget] = {}  # read, but not yet given to a filter
         try:
             if self._file and self._file.exists():
                 self._saved = load_state(self._file)
+                self.obstacles = self._saved.obstacles
                 self._waiting = {target.name: target for target in self._saved.targets}
         except (SdppmError, OSError) as error:
             self._give_up(error)
@@ -78,6 +82,7 @@ class StateStore:
                 *(_saved(estimator, name) for name in estimator.bank.filters),
                 *(saved for name, saved in self._waiting.items() if name in listed),
             ],
+            obstacles=self.obstacles,
         )
         try:
             save_state(state, self._file)

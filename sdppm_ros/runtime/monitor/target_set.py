@@ -26,6 +26,7 @@ class TargetSet:
 
     def __init__(self, scenario: Scenario, match_distance: float, wait: bool) -> None:
         self._scenario, self.match_distance = scenario, match_distance
+        self._wait = wait
         self.listed = {target.name: target for target in scenario.targets}
         self.targets: tuple[Target, ...] = () if wait else tuple(scenario.targets)
         self.edited = False
@@ -60,6 +61,16 @@ class TargetSet:
         self._set(
             kept + [self._scenario.new_target(n, xy) for n, xy in added if n not in self.listed]
         )
+
+    def applied_to(self, scenario: Scenario) -> TargetSet:
+        """A set for an edited scenario, with the same edits. Raises InputError."""
+        twin = TargetSet(scenario, self.match_distance, self._wait)
+        twin.names_used = self.names_used
+        if self.edited:
+            present = {target.name: target.position for target in self.targets}
+            added = [(name, xy) for name, xy in present.items() if name not in self.listed]
+            twin.restore(added, [name for name in self.listed if name not in present])
+        return twin
 
     def _set(self, targets: Sequence[Target]) -> None:
         self.targets, self.edited = tuple(targets), True

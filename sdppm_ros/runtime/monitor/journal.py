@@ -1,0 +1,80 @@
+"""What goes into the record, and how often."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from ...estimation.target_filter import Verdict
+from ...formats.recordings.record import Row
+from ...model.plan import Plan
+from ...model.values import Array
+from ..status import Status
+from .estimator import Estimator, Outcome
+from .snapshots import same_paths
+
+POSE_PERIOD = 1.0  # seconds between poses, or one step if that is shorter
+ESTIMATE_PERIOD = 60.0  # seconds between the estimates of a target that is not being read
+
+
+class Journal:
+    """Turns what a Monitor sees into the record's rows, which it hands to `add`.
+
+    An estimate is kept just before a visit and after each reading. In between it only drifts, so
+    one a minute will do, and a week of fifty targets stays at a few million rows.
+    """
+
+    def __init__(self, estimator: Estimator, add: Callable[[Row], None]) -> None:
+        self._estimator, self._add = estimator, add
+        self._pose_slots: dict[int, int] = {}
+        self._read_at: dict[str, float] = {}
+        self._swept_at = -math.inf
+        self._plan: Plan | None = None
+
+    def pose(self, robot: int, stamp: float, position: Array) -> None:
+        """Take a position in the scenario's frame."""
+        slot = math.floor((stamp + 1e-6) / min(POSE_PERIOD, self._estimator.step_time))
+        if slot != self._pose_slots.get(robot):
+            self._pose_slots[robot] = slot
+            self._add(("poses", (stamp, robot, *position.tolist())))
+
+    def reading(self, outcome: Outcome) -> None:
+        """Take a reading, and the estimates on either side of it."""
+        name, is_used = outcome.name, outcome.verdict is Verdict.USED
+        nis = None if math.isnan(outcome.innovation) else outcome.innovation
+        for part, value in enumerate(outcome.values.tolist()):
+            self._add(("readings", (outcome.stamp, name, part, value, outcome.gamma, is_used, nis)))
+        if is_used:
+            pause = abs(outcome.time - self._read_at.get(name, -math.inf))
+            if pause > 1.5 * self._estimator.step_time and nis is not None:
+                self._estimate(outcome.time, name, *outcome.before)
+            self._estimate(outcome.time, name, *outcome.after)
+            self._read_at[name] = outcome.time
+
+    def alarm(self, status: Status) -> None:
+        """Take an alarm that was raised, changed or cleared."""
+        self._add(("alarms", (self._estimator.now, status.name, int(status.level), status.message)))
+
+    def update(self, plan: Plan | None, is_last: bool = False) -> None:
+        """Take the plan if it is another, and the estimates if they are due."""
+        now, bank = self._estimator.now, self._estimator.bank
+        if _is_another(plan, self._plan):
+            self._add(("plans", (now, plan)))
+        self._plan = plan
+        if is_last or not 0 <= now - self._swept_at < ESTIMATE_PERIOD:
+            self._swept_at = now
+            for name in bank.targets:
+                if not bank.filters[name].latest.is_guess:
+                    self._estimate(now, name, *bank.estimate(name))
+
+    def _estimate(self, time: float, name: str, mean: Array, covariance: Array) -> None:
+        variances = covariance.diagonal().tolist()
+        for part, value in enumerate(mean.tolist()):
+            self._add(("estimates", (time, name, part, value, math.sqrt(variances[part]))))
+
+
+def _is_another(plan: Plan | None, old: Plan | None) -> bool:
+    """A mapper may send new obstacles every second, and those alone make no new plan."""
+    if plan is None or old is None:
+        return plan is not old
+    return plan.scenario.targets != old.scenario.targets or not same_paths(plan, old)

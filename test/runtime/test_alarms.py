@@ -1,0 +1,98 @@
+"""Alarms, and the requests for a closer look."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from sdppm_ros import InputError
+from sdppm_ros.runtime.status import Level
+from support.monitors import PRESSURE, fly, monitor_of, plant, visit
+
+
+@pytest.mark.parametrize(("limit", "inward"), [(80, -1), (20, 1)])
+@pytest.mark.parametrize(
+    ("chance", "level"),
+    [(0.049, None), (0.051, Level.WARN), (0.499, Level.WARN), (0.501, Level.ERROR)],
+)
+def test_a_limit_warns_at_five_percent_and_errs_once_it_is_passed(limit, inward, chance, level):
+    monitor = monitor_of(plant(initial_covariance=1e9))
+    visit(monitor, 10, (0, 0), gauge=limit + inward * norm.isf(chance))
+    alarm = monitor.alarms.raised.get("gauge/pressure")
+    assert (alarm and alarm.level) == level
+    assert not alarm or f"limit of {limit} bar" in alarm.message
+
+
+def test_a_prior_outside_the_limits_raises_nothing():
+    assert fly(monitor_of(plant(mean=0)), range(1, 100), lambda now: 40.0) == []
+
+
+def test_the_second_quantity_of_a_second_target_is_judged_by_its_own_estimate():
+    two = {"drift": [0.1, 0.1], "noise": [5, 0.1], "quantities": ["flow", PRESSURE]}
+    monitor = monitor_of(plant(initial_covariance=1e9, **two))
+    (alarm,) = visit(monitor, 10, (0, 0), **{"gauge/0": 500.0, "gauge/1": 90.0})
+    assert (alarm.name, alarm.message) == (
+        "gauge/pressure",
+        "pressure is 90 ± 0.1 bar, above its limit of 80 bar",
+    )
+
+
+@pytest.mark.parametrize("level", [80.0, 79.1])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_noisy_gauge_near_its_limit_does_not_flap_and_clears_when_it_falls(level, seed):
+    monitor, rng, bare = monitor_of(plant(mean=level), gate=0), np.random.default_rng(seed), []
+    changes = []
+    for now in range(10, 1010):
+        changes += fly(monitor, [now], lambda now: rng.normal(level, 1))
+        (mean,), ((variance,),) = monitor.estimator.bank.estimate("gauge")
+        bare.append(int(mean > 80) + int(norm.sf(80, mean, variance**0.5) > 0.05))
+    assert 0 < len(changes) < np.count_nonzero(np.diff(bare)) / 2
+    fly(monitor, range(1010, 1200), lambda now: 70.0)
+    assert not monitor.alarms.raised
+
+
+def test_a_wait_that_is_missed_on_every_lap_clears_once_and_then_stays():
+    monitor = monitor_of(plant(max_wait=6))
+    changes = fly(monitor, range(10, 200), lambda now: 40.0)
+    assert [(now, alarm.level) for now, alarm in changes] == [(18, 1), (20, 0), (28, 1)]
+    assert changes[0][1].message == "no reading for 8 s, and max_wait is 6 s"
+    for now in range(200, 230):
+        visit(monitor, now, (0, 0), gauge=40.0)
+    assert not monitor.alarms.raised
+    assert not fly(monitor_of(plant(max_wait=10)), range(1, 200), lambda now: 40.0)
+
+
+def test_a_rejected_reading_warns_at_once_with_its_value_until_three_have_passed():
+    changes = fly(monitor_of(plant()), range(10, 200), lambda now: 91.0 if now == 100 else 40.0)
+    assert [(now, alarm.name, alarm.level) for now, alarm in changes] == [
+        (100, "gauge", Level.WARN),
+        (130, "gauge", Level.OK),
+    ]
+    assert changes[0][1].message == "a reading of 91 was rejected, where 40 was expected"
+
+
+def test_a_faulty_sensor_is_inspected_ever_less_often():
+    monitor, asked = monitor_of(plant(), inspect_surprises=True), []
+    rng = np.random.default_rng(0)
+    for now in range(10, 5000):
+        fly(monitor, [now], lambda now: 40.0 if now % 20 or now < 100 else rng.uniform(100, 900))
+        asked += [now for name in monitor.inspections.take() if name == "gauge"]
+    assert asked[:4] == [100, 140, 200, 320]
+    assert len(asked) < 12
+    quiet = monitor_of(plant())
+    fly(quiet, range(10, 200), lambda now: 91.0 if now == 100 else 40.0)
+    assert not quiet.inspections.take()
+
+
+@pytest.mark.parametrize(
+    ("quantities", "words"),
+    [
+        (["a", "b"], "lists 2, but the state has 1"),
+        ([{"unit": "m"}], "has no name"),
+        ([{"name": "a", "hihg": 1}], "Did you mean 'high'"),
+        ([{"name": "a", "low": 2, "high": 1}], "low must be under high"),
+        ([{"name": "a", "low": "cold"}], "'a': low must be a finite number"),
+    ],
+)
+def test_bad_quantities_are_refused_by_name(quantities, words):
+    with pytest.raises(InputError, match=f"target 'gauge'.*{words}"):
+        plant(quantities=quantities)

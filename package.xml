@@ -25,12 +25,11 @@
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
 
-  <!-- osqp, scs and clarabel have no rosdep keys, and the system's shapely or numba may be too
-       old: pip completes the set, as docs/install.md shows. -->
+  <!-- osqp, scs and clarabel have no rosdep keys, Ubuntu may have no numba, and its shapely may
+       be too old: pip completes the set, as docs/install.md shows. -->
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-defusedxml</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-pil</exec_depend>
@@ -45,6 +44,7 @@
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pymavlink-pip</test_depend>
   <test_depend>python3-pyproj</test_depend>
+  <test_depend>python3-serial</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-pytest-timeout</test_depend>
 

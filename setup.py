@@ -48,12 +48,21 @@ setup(
         "transforms3d>=0.4.2",
     ],
     extras_require={
+        "mavlink": ["pymavlink>=2.4.37", "pyserial>=3.4"],
         "ros": [
             "ros-rclpy[fastrtps]==9.1.2",
             "ros-std-srvs==5.5.1",
             *(f"ros-{kind}-msgs==5.5.1" for kind in MESSAGES),
         ],
-        "test": ["filterpy", "hypothesis", "pymavlink", "pyproj", "pytest>=7", "pytest-timeout"],
+        "test": [
+            "filterpy",
+            "hypothesis",
+            "pymavlink",
+            "pyproj",
+            "pyserial",
+            "pytest>=7",
+            "pytest-timeout",
+        ],
         "lint": [
             "mypy==2.5.0",
             "ruff==0.17.8",
@@ -69,6 +78,7 @@ setup(
             "follower_node = sdppm_ros.ros.follower_node:main",
             "gazebo_autopilot = sdppm_ros.ros.gazebo_autopilot:main",
             "gazebo_bridge = sdppm_ros.ros.gazebo_bridge:main",
+            "mavlink_bridge = sdppm_ros.ros.mavlink_bridge:main",
             "sdppm_node = sdppm_ros.ros.sdppm_node:main",
             "simulator_node = sdppm_ros.ros.simulator_node:main",
         ]

@@ -1,8 +1,9 @@
-# The follower's parameters, at their defaults. They are read once, at start.
+# The follower's parameters, at their defaults. docs/follower.md says which can be set while it runs.
 /**:
   ros__parameters:
     # twist or twist_stamped: body velocities on cmd_vel.
-    # setpoint: positions for an autopilot, on setpoint.
+    # trajectory: position, velocity and acceleration for an autopilot, on trajectory_setpoint.
+    # setpoint: positions alone, on setpoint.
     # nav2: one goal at a time.
     output: twist
     rate: 20.0            # Hz
@@ -12,6 +13,10 @@
     # Metres that the vehicle may trail before the plan waits for it.
     # 0 takes 0.3 s at max_speed, and at least 0.1 m (0.25 m for a drone).
     tolerance: 0.0
+
+    auto_resume: false    # go on without a new enable after a charge, a restart, or a fault that has cleared
+    resume_charge: 0.95   # the share of a full battery at which it counts as charged
+    state_file: ""        # keeps the battery clock over a restart; not the main node's file
 
     # For output: setpoint
     max_lead: 5.0         # metres between a setpoint and the vehicle, at most

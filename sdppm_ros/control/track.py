@@ -13,7 +13,7 @@ from ..model.values import Array
 
 # Seconds ahead at which two cycles are compared, to find the same moment in both.
 _LOOK_AHEAD = np.array([0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0])
-_INSTANT = 0.01  # s
+INSTANT = 0.01  # s
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +94,7 @@ class Track:
 
     def velocity(self, time: float) -> Array:
         """The velocity just after a time."""
-        return (self.at(time + _INSTANT) - self.at(time)) / _INSTANT
+        return (self.at(time + INSTANT) - self.at(time)) / INSTANT
 
     def merge(self, entry: float, distance: float) -> float:
         """The time up to `distance` metres past `entry`, but not past where the cycle slows."""

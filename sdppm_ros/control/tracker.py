@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..model.values import Array
 from .mpc import STEPS, DifferentialMpc, HolonomicMpc
 from .track import Course
-from .vehicle import Limits, Pose, Velocity
+from .vehicle import Limits, Pose, Velocity, shortened
+
+_LEAST_DRIFT = 0.06  # share of the speed limit; under it a drift is ignored, and from twice it met
+_PREVIEW = 1.0  # seconds ahead at which a drifting vehicle aims
+_MOST_LATE = 30.0  # seconds that may be made up
 
 
 class CourseTracker:
@@ -28,10 +34,11 @@ class CourseTracker:
         self._mpc = (HolonomicMpc if limits.turn_rate is None else DifferentialMpc)(
             limits, step, velocity
         )
-        self._tolerance, self._lead_time = limits.tolerance, lead_time
+        self._limits, self._lead_time = limits, lead_time
+        self._late = 0.0  # seconds that the clock has lost
         self.course = course
         self.time = 0.0  # on the course's clock
-        self.pace = 1.0  # of that clock, from 0 to 1
+        self.pace = 1.0  # of that clock
         self.lag = 0.0  # metres from the course
 
     @property
@@ -51,14 +58,42 @@ class CourseTracker:
         """Take it that the vehicle has been stopped, so the next command starts from rest."""
         self._mpc.velocity = np.zeros(2)
 
-    def step(self, pose: Pose, elapsed: float) -> Velocity:
-        """The command for a vehicle at `pose`, `elapsed` seconds after the last one."""
+    def step(
+        self, pose: Pose, elapsed: float, drift: Array, slack: float, rate: float = 1.0
+    ) -> Velocity:
+        """The command for a vehicle at `pose`, `elapsed` seconds after the last one.
+
+        `drift` is the velocity of a current or a wind. `slack` is the error in metres that `pose`
+        may have, for which the clock does not wait. `rate` is the pace that is wanted.
+        """
         self.time += self.pace * elapsed
+        self._late = min(_MOST_LATE, max(0.0, self._late + (1 - self.pace) * elapsed))
         # A vehicle that answers faster than `lead_time` runs ahead, which is no reason to wait.
         coming = self.course.at(self.time + self._lead_time * np.linspace(0.0, 1.0, 5))
-        self.lag = float(np.linalg.norm(coming - pose.xy, axis=1).min())
-        self.pace = min(1.0, max(0.0, 2.0 - self.lag / self._tolerance))
+        self.lag = max(0.0, float(np.linalg.norm(coming - pose.xy, axis=1).min()) - slack)
+        self.pace = rate * self._limits.pace_at(self.lag)
+        strength = math.hypot(*drift) / self._limits.speed
+        drift = drift * min(1.0, max(0.0, strength / _LEAST_DRIFT - 1))
+        if drift.any():
+            return self._against(shortened(drift, self._limits.speed), pose, elapsed)
         times = self.time + self.pace * self._horizon
-        return self._mpc.command(
-            pose, self.course.at(times), self.course.at(times, self._tolerance), elapsed
-        )
+        aims = self.course.at(times, self._limits.tolerance)
+        return self._mpc.command(pose, self.course.at(times), aims, elapsed)
+
+    def _against(self, drift: Array, pose: Pose, elapsed: float) -> Velocity:
+        """The command in the frame that moves with the drift, where the vehicle's model holds.
+
+        Time that was lost against the drift is made up where it helps, but never in a dwell.
+        """
+        speed = self._limits.speed
+        here, soon = self.course.at(self.time + np.array([0.0, _PREVIEW]))
+        planned = math.dist(here, soon) / _PREVIEW
+        if self._late > 0 and planned > speed / 2:
+            helping = drift @ (soon - here) / (planned * _PREVIEW)
+            possible = helping + math.sqrt(max(0.0, speed**2 - drift @ drift + helping**2))
+            self.pace *= max(1.0, possible / speed)
+        times = self.time + self.pace * self._horizon
+        reference = self.course.at(times) - self._horizon[:, None] * drift
+        aims = self.course.at(times + self.pace * _PREVIEW)
+        aims -= (self._horizon[:, None] + _PREVIEW) * drift
+        return self._mpc.command(pose, reference, aims, elapsed)

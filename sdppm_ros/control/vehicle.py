@@ -41,6 +41,11 @@ class Limits:
     tolerance: float  # m
     acceleration: float = math.inf  # m/s²
     turn_rate: float | None = None  # rad/s for differential drive; None for a holonomic vehicle
+    climb_speed: float = 1.0  # m/s, up and down
+
+    def pace_at(self, lag: float) -> float:
+        """The pace of the plan's clock: 1 within the tolerance, and 0 from twice that."""
+        return min(1.0, max(0.0, 2.0 - lag / self.tolerance))
 
 
 def turned(vector: Array, angle: float) -> Array:
@@ -52,3 +57,8 @@ def shortened(vector: Array, length: float) -> Array:
     """The vector, scaled down if it is longer than `length`."""
     norm = float(np.linalg.norm(vector))
     return vector if norm <= length else vector * (length / norm)
+
+
+def share_along(velocity: Array, onward: Array) -> float:
+    """The multiple of `onward`, from 0 to 1, that is nearest to `velocity`."""
+    return min(1.0, max(0.0, float(velocity @ onward) / max(float(onward @ onward), 1e-9)))

@@ -4,28 +4,38 @@ from __future__ import annotations
 
 import sys
 import time
+from typing import Any
 
-from nav_msgs.msg import Odometry, Path
+from geometry_msgs.msg import PointStamped
+from nav_msgs.msg import Path
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import BatteryState, JointState
 from std_msgs.msg import String
 from std_srvs.srv import SetBool
 
 from ..model.errors import SdppmError
 from ..runtime.follower.settings import FollowerSettings
 from ..runtime.follower.supervisor import Supervisor
-from .common.conversions import now_of
+from .common.conversions import header, now_of, pose, seconds
 from .common.diagnostics import Diagnostics
 from .common.frames import Frames
 from .common.guard import MessageGuard
-from .common.parameters import declare_settings
+from .common.parameters import declare_settings, on_change
+from .common.pose_input import HeardPose, PoseInput
 from .common.qos import LATCHED, SENSOR, subscribe_to_any
-from .common.running import run_node
+from .common.running import run_node, steady_clock
 from .follower.commands import CommandPublisher
 from .follower.inputs import measurement_of, timed_path_of
 
+try:
+    from mavros_msgs.msg import State as MavrosState
+except ImportError:
+    MavrosState = None
+
 _SMALL_PATH = 512  # bytes; an empty Path is smaller, and never waits for the parsing thread
-_REPORT_PERIOD = 1.0  # s
+_REPORT_PERIOD, _LOOK_PERIOD, _DISCOVERY_PERIOD = 1.0, 0.2, 0.5  # s
+_SWITCH_INTERVAL = 2e-4  # seconds that a busy thread may keep the control loop from running
 
 
 class FollowerNode(Node):
@@ -40,12 +50,23 @@ class FollowerNode(Node):
         self._status = ""
         self._status_out = self.create_publisher(String, "status", LATCHED)
         wrap = self._guard.wrap
-        self.create_subscription(Odometry, "odom", wrap("odom", self._on_odometry), SENSOR)
+        self._look_at = self.create_publisher(PointStamped, "look_at", 10)
+        self._poses = PoseInput(self, self._guard, self._on_pose)
+        self.create_subscription(BatteryState, "battery", wrap("battery", self._on_battery), SENSOR)
+        self.create_subscription(String, "inspect", wrap("inspect", self._on_inspect), 10)
+        on_reading = wrap("observations", self._on_reading)
+        self.create_subscription(JointState, "observations", on_reading, SENSOR)
+        subscribe_to_any(self, String, "flight_mode", wrap("flight_mode", self._on_mode))
+        if MavrosState is not None:
+            self.create_subscription(MavrosState, "mavros/state", self._on_mavros_state, SENSOR)
         subscribe_to_any(self, String, "plan", wrap("plan", self._on_plan))
         subscribe_to_any(self, Path, "path", wrap("path", self._on_path), raw=True)
         self.create_service(SetBool, "enable", self._on_enable)
         self.create_timer(1 / settings.rate, self._tick)
+        self.create_timer(_LOOK_PERIOD, self._publish_look_at)
         self.create_timer(_REPORT_PERIOD, self._report)
+        self.create_timer(_DISCOVERY_PERIOD, self._poses.discover, clock=steady_clock())
+        on_change(self, settings, self._core.follower.change_settings)
         self._command()
 
     def close(self) -> None:
@@ -53,9 +74,26 @@ class FollowerNode(Node):
         self._core.close()
         self._command()
         self._commands.close()
+        self._core.save()
 
-    def _on_odometry(self, message: Odometry) -> None:
-        self._core.add_pose(measurement_of(message), now_of(self))
+    def _on_pose(self, heard: HeardPose) -> None:
+        self._core.add_pose(measurement_of(heard), now_of(self))
+
+    def _on_battery(self, message: BatteryState) -> None:
+        self._core.add_charge(message.percentage, now_of(self))
+
+    def _on_reading(self, message: JointState) -> None:
+        self._core.follower.set_reading_time(seconds(message.header.stamp) or now_of(self))
+
+    def _on_inspect(self, message: String) -> None:
+        self._core.inspect(message.data)
+
+    def _on_mode(self, message: String) -> None:
+        if message.data:
+            self._core.follower.set_mode(message.data)
+
+    def _on_mavros_state(self, message: Any) -> None:
+        self._on_mode(String(data=message.mode))
 
     def _on_plan(self, message: String) -> None:
         self._core.add_plan(message.data)
@@ -100,6 +138,12 @@ class FollowerNode(Node):
             self._status_out.publish(String(data=self._status))
             self._report()
 
+    def _publish_look_at(self) -> None:
+        if self._look_at.get_subscription_count() and (found := self._core.look_at()):
+            place, frame = found
+            point = pose(*place).position
+            self._look_at.publish(PointStamped(header=header(now_of(self), frame), point=point))
+
     def _report(self) -> None:
         found = self._core.statuses(self._guard.drops, now_of(self), time.monotonic())
         self._diagnostics.publish(found)
@@ -107,6 +151,7 @@ class FollowerNode(Node):
 
 def main() -> int:
     """Run the node until SIGINT or SIGTERM."""
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     return run_node(FollowerNode)
 
 

@@ -50,7 +50,8 @@ def test_each_output_flies_the_cycle_and_stops_in_each_way(wire, output, robot):
         rig.until(lambda: rig.is_stopped(rig.trail[-2][:2]), "a stop")
         rig.latched["path"].publish(path())
         rig.run(2.5)
-        assert rig.status.startswith(status) and rig.speed < 0.05
+        assert rig.status.startswith(status[:6]) and rig.speed < 0.05
+        assert "empty" not in rig.status
 
     rig.set_off()
     there = rig.trail[-2][:2]

@@ -18,6 +18,7 @@ KINDS = {
     "holonomic": {"robot": ROBOT},
     "differential": {"robot": ROVER},
     "drone": {"robot": ROBOT, "output": "setpoint", "altitude": 2.0},
+    "trajectory": {"robot": ROBOT, "output": "trajectory", "altitude": 2.0},
 }
 each_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 with_nav2 = pytest.mark.parametrize(

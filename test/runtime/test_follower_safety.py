@@ -57,10 +57,12 @@ def test_a_fault_stops_the_vehicle_and_stays_until_enabled(cause):
         trial.follower.set_path(None)
     trial.now += {"jumped by -5": -5.1, "by 3.15e": 3.15e7}.get(cause, 0)
     assert trial.run(0.6, odometry=cause != "stale odometry")[-1] == Velocity()
+    assert cause in trial.follower.status
     trial.set_path(lap())
     trial.follower.disable()
     assert set(trial.run(5)) == {Velocity(), None}
-    assert trial.follower.status.startswith("fault: ") and cause in trial.follower.status
+    assert trial.follower.status.startswith("fault: ")
+    assert "empty" not in trial.follower.status and " s old" not in trial.follower.status
     assert trial.enable().run(1)[-1].forward > 0.3
 
 
@@ -198,7 +200,7 @@ def test_the_stock_parameter_file_holds_the_defaults():
     stock = parse_yaml(shipped("config/follower.yaml").read_text())["/**"]["ros__parameters"]
     defaults = vars(FollowerSettings())
     assert defaults.keys() - stock.keys() == {"odom_offset"}
-    assert all(type(defaults[key])(value) == defaults[key] for key, value in stock.items())
+    assert all(str(value).lower() == str(defaults[key]).lower() for key, value in stock.items())
 
 
 def test_mail_comes_back_in_order_and_a_newer_message_replaces_an_older():

@@ -1,17 +1,20 @@
 """Simple vehicles that lag behind their commands, and a follower that drives one without ROS."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from sdppm_ros.control.track import Track
 from sdppm_ros.control.vehicle import Pose, Velocity
 from sdppm_ros.model.robot import Robot
+from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.runtime.follower.follower import Follower
 from sdppm_ros.runtime.follower.messages import Goal, Setpoint, StampedPose
 from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.runtime.follower.settings import FollowerSettings
+from sdppm_ros.runtime.follower.sights import Sights
 
 TICK = 0.1
 CORNERS = np.array([[0.0, 0.0], [3.0, 0.0], [3.0, 3.0], [0.0, 3.0]])
@@ -29,11 +32,14 @@ def lap(corners=CORNERS, dwell=5, step=0.5):
 
 
 class Vehicle:
-    """Obeys velocities, setpoints or goals. `strength` is the share of its speed that it makes."""
+    """Obeys velocities, setpoints or goals. `strength` is the share of its speed that it makes.
 
-    def __init__(self, x=0.0, y=0.0, z=0.0, yaw=0.0, strength=1.0, lag=0.2):
+    `current` is the velocity (2,) of the water that it is in.
+    """
+
+    def __init__(self, x=0.0, y=0.0, z=0.0, yaw=0.0, strength=1.0, lag=0.2, current=(0, 0)):
         self.position, self.yaw = np.array([x, y, z], dtype=float), yaw
-        self.strength, self.lag = strength, lag
+        self.strength, self.lag, self.current = strength, lag, np.array([*current, 0.0])
         self._rates = np.zeros(4)
         self._command = Velocity()
 
@@ -51,22 +57,31 @@ class Vehicle:
             gap = np.array([command.pose.x, command.pose.y, command.pose.z]) - self.position
             if isinstance(command, Goal):
                 gap = 2 * gap / max(1.0, 4 * np.linalg.norm(gap))
+            else:
+                gap += command.velocity + self.lag * np.array(command.acceleration)
             wanted = np.append(gap, 0.0)
             self.yaw = command.pose.yaw if isinstance(command, Setpoint) else self.yaw
         wanted[:3] *= self.strength
         self._rates += (wanted - self._rates) * (1 - math.exp(-TICK / self.lag))
-        self.position += self._rates[:3] * TICK
+        self.position += (self._rates[:3] + self.current) * TICK
         self.yaw += self._rates[3] * TICK
 
 
 class Trial:
-    """A follower and a vehicle, with a record of every tick."""
+    """A follower and a vehicle, with a record of every tick.
 
-    def __init__(self, vehicle, robot=ROBOT, site=None, waypoints=None, altitude=0.0, **settings):
+    `error()` gives the localiser's error (2,) at each tick, and `battery`, if set, has a `step`.
+    """
+
+    def __init__(
+        self, vehicle, robot=ROBOT, site=None, waypoints=None, altitude=0.0, targets=(), **settings
+    ):
         self.vehicle, self.now = vehicle, 0.0
+        self.error, self.sigma, self.battery = lambda: (0.0, 0.0), 0.0, None
         self.follower = Follower(FollowerSettings(rate=1 / TICK, **settings))
         if robot is not None:
-            self.follower.set_plan(robot, RoutePlanner(site or Site(), robot.clearance))
+            sights = Sights(Scenario(1.0, robot, targets)) if targets else None
+            self.follower.set_plan(robot, RoutePlanner(site or Site(), robot.clearance), sights)
         self.set_path(lap() if waypoints is None else waypoints, altitude)
         self.poses, self.commands, self.statuses = [], [], []
         self.run(TICK)
@@ -76,6 +91,7 @@ class Trial:
         return np.array([pose.xy for pose in self.poses])
 
     def set_path(self, waypoints, altitude=0.0):
+        self.lap_time = len(waypoints)
         self.follower.set_path(Track.cycle(np.array(waypoints, dtype=float), 1.0), altitude)
 
     def enable(self):
@@ -89,7 +105,14 @@ class Trial:
             self.now += TICK
             pose = self.vehicle.pose
             if odometry:
-                self.follower.set_pose(StampedPose(self.now, pose, pose), self.now)
+                x, y = pose.xy + self.error()
+                seen = replace(pose, x=x, y=y)
+                self.follower.set_pose(StampedPose(self.now, seen, seen, self.sigma), self.now)
+            if self.battery is not None:
+                self.battery.step(
+                    pose.xy, pose.yaw, math.hypot(*self.follower.output.velocity), TICK
+                )
+                self.follower.set_charge(self.battery.charge, self.now)
             self.commands.append(self.follower.tick(self.now))
             self.poses.append(pose)
             self.statuses.append(self.follower.status)
@@ -101,6 +124,14 @@ class Trial:
             assert self.now < at_most, f"still {self.follower.status}"
             self.run(TICK)
         return self
+
+    def pace(self, seconds):
+        """Go on for a time, and return the cycle's seconds that were flown in each of them."""
+        phases = [self.follower.output.phase]
+        for _ in range(round(seconds)):
+            self.run(1)
+            phases.append(self.follower.output.phase)
+        return np.diff(np.unwrap(phases, period=self.lap_time)).sum() / seconds
 
     def stays(self, point, radius=0.3):
         """The seconds of each finished stay within `radius` of a point."""

@@ -36,9 +36,12 @@ class Frames(Transforms):
             self._listener = tf2_ros.TransformListener(self._buffer, node)
 
     def of_odometry(self, frame: str, wanted: str) -> SE2:
-        """As `between`, for odometry: this is the frame that `odom_offset` speaks of."""
+        """As `between`, for odometry: this is the frame that `odom_offset` speaks of.
+
+        The offset holds even where both frames have one name, as MAVROS's `map` and ours do.
+        """
         self._odom_frame = frame.lstrip("/")
-        return self.between(frame, wanted)
+        return self.between(frame, wanted) if self._offset is None else self._offset
 
     def between(self, frame: str, wanted: str) -> SE2:
         frame, wanted = frame.lstrip("/"), wanted.lstrip("/")  # tf2 refuses ROS 1's leading slash

@@ -30,6 +30,7 @@ class HeardPose(NamedTuple):
     z: float
     covariance: Array | None
     twist: Any  # the Twist of odometry; None from `pose`
+    body_frame: str = ""
 
 
 class PoseInput:
@@ -61,7 +62,8 @@ class PoseInput:
 
     def _on_odometry(self, message: Odometry) -> None:
         self._has_odometry = True
-        self._take(_heard(message, message.twist.twist))
+        heard = _heard(message, message.twist.twist)
+        self._take(heard._replace(body_frame=message.child_frame_id))
 
     def _on_pose(self, message: Any) -> None:
         if not self._has_odometry:

@@ -5,12 +5,14 @@ from __future__ import annotations
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from rclpy.duration import Duration
 from rclpy.node import Node
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from ...control.vehicle import Velocity
 from ...runtime.follower.goal_output import GoalOutput
-from ...runtime.follower.messages import Command, Goal
+from ...runtime.follower.messages import Command, Goal, Setpoint
 from ...runtime.follower.supervisor import Supervisor
 from ..common.conversions import header, pose, vector
+from ..common.trajectory_setpoint import setpoint_message
 from .nav2 import Navigator
 
 try:
@@ -21,6 +23,7 @@ except ImportError:
 _TOPICS = {
     "twist": (Twist, "cmd_vel"),
     "twist_stamped": (TwistStamped, "cmd_vel"),
+    "trajectory": (MultiDOFJointTrajectory, "trajectory_setpoint"),
     "setpoint": (PoseStamped, "setpoint"),
     "nav2": (PoseStamped, "goal_pose"),
 }
@@ -55,7 +58,12 @@ class CommandPublisher:
             self._publisher.publish(message)
             return
         at, frame = command.pose, self._core.frame_of(command)
-        message = PoseStamped(header=header(now, frame), pose=pose(at.x, at.y, at.z, at.yaw))
+        if isinstance(command, Setpoint) and self._kind is MultiDOFJointTrajectory:
+            self._publisher.publish(setpoint_message(header(now, frame), command))
+            return
+        # Nav2 transforms a goal again at its stamp on each replan, and 0 asks for the newest.
+        stamp = 0.0 if isinstance(command, Goal) else now
+        message = PoseStamped(header=header(stamp, frame), pose=pose(at.x, at.y, at.z, at.yaw))
         if self._navigator is None:
             self._publisher.publish(message)
         elif isinstance(command, Goal) and command.halt:

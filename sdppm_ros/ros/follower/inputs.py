@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from nav_msgs.msg import Odometry, Path
+from nav_msgs.msg import Path
 
 from ...control.track import Track
 from ...control.vehicle import Pose
 from ...runtime.drops import Dropped
 from ...runtime.follower.messages import Measurement, TimedPath
-from ..common.conversions import position_of, se2_of, seconds
+from ..common.conversions import position_of
+from ..common.pose_input import HeardPose
 
 _CLOSED = 1e-3  # metres between a cycle's two ends
 
@@ -32,9 +33,9 @@ def timed_path_of(path: Path) -> TimedPath:
     return TimedPath(Track(times, points, closed=True), altitude, frame)
 
 
-def measurement_of(odometry: Odometry) -> Measurement:
-    """The pose in odometry."""
-    pose, head = odometry.pose.pose, odometry.header
-    x, y, yaw = se2_of(pose.position, pose.orientation)
-    at = Pose(x, y, float(pose.position.z), yaw)
-    return Measurement(seconds(head.stamp), at, head.frame_id, odometry.child_frame_id)
+def measurement_of(heard: HeardPose) -> Measurement:
+    """The pose, with the standard deviation of its position in the worst direction."""
+    x, y, yaw = heard.pose
+    variance = 0.0 if heard.covariance is None else float(np.linalg.eigvalsh(heard.covariance)[-1])
+    at = Pose(x, y, float(heard.z), yaw)
+    return Measurement(heard.stamp, at, heard.frame_id, heard.body_frame, math.sqrt(variance))

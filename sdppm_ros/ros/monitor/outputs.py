@@ -119,7 +119,7 @@ class AssignmentOutput:
     """One robot's `plan`, `path` and `trajectory`, in that robot's own frame."""
 
     def __init__(self, node: Node, prefix: str, thread: PublisherThread) -> None:
-        self._thread = thread
+        self._thread, self._is_in_team = thread, bool(prefix)
         self._plan = node.create_publisher(String, f"{prefix}plan", LATCHED)
         self._path = node.create_publisher(Path, f"{prefix}path", LATCHED)
         self._trajectory = node.create_publisher(
@@ -136,7 +136,11 @@ class AssignmentOutput:
 
     def _send(self, assignment: Assignment, now: float, with_path: bool) -> None:
         plan, head = assignment.local_plan(), header(now, assignment.frame_id)
-        text = plan_to_json_for_robot(plan, assignment.number) if plan else ""
+        text = ""
+        if plan and self._is_in_team:
+            text = plan_to_json_for_robot(plan, assignment.number)
+        elif plan:
+            text = plan_to_json(plan)
         self._plan.publish(String(data=text))
         if with_path:
             self._path.publish(path_message(head, *assignment.own_path(plan)))

@@ -20,6 +20,8 @@ _LEAST_INTERVAL = 1.0  # seconds between goals, lest a navigator that refuses th
 class GoalOutput(Output):
     """Sends a goal, waits for arrival, waits out the dwell, and sends the next."""
 
+    heading_tolerance = 0.3  # a little above Nav2's own default
+
     def __init__(self, settings: FollowerSettings) -> None:
         super().__init__(settings)
         self._skipped = 0
@@ -32,12 +34,19 @@ class GoalOutput(Output):
         self._dwelt: float | None = None  # seconds since it was reached or given up
 
     def follow(self, course: Course, limits: Limits, altitude: float) -> None:
-        self._lap = stops_of(course.cycle, limits.speed, self._settings.goal_tolerance)
+        self._lap = stops_of(course.cycle, limits.speed, self.settings.goal_tolerance)
         self._coming = deque([*self._approach(course), *self._rest_of_lap(course)])
         self._stop, self._halt = None, None
         self.phase, self.joined, self.settled = course.entry, course.approach.duration == 0, False
 
     def step(self, pose: StampedPose, now: float, elapsed: float) -> Goal | None:
+        if self.is_paused:  # the last goal stands: a navigator avoids obstacles by itself
+            return None
+        if self.heading is not None and self._stop is not None:
+            if self._stop.pose.yaw == self.heading:
+                return None
+            self._stop = replace(self._stop, pose=replace(self._stop.pose, yaw=self.heading))
+            return Goal(self._stop.pose)
         if self._stop is not None and not self._finished(self._stop, pose, elapsed):
             return None
         self._coming = self._coming or deque(self._lap)
@@ -78,10 +87,10 @@ class GoalOutput(Output):
     def _finished(self, stop: Stop, pose: StampedPose, elapsed: float) -> bool:
         self._underway += elapsed
         if self._dwelt is None:
-            if math.dist(stop.pose.xy, pose.in_map.xy) <= self._settings.goal_tolerance:
+            if math.dist(stop.pose.xy, pose.in_map.xy) <= self.settings.goal_tolerance:
                 self.ended(None)
-            elif self._underway > self._settings.goal_timeout:
-                self.ended(f"not reached within goal_timeout, {self._settings.goal_timeout:g} s")
+            elif self._underway > self.settings.goal_timeout:
+                self.ended(f"not reached within goal_timeout, {self.settings.goal_timeout:g} s")
             return False
         self._dwelt += elapsed
         if not math.isnan(stop.phase):
@@ -93,7 +102,7 @@ class GoalOutput(Output):
         points = course.approach.points
         if len(points) < 3:
             return []
-        corners = points[corner_indices(points, self._settings.goal_tolerance)]
+        corners = points[corner_indices(points, self.settings.goal_tolerance)]
         return [Stop(facing(b, a), math.nan) for a, b in itertools.pairwise(corners[:-1])]
 
     def _rest_of_lap(self, course: Course) -> list[Stop]:

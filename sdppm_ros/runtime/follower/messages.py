@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...control.track import Track
-from ...control.vehicle import Pose, Velocity
+from ...control.vehicle import Pose, Velocity, turned
+from ...model.values import Array
 
 
 class TimedPath(NamedTuple):
@@ -24,6 +25,7 @@ class Measurement(NamedTuple):
     pose: Pose
     frame: str
     body_frame: str = ""
+    sigma: float = 0.0  # m, as stated for each coordinate
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,32 @@ class StampedPose:
     time: float
     in_odom: Pose
     in_map: Pose
+    sigma: float = 0.0  # m, of each coordinate
+    drift: tuple[float, float] = (0.0, 0.0)  # m/s in the Path's frame, of a current or a wind
+
+    @property
+    def turn(self) -> float:
+        """The angle that takes a direction in the Path's frame to the odometry's."""
+        return self.in_odom.yaw - self.in_map.yaw
+
+    def to_odom(self, point: Array) -> Array:
+        """A point (2,) of the Path's frame, in the odometry's."""
+        return self.in_odom.xy + turned(point - self.in_map.xy, self.turn)
+
+    def at(self, point: Array) -> StampedPose:
+        """The same, but at another point (2,) of the Path's frame."""
+        (x, y), (own_x, own_y) = point.tolist(), self.to_odom(point).tolist()
+        in_odom, in_map = replace(self.in_odom, x=own_x, y=own_y), replace(self.in_map, x=x, y=y)
+        return replace(self, in_odom=in_odom, in_map=in_map)
 
 
 @dataclass(frozen=True)
 class Setpoint:
-    """A pose for an autopilot, in the odometry's frame."""
+    """A pose for an autopilot, in the odometry's frame, and how that pose is moving."""
 
     pose: Pose
+    velocity: tuple[float, ...] = (0.0, 0.0, 0.0)
+    acceleration: tuple[float, ...] = (0.0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)

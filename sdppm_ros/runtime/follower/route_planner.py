@@ -1,98 +1,123 @@
-"""The follower's own routes across the site: onto the cycle, and home in time."""
+"""The follower's own routes: the shortest across the site, or only along a robot's own curves."""
 
 from __future__ import annotations
 
 import math
 
 import numpy as np
+import shapely
+from shapely.ops import substring
 
-from ...control.approach import timed_route
-from ...control.track import Course, Track
+from ...control.goals import corner_indices
+from ...control.track import Track
 from ...control.vehicle import Limits
-from ...model.robot import Robot
 from ...model.site import Site
 from ...model.values import Array
 from ...planning.geometry.routing import Router
 
-_RESERVE = 1.1  # the way home is taken to last this much longer than reckoned,
-_RESERVE_SECONDS = 2.0  # and then this
-_SAMPLE = 1.0  # seconds between the positions that give the vehicle's real speed
-_MOVING = 0.2  # share of the speed limit
+_NEAR = 2.0  # tolerances from a cycle, within which it is joined with no approach
 
 
 class RoutePlanner:
-    """Timed routes that keep `clearance` metres from a site's obstacles.
+    """Routes that keep `clearance` metres from a site's obstacles.
 
-    Making one takes a while on a large map; after that, each route is quick.
+    On a large map, making one takes a while and a route may take seconds.
     """
 
     def __init__(self, site: Site, clearance: float) -> None:
         self.site, self.clearance = site, clearance
-        self._router = Router(site, clearance)
+        self.router = Router(site, clearance)
         if not site.is_open:
-            self._router.distances(np.zeros((1, 2)))  # builds the router's graph
+            self.router.distances(np.zeros((1, 2)))  # builds the router's graph
 
-    def course_onto(
-        self, cycle: Track, entry: float, position: Array, velocity: Array, limits: Limits
-    ) -> Course:
-        """The course from a moving vehicle to a cycle's time `entry`, or else NoPlanError."""
-        goal = cycle.at(entry)
-        near = math.dist(position, goal) <= 2 * limits.tolerance
-        if near and self.site.is_clear([position, goal], 0.0):
-            return Course(Track(np.zeros(1), goal[None], closed=False), cycle, entry)
-        # The vehicle runs on while it brakes, so go by there if nothing is in the way.
-        run_on = position + velocity * np.linalg.norm(velocity) / (2 * limits.acceleration)
-        corners = np.array([position, run_on, goal])
-        if not self.site.is_clear(corners, self.clearance):
-            corners = self._router.route(position, goal)
-        return Course(timed_route(corners, limits, velocity, cycle.velocity(entry)), cycle, entry)
+    def may_go_to(self, point: Array) -> bool:
+        """Whether the robot may leave its cycle to stand at a point."""
+        return self.site.is_clear(point, self.clearance)
 
-    def between(self, start: Array, goal: Array, limits: Limits) -> Track:
-        """The way from rest to rest, or else NoPlanError."""
-        return timed_route(self._router.route(start, goal), limits, np.zeros(2), np.zeros(2))
+    def between(self, start: Array, goal: Array, limits: Limits) -> Array:
+        """The corners (k, 2) of the way, both ends included, or else NoPlanError."""
+        return self.router.route(start, goal)
+
+    def entry(
+        self,
+        cycle: Track,
+        position: Array,
+        limits: Limits,
+        flown: tuple[Track, float] | None,
+        resume: bool,
+    ) -> float:
+        """When to join a cycle: where the one `flown` was left if `resume`, else near by."""
+        if resume and flown is not None:
+            return cycle.entry(flown[0].at(flown[1]), limits.tolerance, flown)
+        entry = cycle.entry(position, limits.tolerance, flown)
+        gap = math.dist(position, cycle.at(entry))
+        return cycle.merge(entry, gap) if gap > _NEAR * limits.tolerance else entry
+
+    def approach(self, run_on: Array, goal: Array, limits: Limits) -> tuple[Array, Array] | None:
+        """The part of `run_on` (n, 2) that a braking vehicle may use, and the corners from its end.
+
+        None if the goal is so near that no approach is needed.
+        """
+        near = math.dist(run_on[0], goal) <= _NEAR * limits.tolerance
+        if near and self.site.is_clear([run_on[0], goal], 0.0):
+            return None
+        if not self.site.is_clear(run_on, self.clearance / 2):
+            run_on = run_on[:1]
+        return run_on[:-1], self.between(run_on[-1], goal, limits)
 
 
-class SortieTimer:
-    """One charge of the battery, begun at `position`: says when to turn for home.
+class CorridorPlanner(RoutePlanner):
+    """Routes along a robot's `lap` (τ, 2) and its `way` (k, 2) from there to home.
 
-    The way home is timed within the limits, or at the speed that the vehicle has really kept so
-    far, if that is slower.
+    The planner keeps those curves `separation` from every other robot's, and no others.
     """
 
-    def __init__(self, position: Array) -> None:
-        self.spent = 0.0  # seconds
-        self._base = position
-        self._sample = 0.0, position
-        self._distance = self._seconds = 0.0  # while moving
-        self._next_check = 0.0
+    def __init__(self, whole: RoutePlanner, lap: Array, way: Array) -> None:
+        self.site, self.clearance = whole.site, whole.clearance
+        self.router = whole.router
+        self._gate = way[0]
+        lap = np.roll(lap, -int(np.linalg.norm(lap - self._gate, axis=1).argmin()), axis=0)
+        self._lap = shapely.LineString([*lap, lap[0]])
+        self._way = shapely.LineString([lap[0], *way])
 
-    def home(self, robot: Robot) -> Array:
-        """The plan's home, or else where the sortie began."""
-        return self._base if robot.home is None else np.array(robot.home)
+    def may_go_to(self, point: Array) -> bool:
+        return False
 
-    def invalidate(self) -> None:
-        """Forget the last reckoning, since the site or the limits have changed."""
-        self._next_check = 0.0
+    def between(self, start: Array, goal: Array, limits: Limits) -> Array:
+        (first, begin), (last, end) = self._locate(start), self._locate(goal)
+        if first is last:
+            along = self._along(first, begin, end)
+        else:
+            along = np.vstack([self._along(first, begin, 0.0), self._along(last, 0.0, end)])
+        if len(along) > 2:
+            along = along[corner_indices(along, limits.tolerance / 8)]
+        # A robot that was carried off its curves, or was given new ones, first goes to them.
+        is_near = math.dist(start, along[0]) <= _NEAR * limits.tolerance
+        onto = [start] if is_near else self.router.route(start, along[0])
+        return np.vstack([onto, along[1:], goal])
 
-    def is_over(self, position: Array, robot: Robot, limits: Limits, routes: RoutePlanner) -> bool:
-        """Whether only the time for the way home is left."""
-        self._measure(position, limits)
-        if robot.endurance is None or self.spent < self._next_check:
-            return False
-        way = routes.between(position, self.home(robot), limits)
-        slowly = way.distances[-1] * self._seconds / self._distance if self._distance else 0.0
-        about_turn = 2 * limits.speed / limits.acceleration
-        about_turn += math.pi / (limits.turn_rate or math.inf)
-        needed = _RESERVE * (max(way.duration, slowly) + about_turn) + _RESERVE_SECONDS
-        spare = robot.endurance - self.spent - needed
-        # A second flown adds about a second to the way home, so a quarter of the spare is safe.
-        self._next_check = self.spent + min(spare / 4, 10.0)
-        return bool(spare <= 0)
+    def entry(
+        self,
+        cycle: Track,
+        position: Array,
+        limits: Limits,
+        flown: tuple[Track, float] | None,
+        resume: bool,
+    ) -> float:
+        if self._locate(position)[0] is self._way:
+            return cycle.entry(self._gate, limits.tolerance)
+        return super().entry(cycle, position, limits, flown, resume)
 
-    def _measure(self, position: Array, limits: Limits) -> None:
-        then, there = self._sample
-        if (seconds := self.spent - then) >= _SAMPLE:
-            if (distance := math.dist(there, position)) > _MOVING * limits.speed * seconds:
-                self._distance += distance
-                self._seconds += seconds
-            self._sample = self.spent, position
+    def _locate(self, position: Array) -> tuple[shapely.LineString, float]:
+        """The nearer of the two curves, and the metres along it from the gate."""
+        point = shapely.Point(position)
+        curve = min(self._lap, self._way, key=point.distance)
+        return curve, curve.project(point) if curve.length else 0.0
+
+    def _along(self, curve: shapely.LineString, begin: float, end: float) -> Array:
+        """The points between two places on a curve; round the lap, by the shorter side."""
+        spans = [(begin, end)]
+        if curve is self._lap and abs(end - begin) > curve.length / 2:
+            leave, enter = (0.0, curve.length) if begin < end else (curve.length, 0.0)
+            spans = [(begin, leave), (enter, end)]
+        return np.vstack([shapely.get_coordinates(substring(curve, *span)) for span in spans])

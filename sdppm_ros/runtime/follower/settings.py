@@ -10,11 +10,15 @@ from ...control.vehicle import Limits
 from ...model import values
 from ...model.errors import InputError
 from ...model.robot import DRIVES, Robot
+from ..setting import setting
 
-OUTPUTS = ("twist", "twist_stamped", "setpoint", "nav2")
+OUTPUTS = ("twist", "twist_stamped", "trajectory", "setpoint", "nav2")
+AIRBORNE = 1.0  # metres above the ground, from which a drone has taken off
 _RATES = (1.0, 500.0)  # Hz
 _FALLBACK_SPEED = 0.2  # m/s, towards a Path that stands still, while no plan has given a speed
 _TURN_RATE = 1.0  # rad/s, where the plan has none
+_DRONE_ACCELERATION = 2.0  # m/s², for a trajectory where the plan has none; ArduPilot allows 2.5
+_CLIMB_SPEED = 1.0  # m/s, where the plan has none
 _TOLERANCE_TIME = 0.3  # seconds at full speed: the default tolerance
 _LEAST_TOLERANCE = 0.1  # m
 _LEAST_TOLERANCE_ALOFT = 0.25  # m
@@ -22,18 +26,41 @@ _LEAST_TOLERANCE_ALOFT = 0.25  # m
 
 @dataclass(frozen=True)
 class FollowerSettings:
-    """In metres and seconds. config/follower.yaml describes each."""
+    """In metres and seconds."""
 
-    output: str = "twist"
-    rate: float = 20.0
-    odom_timeout: float = 0.4
-    odom_offset: tuple[float, ...] = ()
-    drive: str = ""
-    tolerance: float = 0.0
-    max_lead: float = 5.0
-    lead_time: float = 1.0
-    goal_timeout: float = 60.0
-    goal_tolerance: float = 0.3
+    output: str = setting("twist", f"How the vehicle is commanded: {', '.join(OUTPUTS)}")
+    rate: float = setting(20.0, "Commands a second")
+    odom_timeout: float = setting(
+        0.4, "Seconds; a pose with an older stamp stops the vehicle", changeable=True
+    )
+    odom_offset: tuple[float, ...] = setting(
+        (), "[x, y, yaw] of the odometry's frame in the Path's, in place of tf2"
+    )
+    drive: str = setting("", "holonomic or differential; empty takes the plan's")
+    tolerance: float = setting(
+        0.0,
+        "Metres that the vehicle may trail before the plan waits; 0 takes 0.3 s at max_speed",
+        changeable=True,
+    )
+    max_lead: float = setting(
+        5.0, "Metres between a position setpoint and the drone, at most", changeable=True
+    )
+    lead_time: float = setting(1.0, "For output: setpoint, 1 / the autopilot's position gain")
+    goal_timeout: float = setting(
+        60.0, "Seconds after which a goal for Nav2 is skipped", changeable=True
+    )
+    goal_tolerance: float = setting(
+        0.3, "Metres within which a goal for Nav2 is reached", changeable=True
+    )
+    auto_resume: bool = setting(
+        False,
+        "Go on without a new enable after a charge, a restart, or a fault that has cleared",
+        changeable=True,
+    )
+    resume_charge: float = setting(
+        0.95, "The share of a full battery at which it counts as charged", changeable=True
+    )
+    state_file: str = setting("", "Where the battery clock is kept over a restart")
 
     def __post_init__(self) -> None:
         values.choice("output", self.output, OUTPUTS)
@@ -42,24 +69,30 @@ class FollowerSettings:
         values.not_negative("tolerance", self.tolerance)
         for key in ("odom_timeout", "max_lead", "lead_time", "goal_timeout", "goal_tolerance"):
             values.positive(key, getattr(self, key))
+        if not 0 < self.resume_charge <= 1:
+            raise InputError(
+                f"resume_charge is a share, above 0 and at most 1, not {self.resume_charge:g}"
+            )
         if not _RATES[0] <= self.rate <= _RATES[1]:
             raise InputError(f"rate must be {_RATES[0]:g} to {_RATES[1]:g} Hz, not {self.rate:g}")
 
     @property
     def flies(self) -> bool:
         """Whether the vehicle is a drone."""
-        return self.output == "setpoint"
+        return self.output in ("trajectory", "setpoint")
 
-    def limits(self, robot: Robot | None, cycle: Track) -> Limits:
+    def limits(self, robot: Robot | None, cycle: Track | None) -> Limits:
         """The plan's limits. With no plan, the speed limit is the cycle's own top speed."""
         if robot is None:
-            top_speed = float(cycle.speeds.max())
+            top_speed = 0.0 if cycle is None else float(cycle.speeds.max())
             robot = Robot(top_speed if top_speed > _FALLBACK_SPEED / 10 else _FALLBACK_SPEED)
         least = _LEAST_TOLERANCE_ALOFT if self.flies else _LEAST_TOLERANCE
         wheeled = (self.drive or robot.drive) == "differential" and not self.flies
+        unlimited = _DRONE_ACCELERATION if self.output == "trajectory" else math.inf
         return Limits(
             speed=robot.max_speed,
             tolerance=self.tolerance or max(least, _TOLERANCE_TIME * robot.max_speed),
-            acceleration=robot.max_acceleration or math.inf,
+            acceleration=robot.max_acceleration or unlimited,
             turn_rate=(robot.max_turn_rate or _TURN_RATE) if wheeled else None,
+            climb_speed=robot.climb_speed or _CLIMB_SPEED,
         )

@@ -8,24 +8,28 @@ from functools import partial
 from typing import Any
 
 from ...control.vehicle import Pose
-from ...formats.plan_file import PlanDocument
 from ...model.errors import SdppmError
-from ...model.robot import Robot
 from ..drops import DropLog, Dropped
 from ..se2 import SE2, Transforms
 from ..status import Level, Status
 from .background_parser import BackgroundParser
+from .briefing import Briefing, read_briefing
 from .follower import Follower
 from .messages import Command, Goal, Measurement, StampedPose, TimedPath
-from .route_planner import RoutePlanner
 from .settings import FollowerSettings
+from .state_keeper import FollowerStateKeeper
+
+_PATIENCE = 0.02  # seconds that a tick may wait for a route
+_MOST_CHARGE = 1.05  # a gauge may read a little over full
 
 
 class Supervisor:
     """Feeds a Follower. Plans and Paths are parsed in a thread, and take effect by `parsed`."""
 
     def __init__(self, settings: FollowerSettings, transforms: Transforms) -> None:
-        self.follower, self._transforms = Follower(settings), transforms
+        self.follower, self._transforms = Follower(settings, _PATIENCE), transforms
+        self._keeper = FollowerStateKeeper(settings.state_file, self.follower)
+        self._briefing: Briefing | None = None
         self._parser = BackgroundParser()
         self._path_frame = self._odom_frame = self.body_frame = ""
         self._closing, self._now = False, 0.0
@@ -37,16 +41,34 @@ class Supervisor:
 
     def add_pose(self, measurement: Measurement, now: float) -> None:
         """Take the vehicle's pose. One with no stamp is as of now."""
-        stamp, pose, frame, body_frame = measurement
-        to_map = self._transforms.of_odometry(frame, self._path_frame or frame)
-        x, y, yaw = to_map.compose(SE2(pose.x, pose.y, pose.yaw))
-        self.follower.set_pose(StampedPose(stamp or now, pose, Pose(x, y, pose.z, yaw)), now)
+        stamp, pose, frame, body_frame, sigma = measurement
+        # With an origin the Path comes in the odometry's own frame, so odom_offset has no place.
+        is_placed = self._briefing is not None and self._briefing.has_origin
+        look_up = self._transforms.between if is_placed else self._transforms.of_odometry
+        x, y, yaw = look_up(frame, self._path_frame or frame).compose(SE2(pose.x, pose.y, pose.yaw))
+        self.follower.set_pose(StampedPose(stamp or now, pose, Pose(x, y, pose.z, yaw), sigma), now)
         self._odom_frame, self.body_frame = frame, body_frame or "base_link"
+        if now > 0:  # a simulated clock reads 0 until it is heard
+            self._keeper.restore(now)
+
+    def add_charge(self, charge: float, now: float) -> None:
+        """Take the battery's charge. NaN and −1 are how drivers say that it is not measured."""
+        if charge > _MOST_CHARGE:
+            raise Dropped("not_a_share", f"percentage must be from 0 to 1, not {charge:g}")
+        if charge >= 0:
+            self.follower.set_charge(charge, now)
+
+    def inspect(self, name: str) -> None:
+        """Ask for a closer look at a target. Raises Dropped with why not."""
+        try:
+            self.follower.inspect(name)
+        except SdppmError as error:
+            raise Dropped("refused", str(error)) from None
 
     def add_plan(self, text: str) -> None:
         """Begin to parse a plan. An empty one is ignored: the empty Path stops the vehicle."""
         if text:
-            self._parser.submit("plan", partial(_robot_and_routes, text, self.follower.routes))
+            self._parser.submit("plan", partial(read_briefing, text, self._briefing))
 
     def add_path(self, parse: Callable[[], TimedPath]) -> None:
         """Begin to parse a Path."""
@@ -80,7 +102,17 @@ class Supervisor:
         before, self._now = self._now, now
         if now < before:
             self._transforms.forget()
-        return self.follower.tick(now)
+        command = self.follower.tick(now)
+        if not self._closing:
+            self._keeper.save_if_due(now)
+        return command
+
+    def look_at(self) -> tuple[tuple[float, float, float], str] | None:
+        """The place of the target that is being sensed or is next to be, and its frame."""
+        if (gaze := self.follower.gaze) is None:
+            return None
+        x, y = gaze.target.position.tolist()
+        return (x, y, gaze.target.height), self._path_frame or self._odom_frame
 
     def frame_of(self, command: Command) -> str:
         """The frame of a command's pose."""
@@ -95,6 +127,7 @@ class Supervisor:
         level = Level.ERROR if self.status.startswith("fault") else Level.OK
         state = Status("state", level, self.status, {**self.follower.output.report()})
         concerns = [*self.follower.concerns(now), *drops.recent(steady_now)]
+        concerns += filter(None, [self._keeper.trouble])
         dropped: dict[str, object] = {f"dropped {k}": n for k, n in drops.counts.items()}
         level = Level.WARN if concerns else Level.OK
         return [state, Status("inputs", level, "; ".join(concerns) or "ok", dropped)]
@@ -102,11 +135,17 @@ class Supervisor:
     def close(self) -> None:
         """Disable for good. One more `tick` gives the command that stops the vehicle."""
         self._closing = True
+        self._last_state = self.follower.state(self._now)
         self.follower.disable()
         self._parser.close()
 
+    def save(self) -> None:
+        """After `close`, write the state as it was before that."""
+        self._keeper.save_last(self._last_state)
+
     def _take_plan(self, result: Future[Any]) -> None:
-        self.follower.set_plan(*result.result())
+        briefing = self._briefing = result.result()
+        self.follower.set_plan(briefing.robot, briefing.routes, briefing.sights)
 
     def _take_path(self, result: Future[Any]) -> None:
         path: TimedPath = result.result()
@@ -115,13 +154,3 @@ class Supervisor:
             self.follower.forget_pose(f"the Path's frame changed to '{path.frame}'")
         self._path_frame = path.frame or self._path_frame
         self.follower.set_path(path.cycle, path.altitude)
-
-
-def _robot_and_routes(text: str, known: RoutePlanner) -> tuple[Robot, RoutePlanner]:
-    """The robot in a plan's JSON, and a planner for its site: the `known` one if it still holds."""
-    try:
-        robot, site = PlanDocument(text).robot_and_site()
-    except SdppmError as error:
-        raise Dropped("not_a_plan", str(error)) from None
-    same = (site, robot.clearance) == (known.site, known.clearance)
-    return robot, known if same else RoutePlanner(site, robot.clearance)

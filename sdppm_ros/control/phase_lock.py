@@ -1,0 +1,42 @@
+"""Ties the plan's clock to the sensor's, so that each reading is taken at a waypoint."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import deque
+
+_STAMPS = 8
+_LEAST_STAMPS = 2
+_COHERENT = 0.9  # the length of the stamps' mean phasor, under which they keep no beat
+_MOST_TRIM = 0.1  # of the pace
+_GAIN = 0.5  # 1/s
+
+
+class PhaseLock:
+    """A phase-locked loop on the stamps of recent readings."""
+
+    def __init__(self) -> None:
+        self._stamps: deque[float] = deque(maxlen=_STAMPS)
+
+    def add(self, stamp: float) -> None:
+        """Take a reading's time."""
+        if stamp not in self._stamps:
+            self._stamps.append(stamp)
+
+    def instant(self, step_time: float, default: float | None) -> float | None:
+        """A time at which the sensor reads, as it does each `step_time`; `default` until known.
+
+        None for a sensor that keeps another beat.
+        """
+        if len(self._stamps) < _LEAST_STAMPS:
+            return default
+        phasors = [cmath.rect(1.0, math.tau * (stamp / step_time % 1)) for stamp in self._stamps]
+        length, angle = cmath.polar(sum(phasors) / len(phasors))
+        return step_time * angle / math.tau if length >= _COHERENT else None
+
+
+def trim(phase: float, since_reading: float, step_time: float, may_hurry: bool) -> float:
+    """The factor on the pace that brings the cycle's time `phase` to a whole step at a reading."""
+    ahead = math.remainder(phase - since_reading, step_time)
+    return 1 - min(_MOST_TRIM, max(-_MOST_TRIM * may_hurry, _GAIN * ahead))

@@ -1,0 +1,140 @@
+"""A Kalman filter for a vehicle's position, and for the steady disturbance that moves it.
+
+The state is the position p (m), the drift d (m/s) and two gains, and the model is
+
+    p' = d + g ū + k (u − ū)
+
+with u the commanded velocity and ū its low-passed copy. So a vehicle that is weak (g < 1), or
+quicker or slower to answer than ū, is not mistaken for one in a current. Exact poses pass through.
+"""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections import deque
+
+import numpy as np
+
+from ..model.values import Array
+
+_RESPONSE = 0.3  # s: the time constant of ū
+# Of p, d, g and k, with lengths in seconds at full speed: at the start, and their growth in 1 s.
+_PRIOR = np.array([0.0, 0.0, 0.2, 0.2, 0.3, 0.5])
+_WANDER = np.array([0.06, 0.06, 0.012, 0.012, 0.02, 0.01])
+_UNCOMMANDED = 0.5  # p's growth while someone else may be driving
+_SAMPLES = 41  # second differences, whose median gives the noise
+_FEWEST_SAMPLES = 5
+_MEDIAN_TO_SIGMA = 1 / math.sqrt(6 * math.log(4))  # Rayleigh's median, for a variance of 6σ²
+_LEAST_NOISE = 0.01  # m; less is what the vehicle's own acceleration looks like
+_GATE = 12.0  # σ; about five standard deviations of a second difference
+_MOST_STATED = 0.5  # m; a wheel odometer's stated error grows for ever, though it is smooth
+_OUTLIER_TIME = 0.25  # seconds for which a jump is ignored
+_FADE = 3.0  # s: the time constant with which a small jump is then believed
+_SMALL_JUMP = 0.5  # m
+
+
+class JumpFilter:
+    """Takes a localiser's jumps out of its positions, and measures the noise of the rest.
+
+    A jump is a step that no vehicle could have made. One that is soon undone has no effect. One
+    that lasts is believed: gradually if it is small, and else at once.
+    """
+
+    def __init__(self, position: Array) -> None:
+        self._last, self._offset = position, np.zeros(2)
+        self._velocities = deque([np.zeros(2)] * 3, maxlen=3)
+        self._age = 0.0  # of the offset
+        self._differences: deque[float] = deque(maxlen=_SAMPLES)
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of each coordinate, in metres."""
+        sigma = _MEDIAN_TO_SIGMA * statistics.median(self._differences or [0.0])
+        return sigma if sigma > _LEAST_NOISE else 0.0
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether a large jump has lasted, so that the vehicle really is somewhere else."""
+        return self._age > _OUTLIER_TIME and math.hypot(*self._offset) > _SMALL_JUMP
+
+    def step(self, position: Array, elapsed: float, speed: float) -> Array:
+        """The position less its jumps, for a vehicle whose top speed is `speed`."""
+        step, (a, b, c) = position - self._last, self._velocities
+        median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+        surprise, gate = step - median * elapsed, _GATE * self.noise + 2 * speed * elapsed
+        if math.hypot(*surprise) > gate and len(self._differences) >= _FEWEST_SAMPLES:
+            was_large = math.hypot(*self._offset) > _SMALL_JUMP
+            self._offset, self._age = self._offset + surprise, self._age * was_large
+        self._differences.append(math.dist(step, c * elapsed))
+        self._velocities.append(step / elapsed)
+        self._last, self._age = position, self._age + elapsed
+        if self._age > _OUTLIER_TIME:
+            self._offset = self._offset * math.exp(-elapsed / _FADE)
+        return position - self._offset
+
+    def accept(self) -> None:
+        """Believe the jumps so far."""
+        self._offset = np.zeros(2)
+
+
+class PoseFilter:
+    """Filters positions that come at rising times, from the first at `time`."""
+
+    def __init__(self, time: float, position: Array) -> None:
+        self._time, self._jumps = time, JumpFilter(position)
+        self._state = np.array([*position, 0.0, 0.0, 1.0, 0.0])
+        self._covariance = np.diag([_MOST_STATED**2] * 2 + [0.0] * 4)
+        self._response: Array | None = None  # ū
+
+    @property
+    def position(self) -> Array:
+        return self._state[:2].copy()
+
+    @property
+    def drift(self) -> Array:
+        """The velocity that the vehicle has when it is told to stand still."""
+        return self._state[2:4].copy()
+
+    @property
+    def sigma(self) -> float:
+        """The standard deviation of each coordinate of `position`, in metres."""
+        return math.sqrt(max(0.0, self._covariance[0, 0]))
+
+    def update(
+        self, time: float, position: Array, sigma: float, command: Array | None, speed: float
+    ) -> None:
+        """Take a position with its stated `sigma`, and the velocity commanded since the last.
+
+        `command` is None unless the follower is driving. `speed` is the vehicle's top speed.
+        """
+        self._time, elapsed = time, max(time - self._time, 1e-3)
+        steady = self._jumps.step(position, elapsed, speed)
+        if self._jumps.has_moved:
+            self._jumps.accept()
+            self._state[:2] = steady = position
+        noise = max(self._jumps.noise, min(sigma, _MOST_STATED))
+        self._predict(command, elapsed, speed)
+        spread = self._covariance[:2, :2] + noise**2 * np.eye(2)
+        gain = np.linalg.solve(spread, self._covariance[:2]).T
+        self._state += gain @ (steady - self._state[:2])
+        self._covariance -= gain @ spread @ gain.T
+
+    def _predict(self, command: Array | None, elapsed: float, speed: float) -> None:
+        if command is None:
+            self._response, self._state[2:] = None, (0.0, 0.0, 1.0, 0.0)
+            variance = self.sigma**2 + (_UNCOMMANDED * speed) ** 2 * elapsed
+            self._covariance = np.diag([variance] * 2 + [0.0] * 4)
+            return
+        units = np.array([speed] * 4 + [1.0] * 2)
+        if self._response is None:
+            self._response = np.zeros(2)
+            self._covariance += np.diag((units * _PRIOR) ** 2)
+        self._response += (command - self._response) * (1 - math.exp(-elapsed / _RESPONSE))
+        transition = np.eye(6)
+        transition[:2, 2:] = elapsed * np.column_stack(
+            [np.eye(2), self._response, command - self._response]
+        )
+        self._state = transition @ self._state
+        self._covariance = transition @ self._covariance @ transition.T
+        self._covariance += elapsed * np.diag((units * _WANDER) ** 2)

@@ -1,0 +1,36 @@
+"""`trajectory_setpoint`: one point of a MultiDOFJointTrajectory, as MAVROS takes it."""
+
+from __future__ import annotations
+
+from geometry_msgs.msg import Transform, Twist
+from std_msgs.msg import Header
+from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+
+from ...control.vehicle import Pose
+from ...runtime.drops import Dropped
+from ...runtime.follower.messages import Setpoint
+from .conversions import pose, position_of, se2_of, vector
+
+
+def setpoint_message(head: Header, setpoint: Setpoint) -> MultiDOFJointTrajectory:
+    """The point has a `time_from_start` of 0, so MAVROS passes it on at once."""
+    at = setpoint.pose
+    rotation = pose(0.0, 0.0, yaw=at.yaw).orientation
+    point = MultiDOFJointTrajectoryPoint(
+        transforms=[Transform(translation=vector(at.x, at.y, at.z), rotation=rotation)],
+        velocities=[Twist(linear=vector(*setpoint.velocity))],
+        accelerations=[Twist(linear=vector(*setpoint.acceleration))],
+    )
+    return MultiDOFJointTrajectory(header=head, joint_names=["base_link"], points=[point])
+
+
+def setpoint_of(message: MultiDOFJointTrajectory) -> Setpoint:
+    """The one point. A velocity or an acceleration that is left out is zero. Raises Dropped."""
+    if len(message.points) != 1 or not message.points[0].transforms:
+        raise Dropped("malformed", "a setpoint is one point, with a transform")
+    point = message.points[0]
+    where = point.transforms[0]
+    x, y, yaw = se2_of(where.translation, where.rotation)
+    rates = [(each or [Twist()])[0].linear for each in (point.velocities, point.accelerations)]
+    velocity, acceleration = ((*position_of(rate).tolist(), rate.z) for rate in rates)
+    return Setpoint(Pose(x, y, where.translation.z, yaw), velocity, acceleration)

@@ -1,0 +1,1 @@
+"""The MAVLink bridge's core: the link to an autopilot, and what is said over it."""

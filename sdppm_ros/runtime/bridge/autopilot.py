@@ -1,0 +1,182 @@
+"""The conversation with one ArduPilot or PX4 vehicle. It never arms, or changes mode."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from pymavlink import mavutil
+from pymavlink.dialects.v20 import ardupilotmega as mav
+
+from ...model.limits import MAX_COORDINATE
+from ..flight_modes import GUIDED, PX4_AUTO_MODES, PX4_MAIN_MODES
+from ..follower.messages import Setpoint
+from .local_frame import LocalFrame, other_yaw
+from .telemetry import BatteryReading, FlightMode, GlobalFix, LocalState, Telemetry
+
+RATES = {  # Hz; about 2 kB a second
+    "LOCAL_POSITION_NED": 20,
+    "ATTITUDE": 10,
+    "GLOBAL_POSITION_INT": 5,
+    "HEARTBEAT": 4,
+    "GPS_RAW_INT": 1,
+    "SYS_STATUS": 1,
+    "HOME_POSITION": 1,
+    "GPS_GLOBAL_ORIGIN": 0.5,
+}
+_EARTH_RADII = {mav.MAV_AUTOPILOT_ARDUPILOTMEGA: 6378137.0, mav.MAV_AUTOPILOT_PX4: 6371000.0}
+_NAMES = {mav.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot", mav.MAV_AUTOPILOT_PX4: "PX4"}
+_LOST = 3.0  # seconds without a heartbeat
+_ASK_AGAIN = 30.0  # seconds; a ground station on the same link may have changed the rates
+_UNKNOWN = 2**16 - 1
+
+
+class Autopilot:
+    """Talks to the vehicle numbered `system`, or with 0 to the first heard, through `link.write`.
+
+    Times are seconds on a steady clock. Call `keep_alive` about once a second.
+    """
+
+    def __init__(self, link: Any, system: int) -> None:
+        self.system, self.mode = system, ""
+        self.ignored: Counter[str] = Counter()
+        self.position_rate = 0.0  # Hz
+        self._out = mav.MAVLink(link, system or 1, mav.MAV_COMP_ID_ONBOARD_COMPUTER)
+        self._in = mav.MAVLink(None)
+        self._in.robust_parsing = True
+        self._component: int | None = None
+        self._kind = 0
+        self._heard = self._asked = self._counted = -math.inf
+        self._positions = 0
+        self._start_afresh()
+
+    @property
+    def name(self) -> str:
+        """`ArduPilot` or `PX4`, once one has been heard."""
+        return _NAMES.get(self._kind, "")
+
+    def is_alive(self, now: float) -> bool:
+        """Whether its heartbeat has come lately."""
+        return now - self._heard <= _LOST
+
+    def hear(self, data: bytes, now: float) -> Iterator[Telemetry]:
+        """What these bytes complete."""
+        for message in self._in.parse_buffer(data) or ():
+            kind = message.get_type()
+            if kind == "BAD_DATA":
+                self.ignored["garbage"] += 1
+            elif kind == "HEARTBEAT" and self._is_ours(message):
+                yield self._on_heartbeat(message, now)
+            elif (message.get_srcSystem(), message.get_srcComponent()) == self._address:
+                yield from filter(None, [self._on_message(kind, message)])
+
+    def keep_alive(self, now: float) -> None:
+        """Send a heartbeat, and ask for the streams again if they are not coming."""
+        self._out.heartbeat_send(
+            mav.MAV_TYPE_ONBOARD_CONTROLLER, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE
+        )
+        self.position_rate = self._positions / max(now - self._counted, 1e-3)
+        self._positions, self._counted = 0, now
+        is_slow = self.position_rate < RATES["LOCAL_POSITION_NED"] / 2 or self._attitude is None
+        if self.is_alive(now) and (is_slow or now - self._asked > _ASK_AGAIN):
+            self._ask_for_streams(now)
+
+    def send(self, setpoint: Setpoint, now: float) -> None:
+        """Pass a setpoint on. ArduPilot gets it only in GUIDED, and PX4 in any mode."""
+        if self.is_alive(now) and (self._kind == mav.MAV_AUTOPILOT_PX4 or self.mode == GUIDED):
+            at, to_ned = setpoint.pose, self._frame.to_ned
+            self._out.set_position_target_local_ned_send(
+                self._boot_time,
+                *self._address,
+                mav.MAV_FRAME_LOCAL_NED,
+                mav.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE,
+                *to_ned((at.x, at.y, at.z), is_place=True),
+                *to_ned(setpoint.velocity),
+                *to_ned(setpoint.acceleration),
+                other_yaw(at.yaw),
+                0.0,
+            )
+
+    @property
+    def _address(self) -> tuple[int, int | None]:
+        return self.system, self._component
+
+    def _start_afresh(self) -> None:
+        self._frame, self._boot_time = LocalFrame(), 0
+        self._attitude: Any = None
+        self._down, self._has_satellites = 0.0, True
+
+    def _is_ours(self, heartbeat: Any) -> bool:
+        if heartbeat.autopilot not in _NAMES or heartbeat.type == mav.MAV_TYPE_GCS:
+            return False
+        system, component = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
+        if self._component is None and self.system in (0, system):
+            self.system, self._component, self._out.srcSystem = system, component, system
+        elif system != self.system:
+            self.ignored[f"vehicle {system}"] += 1
+        return (system, component) == self._address
+
+    def _on_heartbeat(self, heartbeat: Any, now: float) -> FlightMode:
+        if not self.is_alive(now):
+            self._ask_for_streams(now)
+        self._heard, self._kind, code = now, heartbeat.autopilot, heartbeat.custom_mode
+        if self._kind == mav.MAV_AUTOPILOT_PX4:
+            self.mode = PX4_MAIN_MODES.get(code >> 16 & 255, f"CMODE({code})")
+            if self.mode == "AUTO":
+                self.mode += f".{PX4_AUTO_MODES.get(code >> 24, code >> 24)}"
+        else:
+            names = mavutil.mode_mapping_bynumber(heartbeat.type) or {}
+            self.mode = names.get(code, f"CMODE({code})")
+        return FlightMode(self.mode)
+
+    def _on_message(self, kind: str, m: Any) -> Telemetry | None:
+        if kind == "LOCAL_POSITION_NED":
+            return self._on_position(m)
+        if kind == "GLOBAL_POSITION_INT":
+            is_valid = self._has_satellites and bool(m.lat or m.lon)
+            return GlobalFix(m.lat / 1e7, m.lon / 1e7, m.alt / 1e3, is_valid)
+        if kind == "SYS_STATUS":
+            return BatteryReading(
+                math.nan if m.voltage_battery == _UNKNOWN else m.voltage_battery / 1e3,
+                math.nan if m.current_battery == -1 else m.current_battery / 100,
+                math.nan if m.battery_remaining < 0 else m.battery_remaining / 100,
+            )
+        if kind == "ATTITUDE" and self._are_sane(m.roll, m.pitch, m.yaw):
+            self._attitude = m
+        elif kind == "GPS_RAW_INT":
+            self._has_satellites = m.fix_type >= mav.GPS_FIX_TYPE_2D_FIX
+        elif kind == "HOME_POSITION" and self._are_sane(m.z):
+            self._frame.set_home(m.z, self._down)
+        elif kind == "GPS_GLOBAL_ORIGIN" and abs(m.latitude) < 89e7:
+            self._frame.set_origin(m.latitude / 1e7, _EARTH_RADII[self._kind])
+        return None
+
+    def _on_position(self, m: Any) -> LocalState | None:
+        if not self._are_sane(m.x, m.y, m.z, m.vx, m.vy, m.vz):
+            return None
+        if m.time_boot_ms < self._boot_time - 1000:  # it has rebooted
+            self._start_afresh()
+        elif m.time_boot_ms < self._boot_time:  # overtaken on the way
+            return None
+        self._boot_time, self._down, self._positions = m.time_boot_ms, m.z, self._positions + 1
+        if (a := self._attitude) is None:
+            return None
+        return LocalState(
+            self._frame.to_enu((m.x, m.y, m.z), is_place=True),
+            self._frame.to_enu((m.vx, m.vy, m.vz)),
+            (a.roll, -a.pitch, other_yaw(a.yaw)),
+            (a.rollspeed, -a.pitchspeed, -a.yawspeed),
+        )
+
+    def _are_sane(self, *numbers: float) -> bool:
+        is_sane = all(abs(number) < MAX_COORDINATE for number in numbers)
+        self.ignored.update([] if is_sane else ["not finite"])
+        return is_sane
+
+    def _ask_for_streams(self, now: float) -> None:
+        self._asked = now
+        for name, rate in RATES.items():
+            what = getattr(mav, f"MAVLINK_MSG_ID_{name}"), 1e6 / rate, 0, 0, 0, 0, 0
+            self._out.command_long_send(*self._address, mav.MAV_CMD_SET_MESSAGE_INTERVAL, 0, *what)

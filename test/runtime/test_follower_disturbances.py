@@ -1,0 +1,105 @@
+"""The follower with an imperfect localiser, in a current, and while routes are slow to come."""
+
+import itertools
+import math
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from sdppm_ros.control.pose_filter import PoseFilter
+from sdppm_ros.model.site import Site
+from sdppm_ros.runtime.follower.follower import Follower
+from sdppm_ros.runtime.follower.route_planner import RoutePlanner
+from sdppm_ros.simulation.devices import Localiser
+from support.vehicles import ROBOT, ROVER, TICK, Trial, Vehicle, lap
+
+WALL = [[-1.0, -2.0], [4.0, -2.0], [4.0, -0.3], [-1.0, -0.3]]  # along the lap's first side
+each_drive = pytest.mark.parametrize("robot", [ROBOT, ROVER], ids=["holonomic", "differential"])
+
+
+def beside_the_wall(robot, **vehicle):
+    return Trial(Vehicle(**vehicle), replace(robot, clearance=0.3), Site((WALL,)))
+
+
+@each_drive
+@pytest.mark.parametrize(("noise", "jump"), [(0.25, 0.0), (0.0, 0.2)])
+def test_a_poor_localiser_costs_no_pace_and_no_contact(robot, noise, jump):
+    trial, localiser = beside_the_wall(robot), Localiser(noise, jump, seed=1)
+    trial.error = lambda: localiser.error(TICK)
+    trial.run(1)
+    assert trial.enable().pace(56) > 0.9
+    assert shapely.Polygon(WALL).distance(shapely.LineString(trial.trail)) > 0.05
+
+
+@each_drive
+def test_a_current_of_a_third_of_the_speed_is_met_within_the_limit(robot):
+    trial = beside_the_wall(robot, current=(-0.12, -0.115)).enable()
+    assert trial.pace(60) > 0.9
+    assert shapely.Polygon(WALL).distance(shapely.LineString(trial.trail)) > 0.05
+    assert max(math.hypot(c.forward, c.left) for c in trial.commands[1:]) <= 0.5 + 1e-9
+
+
+@pytest.mark.parametrize(("seconds", "status"), [(0.2, "tracking"), (1.0, "fault: ")])
+def test_poses_inside_a_wall_stop_it_only_if_they_last(seconds, status):
+    trial = beside_the_wall(ROVER).enable()
+    trial.run(7)
+    trial.error = lambda: (0.0, -0.9)
+    trial.run(seconds)
+    trial.error = lambda: (0.0, 0.0)
+    trial.run(2)
+    assert trial.follower.status.startswith(status)
+    assert abs(trial.trail[:, 1]).max() < 0.02
+
+
+def test_the_filter_knows_its_own_error_and_finds_the_drift():
+    random, truth, drift = np.random.default_rng(0), np.zeros(2), np.array([0.1, -0.15])
+    pose_filter, ratios = PoseFilter(0.0, truth), []
+    for tick in range(1, 1500):
+        command = 0.5 * np.array([math.cos(tick / 40), math.sin(tick / 40)])
+        truth = truth + (command + drift) * TICK
+        pose_filter.update(tick * TICK, truth + 0.25 * random.normal(size=2), 0.0, command, 0.5)
+        ratios.append(math.dist(pose_filter.position, truth) ** 2 / 2 / pose_filter.sigma**2)
+    assert 0.5 < np.mean(ratios[200:]) < 1.3 and pose_filter.sigma < 0.08
+    assert pose_filter.drift == pytest.approx(drift, abs=0.04)
+
+
+def test_a_pose_counts_by_its_stated_covariance():
+    moved = []
+    for sigma in (0.0, 0.4):
+        pose_filter = PoseFilter(0.0, np.zeros(2))
+        for tick in range(1, 50):
+            pose_filter.update(tick * TICK, np.zeros(2), 0.0, np.zeros(2), 0.5)
+        pose_filter.update(5.0, np.array([0.08, 0.0]), sigma, np.zeros(2), 0.5)
+        moved.append(pose_filter.position[0])
+    assert moved[0] == pytest.approx(0.08) and moved[1] < 0.002
+
+
+@pytest.mark.parametrize("output", ["twist", "trajectory"])
+def test_commands_flow_and_the_vehicle_rests_while_a_route_is_being_found(output):
+    found = threading.Event()
+
+    class Slow(RoutePlanner):
+        def between(self, *arguments):
+            found.wait()
+            return super().between(*arguments)
+
+    trial = Trial(Vehicle(z=2.0), output=output)
+    trial.follower = Follower(trial.follower.settings, patience=0.0)
+    trial.follower.set_plan(ROBOT, Slow(Site(), 0.0))
+    trial.set_path(lap(), 2.0)
+    trial.run(TICK)
+    trial.enable().run_until("tracking", at_most=1e4)
+    while trial.vehicle.position[0] < 1:
+        trial.run(TICK)
+    try:
+        trial.set_path(lap() + 10, 2.0)
+        assert None not in trial.run(6)
+        assert math.dist(*trial.trail[-2:]) < 1e-3 and trial.follower.status == "joining"
+    finally:
+        found.set()
+    trial.run_until("tracking", at_most=1e4)
+    assert trial.trail[-1].min() > 9.5
+    assert max(itertools.starmap(math.dist, itertools.pairwise(trial.trail))) < 0.06

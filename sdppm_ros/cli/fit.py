@@ -13,10 +13,12 @@ from ..estimation.fit import fit_model
 from ..formats.logs.dates import DATE_ORDERS
 from ..formats.logs.readings import Log, load_log
 from ..formats.logs.timestamps import LogHints
+from ..formats.sites.places import Hints
 from ..formats.sites.starter import quoted, yaml_number
 from ..formats.text.notes import Notes
 from ..model.errors import InputError
-from .init import DECIMAL_MARKS
+from .fit_field import field_fits, field_keys, field_lines
+from .init import DECIMAL_MARKS, UNITS
 
 KEYS = ("mean", "drift", "time_constant", "noise")
 TIME_UNITS = {"days": 86_400, "h": 3600, "min": 60, "s": 1}
@@ -27,6 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("readings", metavar="READINGS", help="a table of timed readings, as text or .xlsx")
     add("--column", action="append", default=[], metavar="TITLE", help="fit only this; repeatable")
+    add("--field", action="store_true", help="fit a field, from a log with each reading's place")
+    add("--units", choices=UNITS, help="of the places, with --field")
     add("--time", metavar="TITLE", help="the column of times, if its title does not say so")
     add("--columns", metavar="TITLES", help="all the columns in order, as in time,,oxygen")
     add("--time-unit", choices=("ns", "us", "ms", "s", "min", "h", "days"), help="of plain numbers")
@@ -42,18 +46,32 @@ def run(args: argparse.Namespace) -> int:
         date_order=args.date_order,
         decimal=DECIMAL_MARKS.get(args.decimal),
         columns=args.columns and args.columns.split(","),
+        places=Hints(UNITS.get(args.units), decimal=DECIMAL_MARKS.get(args.decimal))
+        if args.field
+        else None,
     )
     log = load_log(args.readings, args.column, hints)
-    fits, failures = _fits(log)
+    fits, failures = field_fits(log) if args.field else _fits(log)
     fitted = {fit["quantity"] for fit in fits}
     if not fits or (args.column and any(series.quantity not in fitted for series in log.series)):
         raise InputError(f"{args.readings}: {'; '.join(list(failures)[:3])}")
     notes = [_timing(log), *log.notes]
     notes += [f"left out: {reason}" for reason in (*log.left_out, *failures)]
     if args.json:
-        print(json.dumps({"fits": fits, "notes": notes}))
+        print(
+            json.dumps(
+                {
+                    **({"field": field_keys(fits)} if args.field else {}),
+                    "fits": fits,
+                    "notes": notes,
+                }
+            )
+        )
         return 0
     print(*(f"# {note[0].upper()}{note[1:]}" for note in notes), sep="\n")
+    if args.field:
+        print(*field_lines(fits), sep="\n")
+        return 0
     for target in dict.fromkeys(fit["target"] for fit in fits):
         print(*_lines(target, [fit for fit in fits if fit["target"] == target]), sep="\n")
     return 0

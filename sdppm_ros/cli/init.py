@@ -8,11 +8,13 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
+
 from ..formats.files import read_bytes, write_atomically
 from ..formats.scenario_file import parse_scenario
 from ..formats.sites.places import Hints, Pair, Places
 from ..formats.sites.places_file import load_boundary, load_places
-from ..formats.sites.roles import with_roles
+from ..formats.sites.roles import as_area, with_roles
 from ..formats.sites.starter import starter_text
 from ..formats.text.cells import angle
 from ..formats.text.documents import parse_yaml
@@ -22,6 +24,7 @@ from ..model.scenario import Scenario
 from .outputs import check_output
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+UNITS = {"metres": "metres", "meters": "metres", "degrees": "degrees"}
 KNOWN = {
     "max_speed": ("M/S", "the robot's top speed"),
     "radius": ("METRES", "the sensor's reach"),
@@ -38,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "targets", metavar="TARGETS", help="CSV, .xlsx, GeoJSON, KML, KMZ, GPX, .plan or .waypoints"
     )
     add("-o", "--output", required=True, metavar="SCENARIO", help="the YAML file to write")
+    add("--field", action="store_true", help="monitor the whole area inside the file's outline")
     add("--plot", metavar="PICTURE", help="draw the site as it was read: PNG, SVG or PDF")
     add = parser.add_argument_group("what you know, in place of a guess").add_argument
     for key, (unit, meaning) in KNOWN.items():
@@ -46,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fence", metavar="FILE", help="the boundary, from any file with a polygon")
     add("--map", action="append", default=[], help="a Nav2 map's YAML; again for a keep-out mask")
     add = parser.add_argument_group("where the file is ambiguous").add_argument
-    add("--units", choices=("metres", "meters", "degrees"), help="of the coordinates")
+    add("--units", choices=UNITS, help="of the coordinates")
     add("--swap", action="store_true", help="lat and lon, or x and y, are the wrong way round")
     add("--columns", metavar="TITLES", help="a table's columns in order, as in name,,lat,lon")
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark in a number like 1,234")
@@ -62,12 +66,14 @@ def run(args: argparse.Namespace) -> int:
         check_output(args.plot, args.targets)
         check_picture_name(args.plot)
     hints = Hints(
-        units="metres" if args.units == "meters" else args.units,
+        units=UNITS.get(args.units),
         swap=args.swap,
         columns=args.columns and args.columns.split(","),
         decimal=DECIMAL_MARKS.get(args.decimal),
     )
-    places = load_places(args.targets, hints)
+    if args.field and args.radius is not None:
+        raise InputError("a field is read where the robot is, so it has no --radius")
+    places = (load_boundary if args.field else load_places)(args.targets, hints)
     if args.home:
         places.home = _home(args.home, places.units)
     for name in filter(None, (*args.map, args.fence)):
@@ -79,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
         key: _given(key, getattr(args, key)) for key in KNOWN if getattr(args, key) is not None
     }
     with within(args.targets):
-        places = with_roles(places, given.get("radius"))
+        places = as_area(places) if args.field else with_roles(places, given.get("radius"))
         text = starter_text(places, given, maps)
         scenario = parse_scenario(parse_yaml(text), output.parent)
     notes = [*places.notes, *_keep_old(output, text)]
@@ -138,8 +144,11 @@ def _keep_old(output: Path, text: str) -> list[str]:
 
 def _description(scenario: Scenario) -> str:
     """Enough for a user to see at once that the file was read the right way round."""
-    width, height = scenario.positions.max(axis=0) - scenario.positions.min(axis=0)
-    text = f"{len(scenario.targets)} targets over {width:,.0f} m by {height:,.0f} m"
+    fence = scenario.site.geofence
+    points = np.array(fence.exterior.coords) if scenario.field and fence else scenario.positions
+    width, height = np.ptp(points, axis=0)
+    subject = "A field" if scenario.field else f"{len(scenario.targets)} targets"
+    text = f"{subject} over {width:,.0f} m by {height:,.0f} m"
     if scenario.origin:
         lat, lon = scenario.origin.lat, scenario.origin.lon
         text += f", near {abs(lat):.4f}° {'NS'[lat < 0]}, {abs(lon):.4f}° {'EW'[lon < 0]}"

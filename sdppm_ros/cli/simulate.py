@@ -12,6 +12,7 @@ from ..model import values
 from ..model.errors import within
 from ..report.drawing import caption
 from ..report.summary import figure, table
+from ..simulation import field_monte_carlo as fields
 from ..simulation.monte_carlo import FEWEST_RUNS, MOST_RUNS, Comparison, monte_carlo, usual_runs
 
 
@@ -28,20 +29,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Exit 1 if the simulated cost is further from the predicted one than chance allows."""
     plan = load_plan(args.plan)
-    asked = usual_runs(plan) if args.runs is None else args.runs
-    runs = values.whole("--runs", asked, FEWEST_RUNS, MOST_RUNS)
+    field = plan.scenario.field
+    usual, most = (fields.USUAL_RUNS, fields.MOST_RUNS) if field else (usual_runs(plan), MOST_RUNS)
+    runs = values.whole("--runs", usual if args.runs is None else args.runs, FEWEST_RUNS, most)
     laps = values.whole("--laps", args.laps, 1, 10**6)
     seed = values.whole("--seed", args.seed, 0, 2**53)
     with within(args.plan):
-        total, each = monte_carlo(plan, runs, laps, args.observation_model, seed)
-    named = list(zip((target.name for target in plan.scenario.targets), each, strict=True))
+        if field:
+            total, each = fields.field_monte_carlo(plan, runs, laps, seed)
+        else:
+            total, each = monte_carlo(plan, runs, laps, args.observation_model, seed)
+    subjects = field.named_quantities if field else plan.scenario.targets
+    named = list(zip((subject.name for subject in subjects), each, strict=True))
     if args.json:
         targets = [{"name": name, **asdict(comparison)} for name, comparison in named]
         settings = {"runs": runs, "laps": laps, "observation_model": args.observation_model}
-        print(json.dumps({**asdict(total), "agrees": total.agrees, **settings, "targets": targets}))
+        print(
+            json.dumps(
+                {
+                    **asdict(total),
+                    "agrees": total.agrees,
+                    **settings,
+                    "field" if field else "targets": targets,
+                }
+            )
+        )
     else:
         rows = [[caption(name), *_cells(comparison)] for name, comparison in named]
-        print(table([["target", "predicted", "simulated"], *rows]))
+        print(table([["quantity" if field else "target", "predicted", "simulated"], *rows]))
         predicted, simulated = _cells(total)
         verdict = "they agree" if total.agrees else "they differ by more than chance explains"
         print(f"\nCost {predicted} predicted, {simulated} in {runs} runs of {laps} laps: {verdict}")

@@ -21,6 +21,7 @@ from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..model.values import Array
 from .drawing import robot_colour
+from .field_plot import field_plan_figure
 from .site_plot import MOST_NAMES, draw_scenario, draw_site, plain
 
 PICTURE_TYPES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -38,7 +39,7 @@ def check_picture_name(file: FilePath) -> None:
 
 def plot_plan(plan: Plan, file: FilePath, flown: Sequence[ArrayLike] | None = None) -> None:
     """Save `plan_figure` as a picture."""
-    _save(plan_figure(plan, flown), file)
+    save_figure(plan_figure(plan, flown), file)
 
 
 def plan_figure(plan: Plan, flown: Sequence[ArrayLike] | None = None) -> Figure:
@@ -46,6 +47,8 @@ def plan_figure(plan: Plan, flown: Sequence[ArrayLike] | None = None) -> Figure:
 
     `flown` holds one (k, 2) track for each robot, to draw over its path.
     """
+    if plan.scenario.field:
+        return field_plan_figure(plan, () if flown is None else flown)
     targets = plan.scenario.targets
     figure = Figure(figsize=(12.5, 6), constrained_layout=True)
     site, lap = figure.subplots(1, 2, gridspec_kw={"width_ratios": [1.25, 1]})
@@ -69,7 +72,7 @@ def plot_scenario(scenario: Scenario, file: FilePath) -> None:
     """Save the site from above, with no plan."""
     figure = Figure(figsize=(7.5, 6.5), constrained_layout=True)
     draw_scenario(figure.subplots(), scenario, [robot_colour(0)])
-    _save(figure, file)
+    save_figure(figure, file)
 
 
 def plot_team_sizes(plans: Sequence[Plan], file: FilePath) -> None:
@@ -84,7 +87,7 @@ def plot_team_sizes(plans: Sequence[Plan], file: FilePath) -> None:
     axes.set_title("What each further robot gains", loc="left")
     axes.margins(0.1)
     _scale_from_zero_or_log(axes, np.array(costs))
-    _save(figure, file)
+    save_figure(figure, file)
 
 
 def _errors(plan: Plan, index: int) -> Array:
@@ -153,7 +156,8 @@ def _draw_heat_map(figure: Figure, axes: Axes, plan: Plan) -> None:
         axes.set_ylabel("targets, in the order of their visits")
 
 
-def _save(figure: Figure, file: FilePath) -> None:
+def save_figure(figure: Figure, file: FilePath) -> None:
+    """Write a picture, of the type that the name ends in."""
     check_picture_name(file)
     picture = io.BytesIO()
     with warnings.catch_warnings():

@@ -13,6 +13,7 @@ from matplotlib.patches import Circle, PathPatch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
+from ..model.field import Field
 from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..model.site import Site
@@ -32,6 +33,8 @@ def plain(name: str) -> str:
 
 def draw_scenario(axes: Axes, scenario: Scenario, disc_colours: Sequence[Any]) -> None:
     """Draw the zones, the targets and home, with a legend of all that the axes hold."""
+    if scenario.field:
+        _draw_field(axes, scenario.field, scenario.site)
     _draw_zones(axes, scenario.site)
     _draw_targets(axes, scenario, disc_colours)
     if homes := scenario.robot.homes:
@@ -70,6 +73,17 @@ def _patch(polygon: Any, **style: Any) -> PathPatch:
     rings = shapely.get_rings(shapely.geometry.polygon.orient(polygon))
     outlines = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
     return PathPatch(Path.make_compound_path(*outlines), **style)
+
+
+def _draw_field(axes: Axes, field: Field, site: Site) -> None:
+    for index, part in enumerate(shapely.get_parts(field.extent(site))):
+        axes.add_patch(_patch(part, color="#e3f0f7", lw=0, label=_first(index, "field")))
+    for zone in field.zones:
+        axes.add_patch(_patch(zone.area, fc="#fdf0cf", ec="#c98a00", alpha=0.8))
+        label = f"weight {zone.weight:g}"
+        axes.annotate(
+            label, zone.area.point_on_surface().coords[0], ha="center", fontsize=8, zorder=8
+        )
 
 
 def _draw_zones(axes: Axes, site: Site) -> None:

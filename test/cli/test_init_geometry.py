@@ -6,9 +6,11 @@ from pathlib import Path
 import pytest
 import shapely
 
+from sdppm_ros import save_plan
 from sdppm_ros.cli.main import main
 from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.model.origin import Origin
+from sdppm_ros.planning.search.patrol import patrol
 
 ORIGIN = Origin(-41.3, 174.8)
 LAKE, ISLAND = shapely.box(0, 0, 400, 300), shapely.box(150, 100, 250, 200)
@@ -178,7 +180,7 @@ def test_several_inclusion_fences_give_their_intersection():
     assert_same(scenario, scenario.site.geofence, LAKE)
 
 
-@pytest.mark.parametrize(("kind", "speed", "altitude"), [(11, 2, None), (10, 2, None), (13, 7, 40)])
+@pytest.mark.parametrize(("kind", "speed", "altitude"), [(11, 2, 0), (10, 2, 0), (13, 7, 40)])
 def test_the_vehicles_type_sets_its_speed_and_whether_it_flies(kind, speed, altitude):
     robot = init(mission(vehicleType=kind, cruiseSpeed=2, hoverSpeed=7)).robot
     assert (robot.max_speed, robot.altitude) == (speed, altitude)
@@ -190,7 +192,7 @@ def test_the_vehicles_type_sets_its_speed_and_whether_it_flies(kind, speed, alti
         (10, 300, 45, 45, "above terrain"),
         (0, 300, 345, 45, ""),
         (0, 0, 345, 30, "above sea level"),
-        (3, 300, 0, None, "a rover's or a boat's"),
+        (3, 300, 0, 0, "a rover's or a boat's"),
     ],
 )
 def test_heights_are_read_in_their_frames(capsys, frame, home, height, altitude, note):
@@ -206,3 +208,28 @@ def test_a_structure_scan_gives_targets_round_a_keep_out_zone():
     assert_same(scenario, scenario.site.obstacles, ISLAND)
     assert_same(scenario, shapely.Polygon(scenario.positions), shapely.box(138, 88, 262, 212))
     assert scenario.robot.altitude == 25
+
+
+def test_a_boats_mission_is_exported_with_no_take_off():
+    scenario = init(mission(vehicleType=11, plannedHomePosition=[*CORNERS[0], 9]))
+    save_plan(patrol(scenario), "plan.json")
+    assert main(["export", "plan.json", "-o", "boat.plan"]) == 0
+    items = json.loads(Path("boat.plan").read_text())["mission"]["items"]
+    assert 22 not in [item["command"] for item in items]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [drawing([], lake=LAKE - ISLAND), drawing(BUOYS, island=ISLAND, lake=LAKE)],
+    ids=["hole", "island and points"],
+)
+def test_an_outline_with_its_island_becomes_a_field(text):
+    scenario = init(text, "--field")
+    assert not scenario.targets
+    assert_same(scenario, scenario.field.extent(scenario.site), LAKE - ISLAND)
+
+
+def test_an_outline_alone_suggests_a_field(capsys):
+    assert "--field" in refusal(capsys, FENCES["poly"])
+    init(drawing([], lake=LAKE))
+    assert "--field" in capsys.readouterr().out

@@ -22,11 +22,11 @@ class Basis:
         self.field, self.points = field, points
         prior = field.correlation(points, points) + JITTER * np.eye(len(points))
         root = cholesky(prior, lower=False, overwrite_a=True, check_finite=False)
-        self._projection: Array = lapack.dtrtri(root, overwrite_c=True)[0]
+        self.projection: Array = lapack.dtrtri(root, overwrite_c=True)[0]
 
     def rows(self, places: Array) -> Array:
         """h at places (m, 2), as (m, n)."""
-        return self.field.correlation(places, self.points) @ self._projection
+        return self.field.correlation(places, self.points) @ self.projection
 
     def weight_matrix(self, cells: Cells) -> Array:
         """W, the weighted mean of h hᵀ over the area."""
@@ -41,13 +41,13 @@ class Basis:
         sizes, vectors = eigh(self.weight_matrix(cells), driver="evd", check_finite=False)
         sizes, vectors = sizes[::-1], vectors[:, ::-1]
         count = min(int(np.searchsorted(np.cumsum(sizes), share * sizes.sum())) + 1, most)
-        self._projection = self._projection @ vectors[:, :count]
+        self.projection = self.projection @ vectors[:, :count]
         return np.array(sizes[:count])
 
     def pull_back(self, places: Array, by_rows: Array) -> Array:
         """A gradient (m, 2) in `places`, from one (m, n) in their rows."""
         rate = np.sqrt(3) / self.field.length_scale
-        slopes = (by_rows @ self._projection.T) * np.exp(-rate * distances(places, self.points))
+        slopes = (by_rows @ self.projection.T) * np.exp(-rate * distances(places, self.points))
         towards = slopes @ self.points - slopes.sum(axis=1)[:, None] * places
         return np.asarray((1 - self.field.shared) * rate**2 * towards)
 

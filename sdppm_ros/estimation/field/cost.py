@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -22,7 +23,21 @@ LEAST_NOISE = 1e-7  # of the field's variance, under which rounding would outwei
 
 
 def field_costs(scenario: Scenario, path: Array) -> tuple[float, ...]:
-    """Each quantity's cost on a path (τ, 2).
+    """Each quantity's cost on a path (τ, 2)."""
+    field, laps = field_of(scenario), _steady_laps(scenario, path)[1]
+    return tuple(float(field.variance[k] * (1 - share)) for k, (_, share) in enumerate(laps))
+
+
+def lap_variances(scenario: Scenario, path: Array, places: Array) -> Array:
+    """Each quantity's steady variance at `places` (m, 2), averaged over a lap, as (q, m)."""
+    basis, laps = _steady_laps(scenario, path)
+    rows = basis.rows(places - path.mean(axis=0))
+    shares = [((rows @ lap.mean_explained(share)) * rows).sum(axis=1) for lap, share in laps]
+    return np.asarray(field_of(scenario).variance[:, None] * (1 - np.array(shares)).clip(0))
+
+
+def _steady_laps(scenario: Scenario, path: Array) -> tuple[Basis, Iterator[tuple[FieldLap, float]]]:
+    """Each quantity's recursion in steady state, and the share of its variance that is explained.
 
     The state is the field at points of the path itself. Nothing else is read, so nothing is left
     out but what varies between two of those points.
@@ -40,11 +55,8 @@ def field_costs(scenario: Scenario, path: Array) -> tuple[float, ...]:
         basis.rows(places),
         basis.weight_matrix(Cells(cells.points - middle, cells.weights)),
     )
-    costs = []
-    for quantity, variance in enumerate(field.variance):
-        lap, kept = groups.lap(field, quantity, scenario.step_time, rows, weight)
-        costs.append(float(variance * (1 - kept * lap.steady(TOLERANCE)[0])))
-    return tuple(costs)
+    laps = (groups.lap(field, k, scenario.step_time, rows, weight) for k in range(field.size))
+    return basis, ((lap, kept * lap.steady(TOLERANCE)[0]) for lap, kept in laps)
 
 
 class Groups:

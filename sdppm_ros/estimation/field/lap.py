@@ -70,6 +70,11 @@ class FieldLap:
             explained = self._after(block)
         return float(total / len(self._rows)), explained
 
+    def mean_explained(self, trace: float) -> Array:
+        """The mean of E over a steady lap, which is in proportion to Σ g gᵀ, from its tr(W E)."""
+        added = sum(block.gains.T @ block.gains for block in self._blocks)
+        return np.asarray(added * trace / max(self._trace(np.asarray(added)), 1e-300))
+
     def gradient(self, adjoint: Array) -> tuple[Array, Array, Array]:
         """The derivatives of the last sweep's mean in the rows and in the noise, by reverse mode.
 

@@ -20,6 +20,7 @@ from ..text.rows import has_number
 from ..text.table import Table, read_table
 from ..text.workbook import NoTableError, is_archive, read_workbook
 from .quantities import quantity_columns, readings
+from .row_places import row_places
 from .time_columns import TIME_WORDS, TimeColumns, header_rank, time_candidates
 from .timestamps import LogHints, row_times
 
@@ -37,6 +38,7 @@ class Series:
     quantity: str
     times: Array
     values: Array
+    places: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -69,21 +71,27 @@ def parse_log(text: str, quantities: Sequence[str], hints: LogHints, notes: Note
     if not table.rows:
         raise NoTableError("there are no readings under the column titles")
     columns, left_out = [_column(table, title) for title in quantities], Notes()
-    clock, times, names, groups = _timed_rows(table, columns, hints)
-    columns = columns or quantity_columns(table, [*clock.values(), *names], left_out)
+    axes, places = row_places(table, hints.places) if hints.places else ([], None)
+    clock, times, names, groups = _timed_rows(table, columns, hints, places)
+    columns = columns or quantity_columns(table, [*clock.values(), *names, *axes], left_out)
     if not columns:
         reasons = "".join(f"; it has {reason}" for reason in left_out)
         raise NoTableError(f"there is no column of readings (name one with --column){reasons}")
-    for column in names:
+    for column in names if places is None else ():
         notes.add("the targets' names are in", repr(table.title(column)))
     for row in np.flatnonzero(np.isnan(times)).tolist():
         left_out.add("lines with no time", str(table.lines[row]))
     numbers = {column: readings(table, column, hints.decimal, notes) for column in columns}
+    if places is not None:
+        notes.add("the places are in", *(repr(table.title(column)) for column in axes))
+        for row in np.flatnonzero(np.isnan(places).any(axis=1)).tolist():
+            left_out.add("lines with no place", str(table.lines[row]))
     series = []
     for target, rows in groups.items():
         for column, read in numbers.items():
             kept = np.array(rows)[np.isfinite(read[rows])]
-            series.append(Series(target, table.title(column), times[kept], read[kept]))
+            where = None if places is None else places[kept]
+            series.append(Series(target, table.title(column), times[kept], read[kept], where))
     return Log(series, [*map(table.title, sorted(clock.values()))], left_out, notes)
 
 
@@ -102,14 +110,20 @@ def _header(text: str, hints: LogHints) -> Header | None:
 
 
 def _timed_rows(
-    table: Table, quantities: Collection[int], hints: LogHints
+    table: Table, quantities: Collection[int], hints: LogHints, places: Array | None
 ) -> tuple[TimeColumns, Array, list[int], Groups]:
-    """The first reading of the time that advances, with the columns that name the targets."""
+    """The first reading of the time that advances, with the columns that name the targets.
+
+    With `places`, all rows that have one make a single series.
+    """
     doubts = []
     for clock in time_candidates(table, _column(table, hints.time) if hints.time else None):
         times = row_times(table, clock, hints)
         names, groups = _targets(table, times, [*clock.values(), *quantities])
         doubt = _doubt(table, clock, [times[rows] for rows in groups.values()])
+        if places is not None:
+            rows = np.flatnonzero(np.isfinite(times + places.sum(axis=1)))
+            groups = {"": rows.tolist()} if len(rows) else {}
         if groups and (hints.time or not doubt):
             return clock, times, names, groups
         doubts.append(f"column {table.title(min(clock.values()))!r} {doubt}")

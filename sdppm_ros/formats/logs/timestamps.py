@@ -13,6 +13,7 @@ import numpy as np
 
 from ...model.errors import InputError
 from ...model.values import Array, brief
+from ..sites.places import Hints
 from ..text.cells import number_column, number_values
 from ..text.header import Heading
 from ..text.rows import is_missing
@@ -25,13 +26,17 @@ _SPREADSHEET_DAYS = (29_000, 55_000)  # from 1979 to 2050
 
 @dataclass(frozen=True)
 class LogHints:
-    """What the user says about a log that does not settle it itself."""
+    """What the user says about a log that does not settle it itself.
+
+    With `places`, each row must say where it was taken, and those are the hints on that.
+    """
 
     time: str | None = None
     time_unit: str | None = None
     date_order: str | None = None
     decimal: str | None = None
     columns: list[str] | None = None
+    places: Hints | None = None
 
 
 def row_times(table: Table, columns: TimeColumns, hints: LogHints) -> Array:

@@ -35,7 +35,9 @@ def read_qgc_plan(document: dict[str, Any]) -> Places:
     vehicle = values.whole("vehicleType", mission.get("vehicleType") or 0, 0, 255)
     if vehicle in SURFACE_VEHICLES:
         places.on_surface = True
-        places.notes.add(f"the mission is for {SURFACE_VEHICLES[vehicle]}, so it has no altitude")
+        places.notes.add(
+            f"the mission is for {SURFACE_VEHICLES[vehicle]}, so it stays at altitude 0"
+        )
     else:
         read_altitude(places, items, home_altitude)
     if vehicle in WINGED:

@@ -100,7 +100,7 @@ def settled(places: Places, hints: Hints) -> Places:
     landmarks = places.landmarks()
     if not landmarks:
         raise InputError("there are no places in it")
-    units = hints.units or places.units or hints.likely_units or _guess_units(landmarks)
+    units = hints.units or places.units or hints.likely_units or guess_units(landmarks)
     if units == "degrees":
         _check_degrees(landmarks, "target" if places.targets else "a corner of")
     return replace(places, units=units)
@@ -127,7 +127,7 @@ def _ranges(targets: Sequence[Place]) -> values.Array:
     return np.asarray(METRES_PER_DEGREE * np.hypot(east, lat - lat[middle]))
 
 
-def _guess_units(targets: Sequence[Place]) -> str:
+def guess_units(targets: Sequence[Place]) -> str:
     """Metres, unless most of the numbers would also make sense as degrees on one site."""
     ranges = np.sort(_ranges(targets))
     if np.abs([p.at for p in targets]).max() > 360 or ranges[len(ranges) // 2] > MAX_RANGE / 4:

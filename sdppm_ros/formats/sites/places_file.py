@@ -45,6 +45,8 @@ def load_boundary(path: FilePath, hints: Hints) -> Places:
     rings = [] if places.outlines else places.lines or [[place.at for place in places.targets]]
     places.outlines += [Outline("", [[ring]]) for ring in rings]
     notes = Notes() if places.targets else places.notes
+    if places.targets and not rings:
+        notes.add(f"only the polygons of {Path(path).name} are read, and not its points")
     boundary = replace(places, targets=[], lines=[], notes=notes)
     with within(path):
         outlines = as_boundary(boundary)

@@ -35,14 +35,14 @@ _UNITS_OF = {"radius": METRES, "max_wait": SECONDS, "min_dwell": SECONDS, "time_
 
 def read_places_table(text: str, hints: Hints) -> Places:
     """One target for each row that has coordinates."""
-    header = given_header(text, hints.columns) if hints.columns else find_header(text, _is_header)
+    header = given_header(text, hints.columns) if hints.columns else find_header(text, has_places)
     table = read_table(text, header, 2 * MAX_TARGETS) if header else None
-    if table is None or not _is_header(table.headings):
+    if table is None or not has_places(table.headings):
         raise NoTableError(
             "no row names the columns lat and lon, or x and y. Add one, or name the columns in "
             "order with --columns, as in --columns name,lat,lon"
         )
-    units, columns, points = _points(table, hints)
+    units, columns, points = table_points(table, hints)
     places, name = Places(units), _name_column(table, columns)
     extras = {
         key: _extra(table, key, hints) for key in TARGET_KEYS if table.find([key]) is not None
@@ -62,7 +62,8 @@ def read_places_table(text: str, hints: Hints) -> Places:
     return places
 
 
-def _is_header(headings: Sequence[Heading]) -> bool:
+def has_places(headings: Sequence[Heading]) -> bool:
+    """Whether these titles name columns of coordinates."""
     return _axes(headings) is not None or any(heading.key in PAIR_TITLES for heading in headings)
 
 
@@ -87,7 +88,7 @@ def _axes(headings: Sequence[Heading]) -> tuple[str, list[list[int]]] | None:
     return None
 
 
-def _points(table: Table, hints: Hints) -> tuple[str | None, list[int], list[Pair]]:
+def table_points(table: Table, hints: Hints) -> tuple[str | None, list[int], list[Pair]]:
     """The units if the titles give them, the two columns used, and each row's point."""
     axes = _axes(table.headings)
     if axes is None:

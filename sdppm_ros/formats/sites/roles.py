@@ -16,6 +16,7 @@ from .names import named
 from .places import GEOFENCE, KEEP_OUT, Outline, Place, Places
 from .plane import Plane, filled, label, polygons, without_holes
 
+_FIELD = "to monitor the whole area inside an outline, pass --field"
 _KEEP_OUT_WORDS = re.compile(
     r"keep[\W_]?(out|off|away|clear)|no[\W_]?(fly|go\b)|exclu|obstacle", re.I
 )
@@ -38,6 +39,19 @@ def with_roles(places: Places, radius: float | None = None) -> Places:
     fence = targets.own_part(_common_ground(fences), places) if fences else None
     _settle(places, plane, drawn, fences, fence)
     targets.check_reach(places, fence, [shape for _, shape in _others(drawn, fences)])
+    return places
+
+
+def as_area(places: Places) -> Places:
+    """A boundary's places with a geofence and keep-out zones, for a field."""
+    plane = Plane(places)
+    drawn = _drawn(places, plane)
+    if not (fences := [each for each in drawn if each[0].role == GEOFENCE]):
+        raise InputError("it has only keep-out zones, and a field needs an outline")
+    fence, *others = polygons(_common_ground(fences))
+    if others:
+        places.notes.add(f"the largest part of the outline is kept, and {len(others)} left out")
+    _settle(places, plane, drawn, fences, fence)
     return places
 
 
@@ -91,7 +105,9 @@ def _find_targets(places: Places, drawn: list[Drawn], plane: Plane) -> list[Draw
     if len(free) > 1 and shapely.covers(free[-1][1], middles).all():
         free.pop()
     if not free:
-        raise InputError("there are no targets in it, only a boundary or zones")
+        raise InputError(f"there are no targets in it, only a boundary or zones; {_FIELD}")
+    if len(free) == 1 or len(free) < len(drawn):
+        places.notes.add(_FIELD)
     for outline, shape in _others(drawn, _others(drawn, free)):
         places.notes.add("there are no points, so a target is at the middle of", label(outline))
         for part in polygons(shape):

@@ -18,25 +18,29 @@ from .places import Pair, Places
 
 GUESS = "  # a guess"
 DRONE = {"max_speed": 5.0, "altitude": 30.0, "clearance": 2.0}
-BOAT = {"max_speed": 1.5, "clearance": 2.0}
+BOAT = {"max_speed": 1.5, "altitude": 0.0, "clearance": 2.0}
 ROVER = {"max_speed": 0.5, "clearance": 0.3}
 LONGEST_LAP = 20_000
 """Steps. The step time is lengthened so that a first plan stays well within the limit."""
 
 
 def starter_text(places: Places, given: Mapping[str, float], maps: Sequence[str]) -> str:
-    """The scenario in YAML. `given` holds `radius` and any keys of the robot that are known."""
+    """The scenario in YAML. `given` holds `radius` and any keys of the robot that are known.
+
+    Places with no targets make a field, whose robot flies only if it has an altitude.
+    """
     outdoors = places.units == "degrees"
     has_zones = bool(places.keep_out or places.geofence or maps)
-    known = {**places.robot, **given}
-    is_grounded = places.on_surface or given.get("altitude") == 0
+    known = {**({"altitude": 0.0} if places.on_surface else {}), **places.robot, **given}
+    is_grounded = not known.get("altitude", places.targets)
     vehicle = (BOAT if is_grounded else DRONE) if outdoors else ROVER
     robot = {key: value for key, value in vehicle.items() if has_zones or key != "clearance"}
     robot |= {key: value for key, value in known.items() if key != "radius"}
-    reference = places.home or places.targets[0].at
+    reference = places.home or places.landmarks()[0].at
     origin = Origin(reference[1], reference[0]) if outdoors else None
-    points = _in_metres([place.at for place in places.targets], origin)
-    radius, step_time, drift = _guess_model(places, points, robot, known.get("radius"), origin)
+    step_time, model = (_target_lines if places.targets else _field_lines)(
+        places, known | robot, origin
+    )
 
     def at(pair: Pair) -> str:
         x, y = (repr(round(value, 9)) for value in pair)
@@ -47,20 +51,15 @@ def starter_text(places: Places, given: Mapping[str, float], maps: Sequence[str]
 
     lines = [
         "# Every line marked as a guess is only a start: replace it with what you know.",
-        "# `sdppm fit` estimates drift, time_constant, noise and mean from logged readings.",
-        "format: 1",
+        f"# `sdppm fit{'' if places.targets else ' --field'}` finds the model from a log.",
+        f"format: {1 if places.targets else 2}",
         f"step_time: {yaml_number(step_time)}{GUESS}: seconds between two readings",
         *([f"origin: {corner(reference)}"] if outdoors else []),
         *([f"map: [{', '.join(map(quoted, maps))}]"] if maps else []),
         "robot:",
         *(f"  {key}: {yaml_number(v)}{'' if key in known else GUESS}" for key, v in robot.items()),
         *([f"  home: {corner(places.home)}"] if places.home else []),
-        "defaults:",
-        f"  radius: {yaml_number(radius)}"
-        + ("" if "radius" in known else f"{GUESS}: the sensor's reach"),
-        f"  drift: {yaml_number(drift)}{GUESS}: the standard deviation gained in one second",
-        f"  noise: 1.0{GUESS}: the standard deviation of one reading at the centre",
-        "targets:",
+        *model,
     ]
     for place in places.targets:
         keys = "".join(f", {key}: {yaml_number(value)}" for key, value in place.keys.items())
@@ -94,6 +93,41 @@ def _open(ring: list[Pair]) -> list[Pair]:
 def _in_metres(pairs: Sequence[Pair], origin: Origin | None) -> Array:
     metres = [origin.to_local(y, x) if origin else (x, y) for x, y in pairs]
     return values.points("each place", metres)
+
+
+def _target_lines(
+    places: Places, known: dict[str, Any], origin: Origin | None
+) -> tuple[float, list[str]]:
+    """The step time, and the targets' default model."""
+    points = _in_metres([place.at for place in places.targets], origin)
+    radius, step_time, drift = _guess_model(places, points, known, known.get("radius"), origin)
+    reach = "" if "radius" in known else f"{GUESS}: the sensor's reach"
+    return step_time, [
+        "defaults:",
+        f"  radius: {yaml_number(radius)}{reach}",
+        f"  drift: {yaml_number(drift)}{GUESS}: the standard deviation gained in one second",
+        f"  noise: 1.0{GUESS}: the standard deviation of one reading at the centre",
+        "targets:",
+    ]
+
+
+def _field_lines(
+    places: Places, known: dict[str, Any], origin: Origin | None
+) -> tuple[float, list[str]]:
+    """The step time, and a field that is a few length scales across and outlasts a lap."""
+    outline = shapely.Polygon(_in_metres(places.geofence or (), origin))
+    scale = _rounded(max(math.sqrt(outline.area) / 3.5, outline.length / 100))
+    time_constant = _rounded(3 * max(outline.area / scale, outline.length) / known["max_speed"])
+    guesses = {
+        "length_scale": (scale, "metres over which readings are alike"),
+        "time_constant": (time_constant, "seconds over which they stay so"),
+        "drift": (_rounded(math.sqrt(2 / time_constant)), "the standard deviation gained in 1 s"),
+        "noise": (0.2, "the standard deviation of one reading"),
+        "mean": (0.0, "the usual level"),
+    }
+    lines = [f"  {key}: {yaml_number(v)}{GUESS}: {about}" for key, (v, about) in guesses.items()]
+    header = "field:  # over the geofence, less the keep-out zones"
+    return _rounded(scale / 15 / known["max_speed"]), [header, *lines]
 
 
 def _guess_model(

@@ -76,5 +76,5 @@ def test_a_team_has_a_path_a_dwell_and_a_short_trail_each(scene):
 def test_rviz_listens_for_latched_messages_on_relative_topics():
     manager = yaml.safe_load(shipped("config/sdppm.rviz").read_text())["Visualization Manager"]
     topics = [display["Topic"] for display in manager["Displays"] if "Topic" in display]
-    assert {topic["Value"] for topic in topics} == {"map", "markers", "path"}
+    assert {topic["Value"] for topic in topics} == {"map", "markers", "path", "field/points"}
     assert {topic["Durability Policy"] for topic in topics} == {"Transient Local"}

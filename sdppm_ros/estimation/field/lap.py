@@ -15,6 +15,8 @@ from scipy.linalg import lapack
 from ...model.values import Array
 
 PLAIN_LAPS = 6
+SLOW = 0.15  # the share of its start that a lap forgets, under which doubling is the quicker way
+MOST_DOUBLED = 600  # components, unless plain laps fail
 MOST_DOUBLINGS = 60
 
 
@@ -52,7 +54,10 @@ class FieldLap:
         """
         size, forgotten = self._rows.shape[1], -np.expm1(-2 * self._decay * len(self._rows))
         explained = np.zeros((size, size)) if guess is None else guess
-        for _ in range(PLAIN_LAPS):
+        if guess is not None:  # the next call goes on from this one's end
+            forgotten = max(forgotten, SLOW)
+        is_slow = forgotten < SLOW and size <= MOST_DOUBLED
+        for _ in range(0 if is_slow else PLAIN_LAPS):
             before, (mean, explained) = explained, self.sweep(explained)
             change = abs(self._trace(explained) - self._trace(before))
             if change <= tolerance * (1 - mean) * forgotten:

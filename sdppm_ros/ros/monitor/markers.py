@@ -89,7 +89,7 @@ class MarkerScene:
         if frame_id != self._frame_id:
             self._trails = {}
         self._frame_id, self._targets, self._plan = frame_id, tuple(targets), plan
-        self._unit = _text_height(targets)
+        self._unit = _text_height(targets, plan)
         self._labels, self._discs = {}, []
         for index, target in enumerate(targets):
             disc = self._marker("discs", index, Marker.CYLINDER, GREY, 2 * target.radius)
@@ -198,10 +198,10 @@ def _point(xy: ArrayLike, z: float = 0.0) -> Point:
     return Point(x=x, y=y, z=z)
 
 
-def _text_height(targets: Sequence[Target]) -> float:
+def _text_height(targets: Sequence[Target], plan: Plan | None) -> float:
     """The length that every size follows, so that a bench and a farm are as legible."""
     if not targets:
-        return 0.3
+        return max(float(np.ptp(plan.paths[0], axis=0).max()) / 40, 0.3) if plan else 0.3
     span = np.ptp([target.position for target in targets], axis=0).max()
     span += 2 * max(target.radius for target in targets)
     return float(np.clip(span / max(36, 8 * math.sqrt(len(targets))), 1e-3, 1e4))

@@ -32,9 +32,12 @@ class LapCosts:
             target.must_be_visited and bank.filters[name].latest.is_guess
             for name, target in bank.targets.items()
         )
-        if not self._all_read:
-            return
-        self._sum, self._count = self._sum + bank.costs(), self._count + 1
+        if self._all_read:
+            self.add_costs(bank.costs())
+
+    def add_costs(self, present: Array) -> None:
+        """Count a step with these costs."""
+        self._sum, self._count = self._sum + present, self._count + 1
         if self._count == self.steps:
             costs = self._sum / self.steps
             total = float(costs.sum())

@@ -122,7 +122,7 @@ class Estimator:
         if step - self.bank.step > _STEP_BY_STEP:
             self.bank.leap_to(step)
         while self.bank.step < step:
-            self.laps.add_step(self.bank)
+            self._measure_step()
             self.bank.advance()
         return rejected
 
@@ -211,6 +211,9 @@ class Estimator:
                 f"{JUMP_AFTER} in a row are believed",
             )
         self.readings_used += 1
+
+    def _measure_step(self) -> None:
+        self.laps.add_step(self.bank)
 
     def _take_averages(self) -> list[Dropped]:
         rejected = []

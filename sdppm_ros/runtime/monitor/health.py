@@ -51,7 +51,7 @@ def _planner(monitor: Monitor) -> Status:
     if plan:
         planned = zip(plan.scenario.targets, plan.costs, strict=True)
         own = [cost for target, cost in planned if target.name in tracked]
-        figures["planned_cost"] = total_cost(plan.scenario, own)
+        figures["planned_cost"] = total_cost(plan.scenario, plan.field_costs or own)
         if achieved is not None:
             figures["achieved_cost"] = total_cost(plan.scenario, achieved.tolist())
     if isinstance(monitor, PlanningMonitor):
@@ -73,7 +73,7 @@ def _planning_state(monitor: PlanningMonitor) -> tuple[Level, str, str]:
     if manager.error:
         stands = ", and the last good plan stands" if manager.plan else ""
         return Level.ERROR, "failed", f"to plan{stands}: {manager.error}"
-    if not monitor.targets.targets:
+    if not monitor.targets.targets and not monitor.scenario.field:
         return Level.WARN, "waiting", "for targets"
     if any(monitor.locators[robot].map_to_odom is None for robot in manager.roster):
         return Level.WARN, "waiting", "for a fix and odometry, to place the scenario's origin"

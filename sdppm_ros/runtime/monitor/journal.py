@@ -77,4 +77,5 @@ def _is_another(plan: Plan | None, old: Plan | None) -> bool:
     """A mapper may send new obstacles every second, and those alone make no new plan."""
     if plan is None or old is None:
         return plan is not old
-    return plan.scenario.targets != old.scenario.targets or not same_paths(plan, old)
+    watched = [(each.scenario.targets, each.scenario.field) for each in (plan, old)]
+    return watched[0] != watched[1] or not same_paths(plan, old)

@@ -48,7 +48,7 @@ class Monitor:
         transforms: Transforms | None = None,
     ) -> None:
         self.settings, self.scenario = settings, scenario
-        self.estimator = Estimator(scenario.step_time if scenario else 1.0, settings)
+        self.estimator = self._new_estimator()
         self.store = StateStore(settings.state_file)
         self.locators = [self._new_locator()]
         self.plan: Plan | None = None
@@ -269,6 +269,9 @@ class Monitor:
         planned = zip(self.plan.scenario.targets, self.plan.costs, strict=True) if self.plan else ()
         own = sum(cost for target, cost in planned if target.name in self.tracked)
         self.estimator.laps = LapCosts(steps, own)
+
+    def _new_estimator(self) -> Estimator:
+        return Estimator(self.scenario.step_time if self.scenario else 1.0, self.settings)
 
     def _new_locator(self) -> Locator:
         settings, scenario = self.settings, self.scenario

@@ -52,6 +52,11 @@ class PlanManager:
         """Whether a search is running, or about to."""
         return self._job is not None
 
+    @property
+    def _working(self) -> tuple[int, ...]:
+        """The robots that have something to do."""
+        return self._robots[: 1 if self._base.field else len(self._targets)]
+
     def set_targets(self, targets: Sequence[Target]) -> None:
         """Plan for these. The old plan stands meanwhile, unless there are none."""
         self._targets = targets
@@ -68,7 +73,7 @@ class PlanManager:
         """Plan for an edited scenario. The old paths stand meanwhile if they are still safe."""
         self._set_site(scenario, self.obstacles)
         self._targets, self._robots = targets, tuple(robots)
-        if self.plan and targets:
+        if self.plan and self._working:
             old, self.plan = self.plan, self._carried_over(self.plan)
             self.revision += self.plan is None or not same_paths(old, self.plan)
         self._search(may_load=False, delay=0.0)
@@ -99,9 +104,9 @@ class PlanManager:
 
     def replan(self) -> bool:
         """Search again from the present plan. Returns False if there is nothing to plan for."""
-        if self._targets:
+        if self._working:
             self._search(may_load=False)
-        return bool(self._targets)
+        return bool(self._working)
 
     def poll(self) -> None:
         """Take up what the worker has found."""
@@ -129,7 +134,7 @@ class PlanManager:
                 self.revision = max(self.revision, 1)
 
     def _search(self, may_load: bool, delay: float = _DEBOUNCE) -> None:
-        if self._targets:
+        if self._working:
             delay = delay if self.searches else 0.0
             self._job = Job(self._scenario(), self._previous, delay, may_load)
             self.searches += 1
@@ -147,24 +152,25 @@ class PlanManager:
     def _carried_over(self, plan: Plan) -> Plan | None:
         """The old paths under the new scenario, or None if they break its limits on motion."""
         old, new = plan.scenario, self._scenario()
-        if new.step_time != old.step_time or self.roster != self._robots[: len(self._targets)]:
+        if new.step_time != old.step_time or self.roster != self._working:
             return None
         owners = {target.name: k for target, k in zip(old.targets, plan.owners, strict=True)}
         served = tuple(owners.get(target.name, 0) for target in new.targets)
         with contextlib.suppress(SdppmError):
             return checked_plan(Plan(new, plan.paths, served, (0.0,) * len(served)), new)
-        stopgap = replace(plan, scenario=replace(new, targets=old.targets))
+        stopgap = replace(plan, scenario=replace(new, targets=old.targets, field=old.field))
         return None if any(broken_limits(stopgap)) else stopgap
 
     def _scenario(self) -> Scenario:
         """What to plan. Robots beyond the number of targets are left without a path."""
-        robot, working = self._base.robot, self._robots[: len(self._targets)]
+        robot, working = self._base.robot, self._working
         robot = robot.only(working)
         return replace(self._base, robot=robot, targets=self._targets, site=self._site)
 
     def _is_up_to_date(self, plan: Plan) -> bool:
-        same_robots = self.roster == self._robots[: len(self._targets)]
-        return same_robots and plan.scenario.targets == tuple(self._targets)
+        same_robots = self.roster == self._working
+        same_field = plan.scenario.field is self._base.field
+        return same_robots and same_field and plan.scenario.targets == tuple(self._targets)
 
     def _on_this_map(self, plan: Plan) -> Plan | None:
         """The plan with the newest obstacles in it, or None if they block it."""

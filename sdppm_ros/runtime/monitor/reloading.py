@@ -21,6 +21,8 @@ def in_running_frame(edited: Scenario, running: Scenario) -> Scenario:
             f"frame_id has changed from {running.frame_id!r} to {edited.frame_id!r}, "
             "which needs a restart"
         )
+    if (edited.field is None) != (running.field is None):
+        raise InputError("a change between targets and a field needs a restart")
     if edited.origin == running.origin:
         return edited
     if edited.origin is None or running.origin is None:

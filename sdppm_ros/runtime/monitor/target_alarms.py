@@ -80,7 +80,7 @@ class TargetAlarms:
             figures: dict[str, object] = {"age": float(ages[k]), "max_wait": float(self._waits[k])}
             yield Condition("max_wait", Status(self._demanding[k], Level.WARN, message, figures))
 
-    def _rejections(self, targets: Mapping[str, Target]) -> Iterator[Condition]:
+    def _rejections(self, targets: Collection[str]) -> Iterator[Condition]:
         for name, (outcome, passes) in list(self._rejected.items()):
             if name not in targets or (passes >= _PASSES and name not in self._unreported):
                 del self._rejected[name]

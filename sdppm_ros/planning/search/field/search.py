@@ -56,7 +56,7 @@ class FieldSearch:
     def run(self, start: Plan | None) -> None:
         """Search, from the path of an earlier plan too if there is one."""
         budget, seeds = self._budget, [self._first_tour()]
-        self._offer(halting_path(self._routes.motion, seeds[0]))
+        self._offer(halting_path(self._routes.motion, seeds[0]), budget.elapsed())
         if budget.seconds_left():
             mown = lawnmower(self._scenario)
             self._incumbent.offer(mown)
@@ -169,14 +169,11 @@ class FieldSearch:
         del self._elite[ELITE:]
 
     def _refine(self, coarse: CostedPath) -> None:
-        """Offer the lap at the scenario's own step, and keep as long in reserve to do so again."""
+        """Offer the lap at the scenario's own step."""
         began, self._refined = self._budget.elapsed(), coarse.cost
         path = next((path for path in self._at_own_step(coarse.path) if path is not None), None)
         if path is not None:
-            self._offer(path)
-        longer = max(self._budget.elapsed() - began - self._reserved, 0.0)
-        self._budget.reserve(longer)
-        self._reserved += longer
+            self._offer(path, began)
 
     def _at_own_step(self, coarse: Array) -> Iterator[Array | None]:
         """Tries at a valid path. The first is a quadratic spline, which keeps the coarse limits."""
@@ -204,8 +201,12 @@ class FieldSearch:
             repeats[(turns.moving + 1) % len(path)] += turns.shortfall(per_step)
         return np.repeat(path, repeats, axis=0)
 
-    def _offer(self, path: Array) -> None:
+    def _offer(self, path: Array, began: float) -> None:
+        """Keep in reserve the longest that an offer has taken, for the last one."""
         self._incumbent.offer_paths([path])
+        longer = max(self._budget.elapsed() - began - self._reserved, 0.0)
+        self._budget.reserve(longer)
+        self._reserved += longer
 
 
 def _are_alike(one: CostedPath, other: CostedPath) -> bool:

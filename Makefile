@@ -4,7 +4,7 @@ VENV ?= .venv$(if $(ROS_DISTRO),-$(ROS_DISTRO))
 BIN := $(VENV)/bin
 READY := $(VENV)/ready
 
-.PHONY: demo venv test test-sourced test-autopilot lint format bench bench-limits clean soak bench-node
+.PHONY: demo venv test test-sourced test-browser bench-report test-autopilot lint format bench bench-limits clean soak bench-node
 
 demo: $(READY)
 	$(BIN)/sdppm demo $(ARGS)
@@ -16,6 +16,10 @@ test: $(READY)
 
 test-sourced: $(READY)
 	$(BIN)/python -m pytest -m sourced test/ros $(ARGS)
+
+test-browser: $(READY)
+	$(BIN)/python -m pip install --quiet playwright
+	$(BIN)/python -m pytest -m browser test/report/test_page.py $(ARGS)
 
 # The simulators listen on every interface, so they get a network of their own.
 OFFLINE ?= unshare --map-root-user --net sh -c 'ip link set lo up && exec "$$@"' -
@@ -41,6 +45,9 @@ bench-limits: $(READY)
 
 bench-node: $(READY)
 	$(BIN)/python -m benchmarks.node_latency
+
+bench-report: $(READY)
+	$(BIN)/python -m benchmarks.report $(ARGS)
 
 soak: $(READY)
 	$(BIN)/python -m benchmarks.soak $(ARGS)

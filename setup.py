@@ -23,7 +23,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed", "report/run/page.html"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -33,6 +33,7 @@ setup(
         "clarabel>=0.6",
         "cvxpy>=1.4",
         "defusedxml>=0.7",
+        "jinja2>=3.0",
         "matplotlib>=3.5",
         "numba>=0.57,!=0.58.0,<0.69",  # 0.58.0 installs beside NumPy 1.21, and then refuses it
         "numpy>=1.21",
@@ -48,6 +49,7 @@ setup(
         "transforms3d>=0.4.2",
     ],
     extras_require={
+        "bags": ["rosbags>=0.11"],
         "mavlink": ["pymavlink>=2.4.37", "pyserial>=3.4"],
         "ros": [
             "ros-rclpy[fastrtps]==9.1.2",
@@ -62,6 +64,7 @@ setup(
             "pyserial",
             "pytest>=7",
             "pytest-timeout",
+            "rosbags>=0.11",
         ],
         "lint": [
             "mypy==2.5.0",

@@ -41,6 +41,16 @@ check_lint() { make lint VENV=.venv; }
 
 check_kilted() { make test VENV=.venv ARGS=-q; }
 
+check_browser() {
+    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
+    [ "$(id -u)" = 0 ] || apt=(sudo --non-interactive "${apt[@]}")
+    if ! command -v chromium >/dev/null; then
+        "${apt[@]}" update
+        "${apt[@]}" install --yes --no-install-recommends chromium fonts-dejavu-core >/dev/null
+    fi
+    make test-browser VENV=.venv ARGS=-q
+}
+
 check_gazebo() { make test-gazebo ARGS=-rP; } # -rP shows the costs achieved
 
 # The versions that Ubuntu 24.04 ships, with the Jazzy wheels. They lie between Humble's and the
@@ -55,7 +65,7 @@ check_jazzy() {
 
 # The versions that Ubuntu 22.04 ships. There are no Humble wheels, so this tests the core alone.
 check_humble() {
-    local some=(-m "not slow")
+    local some=(-m "not slow and not browser")
     [ -z "${EVERY_TEST:-}" ] || some=()
     test_on humble 3.10 "numpy==1.21.5 scipy==1.8.0 matplotlib==3.5.1 pillow==9.0.1" \
         --ignore test/ros "${some[@]}"

@@ -6,18 +6,24 @@ import argparse
 import importlib.util
 import json
 import sys
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..formats.files import shipped
+from ..formats.files import shipped, write_atomically
+from ..formats.logs.timestamps import LogHints
 from ..formats.plan_file import plan_to_json
+from ..formats.recordings.log_file import load_recording
+from ..formats.recordings.recording import Recording
 from ..formats.scenario_file import load_scenario
 from ..model import values
 from ..model.errors import InputError, SdppmError, within
 from ..model.scenario import Scenario
 from ..planning.planner import check_plannable
 from ..report.plots import check_picture_name, plot_plan
+from ..report.run.findings import findings_of
+from ..report.run.page import page_of
 from ..report.summary import figure, table
 from ..simulation.demo import DemoOptions, run_in_process
 from ..simulation.flight_log import Flight
@@ -55,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot",
         default="demo.png",
         metavar="FILE",
-        help="the picture to save (default: %(default)s)",
+        help="the picture to save; the report goes beside it, as .html (default: %(default)s)",
     )
 
 
@@ -72,12 +78,22 @@ def run(args: argparse.Namespace) -> int:
         say=lambda line: print(line, file=sys.stderr, flush=True),
     )
     over_dds = importlib.util.find_spec("rclpy") is not None
-    flight = _fly(scenario, options, args.gazebo, over_dds)
+    page = str(Path(args.plot).with_suffix(".html"))
+    with tempfile.TemporaryDirectory(prefix="sdppm-") as folder:
+        flight = _fly(scenario, replace(options, records=Path(folder)), args.gazebo, over_dds)
+        recording = Recording()
+        for record in sorted(Path(folder).glob("*.db")):
+            recording.add(load_recording(record, None, LogHints()))
+    write_atomically(page, page_of(findings_of(flight.plan, recording, ["sdppm demo"])))
     plot_plan(flight.plan, args.plot, flown=flight.tracks)
     if args.json:
-        print(json.dumps({**_summary(flight), "over_dds": over_dds, "picture": args.plot}))
+        print(
+            json.dumps(
+                {**_summary(flight), "over_dds": over_dds, "picture": args.plot, "report": page}
+            )
+        )
     else:
-        print(_text(flight, options.laps), f"Wrote {args.plot}", sep="\n")
+        print(_text(flight, options.laps), f"Wrote {args.plot} and {page}", sep="\n")
     return 0
 
 

@@ -8,7 +8,9 @@ import math
 import sys
 
 from ..formats.plan_file import load_with_stated_cost
+from ..formats.recordings.log_kinds import is_log
 from ..formats.scenario_file import load_scenario
+from ..model.errors import InputError
 from ..planning.checks import violations
 from ..report.summary import summarize, summary_text
 
@@ -23,6 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the summary. Returns 1 for a broken limit, a missed demand or a misstated cost."""
+    for file in (args.plan, args.scenario):
+        if is_log(file):
+            raise InputError(
+                f"{file} is a log, not a plan; score it with `sdppm report PLAN {file}`"
+            )
     scenario = load_scenario(args.scenario)
     plan, stated = load_with_stated_cost(args.plan, scenario)
     faults = violations(plan)

@@ -21,6 +21,7 @@ COMMANDS = {
     "evaluate": "give the exact cost of any plan, and check its limits",
     "simulate": "check a plan's predicted error against the real filter, by Monte Carlo",
     "export": "write a plan as a mission, or for a map or a spreadsheet",
+    "report": "show what a real run achieved, from its record or its logs, on one page",
     "demo": "run the nodes and a simulated robot, end to end",
 }
 

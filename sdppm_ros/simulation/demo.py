@@ -6,6 +6,7 @@ import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -23,12 +24,17 @@ from .robots import IdealRobot, start_of
 
 @dataclass(frozen=True)
 class DemoOptions:
-    """`say` is told what is going on, a line at a time."""
+    """`say` is told what is going on, a line at a time. Each robot's record goes in `records`."""
 
     time_limit: float = 5.0
     laps: int = 3
     seed: int = 0
     say: Callable[[str], None] = field(default=lambda _: None)
+    records: Path | None = None
+
+    def record_of(self, robot: int) -> str:
+        """The parameter `record` for a robot's filter."""
+        return str(self.records / f"robot_{robot}.db") if self.records else ""
 
 
 def run_in_process(scenario: Scenario, options: DemoOptions) -> Flight:
@@ -40,7 +46,10 @@ def run_in_process(scenario: Scenario, options: DemoOptions) -> Flight:
     log, truth = FlightLog(plan, options.laps), GroundTruth(seed=options.seed)
     truth.set_targets(scenario.targets)
     robots = [
-        (IdealRobot(start_of(scenario, k)), FilterMonitor(MonitorSettings(), None))
+        (
+            IdealRobot(start_of(scenario, k)),
+            FilterMonitor(MonitorSettings(record=options.record_of(k)), None),
+        )
         for k in range(len(plan.paths))
     ]
     for number, (body, monitor) in enumerate(robots):
@@ -55,6 +64,8 @@ def run_in_process(scenario: Scenario, options: DemoOptions) -> Flight:
             _sense(monitor, truth, step * scenario.step_time, body.position)
             log.add_position(robot, step * scenario.step_time, body.position)
             _compare(monitor, truth, log)
+    for _, monitor in robots:
+        monitor.close()
     return log.result()
 
 
@@ -82,6 +93,7 @@ def _sense(monitor: FilterMonitor, truth: GroundTruth, now: float, position: Arr
     if names:
         monitor.observe(now, names, values)
         monitor.take_drops()
+    monitor.review()
 
 
 def _compare(monitor: FilterMonitor, truth: GroundTruth, log: FlightLog) -> None:

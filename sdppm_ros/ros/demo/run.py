@@ -89,8 +89,16 @@ class Demo:
             "seed": self.options.seed,
         }
         start = partial(self.processes.start_node, "sdppm_node")
+        records = [{"record": self.options.record_of(k)} for k in range(len(self.prefixes))]
+        records = records if self.options.records else [{} for _ in records]
+        if len(self.prefixes) == 1:
+            return [start(common | planning | records[0] | parameters)]
         main, filtering = start(common | planning | parameters), common | {"role": "filter"}
-        return [main, *(start(filtering, name.rstrip("/")) for name in self.prefixes if name)]
+        names = (prefix.rstrip("/") for prefix in self.prefixes)
+        return [
+            main,
+            *(start(filtering | own, name) for own, name in zip(records, names, strict=True)),
+        ]
 
     def start_simulator(self, **parameters: Any) -> ChildProcess:
         """Start the simulator, which sends the targets."""

@@ -11,22 +11,14 @@ import sensor_msgs.msg
 import std_msgs.msg
 from rclpy.node import Node
 
+from ...formats.recordings.plain_readings import PLAIN_FIELDS
 from ...runtime.drops import Dropped
 from ..common.guard import MessageGuard
 from ..common.losses import LossCounter
 from ..common.parameters import check_topic_name
 from ..common.qos import published_types, subscribe_to_each
 
-_NUMBERS = ("Float32", "Float64", *(f"{u}Int{bits}" for u in ("", "U") for bits in (8, 16, 32, 64)))
 _PACKAGES = {"std_msgs": std_msgs.msg, "sensor_msgs": sensor_msgs.msg}
-_FIELDS = {
-    **{f"std_msgs/msg/{name}{many}": "data" for name in _NUMBERS for many in ("", "MultiArray")},
-    "sensor_msgs/msg/FluidPressure": "fluid_pressure",
-    "sensor_msgs/msg/Illuminance": "illuminance",
-    "sensor_msgs/msg/Range": "range",
-    "sensor_msgs/msg/RelativeHumidity": "relative_humidity",
-    "sensor_msgs/msg/Temperature": "temperature",
-}
 
 
 class PlainSensors:
@@ -54,12 +46,12 @@ class PlainSensors:
         """Subscribe to each topic that now has a publisher."""
         for sensor, topic in list(self._unheard.items()):
             for kind in published_types(self._node, topic):
-                if kind not in _FIELDS:
+                if kind not in PLAIN_FIELDS:
                     self._guard.note(topic, Dropped("wrong_type", f"{kind} is not a plain reading"))
                 elif self._unheard.pop(sensor, None):
                     package, _, name = kind.split("/")
                     handle = self._guard.wrap(
-                        topic, partial(self._on_message, sensor, _FIELDS[kind])
+                        topic, partial(self._on_message, sensor, PLAIN_FIELDS[kind])
                     )
                     self.losses[topic] = subscribe_to_each(
                         self._node, getattr(_PACKAGES[package], name), topic, handle, reliably=False

@@ -20,13 +20,15 @@ class SearchReport:
     """How a search went. Its seconds leave out imports and compilation.
 
     `stop_reason` is "time_limit", "iterations", "stalled" or "cancelled". `history` holds
-    (seconds, cost) for each plan that was the best so far.
+    (seconds, cost) for each plan that was the best so far. `patrol_cost` is the plain patrol's,
+    if the search worked it out.
     """
 
     iterations: int
     seconds: float
     stop_reason: str
     history: tuple[tuple[float, float], ...]
+    patrol_cost: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

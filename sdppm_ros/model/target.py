@@ -306,6 +306,12 @@ def turned(target: Target, yaw: float) -> Target:
     return target if target.facing is None else _changed(target, facing=target.facing + yaw)
 
 
+def with_model(target: Target, A: Array, Q: Array, R: Array) -> Target:
+    """The target with these valid matrices in place of its own, or of its plain words."""
+    words = dict.fromkeys(plain_words.MATRIX_OF)
+    return _changed(target, A=A, Q=Q, R=R, _sampling=_ONE_SECOND, **words)
+
+
 def stated(target: Target, key: str) -> Any:
     """The value of a key as the user stated it, before a camera's altitude changed it."""
     if key == "radius" and target.field_of_view is not None:

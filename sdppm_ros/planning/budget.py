@@ -60,6 +60,12 @@ class Budget:
         """End the search early."""
         self._stopped = reason
 
+    def share(self, fraction: float) -> Budget:
+        """A budget of its own for one phase of a search: a fraction of what is left of this."""
+        most = max(self._most_iterations, EXTENDED_ITERATIONS * self.is_extended)
+        left = None if most == math.inf else math.ceil(fraction * (most - self.iterations))
+        return Budget(fraction * self.seconds_left(), left, self._cancel)
+
     def reserve(self, seconds: float) -> None:
         """End the search so much sooner, to leave time for what follows it."""
         self._reserved += seconds

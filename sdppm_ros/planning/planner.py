@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from ..model import values
 from ..model.errors import InputError
@@ -12,6 +13,10 @@ from ..model.limits import MAX_PERIOD
 from ..model.plan import Plan, SearchReport
 from ..model.scenario import Scenario, target_number
 from .budget import Budget
+
+if TYPE_CHECKING:  # the searches load numba, which `import sdppm_ros` must do without
+    from .geometry.roadmap import Roadmap
+    from .search.incumbent import Incumbent
 
 SEARCHES = ("fast", "paper")
 SOLVERS = ("native", "clarabel", "scs")
@@ -77,33 +82,15 @@ def plan(
     budget = Budget(time_limit, iterations, cancel)
     roadmap = Roadmap(scenario)
     incumbent = Incumbent(roadmap, on_plan, budget.elapsed)
-    with budget.paused():
-        from .search.fast.search import FastSearch
-        from .search.fast.settings import SearchSettings
-        from .warm_up import warm_up, warm_up_cones, warm_up_tours
-
-        warm_up_tours()
-        if scenario.field:
-            from .search.field.search import FieldSearch
-
-            warm_up_cones()
-        elif search == "paper" or start:
-            warm_up(solver)
     if scenario.field:
-        FieldSearch(scenario, budget, incumbent, seed).run(start)
+        _search_field(scenario, budget, incumbent, seed, start)
     elif search == "paper":
-        with budget.paused():
-            from .search.paper.search import search_sequences
-        search_sequences(roadmap, solver, budget, incumbent)
+        _search_as_in_the_paper(roadmap, solver, budget, incumbent)
     else:
-        fast = FastSearch(roadmap, solver, budget, incumbent, SearchSettings())
-        first = fast.first_plan(start)
-        if budget.seconds_left():
-            with budget.paused():
-                warm_up(solver)
-            fast.improve(first, seed, threads)
+        _search_fast(roadmap, solver, budget, incumbent, seed, threads, start)
     best, history = incumbent.result(), tuple(incumbent.history)
-    report = SearchReport(budget.iterations, budget.elapsed(), budget.stop_reason, history)
+    patrol = incumbent.baseline.cost if incumbent.baseline else None
+    report = SearchReport(budget.iterations, budget.elapsed(), budget.stop_reason, history, patrol)
     values.settle(best, search=report)  # the same object that `on_plan` was last given
     return best
 
@@ -163,3 +150,49 @@ def check_plannable(scenario: Scenario) -> None:
         raise InputError("there are no targets to plan for; list some under 'targets'")
     if robots > targets:
         raise InputError(f"robot.count is {robots}, which is more than the {targets} targets")
+
+
+def _search_fast(
+    roadmap: Roadmap,
+    solver: str,
+    budget: Budget,
+    incumbent: Incumbent,
+    seed: int,
+    threads: int,
+    old: Plan | None,
+) -> None:
+    with budget.paused():
+        from .search.fast.search import FastSearch
+        from .search.fast.settings import SearchSettings
+        from .search.patrol import Patrols
+        from .warm_up import is_compiled, warm_up
+
+    if not is_compiled() and old is None:  # so that a robot need not wait for the compiler
+        incumbent.offer(Patrols(roadmap, rough=True).shortest())
+        if budget.cancelled and incumbent.best:
+            return
+    with budget.paused():
+        warm_up(solver)
+    FastSearch(roadmap, solver, budget, SearchSettings(), seed, threads).run(incumbent, old)
+
+
+def _search_as_in_the_paper(
+    roadmap: Roadmap, solver: str, budget: Budget, incumbent: Incumbent
+) -> None:
+    with budget.paused():
+        from .search.paper.search import search_sequences
+        from .warm_up import warm_up
+
+        warm_up(solver)
+    search_sequences(roadmap, solver, budget, incumbent)
+
+
+def _search_field(
+    scenario: Scenario, budget: Budget, incumbent: Incumbent, seed: int, old: Plan | None
+) -> None:
+    with budget.paused():
+        from .search.field.search import FieldSearch
+        from .warm_up import warm_up_field
+
+        warm_up_field()
+    FieldSearch(scenario, budget, incumbent, seed).run(old)

@@ -43,15 +43,15 @@ from .search.fast.settings import SearchSettings
 from .solvers import lower
 
 
-def warm_up_tours() -> None:
-    """Load or compile the little that a first plan needs."""
-    with _COMPILER.watching():
-        short_tour(np.eye(4, 2), np.empty((0, 0)), kicks=1)
+def is_compiled() -> bool:
+    """Whether `warm_up` has nothing left to compile."""
+    return _COMPILER.is_done or _COMPLETE.exists()
 
 
-def warm_up_cones() -> None:
-    """Load or compile the constraints on motion, which is all that a field's search needs."""
+def warm_up_field() -> None:
+    """Load or compile the little that a field's search needs."""
     with _COMPILER.watching():
+        _run_tour()
         fenced = Scenario(1.0, Robot(1.0), site=Site(geofence=shapely.box(-9, -9, 9, 9)))
         problem = MotionProblem(fenced, Roadmap(fenced).router, np.zeros(2))
         for kind in (KinematicConstraint, ObstacleConstraint):
@@ -64,8 +64,12 @@ def warm_up(solver: str) -> None:
         importlib.import_module(".solvers.sdp", __package__)
     with _COMPILER.watching():
         _run_solver(_toy())
+        _run_tour()
         _COMPILER.wait()
         _run_the_rest(_toy())
+    _COMPILER.is_done = True
+    with contextlib.suppress(OSError):
+        _COMPLETE.touch()
 
 
 class _Compiler(event.Listener):
@@ -73,7 +77,7 @@ class _Compiler(event.Listener):
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._begun = False
+        self._begun = self.is_done = False
         self._process: subprocess.Popen[bytes] | None = None
 
     @contextlib.contextmanager
@@ -110,6 +114,7 @@ class _Compiler(event.Listener):
 
 
 _COMPILER = _Compiler()
+_COMPLETE = Path(jit.CACHE_FOLDER, "complete")
 
 
 def _toy() -> RobotProblem:
@@ -117,6 +122,10 @@ def _toy() -> RobotProblem:
     targets = [Target(str(place), place, 1.0, A=1.0, Q=1.0, R=1.0) for place in places]
     site = Site(([(0, 9), (1, 9), (0, 10)],))
     return RobotProblem(Roadmap(Scenario(1.0, Robot(1.0), targets, site=site)), range(len(places)))
+
+
+def _run_tour() -> None:
+    short_tour(np.eye(4, 2), np.empty((0, 0)), kicks=1)
 
 
 def _run_solver(problem: RobotProblem) -> None:

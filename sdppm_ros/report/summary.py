@@ -133,6 +133,9 @@ def _field_errors(plan: Plan) -> list[dict[str, Any]]:
 
 
 def _patrol_cost(plan: Plan) -> float | None:
+    if plan.search and plan.search.patrol_cost is not None:
+        return _finite(plan.search.patrol_cost)
+
     from ..planning.search.patrol import patrol
 
     with contextlib.suppress(SdppmError):

@@ -16,7 +16,7 @@ from ...estimation import periodic
 from ...estimation.sensing import Sensing
 from ...model.target import Target
 from ...model.values import Array, Indices
-from ..jit import inner
+from ..jit import inner, kernel
 from .coupled import FIRST_GAP, PER_READING, add_coupled_derivatives, collapse_gaps, coupled_cost
 from .scalar import SCALAR_COLUMNS, add_scalar_derivatives, scalar_cost
 
@@ -107,6 +107,25 @@ def target_cost(
             if len(slopes):
                 add_coupled_derivatives(n, period, gammas, work.matrices, slopes, rows, hessian)
     return total if total >= 0 else math.inf
+
+
+@kernel
+def target_costs(
+    blocks: DecoupledBlocks,
+    members: Indices,
+    period: int,
+    starts: Indices,
+    steps: Indices,
+    gammas: Array,
+    work: Workspace,
+    costs: Array,
+) -> None:
+    """Store `costs[i]` for each target i of `members`, whose readings are in that order."""
+    for k, i in enumerate(members):
+        own, quality = steps[starts[k] : starts[k + 1]], gammas[starts[k] : starts[k + 1]]
+        costs[i] = target_cost(
+            blocks, i, period, own, quality, work, quality[:0], own, work.scalars
+        )
 
 
 def _blocks(target: Target) -> Iterator[tuple[int, list[float]]]:

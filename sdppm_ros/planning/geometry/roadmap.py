@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ from ...model.target import Target
 from ...model.values import Array, Indices, Mask
 from ...model.visibility import square
 from .routing import Router, nearest_in
-from .tour import short_tour
+from .tour import rough_tour, short_tour
 from .views import MARGINS, View
 
 
@@ -75,11 +76,22 @@ class Roadmap:
             self._legs[start, goal] = self.router.route(self.stops[start], self.stops[goal])
         return self._legs[start, goal]
 
-    def tour(self, members: Sequence[int] | Indices, kicks: int, seed: int = 0) -> Indices:
-        """These targets in the order of a short tour, with `kicks` tries at each to shorten it."""
+    def tour(self, members: Sequence[int] | Indices, kicks: int | None, seed: int = 0) -> Indices:
+        """These targets in the order of a short tour, with `kicks` tries at each to shorten it.
+
+        With None for `kicks`, it is a rough tour that needs no compiled code.
+        """
         chosen = np.asarray(members, dtype=np.int64)
         table = self.table[np.ix_(chosen, chosen)] if len(self.table) else self.table
+        if kicks is None:
+            return chosen[rough_tour(self.stops[chosen], table)]
         return chosen[short_tour(self.stops[chosen], table, kicks * len(chosen), seed)]
+
+    def resampled(self, scenario: Scenario) -> Roadmap:
+        """This roadmap for the same site and targets at another `step_time`."""
+        twin = copy.copy(self)
+        twin.scenario, twin._views = scenario, {}
+        return twin
 
     def _find_stops(self) -> None:
         targets = self.scenario.targets

@@ -22,6 +22,17 @@ def short_tour(points: Array, table: Array, kicks: int, seed: int = 0) -> Indice
     return order
 
 
+def rough_tour(points: Array, table: Array) -> Indices:
+    """As `short_tour`, in plain NumPy: from each point on to the nearest that is left."""
+    order, left = [0], np.arange(1, len(points))
+    while len(left):
+        here = order[-1]
+        gaps = table[here, left] if len(table) else np.hypot(*(points[left] - points[here]).T)
+        order.append(left[np.argmin(gaps)])
+        left = left[left != order[-1]]
+    return np.array(order)
+
+
 def nearest(points: Array, table: Array) -> Indices:
     """For each point, the few nearest others, nearest first."""
     count = min(NEIGHBOURS, len(points) - 1)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.values import Array, Indices, Mask
+from ..cost.blocks import target_costs
 from ..jit import inner, kernel
 from .robot_problem import RobotProblem
 from .schedule import DISC_REACH, DISC_RIM, DISC_X, DISC_Y
@@ -38,6 +39,15 @@ def find_readings(problem: RobotProblem, path: Array, free: Mask, reach: float) 
         if found <= room:
             return PathReadings(starts, steps[:found], gammas[:found])
         room = found
+
+
+def costs_of(problem: RobotProblem, path: Array) -> tuple[Array, PathReadings]:
+    """Each target's cost (n,) on a path (τ, 2), and the readings that give it."""
+    period, count = len(path), len(problem.discs)
+    readings = find_readings(problem, path, np.zeros(period, dtype=bool), 0.0)
+    costs, work = np.empty(count), problem.blocks.workspace(int(np.diff(readings.starts).max()))
+    target_costs(problem.blocks, np.arange(count), period, *readings, work, costs)
+    return costs, readings
 
 
 def number_unknowns(problem: RobotProblem, free: Mask, steps: Indices) -> Indices:

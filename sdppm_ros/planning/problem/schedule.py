@@ -46,6 +46,13 @@ class Cones(NamedTuple):
         """Only the first cones."""
         return Cones(self.steps[:count], self.rows[:count])
 
+    def overshoots(self, path: Array) -> Array:
+        """How far a path (τ, 2) lies outside each cone; negative inside it."""
+        v = np.einsum("cl,clx->cx", self.rows[:, MIX:BOUND], path[self.steps])
+        sizes = np.hypot(*(self.rows[:, [ROUND]] * v - self.rows[:, CENTRE:]).T)
+        overshoots: Array = sizes - self.rows[:, BOUND] + (self.rows[:, NORMAL:ROUND] * v).sum(1)
+        return overshoots
+
 
 NO_CONES = Cones.blank(0)
 
@@ -90,10 +97,7 @@ class Schedule(NamedTuple):
 
     def overshoot(self, path: Array) -> float:
         """The most by which a path breaks a limit; negative if it keeps them all."""
-        v = np.einsum("cl,clx->cx", self.cones[:, MIX:BOUND], path[self.cone_steps])
-        sizes = np.hypot(*(self.cones[:, [ROUND]] * v - self.cones[:, CENTRE:]).T)
-        room = self.cones[:, BOUND] - (self.cones[:, NORMAL:ROUND] * v).sum(axis=1)
-        return float((sizes - room).max(initial=-np.inf))
+        return float(Cones(self.cone_steps, self.cones).overshoots(path).max(initial=-np.inf))
 
 
 class Solution(NamedTuple):

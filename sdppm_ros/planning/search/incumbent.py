@@ -20,7 +20,10 @@ FAULTS_SHOWN = 8
 
 
 class Incumbent:
-    """Holds the shortest valid plan that costs within 0.1% of the cheapest one offered."""
+    """Holds the shortest valid plan that costs within 0.1% of the cheapest one offered.
+
+    It never costs more than the `baseline`, if that is valid.
+    """
 
     def __init__(
         self,
@@ -30,6 +33,7 @@ class Incumbent:
     ) -> None:
         self.best: Plan | None = None
         self.history: list[tuple[float, float]] = []  # the clock and the cost of each `best`
+        self.baseline: Plan | None = None
         self._clock = clock
         self._roadmap, self._on_plan = roadmap, on_plan
         self._contenders: list[Plan] = []
@@ -45,6 +49,11 @@ class Incumbent:
         self.offer(plan)
         return plan
 
+    def offer_baseline(self, plan: Plan) -> None:
+        """Offer the plan that a user would fly without a search."""
+        self.baseline = plan
+        self.offer(plan)
+
     def offer(self, plan: Plan) -> None:
         """Take a plan whose cost is exact, if it is valid and better."""
         if any(p.cost <= plan.cost and _steps(p) <= _steps(plan) for p in self._contenders):
@@ -56,7 +65,10 @@ class Incumbent:
             return
         plans = [p for p in self._contenders if p.cost < plan.cost or _steps(p) < _steps(plan)]
         plans.append(plan)
-        threshold = min(p.cost for p in plans) * (1 + LEAST_GAIN_OF_LONGER_LAP)
+        least = min(p.cost for p in plans)
+        threshold = least * (1 + LEAST_GAIN_OF_LONGER_LAP)
+        if self.baseline and self.baseline.cost >= least:
+            threshold = min(threshold, self.baseline.cost)
         self._contenders = [p for p in plans if p.cost <= threshold]
         chosen = min(self._contenders, key=_steps)
         if chosen is not self.best:

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from ...estimation.periodic import evaluate
 from ...model.errors import InputError
 from ...model.plan import Plan
-from ...model.scenario import Scenario
+from ...model.scenario import Scenario, total_cost
 from ...model.values import Array, Indices
 from ..geometry.roadmap import Roadmap
 from ..geometry.time_parametrisation import timed_tour
+from ..problem.extraction import costs_of
+from ..problem.robot_problem import RobotProblem
 
 TOUR_KICKS = 30
 CLUSTERINGS = 5
@@ -26,55 +27,78 @@ def patrol(scenario: Scenario) -> Plan:
 
     A team shares the targets by k-means. `max_wait` and `endurance` are not heeded.
     """
-    return min(patrols(Roadmap(scenario)), key=lambda plan: plan.cost)
+    return Patrols(Roadmap(scenario)).best()
 
 
-def patrols(roadmap: Roadmap) -> Iterator[Plan]:
-    """Patrols with one hover after another, from none, until the best has been found.
+class Patrols:
+    """The patrols of one scenario. They share their tours, and differ in their hover.
 
-    The tours are found at once, and each patrol only when it is asked for.
+    A `rough` tour needs no compiled code, and is about a quarter longer.
     """
-    owners = divide(roadmap)
-    return _with_hovers(roadmap, owners, robot_tours(roadmap, owners, TOUR_KICKS))
+
+    def __init__(self, roadmap: Roadmap, rough: bool = False) -> None:
+        self._roadmap, self._owners = roadmap, divide(roadmap)
+        self._tours = robot_tours(roadmap, self._owners, None if rough else TOUR_KICKS)
+        self._plans: dict[int, Plan] = {}
+        # As many readings in a row as the state has components show all of it.
+        self._enough = max(target.size for target in roadmap.scenario.targets)
+
+    def shortest(self) -> Plan:
+        """The patrol with the least hover that bounds every error, if one does."""
+        hover = 0
+        while self._plan(hover).cost == math.inf and hover < self._enough:
+            hover = max(1, 2 * hover)
+        return self._plan(hover)
+
+    def best(self) -> Plan:
+        """The patrol with the best hover. The kernels compare them, and that one is checked."""
+        count = self._roadmap.scenario.robot.count
+        shares = (np.flatnonzero(self._owners == robot) for robot in range(count))
+        problems = [RobotProblem(self._roadmap, own, robot) for robot, own in enumerate(shares)]
+        costs: dict[int, float] = {}
+
+        def attempt(hover: int) -> float:
+            if hover >= 0 and hover not in costs:
+                costs[hover] = self._cost(problems, hover)
+            return costs.get(hover, math.inf)
+
+        def best() -> int:
+            return min(costs, key=lambda hover: (costs[hover], hover))
+
+        hover, gain = 0, math.inf
+        while hover < 2 * self._enough or (gain > LEAST_GAIN and hover <= MAX_HOVER):
+            before = min(costs.values(), default=math.inf)
+            gain, hover = 1 - attempt(hover) / before, max(1, 2 * hover)
+        # With stable targets alone a longer hover can gain a little for ever, and has no best.
+        stride = 0 if gain > 0 and best() > LONG_HOVER else best() // 2
+        while stride:
+            centre = best()
+            attempt(centre - stride)
+            attempt(centre + stride)
+            stride //= 2
+        return min(self._plan(best()), self.shortest(), key=lambda plan: plan.cost)
+
+    def _paths(self, hover: int) -> list[Array]:
+        return [timed_tour(self._roadmap, tour, [hover] * len(tour)) for tour in self._tours]
+
+    def _plan(self, hover: int) -> Plan:
+        if hover not in self._plans:
+            scenario, owners = self._roadmap.scenario, self._owners.tolist()
+            self._plans[hover] = evaluate(scenario, self._paths(hover), owners)
+        return self._plans[hover]
+
+    def _cost(self, problems: list[RobotProblem], hover: int) -> float:
+        try:
+            flown = zip(problems, self._paths(hover), strict=True)
+        except InputError:  # too long a lap
+            return math.inf
+        costs = [costs_of(problem, problem.to_steps(path))[0] for problem, path in flown]
+        return total_cost(self._roadmap.scenario, np.concatenate(costs).tolist())
 
 
-def _with_hovers(roadmap: Roadmap, owners: Indices, tours: list[Indices]) -> Iterator[Plan]:
-    scenario = roadmap.scenario
-    costs: dict[int, float] = {}
-
-    def attempt(hover: int) -> Iterator[Plan]:
-        if hover >= 0 and hover not in costs:
-            try:
-                paths = [timed_tour(roadmap, tour, [hover] * len(tour)) for tour in tours]
-            except InputError:  # too long a lap
-                if not hover:
-                    raise
-                costs[hover] = math.inf
-                return
-            plan = evaluate(scenario, paths, owners.tolist())
-            costs[hover] = plan.cost
-            yield plan
-
-    def best() -> int:
-        return min(costs, key=lambda hover: (costs[hover], hover))
-
-    # As many readings in a row as the state has components show all of it.
-    enough = max(target.size for target in scenario.targets)
-    hover, gain = 0, math.inf
-    while hover < 2 * enough or (gain > LEAST_GAIN and hover <= MAX_HOVER):
-        before = min(costs.values(), default=math.inf)
-        yield from attempt(hover)
-        gain, hover = 1 - costs[hover] / before, max(1, 2 * hover)
-    # With stable targets alone a longer hover can gain a little for ever, and has no best.
-    stride = 0 if gain > 0 and best() > LONG_HOVER else best() // 2
-    while stride:
-        centre = best()
-        yield from attempt(centre - stride)
-        yield from attempt(centre + stride)
-        stride //= 2
-
-
-def robot_tours(roadmap: Roadmap, owners: Indices, kicks: int, seed: int = 0) -> list[Indices]:
+def robot_tours(
+    roadmap: Roadmap, owners: Indices, kicks: int | None, seed: int = 0
+) -> list[Indices]:
     """For each robot, a short tour of its own reachable targets; of one, if none is."""
     tours = []
     for robot in range(roadmap.scenario.robot.count):

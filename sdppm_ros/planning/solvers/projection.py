@@ -6,14 +6,17 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from ...model.values import Array
+from ...model.values import Array, Mask
 from ..problem.schedule import BOUND, CENTRE, MIX, NORMAL, ROUND, Cones
 
 
-def project(start: Array, move: Array, cones: Cones, smoothing: float = 0.0) -> Array | None:
+def project(
+    start: Array, move: Array, cones: Cones, smoothing: float = 0.0, free: Mask | None = None
+) -> Array | None:
     """The path `start` + d, (τ, 2), with the least |d|²/2 + smoothing · |Δd|²/2 − move · d.
 
-    Δ takes the differences round the lap. None if no path keeps the cones.
+    Δ takes the differences round the lap. Only the `free` waypoints move, by default all. None if
+    no path keeps the cones.
     """
     period, (steps, rows) = len(start), cones
     is_round = rows[:, ROUND] != 0
@@ -35,10 +38,14 @@ def project(start: Array, move: Array, cones: Cones, smoothing: float = 0.0) -> 
     settings = clarabel.DefaultSettings()
     settings.verbose = settings.equilibrate_enable = False
     slack, metric = bounds - matrix @ start.ravel(), _metric(period, smoothing)
-    found = clarabel.DefaultSolver(metric, -move.ravel(), matrix, slack, kinds, settings).solve()
+    own = np.flatnonzero(np.repeat(np.ones(period, dtype=bool) if free is None else free, 2))
+    objective = metric[own][:, own].tocsc(), -move.ravel()[own]
+    found = clarabel.DefaultSolver(*objective, matrix[:, own], slack, kinds, settings).solve()
     if str(found.status) not in ("Solved", "AlmostSolved"):
         return None
-    return np.asarray(start + np.reshape(found.x, (-1, 2)))
+    path = start.flatten()
+    path[own] += found.x
+    return path.reshape(-1, 2)
 
 
 def _metric(period: int, smoothing: float) -> sparse.csc_matrix:

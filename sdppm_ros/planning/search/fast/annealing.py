@@ -8,10 +8,10 @@ from typing import NamedTuple
 from ....model.values import Array, Indices
 from ...constraints.endurance import overrun
 from ...constraints.visits import NEEDED, visit_violation
-from ...cost.blocks import DecoupledBlocks, Workspace
+from ...cost.blocks import DecoupledBlocks, Workspace, target_costs
 from ...jit import inner, kernel
 from . import sequence_moves as moves
-from .merit import LENGTH_WEIGHT, smoothed_objective, target_costs
+from .merit import LENGTH_WEIGHT, smoothed_objective
 from .settings import AnnealingSettings, MeritSettings
 from .surrogate import LEVELS, Surrogate, list_readings, time_visits
 

@@ -11,10 +11,10 @@ from ....model.limits import MAX_PERIOD
 from ....model.values import Array, Indices, Mask
 from ...budget import Budget
 from ...constraints.constraint_set import ConstraintSet
-from ...problem.extraction import find_readings
+from ...problem.extraction import costs_of
 from ...problem.robot_problem import RobotProblem
 from ...solvers import lower
-from .merit import LENGTH_WEIGHT, smoothed_objective, target_costs
+from .merit import LENGTH_WEIGHT, smoothed_objective
 from .settings import SearchSettings
 
 LARGEST_EXPONENT = 700  # that a double can take
@@ -40,7 +40,6 @@ class CycleOptimizer:
         self.problem, self.solver, self.budget, self.settings = problem, solver, budget, settings
         self.effort = float(problem.blocks.efforts().mean())
         self._constraints = ConstraintSet(problem)
-        self._members = np.arange(len(problem.targets))
 
     def for_targets(self, members: Indices, robot: int) -> CycleOptimizer:
         """The optimizer of a robot that serves these targets of the scenario."""
@@ -50,9 +49,7 @@ class CycleOptimizer:
     def evaluate(self, path: Array) -> Cycle:
         """The cycle that flies `path` (τ, 2)."""
         problem, period, merit = self.problem, len(path), self.settings.merit
-        readings = find_readings(problem, path, np.zeros(period, dtype=bool), 0.0)
-        costs, work = np.empty(len(self._members)), problem.blocks.workspace(period)
-        target_costs(problem.blocks, self._members, period, *readings, work, costs)
+        costs, readings = costs_of(problem, path)
         violation = self._constraints.violation(path, readings)
         violation += merit.near_miss if violation else 0.0
         objective = smoothed_objective(costs, problem.worst, merit.norm_order, merit.norm_share)

@@ -7,31 +7,11 @@ from __future__ import annotations
 
 import math
 
-from ....model.values import Array, Indices
-from ...cost.blocks import DecoupledBlocks, Workspace, target_cost
+from ....model.values import Array
 from ...jit import kernel
 from ..incumbent import LEAST_GAIN_OF_LONGER_LAP
 
 LENGTH_WEIGHT = LEAST_GAIN_OF_LONGER_LAP / math.log(2)  # so twice the lap must gain that much
-
-
-@kernel
-def target_costs(
-    blocks: DecoupledBlocks,
-    members: Indices,
-    period: int,
-    starts: Indices,
-    steps: Indices,
-    gammas: Array,
-    work: Workspace,
-    costs: Array,
-) -> None:
-    """Store `costs[i]` for each target i of `members`, whose readings are in that order."""
-    for k, i in enumerate(members):
-        own, quality = steps[starts[k] : starts[k + 1]], gammas[starts[k] : starts[k + 1]]
-        costs[i] = target_cost(
-            blocks, i, period, own, quality, work, quality[:0], own, work.scalars
-        )
 
 
 @kernel

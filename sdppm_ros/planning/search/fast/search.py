@@ -9,94 +9,127 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from ....model.plan import Plan
+from ....model.values import Array
 from ...budget import Budget
 from ...geometry.roadmap import Roadmap
 from ...problem.robot_problem import RobotProblem
 from ..incumbent import Incumbent
-from ..patrol import patrols
+from ..patrol import Patrols
 from .candidate import Candidate
+from .coarsening import coarse_stride, coarsened
 from .cycle_optimizer import CycleOptimizer
+from .refinement import refine
 from .settings import SearchSettings
 from .warm_start import adapt
 from .worker import SearchWorker
 
 
 class FastSearch:
-    """Offers the incumbent a first plan, and then better ones."""
+    """Offers an incumbent a first plan, and then better ones."""
 
     def __init__(
         self,
         roadmap: Roadmap,
         solver: str,
         budget: Budget,
-        incumbent: Incumbent,
         settings: SearchSettings,
+        seed: int,
+        threads: int,
     ) -> None:
         self._roadmap, self._solver, self._settings = roadmap, solver, settings
-        self._budget, self._incumbent = budget, incumbent
+        self._budget, self._seed, self._threads = budget, seed, threads
 
-    def first_plan(self, old: Plan | None) -> Plan:
-        """The old plan adapted to the scenario, or else the best patrol. It may miss demands."""
-        adapted = old and adapt(self._optimizer(), old)
-        start = self._incumbent.offer_paths(*adapted) if adapted else self._best_patrol()
-        self._budget.is_extended = self._incumbent.best is None
-        return start
+    def run(self, incumbent: Incumbent, old: Plan | None) -> None:
+        """Search from the old plan or the patrol, until the budget is spent or it stalls."""
+        budget, whole = self._budget, self._optimizer(self._settings)
+        adapted = adapt(whole, old) if old else None
+        start = self._first_plans(incumbent, adapted)
+        if not budget.seconds_left():
+            return
+        best = Candidate.of(whole, start.paths, start.owners)
+        stride = 1 if adapted else coarse_stride(self._roadmap.scenario, self._settings.coarse)
+        if stride > 1 and (refined := self._search_coarsely(incumbent, stride, whole)):
+            whole = self._optimizer(self._settings.polishing())
+            best = Candidate.of(whole, *min(best, refined, key=lambda c: c.merit).in_metres())
+        rounds, offered = self._settings.rounds, best
+        spacing = 1 + int(len(start.owners) * math.sqrt(whole.effort)) // rounds.targets_per_check
+        for count, best in enumerate(self._rounds(whole, offered), start=1):
+            if count % spacing == 0 and best.merit < offered.merit - rounds.gain_to_check:
+                self._offer(incumbent, offered := best)
+        if best is not offered:
+            self._offer(incumbent, best)
 
-    def improve(self, start: Plan, seed: int, threads: int) -> None:
-        """Search from `start` until the budget is spent or the search stalls."""
-        whole, rounds = self._optimizer(), self._settings.rounds
-        best = offered = Candidate.of(whole, start.paths, start.owners)
-        workers = [SearchWorker(whole, best, seed, number) for number in range(rounds.workers)]
-        spacing = 1 + len(start.owners) // rounds.targets_per_check
-        with ThreadPoolExecutor(threads if self._solver == "native" else 1) as pool:
-            for count, best in enumerate(self._rounds(workers, offered, pool), start=1):
-                if count % spacing == 0 and best.merit < offered.merit - rounds.gain_to_check:
-                    offered = best
-                    self._incumbent.offer_paths(*best.in_metres())
-                    self._budget.is_extended = self._incumbent.best is None
+    def _optimizer(self, settings: SearchSettings) -> CycleOptimizer:
+        problem = RobotProblem(self._roadmap, range(len(self._roadmap.stops)))
+        return CycleOptimizer(problem, self._solver, self._budget, settings)
+
+    def _offer(self, incumbent: Incumbent, candidate: Candidate) -> None:
+        incumbent.offer_paths(*candidate.in_metres())
+        self._budget.is_extended = incumbent.best is None
+
+    def _first_plans(
+        self, incumbent: Incumbent, adapted: tuple[list[Array], list[int]] | None
+    ) -> Plan:
+        """Offer a first plan and the best patrol. Returns the best, which may miss demands.
+
+        The first takes about as long as checking the search's last will, so that time is reserved.
+        """
+        budget, patrols = self._budget, None if adapted else Patrols(self._roadmap)
+        began = time.monotonic()
+        if patrols:
+            incumbent.offer(first := patrols.shortest())
+        elif adapted:
+            first = incumbent.offer_paths(*adapted)
+        budget.reserve(time.monotonic() - began)
+        if not (budget.cancelled and incumbent.best):
+            incumbent.offer_baseline((patrols or Patrols(self._roadmap)).best())
+        budget.is_extended = incumbent.best is None
+        return incumbent.best or first
+
+    def _search_coarsely(
+        self, incumbent: Incumbent, stride: int, whole: CycleOptimizer
+    ) -> Candidate | None:
+        """Search with `stride` steps merged into one. Offers its best at the true step, if any."""
+        settings, budget = self._settings.coarse, self._budget.share(self._settings.coarse.share)
+        roadmap = self._roadmap.resampled(coarsened(self._roadmap.scenario, stride))
+        search = FastSearch(
+            roadmap, self._solver, budget, self._settings, self._seed, self._threads
+        )
+        optimizer, patrol = search._optimizer(self._settings), Patrols(roadmap).best()
+        best = tried = Candidate.of(optimizer, patrol.paths, patrol.owners)
+        found: list[Candidate] = []
+
+        def take(coarse: Candidate) -> None:
+            if (paths := refine(whole, coarse, stride)) is not None:
+                found.append(Candidate.of(whole, paths, coarse.in_metres()[1]))
+                self._offer(incumbent, found[-1])
+
+        for count, best in enumerate(search._rounds(optimizer, tried), start=1):
+            if count == settings.first_refined_round:
+                take(tried := best)
+        if not found or best.merit < tried.merit - settings.gain_to_refine:
+            take(best)
+        self._budget.iterations += budget.iterations
+        return min(found, key=lambda candidate: candidate.merit, default=None)
+
+    def _rounds(self, whole: CycleOptimizer, best: Candidate) -> Iterator[Candidate]:
+        """The best candidate after each round."""
+        settings, mark, marked_round, marked_episodes = whole.settings.rounds, math.inf, 0, 0
+        workers = [SearchWorker(whole, best, self._seed, k) for k in range(settings.workers)]
+        with ThreadPoolExecutor(self._threads if self._solver == "native" else 1) as pool:
+            for count in itertools.count(1):
+                if self._budget.is_spent():
+                    break
+                each = itertools.repeat(best), itertools.repeat(settings.work)
+                found = pool.map(SearchWorker.advance, workers, *each)
+                best = min(found, key=lambda candidate: candidate.merit)
+                self._budget.iterations += 1
+                yield best
+                episodes = sum(worker.episodes for worker in workers)
+                if best.merit < mark - settings.stall_gain:
+                    mark, marked_round, marked_episodes = best.merit, count, episodes
+                is_idle = episodes > marked_episodes + settings.stall_episodes
+                if is_idle and count > 2 * marked_round:
+                    self._budget.stop("stalled")
         for worker in workers:
             worker.close()
-        if best is not offered:
-            self._incumbent.offer_paths(*best.in_metres())
-
-    def _optimizer(self) -> CycleOptimizer:
-        problem = RobotProblem(self._roadmap, range(len(self._roadmap.stops)))
-        return CycleOptimizer(problem, self._solver, self._budget, self._settings)
-
-    def _best_patrol(self) -> Plan:
-        """Offer patrols until one is valid, and more for a share of the time. Returns the best.
-
-        Each takes about as long as checking the search's last plan will, so that time is reserved.
-        """
-        budget, incumbent = self._budget, self._incumbent
-        enough = (1 - self._settings.rounds.patrol_share) * budget.seconds_left()
-        plans = patrols(self._roadmap)
-        tried, ends = [], [time.monotonic()]
-        for plan in plans:
-            incumbent.offer(plan)
-            tried.append(plan)
-            ends.append(time.monotonic())
-            if budget.cancelled or (incumbent.best and budget.seconds_left() <= enough < math.inf):
-                break
-        budget.reserve(ends[-1] - ends[-2])
-        return incumbent.best or min(tried, key=lambda plan: plan.cost)
-
-    def _rounds(
-        self, workers: list[SearchWorker], best: Candidate, pool: ThreadPoolExecutor
-    ) -> Iterator[Candidate]:
-        """The best candidate after each round."""
-        settings, mark, marked_round, marked_episodes = self._settings.rounds, math.inf, 0, 0
-        for count in itertools.count(1):
-            each = itertools.repeat(best), itertools.repeat(settings.work)
-            best = min(
-                pool.map(SearchWorker.advance, workers, *each), key=lambda found: found.merit
-            )
-            self._budget.iterations = count
-            yield best
-            episodes = sum(worker.episodes for worker in workers)
-            if best.merit < mark - settings.stall_gain:
-                mark, marked_round, marked_episodes = best.merit, count, episodes
-            if episodes > marked_episodes + settings.stall_episodes and count > 2 * marked_round:
-                self._budget.stop("stalled")
-            if self._budget.is_spent():
-                return

@@ -5,11 +5,12 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Generator
+from typing import Any
 
 import numpy as np
 
 from ....model.values import Array, Indices
-from ...constraints.visits import demand_table
+from ...constraints.visits import MAX_WAIT, demand_table
 from ...geometry.time_parametrisation import stop_and_go, timed_tour
 from ...geometry.tour import nearest
 from ...problem.robot_problem import RobotProblem
@@ -59,6 +60,7 @@ class SequenceAnnealer:
             settings,
             search.merit,
         )
+        self._waits = self._sequence_problem.demands[:, MAX_WAIT]
         noises = np.array([target.weight @ np.diag(target.Q) for target in scenario.targets])
         self._urgency = np.maximum(noises / noises.max(), 1e-6)
         dwells = np.array([scenario.dwell_steps(target) for target in scenario.targets])
@@ -77,6 +79,9 @@ class SequenceAnnealer:
             owners, seed = self._division(), int(self._rng.integers(2**31))
             tours = robot_tours(roadmap, owners, settings.tour_kicks, seed)
             teams += [self._uniform(owners, tours, laps, level) for level in COMMON_LEVELS]
+            for level in COMMON_LEVELS if self._waits.min() < math.inf else ():
+                revisiting = [self._with_revisits(np.tile(tour, laps), level) for tour in tours]
+                teams.append(self._uniform(owners, revisiting, 1, level))
         return min(teams, key=lambda team: self._try(team, 0, 0.0))
 
     def anneal(
@@ -117,6 +122,34 @@ class SequenceAnnealer:
         weights = self._urgency ** rng.uniform(*self._settings.urgency_power)
         robots = self._problem.roadmap.scenario.robot.count
         return cluster(np.column_stack([stops, apart]), robots, rng, weights)[0]
+
+    def _with_revisits(self, tour: Indices, level: int) -> Indices:
+        """The tour, turning aside to any target whose `max_wait` would otherwise run out."""
+        discs, table, waits = self._surrogate.discs, self._surrogate.table, self._waits
+        urgent = np.unique(tour[waits[tour] < math.inf])
+        insets = discs[:, DISC_RADIUS] * (DEPTHS[level] if level < FLY_BYS else 0.0)
+        stays = np.maximum(np.maximum(level, self._least_levels) - FLY_BYS, 0)
+
+        def steps(start: int, goals: Any) -> Any:
+            straight = np.hypot(*(discs[goals, :DISC_RADIUS] - discs[start, :DISC_RADIUS]).T)
+            ways = (table[start, goals] if len(table) else straight) + self._surrogate.braking
+            return np.maximum(1.0, ways - insets[start] - insets[goals])
+
+        first, *others = np.roll(tour, -int(np.argmin(waits[tour])))
+        visits, waited = [first], np.zeros(len(urgent))
+        for k, goal in enumerate(others):
+            for _ in range(min(len(urgent), self._room - len(visits) - len(others) + k - 1)):
+                spare = waits[urgent] - waited - steps(visits[-1], goal)
+                spare -= (urgent != goal) * (stays[goal] + steps(goal, urgent))
+                spare[(urgent == visits[-1]) | (urgent == goal)] = math.inf
+                if spare.min() >= 0:
+                    break
+                turn = urgent[np.argmin(spare)]
+                waited = (waited + steps(visits[-1], turn) + stays[turn]) * (urgent != turn)
+                visits.append(turn)
+            waited = (waited + steps(visits[-1], goal) + stays[goal]) * (urgent != goal)
+            visits.append(goal)
+        return np.array(visits)
 
     def _uniform(
         self, owners: Indices, tours: list[Indices], laps: int, level: int

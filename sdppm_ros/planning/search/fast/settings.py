@@ -16,7 +16,6 @@ class RoundSettings(NamedTuple):
 
     workers: int = 2
     work: float = 100  # of each worker in one round
-    patrol_share: float = 0.25  # of the time limit, for trying patrols with longer hovers
     gain_to_check: float = 2e-4  # the least for which a candidate's exact cost is worked out
     targets_per_check: int = 50  # that is done one round less often for each so many targets
     stall_gain: float = 5e-4  # the search has stalled if it gains less than this
@@ -128,6 +127,18 @@ class PathMoveSettings(NamedTuple):
     leg_slack: tuple[float, float] = (-1, 0.5)  # steps that a new leg gets over its length
 
 
+class CoarseSettings(NamedTuple):
+    """Where steps are short against the discs, the search first merges several into one."""
+
+    radius: float = 1.5  # the smallest disc's, in merged steps
+    least_stride: int = 4  # fewer steps are not worth merging
+    steps_per_wait: int = 12  # the least merged steps in the shortest `max_wait`
+    most_change: float = 0.4  # in |log λ| over a merged step, of a mode of A that does not fade
+    share: float = 0.6  # of the budget; the rest refines the result and polishes it
+    first_refined_round: int = 6  # so that there is a good plan early
+    gain_to_refine: float = 1e-3  # the least for which the last round's best is refined too
+
+
 class WorkModel(NamedTuple):
     """The work of each operation, fitted to timings."""
 
@@ -155,5 +166,16 @@ class SearchSettings(NamedTuple):
     annealing: AnnealingSettings = AnnealingSettings()
     local: LocalSearchSettings = LocalSearchSettings()
     path_moves: PathMoveSettings = PathMoveSettings()
+    coarse: CoarseSettings = CoarseSettings()
     work: WorkModel = WorkModel()
     temperature_spread: float = 0.1  # the coolest start, as a share of the hottest
+
+    def polishing(self) -> SearchSettings:
+        """These settings for a lap whose route is settled: only its timing and its shape change."""
+        return self._replace(
+            rounds=self.rounds._replace(stall_episodes=4),
+            restart=self.restart._replace(share=0),
+            local=self.local._replace(
+                reroute_share=0, double_share=0, forced_share=0, temperature=0
+            ),
+        )

@@ -53,7 +53,8 @@ class SearchWorker:
         if polish_start:
             yield from self._polish(self._best)
         while True:
-            if self.episodes == 0 or self._rng.random() < self._settings.restart.share:
+            share = self._settings.restart.share
+            if share and (self.episodes == 0 or self._rng.random() < share):
                 if candidate := (yield from self._restart()):
                     yield from self._polish(candidate)
             else:

@@ -1,0 +1,134 @@
+"""A lap that was found with merged steps, made flyable at the scenario's own step.
+
+A quadratic spline through its waypoints keeps the speed and the acceleration, but cuts corners and
+turns a little faster. So it is pushed clear of the obstacles, slowed wherever it then breaks a
+limit, and projected on all the limits.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ....model.limits import MAX_PERIOD
+from ....model.robot import STANDING
+from ....model.values import Array
+from ...checks import path_faults
+from ...constraints.constraint import Constraint
+from ...constraints.kinematics import KinematicConstraint
+from ...constraints.obstacles import ObstacleConstraint
+from ...constraints.turn_rate import TurnRateConstraint
+from ...geometry.turns import Turns
+from ...problem.motion_problem import MotionProblem
+from ...problem.schedule import BOUND, MARGIN, NO_CONES, Cones, Schedule
+from ...solvers.projection import project
+from .candidate import Candidate
+from .cycle_optimizer import CycleOptimizer
+
+SHARES = (0.98, 0.94, 0.85, 0.7)  # of each limit, tried in turn where the lap has to be slowed
+LEEWAY = 2.0  # times the speed and acceleration that pushing the spline clear may take for now
+SPARE_CLEARANCE = 0.02  # steps, since the chords of the slowed curve cut its bends anew
+CREEP = (0.9, 1.2)  # times STANDING: a step in this range is slowed until it is sure to stand
+BRAKING = 0.6  # of the acceleration, for slowing down; the rest is for turning
+WINDOW = 2  # merged steps on each side of a fault that a projection may move
+_LIMITS = (KinematicConstraint, ObstacleConstraint, TurnRateConstraint)
+
+
+def refine(whole: CycleOptimizer, coarse: Candidate, stride: int) -> list[Array] | None:
+    """Each robot's path in metres, with about `stride` times the steps; None if one has none."""
+    paths = [_refined(whole.problem, path, stride) for path in coarse.in_metres()[0]]
+    found = [path for path in paths if path is not None]
+    return found if len(found) == len(paths) else None
+
+
+def _refined(problem: MotionProblem, coarse: Array, stride: int) -> Array | None:
+    from scipy.ndimage import uniform_filter1d
+
+    times, steps = np.arange(len(coarse) * stride) / stride, np.arange(len(coarse))
+    axes = [np.interp(times, steps, axis, period=len(coarse)) for axis in coarse.T]
+    lines = problem.to_steps(np.column_stack(axes))
+    if _is_valid(problem, lines):
+        return problem.to_metres(lines) if len(lines) <= MAX_PERIOD else None
+    spline = uniform_filter1d(lines, stride, axis=0, mode="wrap")
+    motion, corridor = (
+        _cones(problem, spline, KinematicConstraint),
+        _cones(problem, lines, ObstacleConstraint),
+    )
+    if motion is None or corridor is None:
+        return None
+    motion.rows[:, BOUND] *= LEEWAY
+    wider = Cones(corridor.steps, corridor.rows.copy())
+    wider.rows[:, BOUND] -= SPARE_CLEARANCE
+    tries = (_projected(spline, [motion, planes], stride) for planes in (wider, corridor))
+    if (clear := next((path for path in tries if path is not None), None)) is None:
+        return None
+    for share in SHARES:
+        guess = _with_halts(_slowed(problem, clear, share), problem.turn_rate)
+        parts = [_cones(problem, guess, kind) for kind in _LIMITS]
+        if len(guess) <= MAX_PERIOD and all(parts):
+            path = _projected(guess, list(filter(None, parts)), stride)
+            if path is not None and _is_valid(problem, path):
+                return problem.to_metres(path)
+    return None
+
+
+def _cones(
+    problem: MotionProblem, guess: Array, kind: type[Constraint[MotionProblem]]
+) -> Cones | None:
+    return kind(problem).cones(Schedule.of_motion(guess)) if kind.applies(problem) else NO_CONES
+
+
+def _projected(guess: Array, parts: list[Cones], stride: int) -> Array | None:
+    """The nearest path inside the cones that moves only the waypoints near those that are not."""
+    from scipy.ndimage import maximum_filter1d
+
+    cones, free = Cones(*map(np.concatenate, zip(*parts, strict=True))), np.zeros(len(guess), bool)
+    free[cones.steps[cones.overshoots(guess) > MARGIN / 2]] = True
+    if not free.any():
+        return guess
+    free = maximum_filter1d(free, 2 * WINDOW * stride + 1, mode="wrap")
+    touched = free[cones.steps].any(axis=1)
+    cones = Cones(cones.steps[touched], cones.rows[touched])
+    return project(guess, np.zeros_like(guess), cones, smoothing=float(stride**2), free=free)
+
+
+def _slowed(problem: MotionProblem, path: Array, share: float) -> Array:
+    """The same curve, slowed to a `share` of each limit where it comes nearer to one than that."""
+    from scipy.interpolate import CubicSpline
+
+    closed, period = np.vstack([path, path[:1]]), len(path)
+    steps, turns = np.diff(closed, axis=0), Turns.along(path, 1.0)
+    lengths = np.hypot(*steps.T) + 1e-9
+    bends = np.hypot(*(np.roll(steps, -1, axis=0) - steps).T) / problem.acceleration
+    durations = np.sqrt(np.maximum(bends / share, 1.0))
+    creeping = (lengths > CREEP[0] * STANDING) & (lengths < CREEP[1] * STANDING)
+    durations[creeping] = lengths[creeping] / (CREEP[0] * STANDING)
+    lacking = np.abs(turns.angles) / (share * problem.turn_rate) - turns.allowed
+    durations[turns.moving] = np.maximum(durations[turns.moving], 1 + lacking)
+    durations = np.maximum(durations, np.where(lengths > 1, lengths / share, 1.0))
+    speeds = np.minimum(lengths, _with_ramps(problem, lengths, durations))
+    times = np.append(0, np.cumsum(lengths / speeds))
+    count = math.ceil(times[-1] - 1e-6)
+    curve = CubicSpline(np.arange(period + 1), closed, bc_type="periodic")
+    places = np.interp(np.arange(count) * times[-1] / count, times, np.arange(period + 1))
+    return np.ascontiguousarray(curve(places))
+
+
+def _with_ramps(problem: MotionProblem, lengths: Array, durations: Array) -> Array:
+    """The most speed (τ,) on each step that can reach every slowed one: v² ≤ v₀² + 2as."""
+    squares = np.tile(np.where(durations > 1, (lengths / durations) ** 2, 4.0), 3)
+    gains = 2 * BRAKING * min(problem.acceleration, 2.0) * np.cumsum(np.tile(lengths, 3))
+    after = np.minimum.accumulate(squares - gains) + gains
+    before = np.minimum.accumulate((squares + gains)[::-1])[::-1] - gains
+    return np.sqrt(np.maximum(np.minimum(after, before), 1e-20)[len(lengths) : 2 * len(lengths)])
+
+
+def _with_halts(path: Array, turn_rate: float) -> Array:
+    turns, repeats = Turns.along(path, 1.0), np.ones(len(path), dtype=np.int64)
+    repeats[(turns.moving + 1) % len(path)] += turns.shortfall(turn_rate * (1 - 1e-2))
+    return np.repeat(path, repeats, axis=0)
+
+
+def _is_valid(problem: MotionProblem, path: Array) -> bool:
+    return not any(path_faults(problem.scenario, problem.to_metres(path)))

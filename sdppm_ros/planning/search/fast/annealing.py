@@ -139,7 +139,7 @@ def _change_sequence(
     if move == moves.ADD_VISIT:
         return moves.add_visit(surrogate, settings, sequence, v, target, u1, u2)
     if move == moves.REMOVE_VISIT:
-        return moves.remove_visit(sequence, v, problem.demands[:, NEEDED])
+        return moves.remove_visit(sequence, v, problem.demands[:, NEEDED], surrogate.is_wide)
     if sequence[0] < 3:  # there is only one order
         return False
     span = moves.span_to_partner(problem.near, sequence, v, u3 < settings.far_share, u1, u2)

@@ -26,6 +26,7 @@ class Cycle(NamedTuple):
     path: Array  # (τ, 2)
     starts: Indices  # (n + 1,)
     steps: Indices  # (readings,)
+    gammas: Array  # (readings,)
     costs: Array  # (n,)
     violation: float
     merit: float
@@ -55,7 +56,7 @@ class CycleOptimizer:
         objective = smoothed_objective(costs, problem.worst, merit.norm_order, merit.norm_share)
         value = math.log(objective) + LENGTH_WEIGHT * math.log(period)
         value += merit.violation_weight * violation
-        return Cycle(path, readings.starts, readings.steps, costs, violation, value)
+        return Cycle(path, *readings, costs, violation, value)
 
     def solve(
         self, guess: Array, free: Mask, threshold: float = math.inf, hold: bool = True

@@ -6,11 +6,14 @@ import itertools
 import math
 import random
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
+from ....estimation.sensing import Sensing
 from ....model.errors import NoPlanError
 from ....model.values import Array, Mask
+from ...constraints.visits import MAX_WAIT, MIN_DWELL, demand_table
 from ...geometry.turns import Turns
 from ...problem.robot_problem import RobotProblem
 from ...problem.schedule import DISC_RADIUS
@@ -28,6 +31,10 @@ class PathMoves:
     ) -> None:
         self._problem, self._rng, self._settings = problem, rng, settings
 
+    @cached_property
+    def _demands(self) -> Array:
+        return demand_table(self._problem.scenario, self._problem.targets)
+
     def retime(self, cycle: Cycle) -> Edit | None:
         """One of RETIMING_MOVES."""
         return self._rng.choices(RETIMING_MOVES, self._settings.retime_odds)[0](self, cycle)
@@ -35,6 +42,35 @@ class PathMoves:
     def reroute(self, cycle: Cycle) -> Edit | None:
         """One of REROUTING_MOVES."""
         return self._rng.choices(REROUTING_MOVES, self._settings.reroute_odds)[0](self, cycle)
+
+    def repair(self, cycle: Cycle) -> Edit | None:
+        """Lengthen a visit that is too short, or shorten or split a wait that is too long."""
+        rng, period = self._rng, len(cycle.path)
+        target = rng.randrange(len(cycle.costs))
+        for _ in cycle.costs:
+            target = (target + 1) % len(cycle.costs)
+            own = slice(cycle.starts[target], cycle.starts[target + 1])
+            demand = self._demands[target]
+            if demand[MAX_WAIT] == math.inf and not demand[MIN_DWELL]:
+                continue
+            visits = Sensing(period, cycle.steps[own], cycle.gammas[own]).visits()
+            firsts, lengths = visits.stays()
+            if len(short := np.flatnonzero(lengths < demand[MIN_DWELL])):
+                k = rng.choice(short.tolist())
+                path = _rotated(cycle.path, firsts[k] + lengths[k] // 2)
+                return np.vstack([path[[0] * int(demand[MIN_DWELL] - lengths[k])], path]), [0]
+            if len(long := np.flatnonzero(visits.gaps > demand[MAX_WAIT])):
+                k = rng.choice(long.tolist())
+                return self._shorter_wait(cycle, target, visits.steps[k], visits.gaps[k])
+        return self.drop_steps(cycle)
+
+    def _shorter_wait(self, cycle: Cycle, target: int, start: int, wait: int) -> Edit | None:
+        rng, most = self._rng, int(self._demands[target, MAX_WAIT])
+        if rng.random() < self._settings.split_share:
+            step = start + rng.randint(min(wait - most, most) // 2, most)
+            return self.detour(cycle.path, target, step)
+        count = min(self._count(wait - most), wait - 1)
+        return _rotated(cycle.path, start + rng.randint(1, max(1, wait - count)))[count:], [0]
 
     def detour(self, path: Array, target: int, step: int) -> Edit | None:
         """The path with a visit to a target put in after a step."""

@@ -18,7 +18,7 @@ from ...problem.schedule import DISC_RADIUS, DISC_REACH
 from ..patrol import cluster, robot_tours
 from .annealing import DRAWS, SequenceProblem, TeamSequences, anneal
 from .settings import SearchSettings
-from .surrogate import DEPTHS, FLY_BYS, LEVELS, Surrogate
+from .surrogate import DEPTHS, FLY_BYS, LEVELS, VISIT_ROWS, Surrogate
 
 COMMON_LEVELS = (*range(FLY_BYS + 1), *(FLY_BYS + 2**k for k in range(8)))
 
@@ -42,18 +42,20 @@ class SequenceAnnealer:
         self._surrogate = Surrogate(
             np.column_stack([stops, problem.discs[:, DISC_REACH], standoffs]),
             problem.discs,
+            np.zeros(count, dtype=bool),
             table,
             0.5 / problem.acceleration,
-            np.empty((4, self._room)),
+            np.empty((VISIT_ROWS, self._room)),
             np.empty((2, self._room), dtype=np.int64),
             np.empty(count + 1, dtype=np.int64),
             np.empty(settings.most_readings, dtype=np.int64),
             np.empty(settings.most_readings),
         )
+        near = nearest(stops, table)
         self._sequence_problem = SequenceProblem(
             problem.blocks,
             demand_table(scenario, scenario.targets),
-            nearest(stops, table),
+            near,
             roadmap.commutes / scenario.step_time,
             robot.usable_endurance / scenario.step_time,
             problem.worst,
@@ -61,12 +63,31 @@ class SequenceAnnealer:
             search.merit,
         )
         self._waits = self._sequence_problem.demands[:, MAX_WAIT]
+        self._stated_waits = self._waits.copy()
+        gaps = np.linalg.norm(stops[near] - problem.discs[:, None, :DISC_RADIUS], axis=2)
+        self._wide = gaps.min(axis=1, initial=math.inf) < problem.discs[:, DISC_REACH]
+        self._wide &= (np.diff(problem.view_starts) == 0) & (count <= settings.most_for_passing)
         noises = np.array([target.weight @ np.diag(target.Q) for target in scenario.targets])
         self._urgency = np.maximum(noises / noises.max(), 1e-6)
         dwells = np.array([scenario.dwell_steps(target) for target in scenario.targets])
         self._least_levels = np.where(dwells > 0, FLY_BYS + dwells, 0)
         self._efforts = problem.blocks.efforts()
         self._work = problem.blocks.workspace(settings.most_readings)
+
+    @property
+    def has_variants(self) -> bool:
+        """Whether `vary_model` changes anything."""
+        return bool(self._wide.any() or self._waits.min() < math.inf)
+
+    def merit(self, team: TeamSequences) -> float:
+        """A team's merit on the surrogate model."""
+        return self._try(team, 0, 0.0)
+
+    def vary_model(self, waits: float) -> None:
+        """Scale the waits that the surrogate must keep, and choose whether it reads in passing."""
+        self._waits[:] = np.maximum(1, np.floor(self._stated_waits * waits))
+        is_passing = self._wide.any() and self._rng.random() < self._settings.passing_share
+        self._surrogate.is_wide[:] = self._wide & is_passing
 
     def start(self, laps: int) -> TeamSequences:
         """Short tours, flown `laps` times to the cycle, at the best common level.
@@ -82,7 +103,7 @@ class SequenceAnnealer:
             for level in COMMON_LEVELS if self._waits.min() < math.inf else ():
                 revisiting = [self._with_revisits(np.tile(tour, laps), level) for tour in tours]
                 teams.append(self._uniform(owners, revisiting, 1, level))
-        return min(teams, key=lambda team: self._try(team, 0, 0.0))
+        return min(teams, key=self.merit)
 
     def anneal(
         self, start: TeamSequences, work: float, temperature: float

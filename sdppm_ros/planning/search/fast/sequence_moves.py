@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from ....model.values import Array, Indices
+from ....model.values import Array, Indices, Mask
 from ...geometry.tour import distance
 from ...jit import inner
 from .settings import AnnealingSettings
@@ -61,10 +61,12 @@ def add_visit(
 
 
 @inner
-def remove_visit(sequence: Indices, v: int, needed: Array) -> bool:
-    """Leave out visit v, unless it is the only one to a target that is `needed` (n,)."""
+def remove_visit(sequence: Indices, v: int, needed: Array, is_wide: Mask) -> bool:
+    """Leave out visit v, unless it is the only way to read a target that is `needed` (n,)."""
     target = sequence[1 + v] // LEVELS
-    if sequence[0] == 1 or (needed[target] and find(sequence, target, v + 1) == v):
+    if sequence[0] == 1 or (
+        needed[target] and not is_wide[target] and find(sequence, target, v + 1) == v
+    ):
         return False
     remove(sequence, v)
     return True

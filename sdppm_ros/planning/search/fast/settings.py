@@ -43,6 +43,7 @@ class RestartSettings(NamedTuple):
     most_thorough: int = 4  # episode k gets k times the work, up to this
     temperature: float = 0.3  # the hottest start, as a share of one target's cost
     promising: float = 0.15  # a sequence that trails the best by this over √targets is dropped
+    wait_scale: tuple[float, float] = (0.92, 1.04)  # the surrogate's times are this inexact
     fly_by_share: float = 0.8  # of first paths turn short of the centres, as their sequence says
 
 
@@ -66,6 +67,8 @@ class AnnealingSettings(NamedTuple):
     least_chunks: int = 3
     visits_per_target: int = 6  # a sequence has room for this many
     spare_visits: int = 30  # and these
+    passing_share: float = 0.75  # of restarts read wide discs in passing,
+    most_for_passing: int = 40  # with at most so many targets
     most_readings: int = 50_000  # in one lap
     tour_kicks: int = 20  # for each target, in a first tour
     most_divisions: int = 8  # of the targets among a team, for one start
@@ -77,6 +80,7 @@ class LocalSearchSettings(NamedTuple):
     """The descent on the path itself, and the perturbation before it."""
 
     reroute_share: float = 0.12  # of the moves change the route; the others change its timing
+    repair_share: float = 0.3  # of the moves go for a demand that is missed, if there is one
     hold_share: float = 0.7  # of the solves keep the soft constraints
     least_gain: float = 1e-4  # the descent ends when it has gained less than this
     patience: int = 30  # in so many moves,
@@ -121,6 +125,7 @@ class PathMoveSettings(NamedTuple):
     most_nudged: int = 3  # waypoints
     longest_detour_stay: int = 4  # steps
     relocated_visits: tuple[int, ...] = (1, 1, 2, 3)
+    split_share: float = 0.3  # of the repairs of a long wait add a visit; the others drop steps
     revisit_tries: int = 3  # a revisit leaves from the nearest of so many steps
     near_tries: tuple[int, int] = (3, 200)  # the least and most steps tried for one near a point,
     steps_per_near_try: int = 10  # with one more for each so many steps of the lap

@@ -2,7 +2,8 @@
 
 A visit is one integer, for a target and a level. From FLY_BYS up, each level is one more step of
 hovering at the stop. Below it the robot turns short of the centre, further out at each level.
-Legs are not rounded to whole steps, and no reading is counted but that of the visited target.
+Legs are not rounded to whole steps. A target is read only during its own visits, unless its disc
+is so wide that it holds another's stop: then it is read from every straight leg too.
 The units are those of `RobotProblem`.
 """
 
@@ -11,7 +12,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from ....model.values import Array, Indices
+from ....model.values import Array, Indices, Mask
 from ...geometry.tour import distance
 from ...jit import inner
 from ...problem.schedule import DISC_RADIUS, DISC_X, DISC_Y
@@ -22,8 +23,9 @@ DEPTHS = (0.85, 0.7, 0.5, 0.3)  # where a fly-by turns, in radii from the centre
 FLY_BYS = len(DEPTHS)
 STANDOFF = 3  # one more column of `Surrogate.discs`: from each stop to its centre
 # The rows of `Surrogate.visit_table`: the steps to the next visit, the distance from the centre at
-# the turn, the cosine of half the corner's angle, and the step at which the visit starts.
-LEG, OFFSET, HALF_TURN_COSINE, ARRIVAL = range(4)
+# the turn, the cosine of half the corner's angle, the step at which the visit starts, and where.
+LEG, OFFSET, HALF_TURN_COSINE, ARRIVAL, TURN_X, TURN_Y, VISIT_ROWS = range(7)
+STRAIGHT = 1.1  # a route that is longer than this many straight lines is not read from
 
 
 class Surrogate(NamedTuple):
@@ -31,9 +33,10 @@ class Surrogate(NamedTuple):
 
     discs: Array  # (n, 4), with each target's stop and reach in place of its centre and radius
     sensors: Array  # the problem's own discs
+    is_wide: Mask  # (n,)
     table: Array  # (n, n): the routes' lengths; empty where all are straight
     braking: float  # the steps that a leg loses to the limit on acceleration
-    visit_table: Array  # (4, visits)
+    visit_table: Array  # (VISIT_ROWS, visits)
     links: Indices  # (2, visits): each target's first visit, and each visit's next to that target
     starts: Indices  # (n + 1,), with the next two as in `PathReadings`
     steps: Indices
@@ -50,6 +53,7 @@ def time_visits(surrogate: Surrogate, visits: Indices) -> float:
     for v in range(count):
         here, level = visits[v] // LEVELS, visits[v] % LEVELS
         visit_table[OFFSET, v], visit_table[HALF_TURN_COSINE, v] = discs[here, STANDOFF], 0.0
+        visit_table[TURN_X, v], visit_table[TURN_Y, v] = discs[here, DISC_X], discs[here, DISC_Y]
         if level < FLY_BYS:
             before, after = visits[v - 1] // LEVELS, visits[(v + 1) % count] // LEVELS
             back, ahead = visit_table[LEG, (v - 1) % count] + 1e-9, visit_table[LEG, v] + 1e-9
@@ -60,6 +64,9 @@ def time_visits(surrogate: Surrogate, visits: Indices) -> float:
                 visit_table[OFFSET, v], DEPTHS[level] * discs[here, DISC_RADIUS]
             )
             visit_table[HALF_TURN_COSINE, v] = math.sqrt(x * x + y * y) / 2
+            inset = visit_table[OFFSET, v] - discs[here, STANDOFF]
+            visit_table[TURN_X, v] += inset * x / (2 * visit_table[HALF_TURN_COSINE, v] + 1e-9)
+            visit_table[TURN_Y, v] += inset * y / (2 * visit_table[HALF_TURN_COSINE, v] + 1e-9)
     clock = 0.0
     for v in range(count):
         for end in (v, v + 1 if v + 1 < count else 0):
@@ -84,6 +91,10 @@ def list_readings(surrogate: Surrogate, visits: Indices, members: Indices) -> bo
     found = 0
     for k, i in enumerate(members):
         surrogate.starts[k], radius, v = found, surrogate.discs[i, DISC_RADIUS], first[i]
+        if surrogate.is_wide[i]:
+            found, v = _list_passing(surrogate, visits, i, found), -1
+            if found < 0:
+                return False
         while v >= 0:
             offset, hover = visit_table[OFFSET, v], max(0, visits[v] % LEVELS - FLY_BYS)
             coming = int(min(radius, (visit_table[LEG, v - 1 if v else len(visits) - 1] - 1) / 2))
@@ -103,3 +114,40 @@ def list_readings(surrogate: Surrogate, visits: Indices, members: Indices) -> bo
             v = later[v]
     surrogate.starts[len(members)] = found
     return True
+
+
+@inner
+def _list_passing(surrogate: Surrogate, visits: Indices, i: int, found: int) -> int:
+    """List target i's readings from the whole lap, after `found` others. Returns all, or −1."""
+    visit_table, sensors, count = surrogate.visit_table, surrogate.sensors, len(visits)
+    reach, last = surrogate.discs[i, DISC_RADIUS], -1
+    for v in range(count):
+        after = v + 1 if v + 1 < count else 0
+        x, y = (
+            visit_table[TURN_X, v] - sensors[i, DISC_X],
+            visit_table[TURN_Y, v] - sensors[i, DISC_Y],
+        )
+        dx = visit_table[TURN_X, after] - visit_table[TURN_X, v]
+        dy = visit_table[TURN_Y, after] - visit_table[TURN_Y, v]
+        length, leg = math.sqrt(dx * dx + dy * dy), visit_table[LEG, v]
+        if x * x + y * y > (reach + length) ** 2:
+            continue
+        here, there = visits[v] // LEVELS, visits[after] // LEVELS
+        stops = surrogate.discs
+        is_read = (
+            here == i
+            or there == i
+            or distance(stops, surrogate.table, here, there)
+            <= (STRAIGHT * distance(stops, surrogate.table[:0], here, there))
+        )
+        hover, arrival = max(0, visits[v] % LEVELS - FLY_BYS), visit_table[ARRIVAL, v]
+        for step in range(hover + (int(arrival + leg) - int(arrival) if is_read else 1)):
+            share = max(0, step - hover) / leg
+            square = (x + share * dx) ** 2 + (y + share * dy) ** 2
+            if square < reach * reach and int(arrival) + step > last:
+                if found == len(surrogate.steps):
+                    return -1
+                surrogate.steps[found] = last = int(arrival) + step
+                surrogate.gammas[found] = quality(sensors, i, square, False)[0]
+                found += 1
+    return found

@@ -68,6 +68,9 @@ class SearchWorker:
         rng, settings, count = self._rng, self._settings.restart, len(self._whole.problem.targets)
         laps = rng.choice(settings.laps) if self.episodes or count < settings.many_targets else 1
         best = self._best_sequences
+        if self._annealer.has_variants:
+            self._annealer.vary_model(rng.uniform(*settings.wait_scale))
+            best = best and (best[0], self._annealer.merit(best[0]))
         start = (
             best[0] if best and rng.random() < settings.resume_share else self._annealer.start(laps)
         )
@@ -129,11 +132,12 @@ class SearchWorker:
         mark, idle, hot = cycle.merit, 0, span if temperature else 0
         while idle < patience:
             idle, hot = idle + 1, max(0, hot - 1)
-            edit = (
-                moves.reroute(cycle)
-                if rng.random() < settings.reroute_share
-                else moves.retime(cycle)
-            )
+            if cycle.violation and rng.random() < settings.repair_share:
+                edit = moves.repair(cycle)
+            elif rng.random() < settings.reroute_share:
+                edit = moves.reroute(cycle)
+            else:
+                edit = moves.retime(cycle)
             if edit is None:
                 continue
             threshold = cycle.merit + temperature * hot / span * rng.expovariate(1)

@@ -60,3 +60,17 @@ def test_from_a_map_to_a_rover(tmp_path):
         assert not (10 < x < 13 and y < 1.8), "in the masked area"
     planned, achieved = map(float, re.findall(r"(?:planned|achieved) cost +(\S+)", printed["demo"]))
     assert achieved == pytest.approx(planned, rel=0.1)
+
+
+@pytest.mark.slow
+def test_from_a_lakes_outline_to_a_live_map(tmp_path):
+    printed = follow("docs/lake-walkthrough.md", "lake.yaml", tmp_path)
+    pasted = yaml.safe_load((tmp_path / "lake.yaml").read_text())["field"]
+    del pasted["quantities"]
+    assert pasted == pytest.approx(yaml.safe_load(printed["fit"])["field"], rel=0.05)
+    assert "less than the best lawnmower's" in printed["plan"]
+    planned, achieved = map(float, re.findall(r"(?:planned|achieved) cost +(\S+)", printed["demo"]))
+    assert achieved == pytest.approx(planned, rel=0.02)
+    real = float(re.findall(r"real error +(\S+)", printed["demo"])[0])
+    assert real == pytest.approx(planned**0.5, rel=0.25)
+    assert "oxygen (mg/l)" in (tmp_path / "lake-demo.html").read_text()

@@ -26,6 +26,8 @@ from ..report.run.findings import findings_of
 from ..report.run.page import page_of
 from ..report.summary import figure, table
 from ..simulation.demo import DemoOptions, run_in_process
+from ..simulation.field_demo import run_field_in_process
+from ..simulation.field_flight import FieldFlight
 from ..simulation.flight_log import Flight
 
 
@@ -121,7 +123,7 @@ def _fly(scenario: Scenario, options: DemoOptions, vehicle: str | None, over_dds
 
         return run_demo(scenario, options)
     options.say("rclpy is not installed, so the same loop runs in one process, without ROS.")
-    return run_in_process(scenario, options)
+    return (run_field_in_process if scenario.field else run_in_process)(scenario, options)
 
 
 def _summary(flight: Flight) -> dict[str, Any]:
@@ -132,6 +134,7 @@ def _summary(flight: Flight) -> dict[str, Any]:
         "achieved_cost": flight.cost,
         "true_positions": tracks if len(tracks) > 1 else tracks[0],
         "within_two_sigma": flight.within_two_sigma,
+        **({"real_cost": flight.real_cost} if isinstance(flight, FieldFlight) else {}),
     }
 
 
@@ -139,10 +142,15 @@ def _text(flight: Flight, laps: int) -> str:
     plan = flight.plan
     times = ", ".join(f"{plan.lap_time(robot):g} s" for robot in range(len(plan.paths)))
     change, share = flight.cost / plan.cost - 1, flight.within_two_sigma
+    subject = "a field" if plan.scenario.field else f"{len(plan.costs)} targets"
     rows = [
-        ["planned cost", figure(plan.cost), f"{len(plan.costs)} targets; a lap takes {times}"],
+        ["planned cost", figure(plan.cost), f"{subject}; a lap takes {times}"],
         ["achieved cost", figure(flight.cost), f"{change:+.1%}, over {laps} laps after settling"],
     ]
+    if isinstance(flight, FieldFlight) and flight.real_cost is not None:
+        real, predicted = flight.real_cost**0.5, plan.cost**0.5
+        about = f"{real / predicted - 1:+.1%} on the predicted {figure(predicted, 3)}, as RMS"
+        rows.append(["real error", figure(real, 3), about])
     if share is not None:
         rows.append(["within 2σ", f"{share:.1%}", "of the onboard estimates; 95% is expected"])
     return table(rows)

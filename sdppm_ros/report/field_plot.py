@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..estimation.field.cost import field_of, lap_variances
 from ..estimation.field.raster import FieldMap, Raster
+from ..model.field import Field
 from ..model.plan import Plan
 from ..model.values import Array
-from .site_plot import draw_site, plain
+from .site_plot import INK, draw_site, plain
 
 MEAN_COLOURS, SIGMA_COLOURS = "viridis", "YlOrRd"
 MOST_ROWS = 4
@@ -36,34 +36,31 @@ def field_plan_figure(plan: Plan, flown: Sequence[ArrayLike]) -> Figure:
     return figure
 
 
-def field_map_figure(
-    plan: Plan, estimate: FieldMap, flown: ArrayLike, truth: Array | None = None
-) -> Figure:
-    """A row for each quantity: its mean, its σ with the flown track, and any true values (q, m)."""
-    quantities = field_of(plan.scenario).named_quantities[:MOST_ROWS]
-    columns = 2 if truth is None else 3
-    figure = Figure(figsize=(5 * columns, 4.2 * len(quantities)), constrained_layout=True)
-    rows = figure.subplots(len(quantities), columns, squeeze=False)
-    for k, (quantity, axes) in enumerate(zip(quantities, rows, strict=True)):
-        shown = [estimate.mean[k]] if truth is None else [estimate.mean[k], truth[k]]
-        limits = {"vmin": np.min(shown), "vmax": np.max(shown)}
-        for own, values, title in zip(axes[::2], shown, ("Estimated", "True"), strict=False):
-            _draw_map(figure, own, estimate.raster, values, MEAN_COLOURS, **limits)
-            own.set_title(f"{title} {plain(quantity.label)}", loc="left")
-        _draw_map(figure, axes[1], estimate.raster, estimate.sigma[k], SIGMA_COLOURS)
-        track = np.reshape(flown, (-1, 2))
-        axes[1].plot(*track.T, color="#222222", lw=0.5)
-        axes[1].plot(*track[-1:].T, "o", color="#222222", mec="white")
-        axes[1].set_title("Its standard deviation, and the track", loc="left")
+def field_map_figure(field: Field, estimate: FieldMap, k: int, track: Array) -> Figure:
+    """Quantity k's mean, with any limit as a red contour, beside its σ and a track (n, 2)."""
+    figure, quantity = Figure(figsize=(10, 4), constrained_layout=True), field.named_quantities[k]
+    raster, (mean, sigma) = estimate.raster, figure.subplots(1, 2)
+    _draw_map(figure, mean, raster, estimate.mean[k], MEAN_COLOURS)
+    mean.set_title(plain(quantity.label), loc="left")
+    lowest, highest = estimate.mean[k].min(), estimate.mean[k].max()
+    for limit in (quantity.low, quantity.high):
+        if limit is not None and lowest < limit < highest and min(raster.inside.shape) > 1:
+            image = raster.image(estimate.mean[k])
+            mean.contour(image, [limit], colors="red", origin="lower", extent=_extent(raster))
+    _draw_map(figure, sigma, raster, estimate.sigma[k], SIGMA_COLOURS)
+    sigma.plot(*track.T, color=INK, lw=0.6, scalex=False, scaley=False)
+    sigma.plot(*track[-1:].T, "o", color=INK, mec="white", scalex=False, scaley=False)
+    sigma.set_title("Its standard deviation, and the latest track", loc="left")
     return figure
 
 
-def _draw_map(
-    figure: Figure, axes: Axes, raster: Raster, values: Array, colours: str, **limits: Any
-) -> None:
+def _extent(raster: Raster) -> tuple[float, float, float, float]:
     (left, bottom), (height, width) = raster.corner, np.multiply(raster.inside.shape, raster.size)
-    extent = left, left + width, bottom, bottom + height
-    image = axes.imshow(raster.image(values), colours, origin="lower", extent=extent, **limits)
+    return left, left + width, bottom, bottom + height
+
+
+def _draw_map(figure: Figure, axes: Axes, raster: Raster, values: Array, colours: str) -> None:
+    image = axes.imshow(raster.image(values), colours, origin="lower", extent=_extent(raster))
     figure.colorbar(image, ax=axes, shrink=0.75, aspect=30, pad=0.02)
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=5)

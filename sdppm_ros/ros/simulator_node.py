@@ -21,6 +21,7 @@ from ..model import values
 from ..model.errors import InputError, within
 from ..model.limits import MAX_ROBOTS
 from ..runtime.monitor.team import namespace_of
+from ..simulation.field_truth import FieldTruth
 from ..simulation.ground_truth import GroundTruth
 from ..simulation.world import SimulatedWorld
 from .common.conversions import header, now_of, pose_array, time_message
@@ -68,7 +69,11 @@ class SimulatorNode(Node):
         super().__init__("simulator")
         settings = declare_settings(self, SimulatorSettings, changeable=["speed"])
         scenario = load_scenario(os.path.expanduser(settings.scenario))
-        truth = GroundTruth(settings.observation_model, settings.seed)
+        truth = (
+            FieldTruth(scenario.field, scenario.step_time, settings.seed)
+            if scenario.field
+            else GroundTruth(settings.observation_model, settings.seed)
+        )
         self._world = world = SimulatedWorld(scenario, truth, settings.rate, self._publish_states)
         self._speed, self._ticked_at, self._told_at, self._sensed = settings.speed, 0.0, 0.0, True
         guard = MessageGuard(self)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 
 from ..formats.plan_file import PlanDocument
 from ..model.scenario import Scenario
+from .field_truth import FieldTruth
 from .ground_truth import GroundTruth
 from .pacer import ClockPacer
 
@@ -16,7 +17,11 @@ class SimulatedWorld:
     """Time goes in ticks, a whole number of them to a step. `on_step` hears each new step."""
 
     def __init__(
-        self, scenario: Scenario, truth: GroundTruth, rate: float, on_step: Callable[[int], None]
+        self,
+        scenario: Scenario,
+        truth: GroundTruth | FieldTruth,
+        rate: float,
+        on_step: Callable[[int], None],
     ) -> None:
         # Like a real vehicle's, the odometry's axes point east and north.
         self.scenario = scenario.moved((0, 0), scenario.origin.yaw) if scenario.origin else scenario

@@ -44,10 +44,15 @@ class Raster(NamedTuple):
         if not inside.any():  # the area is narrower than a cell
             inside = shapely.intersects_xy(area.buffer(size), x, y)
         points = np.column_stack([x[inside], y[inside]])
+        return cls(corner, size, inside, points, cls.weights_at(field, site, points))
+
+    @staticmethod
+    def weights_at(field: Field, site: Site, points: Array) -> Array:
+        """The zones' weights at points (m, 2), scaled to sum to 1."""
         weights = np.full(len(points), 1e-300)
         for region in field.regions(site):
             weights[shapely.intersects_xy(region.area, *points.T)] = region.weight
-        return cls(corner, size, inside, points, weights / weights.sum())
+        return np.asarray(weights / weights.sum())
 
     def image(self, values: Array) -> Array:
         """Values (m,) as (rows, columns), with NaN outside the area."""

@@ -13,6 +13,9 @@ from .recording import Part, Sample
 
 def named_part(scenario: Scenario, title: str) -> Part | None:
     """From `pump`, `pump/1` or `pump/oxygen`; or from `oxygen`, with no target named."""
+    if scenario.field:
+        keys = [Heading.of(quantity.name).key for quantity in scenario.field.named_quantities]
+        return ("", keys.index(key)) if (key := Heading.of(title).key) and key in keys else None
     name, slash, rest = title.partition("/")
     for target in scenario.targets:
         if target.name == name and not slash:
@@ -35,7 +38,8 @@ def samples_of(
     titles = list(dict.fromkeys(each.quantity for each in series))
     parts = {title: part for title in titles if (part := named_part(scenario, title))}
     if by_order and not parts:
-        if len(titles) not in {target.outputs for target in scenario.targets}:
+        sizes = {scenario.field.size} if scenario.field else {t.outputs for t in scenario.targets}
+        if len(titles) not in sizes:
             raise InputError(
                 f"which of the columns {', '.join(map(repr, titles))} are the readings? "
                 "Title them as the scenario's quantities or targets, or remove the others"

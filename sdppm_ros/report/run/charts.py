@@ -14,11 +14,14 @@ import numpy as np
 from matplotlib import dates
 from matplotlib.figure import Figure
 
+from ...estimation.field.cost import field_of
+from ...estimation.field.raster import FieldMap
 from ...formats.recordings.recording import EstimateSeries, ReadingSeries
 from ...model.plan import Plan
 from ...model.quantity import Quantity
 from ...model.values import Array
 from ..drawing import KEEP_OUT, robot_colour
+from ..field_plot import field_map_figure
 from ..site_plot import INK, draw_site
 from .laps import split
 from .scoring import RobotScore
@@ -49,6 +52,13 @@ def site_chart(plan: Plan, robots: list[RobotScore], alarmed: Collection[str]) -
         axes.set_rasterization_zorder(6.5)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncol=3, frameon=False)
     return _svg(figure)
+
+
+def field_charts(plan: Plan, found: FieldMap, robot: RobotScore) -> list[str]:
+    """Each quantity's map, with the track of the lap before it."""
+    field, track = field_of(plan.scenario), robot.tracks[-1]
+    latest = track.at(found.time - np.linspace(plan.lap_time(), 0, _PIECE_POINTS))
+    return [_svg(field_map_figure(field, found, k, latest)) for k in range(field.size)]
 
 
 class TimeCharts:

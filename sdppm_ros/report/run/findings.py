@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtr
 
+from ...estimation.field.raster import FieldMap
 from ...estimation.sensing import sense_plan
 from ...formats.files import FilePath
 from ...formats.logs.timestamps import LogHints
@@ -22,6 +23,7 @@ from ...formats.text.notes import listed
 from ...model.errors import InputError, within
 from ...model.plan import Plan
 from ...model.scenario import total_cost
+from .field_replay import replay_field
 from .replay import replay
 from .scoring import FlownScore, score
 
@@ -50,6 +52,7 @@ class Findings:
     recording: Recording
     score: FlownScore
     sources: list[str]
+    field_map: FieldMap | None = None
 
     def summary(self) -> dict[str, Any]:
         """Ready for JSON, so what is unknown or has no bound is None."""
@@ -108,6 +111,9 @@ def load_findings(files: Sequence[FilePath], hints: LogHints) -> Findings:
 def findings_of(plan: Plan, recording: Recording, sources: list[str]) -> Findings:
     """Score the tracks, and replay any readings that no filter has seen."""
     flown = score(plan, recording.tracks, recording.notes)
+    if plan.scenario.field:
+        field_map = replay_field(plan, flown.robots[0].tracks, recording)
+        return Findings(plan, recording, flown, sources, field_map)
     if recording.samples:
         replayed = replay(plan, [robot.tracks for robot in flown.robots], recording.samples)
         if not recording.estimates:

@@ -9,7 +9,7 @@ import jinja2
 import numpy as np
 
 from ...model.quantity import named
-from .charts import TimeCharts, site_chart
+from .charts import TimeCharts, field_charts, site_chart
 from .findings import Findings
 from .words import duration, moment
 
@@ -31,6 +31,7 @@ def page_of(findings: Findings, refresh: float = 0.0) -> str:
     charts = TimeCharts(recording.span or (0.0, 1.0), bins, plan.scenario.step_time)
     for entry in series[:MOST_CHARTS]:
         entry["chart"] = charts.quantity(entry["quantity"], entry["estimates"], entry["readings"])
+    found = findings.field_map
     return _template().render(
         summary,
         sources=findings.sources,
@@ -43,6 +44,7 @@ def page_of(findings: Findings, refresh: float = 0.0) -> str:
         most={"alarms": MOST_ALARMS, "rows": MOST_ROWS, "charts": MOST_CHARTS},
         site_chart=site_chart(plan, findings.score.robots, alarmed),
         lap_chart=charts.laps(plan, findings.score.robots) if summary["laps"] else "",
+        field_charts=field_charts(plan, found, findings.score.robots[0]) if found else [],
         refresh=refresh,
     )
 

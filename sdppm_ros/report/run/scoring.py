@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ...estimation.field.cost import field_costs
 from ...estimation.periodic import target_cost
 from ...estimation.sensing import Sensing, sense
 from ...formats.recordings.recording import TimedTrack
+from ...model.limits import MAX_PERIOD
 from ...model.plan import Plan
 from ...model.target import Target
 from ...model.values import Array
@@ -20,6 +22,7 @@ from .laps import find_laps, split
 _INTERRUPTED = 2.0  # times the median lap
 _MOST_STEPS = 200_000  # that are scored, for each robot
 _MOST_COUPLED_STEPS = 50_000  # at which targets with coupled states are read, which is slow
+_FIELD_LAPS, _FIELD_STEPS = 10, 4000  # that are scored over a field, at most
 _SAMPLES = 500
 
 
@@ -48,7 +51,10 @@ class RobotScore:
 
 @dataclass(frozen=True)
 class FlownScore:
-    """`costs` and longest `waits` are the targets', in the scenario's order; NaN with no track."""
+    """`costs` and longest `waits` are the targets', in the scenario's order; NaN with no track.
+
+    For a field, `costs` are its quantities'.
+    """
 
     robots: list[RobotScore]
     costs: Array
@@ -78,7 +84,9 @@ def score(plan: Plan, tracks: Sequence[TimedTrack], notes: list[str]) -> FlownSc
                 f"laps of {who} with a long break count in the cost and the waits, "
                 f"but not in the lap time: {broken}"
             )
-        if flown:
+        if scenario.field:
+            costs = _field_costs(plan, flown)
+        elif flown:
             costs[numbers], waits[numbers] = _costs_and_waits(targets, flown, notes)
     return FlownScore(robots, costs, waits * scenario.step_time)
 
@@ -124,9 +132,18 @@ def _while_sensing(
     for piece in (piece for track in tracks for piece in split(track, step_time)):
         points = piece.at(np.arange(piece.times[0], piece.times[-1], step_time))
         visits = [each.visits().steps for each in sense(targets, points)]
+        visits = visits or [np.arange(len(points))]  # a field is read everywhere
         if len(steps := np.concatenate([np.zeros(0, dtype=int), *visits])):
             flown.append(points[steps.min() : steps.max() + 1])
     return flown
+
+
+def _field_costs(plan: Plan, laps: list[Array]) -> Array:
+    """Each quantity's, on the last few laps; NaN if there are none."""
+    if not laps:
+        return np.full(len(plan.field_costs), np.nan)
+    latest = laps[-max(1, min(_FIELD_LAPS, _FIELD_STEPS // len(plan.paths[0]))) :]
+    return np.array(field_costs(plan.scenario, np.vstack(latest)[-MAX_PERIOD:]))
 
 
 def _costs_and_waits(

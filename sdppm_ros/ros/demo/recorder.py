@@ -10,12 +10,13 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import String
 
 from ...formats.plan_file import plan_from_json
 from ...model.errors import NoPlanError
 from ...model.plan import Plan
+from ...simulation.field_flight import FieldFlightLog
 from ...simulation.flight_log import FlightLog
 from ..common.conversions import position_of, seconds
 from ..common.qos import LATCHED, SENSOR_QUEUE
@@ -35,6 +36,7 @@ class Recorder(Node):
         self.create_subscription(String, f"{prefixes[0]}plan", self._on_plan, LATCHED)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
         self.create_subscription(JointState, "true_states", self._on_truth, SENSOR_QUEUE)
+        self.create_subscription(PointCloud2, "field/points", self._on_map, LATCHED)
         for robot, prefix in enumerate(prefixes):
             self.create_subscription(
                 Odometry, f"{prefix}odom", partial(self._on_odometry, robot), 1000
@@ -55,7 +57,8 @@ class Recorder(Node):
             raise NoPlanError(self.statuses["/sdppm: planner"].message)
         if figures.get("state") != "ready" or self.plan is None:
             return None
-        has_come = math.isclose(self.plan.cost, float(figures["planned_cost"]), rel_tol=1e-6)
+        tolerance = 1e-3 if self.plan.scenario.field else 1e-6  # its cells differ by frame
+        has_come = math.isclose(self.plan.cost, float(figures["planned_cost"]), rel_tol=tolerance)
         return self.plan if has_come else None
 
     def concerns(self) -> str:
@@ -84,13 +87,20 @@ class Recorder(Node):
                 del self._truths[min(self._truths)]
 
     def _on_estimates(self, message: JointState) -> None:
-        if self.log and (truth := self._truths.get(_step(self.log, message))):
+        if self.log and message.name and (truth := self._truths.get(_step(self.log, message))):
             estimates = dict(zip(message.name, message.position, strict=True))
             parts = [name.rpartition("/mean/") for name in truth.keys() & estimates.keys()]
             errors = [estimates["".join(part)] - truth["".join(part)] for part in parts]
             variances = [estimates[f"{target}/cov/{k}/{k}"] for target, _, k in parts]
             self.log.add_errors(np.array(errors), np.array(variances))
 
+    def _on_map(self, cloud: PointCloud2) -> None:
+        log = self.log
+        if isinstance(log, FieldFlightLog) and (truth := self._truths.get(_step(log, cloud))):
+            table = np.frombuffer(cloud.data, "<f4").reshape(cloud.width, -1).T.astype(float)
+            amplitudes = np.reshape([*truth.values()], (len(table[3::2]), -1))
+            log.add_map(table[:2].T, table[3::2], table[4::2], amplitudes)
 
-def _step(log: FlightLog, message: JointState) -> int:
+
+def _step(log: FlightLog, message: JointState | PointCloud2) -> int:
     return int((seconds(message.header.stamp) + 1e-6) / log.plan.scenario.step_time)

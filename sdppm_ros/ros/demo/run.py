@@ -23,6 +23,7 @@ from ...model.errors import SdppmError
 from ...model.scenario import Scenario
 from ...runtime.monitor.team import namespace_of
 from ...simulation.demo import DemoOptions
+from ...simulation.field_flight import FieldFlightLog
 from ...simulation.flight_log import Flight, FlightLog
 from ..common.processes import ChildProcess, Processes, isolate
 from .recorder import Recorder
@@ -121,7 +122,8 @@ class Demo:
         """Record the plan that stands, until the filter has settled and the laps are flown."""
         plan = self.until(self.recorder.final_plan, "a plan", _TIMEOUT + self.options.time_limit)
         self.options.say("Flying")
-        log = self.recorder.log = FlightLog(plan, self.options.laps)
+        kind = FieldFlightLog if plan.scenario.field else FlightLog
+        log = self.recorder.log = kind(plan, self.options.laps)
         while (done := log.progress()) < 1:
             self.until(partial(_is_past, log, done), "the robot to fly on")
         self.recorder.log = None

@@ -28,8 +28,9 @@ from ..model.errors import InputError, NoPlanError, within
 from ..model.origin import Origin
 from ..model.plan import Plan
 from ..model.scenario import total_cost
-from ..planning.checks import broken_limits
+from ..planning.checks import broken_limits, separation_faults
 from ..report.summary import figure
+from ..report.team import team_warnings
 from .outputs import check_output
 from .progress import status
 
@@ -131,7 +132,7 @@ def _check_flyable(plan: Plan) -> None:
         )
     if min(map(robot.altitude_of, range(robot.count))) < 0:
         raise InputError("robot: altitude is below take-off; pass --altitude METRES")
-    for fault in broken_limits(plan):
+    for fault in (*broken_limits(plan), *separation_faults(plan)):
         raise NoPlanError(f"this plan is not safe to fly: {fault}")
 
 
@@ -144,10 +145,8 @@ def _cautions(plan: Plan, output: Path) -> list[str]:
             output.suffix.lower() != ".plan" and bool(site.zones or site.geofence)
         ),
         "the path avoids the map's obstacles, but they are not in the fence": bool(site.mapped),
-        "the robots share an altitude and do not avoid each other": robot.count > 1
-        and len({robot.altitude_of(k) for k in range(robot.count)}) < robot.count,
     }
-    return [caution for caution, applies in cautions.items() if applies]
+    return [caution for caution, applies in cautions.items() if applies] + team_warnings(plan)
 
 
 def _text(summary: dict[str, Any]) -> str:

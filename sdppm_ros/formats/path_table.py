@@ -10,6 +10,7 @@ import numpy as np
 
 from ..estimation.sensing import sense_plan
 from ..model.falloff import LEAST_QUALITY
+from ..model.origin import geodetic
 from ..model.plan import Plan
 from .text.cells import number_values
 
@@ -30,8 +31,8 @@ def path_table_text(plan: Plan) -> str:
     for robot, path in enumerate(plan.paths):
         speeds = np.linalg.norm(np.roll(path, -1, axis=0) - path, axis=1) / scenario.step_time
         altitude = scenario.robot.altitude_of(robot)
-        for step, (xy, speed) in enumerate(zip(path.tolist(), speeds.tolist(), strict=True)):
-            place = [*xy, *(origin.to_geodetic(xy) if origin else ())]
+        places = np.hstack([path, geodetic(origin, path)]) if origin else path
+        for step, (place, speed) in enumerate(zip(places.tolist(), speeds.tolist(), strict=True)):
             numbers = [round(n, 8) for n in (step * scenario.step_time, *place, altitude, speed)]
             writer.writerow([robot, *numbers, _as_text("/".join(in_range[robot, step]))])
     return text.getvalue()

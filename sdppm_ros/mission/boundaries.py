@@ -34,6 +34,12 @@ class Edges(NamedTuple):
         ends = np.concatenate([np.empty((0, 2, 2)), *pairs])
         return cls(ends, np.full(len(ends), required), np.full(len(ends), preferred))
 
+    @classmethod
+    def around(cls, shape: Any, required: float, preferred: float) -> Edges:
+        """The segments of a line, or a point as one."""
+        corners = shapely.get_coordinates(shape)
+        return cls.along([np.vstack([corners, corners[-1] + 1e-9])], required, preferred)
+
 
 class Intrusions(NamedTuple):
     """The places at which a track is nearer to an edge than is preferred, each (m,)."""

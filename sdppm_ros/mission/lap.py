@@ -22,9 +22,12 @@ TOLERANCES = (1.0, 0.4, 0.15)  # from the planned path, as shares of the least r
 BRAKING = (3.0, 0.0, 6.0, math.inf)  # the seconds that are taken off each hold
 PHASES = 4  # laps that are costed together, since readings fall elsewhere in each
 FINE_LAP = 2_000  # steps, from which one lap will do if they are short against the discs
+STRAY = 0.3  # metres off its track, which must not take a vehicle out of a disc or out of sight
+SLOWER = 1.015  # times the predicted wait, which is to be within `max_wait`
 DEMAND_WEIGHT, UNSEEN_WEIGHT, WAYPOINT_WEIGHT = 5.0, 50.0, 0.01
 NEAR_MISS = 0.02  # added to any violation, so that meeting a demand beats nearly meeting it
 WORK = 50_000  # tries, times the size of one; a few seconds
+FIELD_SIZE = 2_500  # of one try on a field
 
 
 class LapFitter:
@@ -36,9 +39,11 @@ class LapFitter:
         self._plan, self._autopilot, self._boundaries = plan, autopilot, boundaries
         self._longest, scenario = longest, plan.scenario
         radii = [target.radius for target in scenario.targets]
+        if scenario.field:
+            radii.append(float(np.min(scenario.field.length_scale)) / 8)
         self._radius = min(radii, default=scenario.step_length)
         period = len(plan.paths[0])
-        is_fine = period > FINE_LAP and scenario.step_length < self._radius / 2
+        is_fine = scenario.field or (period > FINE_LAP and scenario.step_length < self._radius / 2)
         self._phases = 1 if is_fine or period * PHASES > MAX_PERIOD / 2 else PHASES
 
     def fit(self, most: int) -> Trial:
@@ -78,21 +83,24 @@ class LapFitter:
         nearer = self._merit(self._boundaries.keep_clear(waypoints, predict, barely=True))[0]
         return min(trial, nearer, key=lambda trial: trial.merit)
 
-    def flown(self, lap: Prediction) -> Plan:
+    def flown(self, lap: Prediction, stray: float = 0.0) -> Plan:
         """A few predicted laps as one path, with its exact cost.
 
         The lap is stretched by under 1 / PHASES of a step, to an odd number of steps in all, so
-        that the readings of these laps are evenly staggered.
+        that the readings of these laps are evenly staggered. Each is shifted by `stray` metres
+        in a direction of its own.
         """
         scenario, phases = self._plan.scenario, self._phases
         steps = phases * lap.duration / scenario.step_time
         count = min(max(1, round(steps) if phases == 1 else int(steps) | 1), MAX_PERIOD)
-        times = np.arange(count) * phases % count / count * lap.duration
-        return evaluate(scenario, [as_xy(lap.at(times))])
+        laps, shares = np.divmod(np.arange(count) * phases, count)
+        shifts = stray * np.exp(2j * np.pi * laps / phases) * (phases > 1)
+        return evaluate(scenario, [as_xy(lap.at(shares / count * lap.duration) + shifts)])
 
     def _merit(self, route: Route) -> tuple[Trial, bool]:
         """Also tells whether every target is visited that must be."""
-        flown, seconds = self.flown(route.track), route.track.duration
+        flown = self.flown(route.track, min(STRAY, self._radius / 5))
+        seconds = route.track.duration
         costs = [cost for cost in flown.costs or [flown.cost] if cost < math.inf]
         cost = sum(costs)
         if flown.scenario.objective == "worst":  # the others must count a little, to be improved
@@ -120,6 +128,7 @@ class LapFitter:
             self._plan.scenario.targets, sense_plan(self._plan), strict=True
         ):
             size += 2 + self._phases * len(sensing.steps) * (0.01 if target.size == 1 else 1.0)
+        size += FIELD_SIZE * bool(self._plan.scenario.field)
         pushes = 2 if start.route.penalty else 1
         return int(WORK / size / pushes)
 
@@ -132,7 +141,7 @@ def _neglect(flown: Plan) -> tuple[int, float]:
         if wait == math.inf or cost == math.inf:
             unseen += target.must_be_visited or cost == math.inf
             continue
-        misses = [wait / (target.max_wait or math.inf) - 1]
+        misses = [SLOWER * wait / (target.max_wait or math.inf) - 1]
         if dwell := scenario.dwell_steps(target):
             misses.append(1 - sensing.stays()[1].min(initial=dwell) / dwell)
         missed += sum(NEAR_MISS + miss for miss in misses if miss > 1e-9)

@@ -13,10 +13,11 @@ from ..model.errors import InputError, NoPlanError
 from ..model.plan import Plan
 from ..model.robot import Robot
 from ..planning.geometry.routing import Router
+from ..planning.geometry.separation import approaches, climbs, horizontal_gaps, level, team_curves
 from ..planning.geometry.sortie import Sortie, shortfall, sorties
 from .autopilots.base import AutopilotModel, Prediction, Waypoint, as_complex, as_xy
 from .autopilots.selection import autopilot_for
-from .boundaries import Boundaries
+from .boundaries import Boundaries, Edges
 from .descent import Trial, descend
 from .lap import LapFitter
 
@@ -62,13 +63,26 @@ def plan_missions(plan: Plan, firmware: str, laps: int | None, most_items: int) 
         raise InputError(f"--laps must be from 1 to {MOST_LAPS}, not {laps}")
     site, robot = plan.scenario.site, plan.scenario.robot
     router, missions = Router(site, robot.clearance), []
-    for number, sortie in enumerate(sorties(plan, router)):
+    flights = sorties(plan, router)
+    curves = team_curves(robot, plan.paths, [sortie.way for sortie in flights])
+    for number, sortie in enumerate(flights):
         own = _own_plan(plan, number)
         autopilot = autopilot_for(firmware, own.scenario)
-        boundaries = Boundaries(site, robot.clearance, autopilot)
+        others = [
+            Edges.around(shape, gap, gap + 2 * autopilot.tracking_error)
+            for shape, gap in horizontal_gaps(robot, number, curves)
+        ]
+        boundaries = Boundaries(site, robot.clearance, autopilot, others)
         mission = _one_lap(own, sortie, autopilot, boundaries, router, most_items)
-        _check(mission, boundaries, most_items)
+        _check(mission, Boundaries(site, robot.clearance, autopilot), most_items)
         missions.append(replace(mission, laps=_lap_count(robot, mission, laps)))
+        curves = [c for c in curves if c.robot != number or c in climbs(robot)]
+        curves.append(level(robot, number, "mission", as_xy(mission.track.positions)))
+    for approach in approaches(curves, robot.separation or 0.0):
+        raise NoPlanError(
+            f"separation is {robot.separation:g} m, but as the autopilot rounds its corners, "
+            f"{approach}. Plan again with a larger separation, or fly with the follower"
+        )
     return missions
 
 

@@ -27,6 +27,7 @@ _OPTIONAL_NUMBERS = {
     "climb_speed": values.positive,
     "charge_time": values.not_negative,
     "home_yaw": values.number,
+    "separation": values.positive,
 }
 
 
@@ -37,7 +38,7 @@ class Robot:
     `altitude` and `home` are one for every robot, or one for each. `endurance` is how long a
     charge lasts, and `reserve` the share of it that is never planned for. With `climb_speed`,
     take-off and landing count against it. Between two sorties a robot stands at home for
-    `charge_time`, facing `home_yaw`.
+    `charge_time`, facing `home_yaw`. Any two robots' laps and ways home stay `separation` apart.
     """
 
     max_speed: float
@@ -53,6 +54,7 @@ class Robot:
     climb_speed: float | None = None
     charge_time: float | None = None
     home_yaw: float | None = None
+    separation: float | None = None
 
     def __post_init__(self) -> None:
         with within("robot"):

@@ -15,8 +15,10 @@ from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..model.target import Target
 from ..model.values import Array
+from .cost.whole_day import has_whole_day, whole_day
 from .geometry.routing import Router
-from .geometry.sortie import shortfall, sorties
+from .geometry.separation import approaches, team_curves
+from .geometry.sortie import Sortie, shortfall, sorties
 from .geometry.turns import Turns
 
 TOLERANCE = 1 + 1e-9
@@ -42,14 +44,36 @@ def unmet_demands(plan: Plan, router: Router | None = None) -> Iterator[str]:
         for fault in _neglect(scenario, target, sensing, cost):
             yield f"target {target.name!r}: {fault}"
     try:
-        flights = sorties(plan, router) if scenario.robot.endurance else []
+        if scenario.robot.endurance:
+            yield from _battery_faults(plan, sorties(plan, router))
+        yield from separation_faults(plan, router)
     except NoPlanError as error:
         yield f"robot: home cannot be reached: {error}"
-        return
+
+
+def separation_faults(plan: Plan, router: Router | None = None) -> Iterator[str]:
+    """Each two robots whose laps, ways home or climbs come within `separation`."""
+    robot = plan.scenario.robot
+    if robot.separation and robot.count > 1:
+        ways = [sortie.way for sortie in sorties(plan, router)]
+        for approach in approaches(team_curves(robot, plan.paths, ways), robot.separation):
+            yield f"separation is {robot.separation:g} m, but {approach}"
+
+
+def _battery_faults(plan: Plan, flights: list[Sortie]) -> Iterator[str]:
+    scenario = plan.scenario
     for robot, sortie in enumerate(flights):
         what = "one lap with the way from home and back"
         if short := shortfall(scenario.robot, sortie.duration(1), what):
             yield f"{_who(plan, robot)}: {short}"
+    if has_whole_day(scenario) and any(target.max_wait for target in scenario.targets):
+        waits = whole_day(plan, flights, waits_only=True).waits
+        for target, wait in zip(scenario.targets, waits, strict=True):
+            if math.inf > wait > (target.max_wait or math.inf) * TOLERANCE:
+                yield (
+                    f"target {target.name!r}: max_wait is {target.max_wait:g} s, but it waits "
+                    f"{wait:g} s when its robot goes to charge"
+                )
 
 
 def path_faults(scenario: Scenario, path: Array) -> Iterator[str]:

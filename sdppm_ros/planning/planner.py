@@ -86,6 +86,8 @@ def plan(
         _search_field(scenario, budget, incumbent, seed, start)
     elif search == "paper":
         _search_as_in_the_paper(roadmap, solver, budget, incumbent)
+    elif scenario.robot.separation and scenario.robot.count > 1:
+        _search_apart(roadmap, solver, budget, incumbent, seed, threads, start)
     else:
         _search_fast(roadmap, solver, budget, incumbent, seed, threads, start)
     best, history = incumbent.result(), tuple(incumbent.history)
@@ -174,6 +176,26 @@ def _search_fast(
     with budget.paused():
         warm_up(solver)
     FastSearch(roadmap, solver, budget, SearchSettings(), seed, threads).run(incumbent, old)
+
+
+def _search_apart(
+    roadmap: Roadmap,
+    solver: str,
+    budget: Budget,
+    incumbent: Incumbent,
+    seed: int,
+    threads: int,
+    old: Plan | None,
+) -> None:
+    def search(own: Roadmap, share: Budget, best: Incumbent, start: Plan | None) -> None:
+        _search_fast(own, solver, share, best, seed, threads, start)
+
+    with budget.paused():
+        from .search.separated.search import SeparatedSearch
+        from .warm_up import warm_up
+
+        warm_up(solver)
+    SeparatedSearch(roadmap, budget, incumbent, search).run(old)
 
 
 def _search_as_in_the_paper(

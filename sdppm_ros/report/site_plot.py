@@ -19,6 +19,7 @@ from ..model.scenario import Scenario
 from ..model.site import Site
 from ..model.values import Array
 from .drawing import FENCE, KEEP_OUT, caption, dwells, robot_colour
+from .team import ways_to_show
 
 MOST_NAMES = 40
 ARROWS_PER_LAP = 8
@@ -58,6 +59,9 @@ def draw_site(
         label = f"robot {robot}" if len(plan.paths) > 1 else "plan"
         _draw_path(axes, path, robot_colour(robot), label, boldness)
         _draw_dwells(axes, plan, robot, boldness)
+    for robot, way in enumerate(ways_to_show(plan)):
+        name = _first(robot, "way out and home")
+        axes.plot(*way.T, ":", color=robot_colour(robot), lw=1.5, zorder=4, label=name)
     for robot, track in enumerate(flown):
         x, y = np.reshape(track, (-1, 2)).T
         axes.plot(x, y, ".", color=INK, ms=2, zorder=5, label=_first(robot, "flown"))

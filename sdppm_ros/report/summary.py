@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import shapely
 
 from ..estimation.periodic import mean_variances
 from ..estimation.sensing import sense_plan
 from ..model.errors import SdppmError
 from ..model.plan import Plan
+from ..planning.cost.whole_day import has_whole_day, whole_day
 from ..planning.geometry.sortie import Sortie, sorties
+from .team import team_warnings
 
 
 def summarize(plan: Plan) -> dict[str, Any]:
@@ -24,13 +24,13 @@ def summarize(plan: Plan) -> dict[str, Any]:
     `error` is the standard deviation of each state component's estimate, from its variance
     averaged over a lap. The result is ready for JSON, so what has no bound is None.
     """
-    scenario = plan.scenario
+    scenario, flights = plan.scenario, _sorties(plan)
     targets = zip(scenario.targets, sense_plan(plan), plan.costs, plan.owners, strict=True)
     return {
         "cost": _finite(plan.cost),
         "patrol_cost": _patrol_cost(plan),
         "objective": scenario.objective,
-        "robots": [_robot(plan, robot, sortie) for robot, sortie in enumerate(_sorties(plan))],
+        "robots": [_robot(plan, robot, sortie) for robot, sortie in enumerate(flights)],
         "targets": [
             {
                 "name": target.name,
@@ -42,7 +42,8 @@ def summarize(plan: Plan) -> dict[str, Any]:
             for target, sensing, cost, owner in targets
         ],
         **({"field": _field_errors(plan)} if scenario.field else {}),
-        "warnings": list(_closeness(plan)),
+        **_whole_day(plan, flights),
+        "warnings": _warnings(plan),
     }
 
 
@@ -61,6 +62,11 @@ def summary_text(summary: dict[str, Any]) -> str:
                 figure(target["cost"]),
             ]
         )
+    if day := summary.get("full_cycle"):
+        rows[0] += ["wait with charging", "cost with charging"]
+        for row, target in zip(rows[1:], day["targets"], strict=True):
+            wait = target["longest_wait"]
+            row += ["not visited" if wait is None else f"{wait:g} s", figure(target["cost"])]
     if "field" in summary:
         rows = [["quantity", "error", "with no readings", "cost"]]
         for each in summary["field"]:
@@ -72,9 +78,16 @@ def summary_text(summary: dict[str, Any]) -> str:
         lines.append(
             (f"Robot {number}: lap" if team else "Lap")
             + f" {robot['lap_time']:g} s, {robot['period']} steps, {robot['length']:.1f} m"
-            + ("" if laps is None else f"; laps per charge: {laps}")
+            + (
+                ""
+                if laps is None
+                else f"; laps per charge: {laps}, in {robot['flight_time']:.0f} s"
+            )
         )
     lines.append(_verdict(summary))
+    if day:
+        cycles = ", ".join(f"{seconds:g}" for seconds in day["cycle_times"])
+        lines.append(f"Cost {figure(day['cost'])} with charging, over a full cycle of {cycles} s")
     return "\n".join(lines + [f"Warning: {warning}" for warning in summary["warnings"]])
 
 
@@ -117,6 +130,7 @@ def _robot(plan: Plan, robot: int, sortie: Sortie | None) -> dict[str, Any]:
         "lap_time": plan.lap_time(robot),
         "length": float(np.hypot(*np.diff(path, axis=0, append=path[:1]).T).sum()),
         "laps_per_charge": sortie and sortie.laps,
+        "flight_time": sortie and sortie.duration(sortie.laps or 1),
     }
 
 
@@ -148,24 +162,27 @@ def _patrol_cost(plan: Plan) -> float | None:
     return None
 
 
-def _closeness(plan: Plan) -> Iterator[str]:
-    """Laps drift against each other, so paths that come close anywhere will meet in the end."""
-    robot = plan.scenario.robot
-    tracks = [
-        shapely.LineString([*path, path[0]])
-        if np.ptp(path, axis=0).any()
-        else shapely.Point(path[0])
-        for path in plan.paths
-    ]
-    for a, b in itertools.combinations(range(len(tracks)), 2):
-        height = robot.altitude_of(a) - robot.altitude_of(b)
-        gap = math.hypot(tracks[a].distance(tracks[b]), height)
-        if gap <= robot.clearance:
-            x, y = shapely.shortest_line(tracks[a], tracks[b]).coords[0]
-            yield (
-                f"the paths of robots {a} and {b} come within {gap:.2f} m near ({x:.1f}, {y:.1f}), "
-                "and robots do not avoid each other. Give drones different altitudes"
-            )
+def _whole_day(plan: Plan, flights: Sequence[Sortie | None]) -> dict[str, Any]:
+    if not has_whole_day(plan.scenario) or not all(flights):
+        return {}
+    day = whole_day(plan, list(filter(None, flights)))
+    targets = zip(plan.scenario.targets, day.costs, day.waits, strict=True)
+    record = {
+        "cost": _finite(day.cost),
+        "cycle_times": day.cycles,
+        "targets": [
+            {"name": target.name, "cost": _finite(cost), "longest_wait": _finite(wait)}
+            for target, cost, wait in targets
+        ],
+    }
+    return {"full_cycle": record}
+
+
+def _warnings(plan: Plan) -> list[str]:
+    robot, warnings = plan.scenario.robot, team_warnings(plan)
+    if robot.charge_time is not None and not has_whole_day(plan.scenario):
+        warnings.append("the cost with charging is worked out only for targets, with an endurance")
+    return warnings
 
 
 def _finite(value: float) -> float | None:

@@ -94,7 +94,7 @@ def geojson_text(plan: Plan, origin: Origin) -> str:
     features += [feature("Point", at(home), role="home") for home in scenario.robot.homes]
     zones = [
         ("geofence", scenario.site.geofence),
-        *(("keep_out", z) for z in scenario.site.keep_out),
+        *(("keep_out", z) for z in scenario.site.zones),
     ]
     for role, zone in zones:
         if zone is not None:

@@ -74,7 +74,7 @@ def kml_text(plan: Plan, origin: Origin) -> str:
         add("home", "Point", [home], role="home")
     if scenario.site.geofence is not None:
         add("geofence", polygon, scenario.site.geofence.exterior.coords, role="geofence")
-    for zone in scenario.site.keep_out:
+    for zone in scenario.site.zones:
         add("keep out", polygon, zone.exterior.coords, role="keep_out")
     indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'

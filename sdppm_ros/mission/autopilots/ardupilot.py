@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -39,13 +40,12 @@ class ArduPilotModel(AutopilotModel):
             if length > SAME_PLACE:
                 curve, direction = s_curve(length, limits), (end.position - start.position) / length
                 turn = direction / legs[-1][2] if legs else 1
-                pivot = self._pivot_time(abs(cmath.phase(turn)))
-                if last and not start.hold and not pivot:
+                pause = self._turning_time(abs(cmath.phase(turn)), bool(start.hold))
+                if last and not start.hold and not pause:
                     corner = (self.speed, self.corner_radius, self.corner_acceleration)
                     early = overlap(last, curve, turn, *corner)
                     clock, departures[-1] = clock - early, clock - early / 2
-                times, distances = self._timetable(curve, end.position, direction)
-                legs.append((clock + pivot + times, distances, direction))
+                legs.append((clock + pause + curve.times, curve.distances, direction))
                 clock = float(legs[-1][0][-1])
             last = curve if length > SAME_PLACE else None
             clock += end.hold
@@ -62,13 +62,9 @@ class ArduPilotModel(AutopilotModel):
         """What the smallest common store holds."""
         return (FENCE_BYTES - 2 * polygons) // 8
 
-    def _pivot_time(self, angle: float) -> float:
-        """The seconds spent turning on the spot before a leg that is `angle` radians off."""
-        return 0.0
-
-    def _timetable(self, curve: SCurve, end: complex, direction: complex) -> tuple[Array, Array]:
-        """Times from a leg's start, and the distances gone by then."""
-        return curve.times, curve.distances
+    @abstractmethod
+    def _turning_time(self, angle: float, has_held: bool) -> float:
+        """The seconds lost at rest before a leg that is `angle` radians off the last."""
 
 
 @dataclass(frozen=True)
@@ -88,9 +84,13 @@ class ArduCopterModel(ArduPilotModel):
         """Up at WPNAV_SPEED_UP. Down at WPNAV_SPEED_DN, and from LAND_ALT_LOW at LAND_SPEED."""
         up, down = min(climb_speed or math.inf, 2.5), min(climb_speed or math.inf, 1.5)
         low = min(altitude, 10)
-        starting, loitering, disarming = 6, 5, 3  # the second is RTL_LOIT_TIME
+        starting, loitering, disarming = 7, 5, 5  # the second is RTL_LOIT_TIME
         moving = altitude / up + (altitude - low) / down + low / min(down, 0.5)
         return starting + moving + loitering + disarming
+
+    def _turning_time(self, angle: float, has_held: bool) -> float:
+        """Setting off backwards, it lags while it turns its nose: by 0.5 s, as measured."""
+        return 0.5 * has_held * min(1, max(0, angle / math.radians(40) - 2))
 
 
 @dataclass(frozen=True)
@@ -108,9 +108,9 @@ class ArduRoverModel(ArduPilotModel):
     fence_margin = 2.5  # it backs away from a fence within FENCE_MARGIN, which is 2
 
     def vertical_time(self, altitude: float, climb_speed: float | None) -> float:
-        """It has none."""
-        return 0.0
+        """It has none, but turns on the spot to set off, and again for its return."""
+        return 2 * self._turning_time(math.pi, True)
 
-    def _pivot_time(self, angle: float) -> float:
+    def _turning_time(self, angle: float, has_held: bool) -> float:
         """Past WP_PIVOT_ANGLE it turns at WP_PIVOT_RATE, and takes a moment to settle."""
-        return angle / math.radians(60) + 1.0 if angle > math.radians(60) else 0.0
+        return angle / math.radians(60) + 1.3 if angle > math.radians(60) else 0.0

@@ -23,6 +23,13 @@ def overrun(lap: float, commute: float, endurance: float) -> float:
     return max(0.0, (lap + commute) / endurance - 1)
 
 
+def sortie_of(problem: MotionProblem, path: Array) -> Sortie:
+    """The sortie round a path (τ, 2) in the problem's units, or else NoPlanError."""
+    robot, number, metres = problem.scenario.robot, problem.number, problem.to_metres(path)
+    way = shortest_way_home(robot, number, metres, problem.router)
+    return Sortie.of(robot, number, metres, problem.scenario.step_time, way)
+
+
 class EnduranceConstraint(Constraint[MotionProblem]):
     """A sortie of one lap fits in the endurance."""
 
@@ -54,11 +61,8 @@ class EnduranceConstraint(Constraint[MotionProblem]):
 
     def violation(self, path: Array, readings: PathReadings) -> float:
         """The `overrun`; infinite if home cannot be reached."""
-        problem, scenario = self.problem, self.problem.scenario
-        robot, number, metres = scenario.robot, problem.number, problem.to_metres(path)
         try:
-            way = shortest_way_home(robot, number, metres, problem.router)
+            sortie = sortie_of(self.problem, path)
         except NoPlanError:
             return math.inf
-        sortie = Sortie.of(robot, number, metres, scenario.step_time, way)
         return overrun(sortie.lap, sortie.commute, sortie.allowed)

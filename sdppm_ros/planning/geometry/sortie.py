@@ -7,19 +7,24 @@ A sortie is the climb, the way out, whole laps, the way home and the landing, an
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from ...model.errors import NoPlanError
 from ...model.plan import Plan
 from ...model.robot import Robot
-from ...model.values import Array
+from ...model.site import Site
+from ...model.values import Array, Indices
 from .routing import Router
+from .separation import Curve, horizontal_gaps, level, site_without, spare_room, team_curves
 from .turns import cross
 
 ROUNDING = 1e-9
+WAY_SHARE = 0.3  # of the spare room, which a way keeps when it goes round another robot
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +85,46 @@ def sorties(plan: Plan, router: Router | None = None) -> list[Sortie]:
 
 
 def ways_home(robot: Robot, paths: Sequence[Array], router: Router) -> list[Array]:
-    """For each of a team's laps, the corners (k, 2) from its entry to that robot's home."""
-    return [shortest_way_home(robot, number, path, router) for number, path in enumerate(paths)]
+    """For each of a team's laps, the corners (k, 2) from its entry to that robot's home.
+
+    With `separation`, each in turn goes round the others' laps and climbs, and the ways before it.
+    One that cannot is tried first, and if that does not help it is left as the shortest.
+    """
+    shortest = [shortest_way_home(robot, k, path, router) for k, path in enumerate(paths)]
+    if not robot.separation or not robot.homes:
+        return shortest
+    order, fixed = list(range(len(paths))), team_curves(robot, paths)
+    for _ in paths:
+        ways, curves, blocked = list(shortest), list(fixed), []
+        for k in order:
+            way = _way_apart(robot, k, shortest[k], curves, router.site)
+            blocked += [k] * (way is None)
+            ways[k] = shortest[k] if way is None else way
+            curves.append(level(robot, k, "way home", ways[k]))
+        if not blocked or blocked[0] == order[0]:
+            break
+        order.insert(0, order.pop(order.index(blocked[0])))
+    return ways
+
+
+def _way_apart(
+    robot: Robot, number: int, shortest: Array, curves: list[Curve], site: Site
+) -> Array | None:
+    """The shortest way between the same ends that keeps `separation` from these curves."""
+    gaps = horizontal_gaps(robot, number, curves)
+
+    def is_apart(way: Array) -> bool:
+        own = level(robot, number, "", way).shape
+        return all(own.distance(shape) >= gap * (1 - ROUNDING) for shape, gap in gaps)
+
+    if is_apart(shortest):
+        return shortest
+    if is_apart(shortest[0]) and is_apart(shortest[-1]):
+        left = site_without(site, robot, number, curves, WAY_SHARE * spare_room(robot))
+        with contextlib.suppress(NoPlanError):
+            way = Router(left, robot.clearance).route(shortest[0], shortest[-1])
+            return way if is_apart(way) else None
+    return None
 
 
 def shortest_way_home(robot: Robot, number: int, path: Array, router: Router) -> Array:
@@ -94,6 +137,22 @@ def entry_step(robot: Robot, number: int, path: Array) -> int:
     """The step of a lap (τ, 2) that is nearest to the home of robot `number`; 0 with no home."""
     home = robot.home_of(number)
     return 0 if home is None else int(np.argmin(((path - home) ** 2).sum(axis=1)))
+
+
+def by_home(robot: Robot, places: Array, groups: Indices) -> Indices:
+    """A robot (n,) for each of these places, given one group of them for each robot.
+
+    The groups go to the robots such that the straight ways from home to their middles are
+    shortest in all, and so do not cross.
+    """
+    if len(robot.homes) < 2:
+        return groups
+    from scipy.optimize import linear_sum_assignment
+
+    homes = np.array([robot.home_of(k) for k in range(robot.count)])
+    middles = np.array([places[groups == k].mean(axis=0) for k in range(robot.count)])
+    robots = linear_sum_assignment(np.linalg.norm(middles[:, None] - homes, axis=2))[1]
+    return np.asarray(robots[groups], dtype=np.int64)
 
 
 def transit_time(robot: Robot, corners: Array) -> float:

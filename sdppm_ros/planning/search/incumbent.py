@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import time
 from collections.abc import Callable, Sequence
 
@@ -12,8 +14,9 @@ from ...model.errors import NoPlanError
 from ...model.plan import Plan
 from ...model.values import Array
 from ..checks import broken_limits, unmet_demands
+from ..cost.whole_day import has_whole_day, whole_day
 from ..geometry.roadmap import Roadmap
-from ..geometry.sortie import entry_step
+from ..geometry.sortie import entry_step, sorties
 
 LEAST_GAIN_OF_LONGER_LAP = 1e-3  # the least relative gain
 FAULTS_SHOWN = 8
@@ -34,9 +37,9 @@ class Incumbent:
         self.best: Plan | None = None
         self.history: list[tuple[float, float]] = []  # the clock and the cost of each `best`
         self.baseline: Plan | None = None
-        self._clock = clock
+        self._clock, self._baseline_cost = clock, math.inf
         self._roadmap, self._on_plan = roadmap, on_plan
-        self._contenders: list[Plan] = []
+        self._contenders: list[tuple[float, Plan]] = []  # with their `_cost`
         self._faults = ["the search was stopped before it found a path"]
 
     def offer_paths(self, paths: Sequence[Array], owners: Sequence[int] | None = None) -> Plan:
@@ -51,26 +54,27 @@ class Incumbent:
 
     def offer_baseline(self, plan: Plan) -> None:
         """Offer the plan that a user would fly without a search."""
-        self.baseline = plan
+        self.baseline, self._baseline_cost = plan, self._cost(plan)
         self.offer(plan)
 
     def offer(self, plan: Plan) -> None:
         """Take a plan whose cost is exact, if it is valid and better."""
-        if any(p.cost <= plan.cost and _steps(p) <= _steps(plan) for p in self._contenders):
+        cost, steps = self._cost(plan), _steps(plan)
+        if any(c <= cost and _steps(p) <= steps for c, p in self._contenders):
             return
         if any(broken_limits(plan)):
             return
         if faults := list(unmet_demands(plan, self._roadmap.router)):
             self._faults = faults
             return
-        plans = [p for p in self._contenders if p.cost < plan.cost or _steps(p) < _steps(plan)]
-        plans.append(plan)
-        least = min(p.cost for p in plans)
+        plans = [(c, p) for c, p in self._contenders if c < cost or _steps(p) < steps]
+        plans.append((cost, plan))
+        least = min(c for c, _ in plans)
         threshold = least * (1 + LEAST_GAIN_OF_LONGER_LAP)
-        if self.baseline and self.baseline.cost >= least:
-            threshold = min(threshold, self.baseline.cost)
-        self._contenders = [p for p in plans if p.cost <= threshold]
-        chosen = min(self._contenders, key=_steps)
+        if self.baseline and self._baseline_cost >= least:
+            threshold = min(threshold, self._baseline_cost)
+        self._contenders = [(c, p) for c, p in plans if c <= threshold]
+        chosen = min((p for _, p in self._contenders), key=_steps)
         if chosen is not self.best:
             self.best = chosen
             self.history.append((self._clock(), chosen.cost))
@@ -88,6 +92,13 @@ class Incumbent:
             + (f"; and {hidden} more" if hidden > 0 else "")
             + ". Ask for those values, or for a faster robot or more robots"
         )
+
+    def _cost(self, plan: Plan) -> float:
+        """The cost of unbroken laps, or over the whole day if the scenario has one."""
+        with contextlib.suppress(NoPlanError):
+            if has_whole_day(plan.scenario):
+                return whole_day(plan, sorties(plan, self._roadmap.router)).cost
+        return plan.cost
 
 
 def _steps(plan: Plan) -> int:

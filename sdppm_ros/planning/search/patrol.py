@@ -12,6 +12,7 @@ from ...model.plan import Plan
 from ...model.scenario import Scenario, total_cost
 from ...model.values import Array, Indices
 from ..geometry.roadmap import Roadmap
+from ..geometry.sortie import by_home
 from ..geometry.time_parametrisation import timed_tour
 from ..problem.extraction import costs_of
 from ..problem.robot_problem import RobotProblem
@@ -112,7 +113,7 @@ def divide(roadmap: Roadmap) -> Indices:
     """A robot for each target, by k-means on the stops."""
     count, rng = roadmap.scenario.robot.count, np.random.default_rng(0)
     tries = [cluster(roadmap.stops, count, rng) for _ in range(CLUSTERINGS)]
-    return min(tries, key=lambda found: found[1])[0]
+    return by_home(roadmap.scenario.robot, roadmap.stops, min(tries, key=lambda t: t[1])[0])
 
 
 def cluster(

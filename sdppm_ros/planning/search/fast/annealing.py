@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from ....model.values import Array, Indices
+from ...constraints.charging import over_the_day
 from ...constraints.endurance import overrun
 from ...constraints.visits import NEEDED, visit_violation
 from ...cost.blocks import DecoupledBlocks, Workspace, target_costs
@@ -13,7 +14,7 @@ from ...jit import inner, kernel
 from . import sequence_moves as moves
 from .merit import LENGTH_WEIGHT, smoothed_objective
 from .settings import AnnealingSettings, MeritSettings
-from .surrogate import LEVELS, Surrogate, list_readings, time_visits
+from .surrogate import ARRIVAL, LEVELS, Surrogate, list_readings, time_visits
 
 # What each of one move's uniform random numbers chooses. The five after U_MOVE are the move's own.
 U_MOVE, U_TARGET, U_TRANSFER, U_VISIT, U_ACCEPT, DRAWS = 0, 6, 7, 8, 10, 11
@@ -37,6 +38,8 @@ class SequenceProblem(NamedTuple):
     near: Indices  # (n, k): each target's nearest others
     commutes: Array  # (robots, n): the steps from home to a stop and back; infinite if cut off
     endurance: float  # the usable steps
+    charge: float  # steps; negative unless the whole day is planned for
+    waits: Array  # (n, 3): `demands` over a charge
     worst: bool
     settings: AnnealingSettings
     merit: MeritSettings
@@ -95,17 +98,25 @@ def _score(
         members[size] = i
         size += team.owners[i] == robot
     own, lap = members[:size], time_visits(surrogate, visits)
-    penalty = commute = math.inf
+    penalty, commute, entry = math.inf, math.inf, 0
+    for v in range(len(visits)):
+        if problem.commutes[robot, visits[v] // LEVELS] < commute:
+            commute = problem.commutes[robot, visits[v] // LEVELS]
+            entry = int(surrogate.visit_table[ARRIVAL, v])
     if list_readings(surrogate, visits, own):
         period, starts, steps = math.ceil(lap), surrogate.starts, surrogate.steps
         target_costs(
             problem.blocks, own, period, starts, steps, surrogate.gammas, work, team.scores
         )
         violation = visit_violation(problem.demands, own, period, starts, steps, surrogate.gammas)
+        if problem.charge >= 0 and commute < math.inf:
+            laps = int((problem.endurance - commute) / period)
+            cycle, gammas = (period, entry, int(commute + problem.charge), laps), surrogate.gammas
+            violation += over_the_day(
+                problem.blocks, problem.waits, own, cycle, starts, steps, gammas, work, team.scores
+            )
         penalty = settings.violation_weight * violation
         penalty += settings.fraction_weight * (lap - period) / period / robots
-    for visit in visits:
-        commute = min(commute, problem.commutes[robot, visit // LEVELS])
     penalty += settings.violation_weight * _overrun(lap, commute, problem.endurance)
     team.scores[count + robot] = penalty + 2 * LENGTH_WEIGHT * math.log(lap) / robots
 

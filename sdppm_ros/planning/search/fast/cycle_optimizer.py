@@ -10,7 +10,9 @@ import numpy as np
 from ....model.limits import MAX_PERIOD
 from ....model.values import Array, Indices, Mask
 from ...budget import Budget
+from ...constraints.charging import ChargingCycle
 from ...constraints.constraint_set import ConstraintSet
+from ...cost.whole_day import has_whole_day
 from ...problem.extraction import costs_of
 from ...problem.robot_problem import RobotProblem
 from ...solvers import lower
@@ -41,6 +43,7 @@ class CycleOptimizer:
         self.problem, self.solver, self.budget, self.settings = problem, solver, budget, settings
         self.effort = float(problem.blocks.efforts().mean())
         self._constraints = ConstraintSet(problem)
+        self._charging = ChargingCycle(problem) if has_whole_day(problem.scenario) else None
 
     def for_targets(self, members: Indices, robot: int) -> CycleOptimizer:
         """The optimizer of a robot that serves these targets of the scenario."""
@@ -52,6 +55,7 @@ class CycleOptimizer:
         problem, period, merit = self.problem, len(path), self.settings.merit
         costs, readings = costs_of(problem, path)
         violation = self._constraints.violation(path, readings)
+        violation += self._charging.apply(path, readings, costs) if self._charging else 0.0
         violation += merit.near_miss if violation else 0.0
         objective = smoothed_objective(costs, problem.worst, merit.norm_order, merit.norm_share)
         value = math.log(objective) + LENGTH_WEIGHT * math.log(period)

@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 
 from ....model.values import Array, Indices
+from ...constraints.charging import waits_table
 from ...constraints.visits import MAX_WAIT, demand_table
+from ...cost.whole_day import has_whole_day, steps_away
+from ...geometry.sortie import by_home
 from ...geometry.time_parametrisation import stop_and_go, timed_tour
 from ...geometry.tour import nearest
 from ...problem.robot_problem import RobotProblem
@@ -58,6 +61,8 @@ class SequenceAnnealer:
             near,
             roadmap.commutes / scenario.step_time,
             robot.usable_endurance / scenario.step_time,
+            float(steps_away(scenario, 0.0)) if has_whole_day(scenario) else -1.0,
+            waits_table(problem),
             problem.worst,
             settings,
             search.merit,
@@ -141,8 +146,9 @@ class SequenceAnnealer:
         stops, rng = self._problem.roadmap.stops, self._rng
         apart = np.log(self._urgency) * stops.std(axis=0).max() * rng.random() ** 2
         weights = self._urgency ** rng.uniform(*self._settings.urgency_power)
-        robots = self._problem.roadmap.scenario.robot.count
-        return cluster(np.column_stack([stops, apart]), robots, rng, weights)[0]
+        robot = self._problem.roadmap.scenario.robot
+        groups = cluster(np.column_stack([stops, apart]), robot.count, rng, weights)[0]
+        return by_home(robot, stops, groups)
 
     def _with_revisits(self, tour: Indices, level: int) -> Indices:
         """The tour, turning aside to any target whose `max_wait` would otherwise run out."""

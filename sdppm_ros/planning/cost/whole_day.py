@@ -1,0 +1,113 @@
+"""What a plan achieves round the clock: over the full cycle of a sortie and a charge.
+
+A robot reads on its laps, and on its way out and home. It reads nothing while it climbs, lands or
+charges. The time away from the lap is rounded up to whole steps.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...estimation.periodic import target_cost
+from ...estimation.sensing import Sensing, sense, sense_plan
+from ...model.plan import Plan
+from ...model.robot import Robot
+from ...model.scenario import Scenario, total_cost
+from ...model.target import Target
+from ...model.values import Array
+from ..geometry.sortie import Sortie, transit_time
+
+FIRST_LAPS = 4  # are worked out in full, and then twice as many, until each more adds the same
+SETTLED = 1e-10
+
+
+class WholeDay(NamedTuple):
+    """Each robot's seconds in a cycle, and each target's cost and longest wait over its robot's."""
+
+    cost: float
+    cycles: list[float]
+    costs: list[float]
+    waits: list[float]
+
+
+def has_whole_day(scenario: Scenario) -> bool:
+    """Whether a scenario says enough for its full cycle to be known."""
+    robot = scenario.robot
+    return robot.charge_time is not None and bool(robot.endurance) and bool(scenario.targets)
+
+
+def steps_away(scenario: Scenario, commute: float) -> int:
+    """The steps from leaving the lap to joining it again, with a commute of so many seconds."""
+    return math.ceil((commute + (scenario.robot.charge_time or 0.0)) / scenario.step_time - 1e-9)
+
+
+def whole_day(plan: Plan, sorties: list[Sortie], waits_only: bool = False) -> WholeDay:
+    """The exact steady state. A sortie in which no lap fits is taken to have one."""
+    scenario, step_time = plan.scenario, plan.scenario.step_time
+    costs, waits, cycles = list(plan.costs), [0.0] * len(plan.costs), []
+    on_laps = sense_plan(plan)
+    for robot, sortie in enumerate(sorties):
+        laps, away = sortie.laps or 1, steps_away(scenario, sortie.commute)
+        cycles.append(laps * sortie.lap + away * step_time)
+        own = [i for i, owner in enumerate(plan.owners) if owner == robot]
+        way = _way_samples(scenario.robot, sortie, step_time)
+        for i, on_way in zip(own, sense([scenario.targets[i] for i in own], way), strict=True):
+            cycle = _Cycle(on_laps[i], sortie.entry, on_way, away)
+            waits[i] = cycle.sensing(min(laps, 2)).longest_wait() * step_time
+            if not waits_only:
+                costs[i] = cycle.cost(scenario.targets[i], laps, plan.costs[i])
+    return WholeDay(total_cost(scenario, costs), cycles, costs, waits)
+
+
+class _Cycle(NamedTuple):
+    """One target's readings on a lap, and at each step of the way home from the step `entry`."""
+
+    lap: Sensing
+    entry: int
+    way: Sensing
+    away: int
+
+    def sensing(self, laps: int) -> Sensing:
+        """Over a full cycle of so many laps, from joining the first."""
+        lap, way, period = self.lap, self.way, laps * self.lap.period + self.away
+        on_laps = (lap.steps - self.entry) % lap.period + lap.period * np.arange(laps)[:, None]
+        steps = np.concatenate([on_laps.ravel(), laps * lap.period + way.steps, -way.steps])
+        gammas = np.concatenate([np.tile(lap.gammas, laps), way.gammas, way.gammas])
+        steps, firsts = np.unique(steps % period, return_index=True)
+        return Sensing(period, steps, gammas[firsts])
+
+    def cost(self, target: Target, laps: int, lap_cost: float) -> float:
+        """Once the filter has forgotten the charge, each further lap adds `lap_cost` · τ."""
+        period, count, last = laps * self.lap.period + self.away, FIRST_LAPS, math.inf
+        while True:
+            count = min(count, laps)
+            sensing = self.sensing(count)
+            cost = target_cost(target, sensing)
+            if count == laps or math.inf in (cost, lap_cost):
+                return cost
+            cost = (cost * sensing.period + lap_cost * (period - sensing.period)) / period
+            if math.isclose(cost, last, rel_tol=SETTLED):
+                return cost
+            count, last = 2 * count, cost
+
+
+def _way_samples(robot: Robot, sortie: Sortie, step_time: float) -> Array:
+    """The places (m, 2) at each step from leaving the lap until home, timed as `transit` is."""
+    times, places, clock = [np.zeros(1)], [sortie.way[:1]], 0.0
+    for k in range(1, len(sortie.way)):
+        start, end = sortie.way[k - 1], sortie.way[k]
+        length = math.dist(start, end)
+        seconds = robot.travel_time(length)
+        clock += transit_time(robot, sortie.way[max(0, k - 2) : k + 1])
+        clock -= transit_time(robot, sortie.way[max(0, k - 2) : k])
+        ramp = min(robot.max_speed / (robot.max_acceleration or math.inf), seconds / 2)
+        rising = np.linspace(0, 1, 33)
+        shares = rising**2 * ramp / 2 / max(seconds - ramp, 1e-12)
+        times.append(clock - seconds + np.append(ramp * rising, seconds - ramp * rising[::-1]))
+        places.append(start + np.append(shares, 1 - shares[::-1])[:, None] * (end - start))
+    steps = step_time * np.arange(1 + math.floor(sortie.transit / step_time + 1e-9))
+    known = np.concatenate(times)
+    return np.column_stack([np.interp(steps, known, axis) for axis in np.vstack(places).T])

@@ -1,0 +1,1 @@
+"""The search for a team whose robots must keep a `separation`."""

@@ -1,0 +1,164 @@
+"""Prioritised planning: one robot at a time, with the others' curves as obstacles.
+
+The team is first planned as if it had no `separation`, which often keeps it anyway, and otherwise
+says how to divide the targets.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ....estimation.periodic import evaluate
+from ....model.errors import NoPlanError, within
+from ....model.plan import Plan
+from ....model.scenario import Scenario
+from ....model.values import Array, Indices
+from ...budget import Budget
+from ...checks import separation_faults, unmet_demands
+from ...geometry.roadmap import Roadmap
+from ...geometry.separation import Curve, approaches, climbs, level, site_without, spare_room
+from ...geometry.sortie import by_home, shortest_way_home
+from ..incumbent import Incumbent
+from ..patrol import Patrols, cluster
+from .skeletons import Division, grow_trees
+
+Search = Callable[[Roadmap, Budget, Incumbent, Plan | None], None]
+
+FREE_SHARE = 0.3  # of the budget, for the team with no separation
+DIVISIONS = 3  # that get a patrol
+SEARCHED_DIVISIONS = 2  # the second only if the first gives no valid plan
+CLUSTERINGS = 6
+LAP_SHARE = 0.6  # of the spare room, which a lap keeps
+
+
+class SeparatedSearch:
+    """Offers the incumbent plans that keep `separation`. `search` plans a team that need not."""
+
+    def __init__(
+        self, roadmap: Roadmap, budget: Budget, incumbent: Incumbent, search: Search
+    ) -> None:
+        self._roadmap, self._scenario = roadmap, roadmap.scenario
+        self._budget, self._incumbent, self._search = budget, incumbent, search
+        self._stop_reason = ""
+
+    def run(self, old: Plan | None) -> None:
+        """Search until the budget is spent, or the last phase stalls."""
+        robot = self._scenario.robot
+        for approach in approaches(climbs(robot), robot.separation or 0.0):
+            raise NoPlanError(
+                f"separation is {robot.separation:g} m, but {approach}. Give each robot its own "
+                "place in robot.home, further apart than that"
+            )
+        free = Roadmap(replace(self._scenario, robot=replace(robot, separation=None)))
+        found = self._phase(free, FREE_SHARE, old, self._offer)
+        if any(separation_faults(self._offer(found), self._roadmap.router)):
+            self._plan_in_turn(found)
+        elif not self._budget.is_spent():
+            self._phase(free, 1.0, found, self._offer)
+        self._budget.stop(self._stop_reason)
+
+    def _plan_in_turn(self, free: Plan) -> None:
+        """Patrols for a few divisions, and then a search on the best of those."""
+        tried: list[tuple[int, float, int, Division, Plan]] = []
+        for division in itertools.islice(self._divisions(free), DIVISIONS):
+            with contextlib.suppress(NoPlanError):
+                plan, curves = self._in_turn(division, None)
+                faults = len(list(unmet_demands(plan, self._roadmap.router)))
+                tried.append((faults, plan.cost, len(tried), division._replace(room=curves), plan))
+            if self._incumbent.best and not self._budget.seconds_left():
+                return
+        failure = None
+        for *_, division, plan in sorted(tried)[:SEARCHED_DIVISIONS]:
+            try:
+                self._in_turn(division, plan)
+            except NoPlanError as error:
+                failure = failure or error
+            if self._incumbent.best or self._budget.cancelled:
+                return
+        if failure:
+            raise NoPlanError(
+                f"with a separation of {self._scenario.robot.separation:g} m, {failure}"
+            )
+
+    def _phase(
+        self,
+        roadmap: Roadmap,
+        share: float,
+        old: Plan | None,
+        on_plan: Callable[[Plan], Any] | None = None,
+    ) -> Plan:
+        """The best plan on a roadmap from a share of what is left of the budget."""
+        budget, incumbent = self._budget.share(share), Incumbent(roadmap, on_plan)
+        self._search(roadmap, budget, incumbent, old)
+        self._budget.iterations += budget.iterations
+        self._stop_reason = budget.stop_reason
+        return incumbent.result()
+
+    def _offer(self, plan: Plan) -> Plan:
+        return self._incumbent.offer_paths(plan.paths, plan.owners)
+
+    def _divisions(self, free: Plan) -> Iterator[Division]:
+        """Divisions that have room for every robot. Those that leave one idle come last."""
+        seen, idle = set(), []
+        for wished in self._wishes(free):
+            if wished.tobytes() not in seen and not self._budget.cancelled:
+                seen.add(wished.tobytes())
+                division = grow_trees(self._roadmap, wished)
+                if division and len(set(division.owners)) == len(free.paths):
+                    yield division
+                elif division:
+                    idle.append(division)
+        yield from sorted(idle, key=lambda division: -len(set(division.owners)))
+
+    def _wishes(self, free: Plan) -> Iterator[Indices]:
+        """Owners: as with no separation, by the nearest home, by k-means, and one robot for all."""
+        stops, robot, rng = self._roadmap.stops, self._scenario.robot, np.random.default_rng(0)
+        yield np.array(free.owners, dtype=np.int64)
+        for attempt in range(CLUSTERINGS):
+            if attempt == 1 and robot.homes:
+                yield np.linalg.norm(stops[:, None] - robot.homes, axis=2).argmin(axis=1)
+            labels = cluster(stops, robot.count, rng)[0]
+            yield (
+                by_home(robot, stops, labels)
+                if attempt < 2
+                else rng.permutation(robot.count)[labels]
+            )
+        yield from (np.full(len(stops), k) for k in range(robot.count))
+
+    def _in_turn(self, division: Division, old: Plan | None) -> tuple[Plan, list[Curve]]:
+        """Plan each robot apart from those before it, and from the room kept for those after it.
+
+        With no `old` plan to improve, each gets a patrol. Returns the plan and its curves.
+        """
+        scenario, robot, owners = self._scenario, self._scenario.robot, division.owners.tolist()
+        paths, curves = list(old.paths) if old else [], division.room
+        for k in range(robot.count):
+            own = [t for t, owner in zip(scenario.targets, owners, strict=True) if owner == k]
+            others = [curve for curve in curves if curve.robot != k]
+            site = site_without(scenario.site, robot, k, others, LAP_SHARE * spare_room(robot))
+            alone = replace(scenario, robot=robot.only([k]), targets=own, site=site)
+            with within(f"robot {k}"):
+                path, way = self._alone(alone, old.paths[k] if old else None, 1 / (robot.count - k))
+            paths[k : k + 1] = [path]
+            curves = [*others, *(climb for climb in climbs(robot) if climb.robot == k)]
+            curves += [level(robot, k, "lap", [*path, path[0]]), level(robot, k, "way home", way)]
+            if len(paths) == robot.count:
+                plan = self._incumbent.offer_paths(paths, owners)
+        return plan, curves
+
+    def _alone(self, scenario: Scenario, old: Array | None, share: float) -> tuple[Array, Array]:
+        """One robot's lap and way home. With no targets, it stays at home."""
+        if not scenario.targets:
+            return np.array(scenario.robot.homes), np.array(scenario.robot.homes)
+        roadmap = Roadmap(scenario)
+        if old is None:
+            (path,) = Patrols(roadmap).best().paths
+        else:
+            (path,) = self._phase(roadmap, share, evaluate(scenario, [old])).paths
+        return path, shortest_way_home(scenario.robot, 0, path, roadmap.router)

@@ -1,0 +1,54 @@
+"""The timing models against flights in ArduPilot 4.5.7's simulator, with default parameters.
+
+flights.json holds each flight's waypoints as x, y and hold, and the times of its true track.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sdppm_ros.mission.autopilots.ardupilot import ArduCopterModel, ArduRoverModel
+from sdppm_ros.mission.autopilots.base import Waypoint
+from sdppm_ros.mission.autopilots.px4 import Px4Model
+
+FLIGHTS = json.loads((Path(__file__).parent / "flights.json").read_text())
+
+
+def waypoints(rows):
+    return [Waypoint(complex(x, y), hold) for x, y, hold in rows]
+
+
+@pytest.mark.parametrize("flight", FLIGHTS, ids=lambda flight: flight["site"])
+def test_laps_and_whole_flights_take_as_long_as_they_did(flight):
+    model = (ArduCopterModel if flight["altitude"] else ArduRoverModel)(flight["speed"], 2)
+    lap = model.predict_lap(waypoints(flight["lap"]))
+    assert lap.duration == pytest.approx(flight["lap_time"], rel=0.015)
+    rows = [[*flight["home"], 0], *flight["out"], *flight["laps"] * flight["lap"], *flight["back"]]
+    seconds = model.predict(waypoints(rows)).duration + model.vertical_time(
+        flight["altitude"], None
+    )
+    assert seconds == pytest.approx(flight["flight_time"], rel=0.015)
+
+
+def test_a_hold_and_close_waypoints_cost_what_was_measured_at_6_m_s():
+    def seconds(rows):
+        return ArduCopterModel(6, 2).predict(waypoints(rows)).duration
+
+    straight = seconds([(0, 0, 0), (200, 0, 0)])
+    assert seconds([(0, 0, 0), (100, 0, 4), (200, 0, 0)]) - straight - 4 == pytest.approx(
+        5.5, abs=0.4
+    )
+    close = [(6 * k, 0.01 * (k % 2), 0) for k in range(21)]
+    assert (seconds(close) - seconds(close[:11])) / 10 == pytest.approx(3.1, abs=0.15)
+
+
+@pytest.mark.parametrize("radius", [0.5, 2])
+def test_px4_keeps_its_limits_and_turns_at_the_acceptance_radius(radius):
+    track = Px4Model(5, radius).predict(waypoints([(0, 0, 0), (60, 0, 0), (60, 60, 3)]))
+    places = track.at(np.arange(0, track.duration, 0.5))
+    assert 4.9 < abs(np.diff(places)).max() / 0.5 < 5.1
+    assert abs(np.diff(places, 2)).max() / 0.25 < 3.1
+    assert abs(track.at(track.departures[1]) - 60) == pytest.approx(radius, abs=0.25)
+    assert abs(places[-1] - (60 + 60j)) < 0.3

@@ -35,6 +35,10 @@ def run(monkeypatch, tmp_path, capsys):
 
 
 def test_the_demos_real_error_is_the_predicted_one(run):
+    # Many length scales and time constants, so that one run is a fair sample.
+    Path("pond.yaml").write_text(
+        POND.replace("40, drift: 0.1, time_constant: 100", "20, drift: 0.2, time_constant: 20")
+    )
     found = run("demo", "pond.yaml", "--time-limit", "0.1", "--laps", "15")
     assert found["achieved_cost"] == pytest.approx(found["planned_cost"], rel=0.01)
     assert found["real_cost"] ** 0.5 == pytest.approx(found["planned_cost"] ** 0.5, rel=0.1)

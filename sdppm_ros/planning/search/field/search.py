@@ -57,7 +57,7 @@ class FieldSearch:
         """Search, from the path of an earlier plan too if there is one."""
         budget, seeds = self._budget, [self._first_tour()]
         self._offer(halting_path(self._routes.motion, seeds[0]), budget.elapsed())
-        if budget.seconds_left():
+        if not budget.cancelled:
             mown = lawnmower(self._scenario)
             self._incumbent.offer(mown)
             seeds += [plan.paths[0][:: self._coarse.stride] for plan in (start, mown) if plan]

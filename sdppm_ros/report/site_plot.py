@@ -19,6 +19,7 @@ from ..model.scenario import Scenario
 from ..model.site import Site
 from ..model.values import Array
 from .drawing import FENCE, KEEP_OUT, caption, dwells, robot_colour
+from .labels import draw_names
 from .team import ways_to_show
 
 MOST_NAMES = 40
@@ -32,8 +33,10 @@ def plain(name: str) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def draw_scenario(axes: Axes, scenario: Scenario, disc_colours: Sequence[Any]) -> None:
-    """Draw the zones, the targets and home, with a legend of all that the axes hold."""
+def draw_scenario(
+    axes: Axes, scenario: Scenario, disc_colours: Sequence[Any], paths: Sequence[Array] = ()
+) -> None:
+    """Draw the zones, the targets and home, with a legend. The names keep clear of `paths`."""
     if scenario.field:
         _draw_field(axes, scenario.field, scenario.site)
     _draw_zones(axes, scenario.site)
@@ -41,7 +44,10 @@ def draw_scenario(axes: Axes, scenario: Scenario, disc_colours: Sequence[Any]) -
     if homes := scenario.robot.homes:
         axes.plot(*np.transpose(homes), "^", color=INK, mec="white", ms=10, zorder=7, label="home")
     axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.08)
     axes.autoscale_view()
+    if len(targets := scenario.targets) <= MOST_NAMES:
+        draw_names(axes, targets, [plain(target.name) for target in targets], paths)
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=6)
     axes.set(xlabel="x (m)", ylabel="y (m)")
@@ -65,7 +71,7 @@ def draw_site(
     for robot, track in enumerate(flown):
         x, y = np.reshape(track, (-1, 2)).T
         axes.plot(x, y, ".", color=INK, ms=2, zorder=5, label=_first(robot, "flown"))
-    draw_scenario(axes, scenario, disc_colours)
+    draw_scenario(axes, scenario, disc_colours, plan.paths)
 
 
 def _first(index: int, label: str) -> str | None:
@@ -106,21 +112,8 @@ def _draw_targets(axes: Axes, scenario: Scenario, colours: Sequence[Any]) -> Non
         return
     discs = [Circle(tuple(target.position), target.radius) for target in targets]
     axes.add_collection(PatchCollection(discs, fc=colours, ec=colours, alpha=0.25, zorder=2))
-    if len(targets) > MOST_NAMES:
-        return
-    axes.plot(*scenario.positions.T, "+", color=INK, ms=4, mew=0.8, zorder=3)
-    for target in targets:
-        x, y = target.position
-        axes.annotate(
-            plain(target.name),
-            (x, y + target.radius),
-            xytext=(0, 4),
-            textcoords="offset points",
-            ha="center",
-            fontsize=8,
-            zorder=8,
-            bbox={"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.7},
-        )
+    if len(targets) <= MOST_NAMES:
+        axes.plot(*scenario.positions.T, "+", color=INK, ms=4, mew=0.8, zorder=3)
 
 
 def _draw_path(axes: Axes, path: Array, colour: str, label: str, boldness: float) -> None:

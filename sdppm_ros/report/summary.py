@@ -39,6 +39,11 @@ def summarize(plan: Plan) -> dict[str, Any]:
                 "error": [_finite(math.sqrt(v)) for v in mean_variances(target, sensing)],
                 "longest_wait": _finite(sensing.longest_wait() * scenario.step_time),
             }
+            | (
+                {"quantities": [q.to_dict() for q in target.quantities]}
+                if target.quantities
+                else {}
+            )
             for target, sensing, cost, owner in targets
         ],
         **({"field": _field_errors(plan)} if scenario.field else {}),
@@ -57,7 +62,7 @@ def summary_text(summary: dict[str, Any]) -> str:
             [
                 name if name.isprintable() else repr(name),
                 *[str(target["robot"])] * team,
-                "  ".join(f"±{figure(error, 3)}" for error in target["error"]),
+                _errors(target),
                 "not visited" if wait is None else f"{wait:g} s",
                 figure(target["cost"]),
             ]
@@ -100,6 +105,14 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 def figure(value: float | None, digits: int = 6) -> str:
     """A number of a summary as text."""
     return "inf" if value is None else f"{value:.{digits}g}"
+
+
+def _errors(target: dict[str, Any]) -> str:
+    errors = [f"±{figure(error, 3)}" for error in target["error"]]
+    if "quantities" not in target:
+        return "  ".join(errors)
+    named = zip(target["quantities"], errors, strict=True)
+    return ", ".join(f"{q['name']} {error} {q.get('unit', '')}".rstrip() for q, error in named)
 
 
 def _verdict(summary: dict[str, Any]) -> str:

@@ -1,9 +1,13 @@
+import itertools
 import xml.etree.ElementTree as ET
 
 import matplotlib
 import numpy as np
 import pytest
+import shapely
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from sdppm_ros import covariances, plot
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.model.errors import InputError
 from sdppm_ros.model.robot import Robot
@@ -12,6 +16,7 @@ from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
 from sdppm_ros.report.drawing import dwells
 from sdppm_ros.report.plots import plot_plan, plot_team_sizes
+from sdppm_ros.report.summary import summarize, summary_text
 
 
 def row_plan(names, robots=1):
@@ -64,3 +69,41 @@ def test_an_unknown_picture_type_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"\.png"):
         plot_plan(row_plan("a"), tmp_path / "plan.doc")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("count", [2, 12])
+def test_each_quantity_has_a_panel_with_its_own_unit(count):
+    warm, oxygen = {"name": "warmth", "unit": "°C"}, {"name": "oxygen", "unit": "mg/l"}
+    both = {"A": 1, "Q": [4, 0.01], "R": 1, "quantities": [warm, oxygen]}
+    targets = [Target(f"t{k}", (k, 0), 0.4, **both) for k in range(1, count)]
+    targets.append(Target("probe", (0, 0), 0.4, A=1, Q=0.01, R=1, quantities=[oxygen]))
+    scenario = Scenario(1.0, Robot(50), targets)
+    plan = evaluate(scenario, [scenario.positions])
+    panels = {axes.get_ylabel(): axes for axes in plot(plan).axes}
+    assert {"σ of warmth (°C)", "σ of oxygen (mg/l)"} <= panels.keys()
+    if count == 2:
+        assert [len(panels[f"σ of {q}"].lines) for q in ("warmth (°C)", "oxygen (mg/l)")] == [1, 2]
+        drawn = panels["σ of oxygen (mg/l)"].lines[0].get_ydata()[:-1]
+        np.testing.assert_allclose(drawn**2, covariances(plan, "t1")[:, 1, 1])
+
+
+def test_no_name_lies_on_the_route_or_on_another_name():
+    names = ["south west", "south east", "close by", "north"]
+    places = [(0, 0), (20, 0), (20, 1.5), (10, 14)]
+    targets = [Target(name, xy, 1, A=1, Q=1, R=1) for name, xy in zip(names, places, strict=True)]
+    route = [(0, 0), (20, 0), (20, 20), (10, 14), (10, 20), (0, 20)]
+    figure = plot(evaluate(Scenario(1.0, Robot(50), targets), [route]))
+    FigureCanvasAgg(figure).draw()
+    site = figure.axes[0]
+    boxes = [shapely.box(*t.get_window_extent().extents) for t in site.texts if t.get_text()]
+    shapes = [shapely.LinearRing(site.transData.transform(route)), *boxes]
+    assert len(boxes) == len(names)
+    assert not any(a.intersects(b) for a, b in itertools.combinations(shapes, 2))
+
+
+def test_a_summary_names_each_quantity_with_its_unit():
+    quantities = [{"name": "warmth", "unit": "°C", "high": 30}, {"name": "pH"}]
+    pond = Target("pond", (0, 0), 1, A=0, Q=[2, 0.02], R=[2, 0.02], quantities=quantities)
+    summary = summarize(evaluate(Scenario(1.0, Robot(1), [pond]), [[(0, 0)]]))
+    assert summary["targets"][0]["quantities"] == quantities
+    assert "warmth ±1 °C, pH ±0.1 " in summary_text(summary)

@@ -1,10 +1,14 @@
 """Alarms, and the requests for a closer look."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 from sdppm_ros import InputError
+from sdppm_ros.formats.plan_file import plan_from_json, plan_to_json
+from sdppm_ros.model.quantity import Quantity
 from sdppm_ros.runtime.status import Level
 from support.monitors import PRESSURE, fly, monitor_of, plant, visit
 
@@ -96,3 +100,10 @@ def test_a_faulty_sensor_is_inspected_ever_less_often():
 def test_bad_quantities_are_refused_by_name(quantities, words):
     with pytest.raises(InputError, match=f"target 'gauge'.*{words}"):
         plant(quantities=quantities)
+
+
+def test_quantities_go_through_a_plan_file_and_only_they_need_format_2():
+    text = plan_to_json(plant(quantities={"name": 7, "low": "1e-3"}))
+    read = [target.quantities for target in plan_from_json(text).scenario.targets]
+    assert read == [(Quantity("7", low=0.001),), (Quantity(**PRESSURE),)]
+    assert json.loads(text)["format"] == 2

@@ -52,10 +52,10 @@ def _grouped(batches: Any) -> dict[Any, Array]:
     """From rows of (name, number, time, …), each pair's other columns as the rows of an array."""
     pieces: dict[Any, list[Array]] = defaultdict(list)
     for batch in batches:
-        cells = np.array(batch, dtype=object)
-        names = cells[:, 0].tolist()
+        titles = [f"f{k}" for k in range(1, len(batch[0]))]
+        cells = np.array(batch, dtype=[("name", object), *((title, float) for title in titles)])
+        names, numbers = cells["name"].tolist(), np.column_stack([cells[t] for t in titles])
         codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
-        numbers = cells[:, 1:].astype(float)
         keys = np.fromiter(map(codes.__getitem__, names), int) + len(codes) * numbers[:, 0]
         order = np.flatnonzero(np.isfinite(numbers[:, :3]).all(axis=1))
         order = order[keys[order].argsort(kind="stable")]

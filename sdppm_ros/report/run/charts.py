@@ -27,7 +27,7 @@ from .laps import split
 from .scoring import RobotScore
 from .words import UNITS, is_dated, unit_for
 
-BLUE = robot_colour(0)
+BLUE, FLOWN = robot_colour(0), "#8f969e"
 _TRACK_PIECES, _PIECE_POINTS = 30, 1000  # a longer track is drawn in so many pieces, evenly spread
 _MOST_VECTORS = 200  # shapes on the site; more are drawn as one picture
 _LEAST_GAP = 300.0  # seconds without an estimate, after which the line is broken
@@ -42,7 +42,7 @@ def site_chart(plan: Plan, robots: list[RobotScore], alarmed: Collection[str]) -
         stride = max(_PIECE_POINTS, len(track.times) // _TRACK_PIECES)
         shown = [p[k : k + _PIECE_POINTS + 1] for p in pieces for k in range(0, len(p), stride)]
         line = np.vstack([np.vstack([piece, [np.nan, np.nan]]) for piece in shown])
-        axes.plot(*line.T, color=INK, lw=0.6, alpha=0.7, zorder=4.5, label=label, rasterized=True)
+        axes.plot(*line.T, color=FLOWN, lw=0.8, zorder=3.8, label=label, rasterized=True)
         label = ""
     colours = [
         KEEP_OUT if target.name in alarmed else "#1b9e77" for target in plan.scenario.targets
@@ -112,11 +112,10 @@ class TimeCharts:
                     alpha=0.5,
                     zorder=1,
                 )
-            self._dots(readings.times[~used], readings.values[~used], "x", color=KEEP_OUT, ms=5)
-            reach = 3 * np.ptp(shown)
-            shown += [
-                v for v in readings.values[~used][-100:] if shown[0] - reach < v < shown[1] + reach
-            ]
+            reach = 3 * np.ptp(shown)  # a wilder reading is drawn at the edge
+            rejected = readings.values[~used].clip(min(shown) - reach, max(shown) + reach)
+            self._dots(readings.times[~used], rejected, "x", color=KEEP_OUT, ms=5)
+            shown += rejected.tolist()
         return self._finish(min(shown), max(shown))
 
     def laps(self, plan: Plan, robots: list[RobotScore]) -> str:

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..model.plan import Plan
@@ -23,6 +23,17 @@ def status(line: str) -> Iterator[None]:
         yield
     finally:
         _write("")
+
+
+@contextlib.contextmanager
+def counting(total: int, things: str) -> Iterator[Callable[[int], None]]:
+    """Gives a function that shows on a terminal how many of some things are done."""
+    with status(""):
+        yield (
+            lambda done: (
+                None if done % (1 + total // 100) else _write(f"{done} of {total} {things}")
+            )
+        )
 
 
 class Progress:

@@ -14,6 +14,7 @@ from ..report.drawing import caption
 from ..report.summary import figure, table
 from ..simulation import field_monte_carlo as fields
 from ..simulation.monte_carlo import FEWEST_RUNS, MOST_RUNS, Comparison, monte_carlo, usual_runs
+from .progress import counting
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +39,8 @@ def run(args: argparse.Namespace) -> int:
         if field:
             total, each = fields.field_monte_carlo(plan, runs, laps, seed)
         else:
-            total, each = monte_carlo(plan, runs, laps, args.observation_model, seed)
+            with counting(len(plan.costs), "targets") as show:
+                total, each = monte_carlo(plan, runs, laps, args.observation_model, seed, show)
     subjects = field.named_quantities if field else plan.scenario.targets
     named = list(zip((subject.name for subject in subjects), each, strict=True))
     if args.json:

@@ -18,6 +18,7 @@ from ..model.plan import Plan
 from ..model.scenario import Scenario, target_number
 from ..model.target import Target
 from ..model.values import Array
+from .batched import batched_variances, compose
 from .blind import Gap, each_step, gap_of, triangular
 from .sensing import Sensing, sense_plan
 
@@ -41,15 +42,20 @@ def evaluate(
         from .field.cost import field_costs
 
         return replace(plan, field_costs=field_costs(scenario, plan.paths[0]))
-    sensed = zip(plan.scenario.targets, sense_plan(plan), strict=True)
-    return replace(plan, costs=tuple(target_cost(target, sensing) for target, sensing in sensed))
+    targets = plan.scenario.targets
+    each = zip(targets, all_mean_variances(targets, sense_plan(plan)), strict=True)
+    return replace(plan, costs=tuple(_weighted(target, variances) for target, variances in each))
 
 
 def target_cost(target: Target, sensing: Sensing) -> float:
     """The weighted variance, averaged over a lap in steady state; infinite if there is none."""
-    variances = mean_variances(target, sensing)
-    with np.errstate(over="ignore"):
-        return float(target.weight @ variances) if np.isfinite(variances).all() else math.inf
+    return _weighted(target, mean_variances(target, sensing))
+
+
+def all_mean_variances(targets: Sequence[Target], sensings: Sequence[Sensing]) -> list[Array]:
+    """`mean_variances` of each of many targets."""
+    known, each = batched_variances(targets, sensings), zip(targets, sensings, strict=True)
+    return [known[i] if i in known else mean_variances(*own) for i, own in enumerate(each)]
 
 
 def mean_variances(target: Target, sensing: Sensing) -> Array:
@@ -96,6 +102,11 @@ def steady_state(target: Target, sensing: Sensing) -> tuple[Array, Array] | None
     except (OverflowError, ZeroDivisionError, np.linalg.LinAlgError):
         return None
     return steady if steady is not None and np.isfinite(steady[1]).all() else None
+
+
+def _weighted(target: Target, variances: Array) -> float:
+    with np.errstate(over="ignore"):
+        return float(target.weight @ variances) if np.isfinite(variances).all() else math.inf
 
 
 def _scalar(target: Target, sensing: Sensing) -> tuple[Array, Array]:
@@ -167,11 +178,6 @@ def _leap(target: Target, steps: list[tuple[Gap, float]], root: Array) -> Array:
     A lap is the map Σ ↦ h + a Σ (I + bΣ)⁻¹ aᵀ. Composed with itself until a vanishes, h is left.
     """
     unit = np.eye(target.size)
-
-    def compose(first: Sequence[Array], then: Sequence[Array]) -> tuple[Array, Array, Array]:
-        (a1, b1, h1), (a2, b2, h2) = first, then
-        kept = np.linalg.inv(unit + h1 @ b2)
-        return a2 @ kept @ a1, b1 + a1.T @ b2 @ kept @ a1, h2 + a2 @ kept @ h1 @ a2.T
 
     try:
         lap = (unit, 0 * unit, 0 * unit)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..estimation.blind import gap_of
 from ..estimation.kalman import Belief, Kalman
-from ..estimation.periodic import lap_covariances
+from ..estimation.periodic import steady_state
+from ..estimation.sensing import Sensing, sense_plan
 from ..model import matrices
 from ..model.errors import NoPlanError
 from ..model.plan import Plan
@@ -20,6 +23,7 @@ FEWEST_RUNS, MOST_RUNS = 20, 10_000
 CHANCE_LIMIT = 5.0
 """Standard errors. A simulated cost further than this from the predicted one is a disagreement."""
 _LONGEST_LEAP = 64
+_MOST_DRAWS = 5e7  # in one lap of all runs, past which a long gap is drawn as one step
 
 
 @dataclass(frozen=True)
@@ -47,23 +51,38 @@ class Comparison:
 
 def usual_runs(plan: Plan) -> int:
     """As many runs as take a few seconds."""
+    return int(np.clip(5e6 / max(_draws(plan), 1), FEWEST_RUNS, 2000))
+
+
+def _draws(plan: Plan) -> int:
     served = zip(plan.scenario.targets, plan.owners, strict=True)
-    numbers = sum(target.size * len(plan.paths[robot]) for target, robot in served)
-    return int(np.clip(5e6 / max(numbers, 1), FEWEST_RUNS, 2000))
+    return sum(target.size * len(plan.paths[robot]) for target, robot in served)
 
 
 def monte_carlo(
-    plan: Plan, runs: int, laps: int, observation_model: str = "calibrated", seed: int = 0
+    plan: Plan,
+    runs: int,
+    laps: int,
+    observation_model: str = "calibrated",
+    seed: int = 0,
+    on_target: Callable[[int], None] = lambda done: None,
 ) -> tuple[Comparison, list[Comparison]]:
-    """The objective and each target's cost, over `laps` laps that follow one of settling."""
+    """The objective and each target's cost, over `laps` laps that follow one of settling.
+
+    On a large site, the state is drawn only at the ends of each long gap, and the errors inside the
+    gap are those to be expected from the one at its start. `on_target` hears how many are done.
+    """
     rng, errors = np.random.default_rng(seed), []
-    for target, robot, cost in zip(plan.scenario.targets, plan.owners, plan.costs, strict=True):
+    leaps = _draws(plan) * runs > _MOST_DRAWS
+    for target, sensing, cost in zip(
+        plan.scenario.targets, sense_plan(plan), plan.costs, strict=True
+    ):
         if not math.isfinite(cost):
             raise NoPlanError(f"target {target.name!r} has no steady state to compare with")
-        gammas = target.quality(plan.paths[robot])
-        ensemble = _Ensemble(target, gammas, runs, observation_model, rng)
+        ensemble = _Ensemble(target, sensing, runs, observation_model, rng, leaps)
         ensemble.lap()
         errors.append(sum((ensemble.lap() for _ in range(laps)), np.zeros(runs)) / laps)
+        on_target(len(errors))
     each = [Comparison.of(cost, error) for cost, error in zip(plan.costs, errors, strict=True)]
     if plan.scenario.objective == "worst" and each:
         return max(each, key=lambda comparison: comparison.predicted), each
@@ -74,26 +93,49 @@ class _Ensemble:
     """Many independent runs of one target and its filter, which start in the steady state."""
 
     def __init__(
-        self, target: Target, gammas: Array, runs: int, model: str, rng: np.random.Generator
+        self,
+        target: Target,
+        sensing: Sensing,
+        runs: int,
+        model: str,
+        rng: np.random.Generator,
+        leaps: bool,
     ) -> None:
         self._target, self._model, self._rng = target, model, rng
         self._kalman = Kalman(target, model)
         self._noise = np.linalg.cholesky(target.Q).astype(float)
         self._unstable = not matrices.is_stable(target.A)
-        start = int(np.argmax(gammas))
-        self._gammas = np.roll(gammas, -start - 1)
-        root = self._kalman.belief(target.mean, lap_covariances(target, gammas)[start]).root
+        self._period, self._leaps = sensing.period, leaps
+        gaps = np.roll(sensing.gaps, 1).tolist() or [sensing.period]
+        self._stretches = list(zip(gaps, sensing.gammas.tolist() or [0.0], strict=True))
+        steady = steady_state(target, sensing)
+        assert steady is not None, "the cost is finite"
+        root = steady[0][-1]
         self._belief = Belief(np.zeros((runs, target.size)), root)
         self._deviation = rng.standard_normal((runs, target.size)) @ root.T
 
     def lap(self) -> Array:
         """Fly one lap, and return each run's weighted mean squared error."""
-        period, total, done = len(self._gammas), np.zeros(len(self._deviation)), 0
-        stops = {*np.flatnonzero(self._gammas).tolist(), *range(period - 1, -1, -_LONGEST_LEAP)}
-        for stop in sorted(stops):
-            total += self._advance(stop + 1 - done, float(self._gammas[stop]))
-            done = stop + 1
-        return total / period
+        total = np.zeros(len(self._deviation))
+        for steps, gamma in self._stretches:
+            if self._leaps and steps > _LONGEST_LEAP:
+                total, steps = total + self._leap(steps - 1), 1
+            for _ in range((steps - 1) // _LONGEST_LEAP):
+                total += self._advance(_LONGEST_LEAP, 0.0)
+            total += self._advance((steps - 1) % _LONGEST_LEAP + 1, gamma)
+        return total / self._period
+
+    def _leap(self, steps: int) -> Array:
+        """Take blind steps as one. Returns the sum of squared errors that each run can expect."""
+        target, error = self._target, self._deviation - self._belief.deviation
+        gap, longer = gap_of(target, steps), gap_of(target, steps + 1)
+        W = np.tensordot(target.weight, longer.W, 1) - np.diag(target.weight)
+        self._belief = self._kalman.predict(self._belief, steps)
+        if self._unstable:  # as in `_advance`
+            self._belief = Belief(np.zeros_like(error), self._belief.root)
+        kicks = self._rng.standard_normal(error.shape) @ gap.root.T
+        self._deviation = self._belief.deviation + error @ gap.power.T + kicks
+        return np.asarray(((error @ W) * error).sum(axis=1) + target.weight @ longer.offset)
 
     def _advance(self, steps: int, gamma: float) -> Array:
         """Take blind steps, read at the last if γ > 0, and sum each run's squared errors."""

@@ -5,7 +5,8 @@ import pytest
 from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 from sdppm_ros import Target, evaluate
-from sdppm_ros.estimation.periodic import lap_covariances, target_cost
+from sdppm_ros.estimation.batched import batched_variances
+from sdppm_ros.estimation.periodic import lap_covariances, mean_variances, target_cost
 from sdppm_ros.estimation.sensing import Sensing
 from support.reference import example, kalman_cost, kalman_lap, plan_cost, precise_cost
 
@@ -86,3 +87,18 @@ def test_waits_and_stays_count_only_good_readings_round_the_lap():
     sensing = Sensing.from_lap(np.array([0.5, 0.01, 0, 0.2, 0, 0, 0, 0.04, 0.3, 0.9]))
     assert sensing.longest_wait() == 5
     assert dict(zip(*sensing.stays(), strict=True)) == {8: 2, 3: 0}
+
+
+def test_a_batch_of_coupled_targets_costs_what_each_does_alone():
+    rng, targets, sensings = np.random.default_rng(0), [], []
+    for k in range(60):
+        A, root = rng.normal(size=(2, 3, 3))
+        A *= rng.choice([0.9, 1.0, 1.02, 1.3]) / np.abs(np.linalg.eigvals(A)).max()
+        model = {"A": A, "Q": 0.1 * root @ root.T + 0.01 * np.eye(3), "H": rng.normal(size=(2, 3))}
+        targets.append(Target(f"t{k}", (0, 0), 1, **model, R=[0.5, 2]))
+        steps = np.sort(rng.choice(90, 3 + k % 2, replace=False))
+        sensings.append(Sensing(90, steps, rng.uniform(0.1, 1, len(steps))))
+    found = batched_variances(targets, sensings)
+    assert 30 < len(found) < 60  # the most unstable are left to the square-root filter
+    for k, variances in found.items():
+        assert variances == pytest.approx(mean_variances(targets[k], sensings[k]), rel=1e-9)

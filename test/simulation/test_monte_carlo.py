@@ -36,6 +36,13 @@ def test_the_filter_makes_the_predicted_error(model, period):
         assert target.simulated == pytest.approx(target.predicted, rel=0.04)
 
 
+def test_drawing_a_long_gap_as_one_step_changes_no_error(monkeypatch):
+    monkeypatch.setattr(module, "_MOST_DRAWS", 0)
+    for target in monte_carlo(circle_plan(150), 4000, 3)[1]:
+        assert target.agrees
+        assert target.simulated == pytest.approx(target.predicted, rel=0.04)
+
+
 def test_an_unstable_target_runs_past_where_its_state_would_lose_the_noise():
     total, _ = monte_carlo(circle_plan(targets=TARGETS[1:2]), 100, 100)
     assert total.simulated == pytest.approx(total.predicted, rel=0.05)

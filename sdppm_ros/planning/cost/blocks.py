@@ -17,7 +17,14 @@ from ...estimation.sensing import Sensing
 from ...model.target import Target
 from ...model.values import Array, Indices
 from ..jit import inner, kernel
-from .coupled import FIRST_GAP, PER_READING, add_coupled_derivatives, collapse_gaps, coupled_cost
+from .coupled import (
+    FIRST_GAP,
+    MOST_COLUMNS,
+    PER_READING,
+    add_coupled_derivatives,
+    collapse_gaps,
+    coupled_cost,
+)
 from .scalar import SCALAR_COLUMNS, add_scalar_derivatives, scalar_cost
 
 BLOCK_OFFSET, BLOCK_SIZE = range(2)
@@ -70,8 +77,9 @@ class DecoupledBlocks(NamedTuple):
 
     def workspace(self, readings: int) -> Workspace:
         """Scratch space for the cost of a target with up to so many readings in a lap."""
-        slots = FIRST_GAP + (PER_READING + 1) * readings if self.largest > 1 else 0
-        return Workspace(np.empty((readings, SCALAR_COLUMNS)), np.empty(slots * self.largest**2))
+        size = (FIRST_GAP + PER_READING * readings) * self.largest**2
+        size += (1 + MOST_COLUMNS) * readings
+        return Workspace(np.empty((readings, SCALAR_COLUMNS)), np.empty(size * (self.largest > 1)))
 
 
 @inner
@@ -105,7 +113,9 @@ def target_cost(
             constant = collapse_gaps(n, model, period, steps, work.matrices)
             total += (constant + coupled_cost(n, gammas, work.matrices)) / period
             if len(slopes):
-                add_coupled_derivatives(n, period, gammas, work.matrices, slopes, rows, hessian)
+                add_coupled_derivatives(
+                    n, period, steps, gammas, work.matrices, slopes, rows, hessian
+                )
     return total if total >= 0 else math.inf
 
 

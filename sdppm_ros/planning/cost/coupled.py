@@ -27,6 +27,8 @@ FIRST_GAP = LAP + 3
 
 MAX_DOUBLINGS = 45
 DIFFERENCE_STEP = 1e-5
+FEW_COLUMNS, MOST_COLUMNS = 6, 30  # of a Hessian: all of so few are taken, and at most so many
+NEGLIGIBLE = 5e-4  # the share of a diagonal entry under which what is left of it is only rounding
 
 
 @inner
@@ -94,28 +96,54 @@ def coupled_cost(n: int, gammas: Array, m: Array) -> float:
 
 @inner
 def add_coupled_derivatives(
-    n: int, period: int, gammas: Array, m: Array, slopes: Array, rows: Indices, hessian: Array
+    n: int,
+    period: int,
+    steps: Indices,
+    gammas: Array,
+    m: Array,
+    slopes: Array,
+    rows: Indices,
+    hessian: Array,
 ) -> None:
-    """After `coupled_cost`, add the gradient, and the Hessian as differences of the gradient."""
+    """After `coupled_cost`, add the gradient, and the Hessian from differences of the gradient.
+
+    Each difference gives one column, which is a step of a Cholesky factorisation: H ≈ Σ c cᵀ.
+    Readings in a row act much alike, so of many, only a few are taken: the ends of each visit, and
+    some between. That is Nyström's approximation, which is never above H.
+    """
     count = len(gammas)
     usual = (FIRST_GAP + PER_READING * count) * n * n
-    perturbed = usual + count
-    for j in range(-1, len(rows)):
-        if j >= 0 and rows[j] < 0:
+    _gradient(n, count, m, usual)
+    movable = 0
+    for j in range(count):
+        slopes[j] += m[usual + j] / period
+        movable += len(rows) > 0 and rows[j] >= 0
+    stride, taken, skipped = 1 if movable <= FEW_COLUMNS else movable // 3, 0, count
+    for j in range(len(rows)):
+        is_inside = 0 < j < count - 1 and steps[j + 1] - steps[j - 1] == 2 and rows[j + 1] >= 0
+        skipped += 1
+        if rows[j] < 0 or (is_inside and skipped < stride) or taken == MOST_COLUMNS:
             continue
-        gamma = gammas[j]
-        if j >= 0:
-            gammas[j] += DIFFERENCE_STEP
-            coupled_cost(n, gammas, m)
-            gammas[j] = gamma
-        _gradient(n, count, m, usual if j < 0 else perturbed)
+        gamma, column, skipped = gammas[j], usual + (1 + taken) * count, 0
+        gammas[j] += DIFFERENCE_STEP
+        coupled_cost(n, gammas, m)
+        gammas[j] = gamma
+        _gradient(n, count, m, column)
         for k in range(count):
-            if j < 0:
-                slopes[k] += m[usual + k] / period
-            elif rows[k] >= 0:
-                half = (m[perturbed + k] - m[usual + k]) / (2 * DIFFERENCE_STEP * period)
-                hessian[rows[j], rows[k]] += half
-                hessian[rows[k], rows[j]] += half
+            m[column + k] = (m[column + k] - m[usual + k]) / (DIFFERENCE_STEP * period)
+        whole = m[column + j]
+        for earlier in range(usual + count, column, count):
+            for k in range(count):
+                m[column + k] -= m[earlier + k] * m[earlier + j]
+        if m[column + j] > NEGLIGIBLE * abs(whole):
+            scale, taken = 1 / math.sqrt(m[column + j]), taken + 1
+            for k in range(count):
+                m[column + k] *= scale
+    for column in range(usual + count, usual + (1 + taken) * count, count):
+        for j in range(count):
+            for k in range(count if rows[j] >= 0 else 0):
+                if rows[k] >= 0:
+                    hessian[rows[j], rows[k]] += m[column + j] * m[column + k]
 
 
 @inner

@@ -40,6 +40,7 @@ class RestartSettings(NamedTuple):
     resume_share: float = 0.3  # these start from the best sequence so far instead
     work_per_target: float = 3  # annealing gets this for each target, and ½ for each pair
     most_work: float = 1500  # for one lap
+    least_moves: float = 3  # with work for fewer than about this many per target, it is left out
     most_thorough: int = 4  # episode k gets k times the work, up to this
     temperature: float = 0.3  # the hottest start, as a share of one target's cost
     promising: float = 0.15  # a sequence that trails the best by this over √targets is dropped
@@ -82,7 +83,8 @@ class LocalSearchSettings(NamedTuple):
     reroute_share: float = 0.12  # of the moves change the route; the others change its timing
     repair_share: float = 0.3  # of the moves go for a demand that is missed, if there is one
     hold_share: float = 0.7  # of the solves keep the soft constraints
-    least_gain: float = 1e-4  # the descent ends when it has gained less than this
+    least_gain: float = 1e-4  # the descent ends when it has gained less than this,
+    catch_up: float = 0.1  # or than this share of its distance from the best,
     patience: int = 30  # in so many moves,
     patience_per_target: int = 6  # and these,
     steps_per_patience: int = 3  # and one for each so many steps of the lap,

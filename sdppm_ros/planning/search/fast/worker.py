@@ -77,6 +77,11 @@ class SearchWorker:
         # The first restarts are quick, so that a short search has one; the later ones are thorough.
         work = count * (settings.work_per_target + count / 2) * math.sqrt(self._whole.effort)
         work = min(work, settings.most_work) * laps * min(1 + self.episodes, settings.most_thorough)
+        if (
+            work * self._settings.work.surrogate_readings
+            < count**2 * self._whole.effort * settings.least_moves
+        ):
+            work = 0
         temperature = self._temperature(settings.temperature, count)
         temperature *= min(1, settings.many_targets / count)
         team, merit = yield from self._annealer.anneal(start, work, temperature)
@@ -144,7 +149,8 @@ class SearchWorker:
             window = moves.window(cycle, edit)
             if accepted := (yield from self._solve(optimizer, cycle, window, threshold)):
                 candidate = self._record(candidate, robot, cycle := accepted)
-            if hot or cycle.merit < mark - settings.least_gain:
+            trailing = settings.catch_up * (candidate.merit - self._best.merit)
+            if hot or cycle.merit < mark - max(settings.least_gain, trailing):
                 mark, idle = cycle.merit, 0
         return candidate
 

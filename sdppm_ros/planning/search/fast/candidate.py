@@ -42,6 +42,11 @@ class Candidate(NamedTuple):
         penalty = first.settings.merit.violation_weight * sum(cycle.violation for cycle in cycles)
         return math.log(cost) + LENGTH_WEIGHT * length + penalty
 
+    @property
+    def misses_demands(self) -> bool:
+        """Whether any robot's cycle does."""
+        return any(cycle.violation for cycle in self.cycles)
+
     def with_cycle(self, robot: int, cycle: Cycle) -> Candidate:
         """This candidate with one robot's cycle replaced."""
         return self._replace(cycles=(*self.cycles[:robot], cycle, *self.cycles[robot + 1 :]))

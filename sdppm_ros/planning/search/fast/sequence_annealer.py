@@ -92,7 +92,7 @@ class SequenceAnnealer:
         """Scale the waits that the surrogate must keep, and choose whether it reads in passing."""
         self._waits[:] = np.maximum(1, np.floor(self._stated_waits * waits))
         is_passing = self._wide.any() and self._rng.random() < self._settings.passing_share
-        self._surrogate.is_wide[:] = self._wide & is_passing
+        self._surrogate.is_wide[:] = self._wide & (is_passing | (self._waits < math.inf))
 
     def start(self, laps: int) -> TeamSequences:
         """Short tours, flown `laps` times to the cycle, at the best common level.

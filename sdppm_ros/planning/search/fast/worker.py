@@ -50,7 +50,7 @@ class SearchWorker:
 
     def _search(self, polish_start: bool) -> Task[None]:
         """The algorithm: each episode restarts or perturbs the best, and descends from there."""
-        if polish_start:
+        if polish_start and not (self._settings.restart.share and self._best.misses_demands):
             yield from self._polish(self._best)
         while True:
             share = self._settings.restart.share

@@ -6,6 +6,7 @@ import argparse
 import json
 import math
 import sys
+from dataclasses import replace
 
 from ..formats.plan_file import load_with_stated_cost
 from ..formats.recordings.log_kinds import is_log
@@ -13,6 +14,7 @@ from ..formats.scenario_file import load_scenario
 from ..model.errors import InputError
 from ..planning.checks import violations
 from ..report.summary import summarize, summary_text
+from .plan import PLAIN_SENSOR_HELP
 
 FAULTS_SHOWN = 12
 
@@ -21,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     parser.add_argument("scenario", metavar="SCENARIO", help="the scenario to judge the plan by")
     parser.add_argument("plan", metavar="PLAN", help="a plan file; only its paths are needed")
+    parser.add_argument("--plain-sensor", action="store_true", help=PLAIN_SENSOR_HELP)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -31,6 +34,7 @@ def run(args: argparse.Namespace) -> int:
                 f"{file} is a log, not a plan; score it with `sdppm report PLAN {file}`"
             )
     scenario = load_scenario(args.scenario)
+    scenario = replace(scenario, plain_sensor=True) if args.plain_sensor else scenario
     plan, stated = load_with_stated_cost(args.plan, scenario)
     faults = violations(plan)
     if len(plan.paths) != scenario.robot.count:

@@ -7,16 +7,20 @@ import json
 import re
 import sys
 from dataclasses import replace
+from typing import Any
 
 from ..formats.plan_file import save_plan
 from ..formats.scenario_file import load_scenario
-from ..model.errors import InputError, within
+from ..model import values
+from ..model.errors import InputError, NoPlanError, within
 from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..planning import planner
 from ..report.summary import figure, summarize, summary_text, table
 from .outputs import check_output
 from .progress import Progress
+
+PLAIN_SENSOR_HELP = "each step reads only the nearest target, as the node does with reading_topics"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,17 +38,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="K", help="for the search's random choices")
     add("--threads", type=int, metavar="N", help="the most cores to use (default: 2)")
     add("--robots", metavar="N", help="the team's size; a range such as 1-5 compares sizes")
+    add("--altitudes", metavar="LIST", help="compare a camera's heights in metres, as 20,40,80")
+    add("--plain-sensor", action="store_true", help=PLAIN_SENSOR_HELP)
     add("--search", choices=planner.SEARCHES, default="fast", help="(default: fast)")
     add("--solver", choices=planner.SOLVERS, help="(default: native; clarabel for --search paper)")
     add("--plot", metavar="FILE", help="a picture to save: .png, .svg or .pdf")
 
 
 def run(args: argparse.Namespace) -> int:
-    """Plan for one team size, or compare several."""
+    """Plan for one team, or compare several sizes or altitudes."""
     scenario = load_scenario(args.scenario)
+    scenario = replace(scenario, plain_sensor=True) if args.plain_sensor else scenario
     _check_outputs(args)
     with within(args.scenario):
         teams = _teams(scenario, args.robots)
+    if args.altitudes is not None:
+        _compare_altitudes(_at_altitudes(teams, args), args)
+        return 0
     if args.robots and "-" in args.robots:
         _compare(teams, args)
         return 0
@@ -76,13 +86,59 @@ def _compare(teams: list[Scenario], args: argparse.Namespace) -> None:
     if args.json:
         print(json.dumps({"teams": summaries}))
         return
-    rows = [["robots", "cost", "plain patrol", "longest lap", ""]]
-    for plan, summary in zip(plans, summaries, strict=True):
+    print(_comparison("robots", [str(len(plan.paths)) for plan in plans], summaries))
+
+
+def _compare_altitudes(scenarios: list[Scenario], args: argparse.Namespace) -> None:
+    if args.output:
+        print(f"sdppm: --altitudes writes no plan to {args.output}", file=sys.stderr)
+    plans, failures = [], []
+    for scenario in scenarios:
+        try:
+            plans.append(_search(scenario, args))
+        except NoPlanError as error:
+            failures.append(f"at {scenario.robot.altitude:g} m: {error}")
+    if not plans:
+        raise NoPlanError(failures[-1])
+    for failure in failures:
+        print(f"sdppm: {failure}", file=sys.stderr)
+    summaries = [{"altitude": plan.scenario.robot.altitude, **summarize(plan)} for plan in plans]
+    best = min(summaries, key=lambda summary: summary["cost"])["altitude"]
+    if args.plot:
+        from ..report.plots import plot_altitudes
+
+        plot_altitudes(plans, args.plot)
+    if args.json:
+        print(json.dumps({"altitudes": summaries, "best_altitude": best}))
+        return
+    print(_comparison("altitude", [f"{each['altitude']:g} m" for each in summaries], summaries))
+    print(f"\nThe best of these is {best:g} m.")
+
+
+def _comparison(heading: str, labels: list[str], summaries: list[dict[str, Any]]) -> str:
+    rows = [[heading, "cost", "plain patrol", "longest lap", ""]]
+    for label, summary in zip(labels, summaries, strict=True):
         lap = max(robot["lap_time"] for robot in summary["robots"])
-        bar = "#" * round(30 * plan.cost / max(other.cost for other in plans))
+        bar = "#" * round(30 * summary["cost"] / max(other["cost"] for other in summaries))
         costs = figure(summary["cost"]), figure(summary["patrol_cost"])
-        rows.append([str(summary["count"]), *costs, f"{lap:g} s", bar])
-    print(table(rows))
+        rows.append([label, *costs, f"{lap:g} s", bar])
+    return table(rows)
+
+
+def _at_altitudes(teams: list[Scenario], args: argparse.Namespace) -> list[Scenario]:
+    """The scenario at each altitude asked for, all checked before any is planned."""
+    if len(teams) > 1:
+        raise InputError("compare either --altitudes or a range of --robots, not both")
+    try:
+        heights = [values.positive("--altitudes", float(h)) for h in args.altitudes.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--altitudes must be heights above 0, such as 20,40,80, not {args.altitudes!r}"
+        ) from None
+    if not any(target.field_of_view for target in teams[0].targets):
+        raise InputError("--altitudes needs a camera: give targets a field_of_view, not a radius")
+    with within(args.scenario):
+        return [replace(teams[0], robot=replace(teams[0].robot, altitude=h)) for h in heights]
 
 
 def _search(scenario: Scenario, args: argparse.Namespace) -> Plan:

@@ -17,7 +17,7 @@ from ..model.quantity import Quantity
 from ..model.robot import DEFAULT_RESERVE, Robot
 from ..model.scenario import Scenario, check_target_count
 from ..model.site import Site
-from ..model.surroundings import situate
+from ..model.surroundings import needs_sight, situate
 from ..model.target import Target, stated
 from .field_keys import field_to_dict, parse_field
 from .files import FilePath, read_text
@@ -85,7 +85,7 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
         "defaults": {key: value for key, value in defaults.items() if value is not None},
         "targets": [_target_to_dict(target, defaults) for target in scenario.targets],
         "field": scenario.field and field_to_dict(scenario.field),
-        **_site_to_dict(scenario.site, _needs_sight(scenario.targets, scenario.defaults)),
+        **_site_to_dict(scenario.site, needs_sight([*scenario.targets, scenario.defaults])),
         "plain_sensor": scenario.plain_sensor,
         "origin": scenario.origin and asdict(scenario.origin),
     }
@@ -203,10 +203,6 @@ def _truth(value: Any) -> Any:
     return _TRUTH.get(value.lower(), value) if isinstance(value, str) else value
 
 
-def _needs_sight(targets: Sequence[Target], default: Target | None) -> bool:
-    return any(target and target.line_of_sight for target in (*targets, default))
-
-
 def _site(
     top: dict[str, Any],
     places: _Places,
@@ -229,7 +225,7 @@ def _site(
         if not all(isinstance(name, str) for name in names):
             raise InputError(f"map must name a file, not {values.brief(maps)}")
         paths = [folder / name for name in names]
-        obstacles, walls = load_maps(paths, targets, _needs_sight(targets, default))
+        obstacles, walls = load_maps(paths, targets, needs_sight([*targets, default]))
         mapped, mapped_walls = [*mapped, *obstacles], [*mapped_walls, *walls]
     return Site(
         drawn("keep_out", "keep_out zone"),
@@ -247,7 +243,7 @@ def _mapped(entry: Any) -> shapely.Polygon:
     return shapely.Polygon(rings[0], rings[1:])
 
 
-def _site_to_dict(site: Site, needs_sight: bool) -> dict[str, Any]:
+def _site_to_dict(site: Site, with_sight: bool) -> dict[str, Any]:
     """Only what is mapped has holes in a file. So a zone or wall with holes goes there, and a hole
     in the fence becomes a zone to keep out of.
     """
@@ -259,7 +255,7 @@ def _site_to_dict(site: Site, needs_sight: bool) -> dict[str, Any]:
         "geofence": fence,
         "mapped": [*map(_rings, site.mapped), *hollow_zones, *hollow_walls],
         "walls": [rings[0] for rings in walls if len(rings) == 1],
-        "mapped_walls": [*map(_rings, site.mapped_walls if needs_sight else ()), *hollow_walls],
+        "mapped_walls": [*map(_rings, site.mapped_walls if with_sight else ()), *hollow_walls],
     }
 
 

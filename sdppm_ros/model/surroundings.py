@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -68,3 +68,13 @@ def _with_rivals(targets: list[Target]) -> tuple[Target, ...]:
         rivals = tuple(sensors[k] for k in np.flatnonzero(overlaps) if k != rank)
         result.append(situated(target, target._surroundings._replace(rivals=rivals, rank=rank)))
     return tuple(result)
+
+
+def needs_sight(targets: Iterable[Target | None]) -> bool:
+    """Whether walls matter to any of these targets."""
+    return any(target and target.line_of_sight for target in targets)
+
+
+def have_rivals(targets: Sequence[Target]) -> bool:
+    """Whether any two discs overlap, so that a plain sensor has to choose."""
+    return any(target._surroundings.rivals for target in _with_rivals(list(targets)))

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+import shapely
 
 from ..model.plan import Plan
 from ..model.robot import DWELLING
+from ..model.target import Target, sensor_of
 from ..model.values import Array
 
 ROBOT_COLOURS = ("#1f6fb4", "#e08214", "#1b9e77", "#b2479b", "#6a51a3", "#8c6d31", "#17a5b8")
@@ -24,6 +28,20 @@ def caption(name: str) -> str:
         letter if letter.isprintable() else " " for letter in name[: LONGEST_CAPTION + 1]
     )
     return text if len(text) <= LONGEST_CAPTION else text[: LONGEST_CAPTION - 3] + "..."
+
+
+def label_place(target: Target) -> tuple[float, float]:
+    """The point over which a target's name stands: the top of its disc, if all of that sees it."""
+    x, y = target.position
+    return x, y if sensor_of(target).is_obstructed else y + target.radius
+
+
+def triangles(region: Any, side: float) -> Array:
+    """The corners (3k, 2) of triangles that fill a region, whose edges are cut to `side`."""
+    pieces = shapely.get_parts(shapely.delaunay_triangles(shapely.segmentize(region, side)))
+    inside = pieces[shapely.contains(region, shapely.centroid(pieces))]
+    corners: Array = shapely.get_coordinates(inside).reshape(-1, 4, 2)[:, :3].reshape(-1, 2)
+    return corners
 
 
 def dwells(plan: Plan, robot: int) -> tuple[Array, Array]:

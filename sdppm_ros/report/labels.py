@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 
-from ..model.target import Target
+from ..model.target import Target, sensor_of
 from ..model.values import Array
 
 FONT_SIZE = 8  # points
@@ -30,7 +30,8 @@ def draw_names(
     taken = [shapely.Point(target.position).buffer(_GAP * per_point) for target in targets]
     for target, name in zip(targets, names, strict=True):
         half = np.array([0.32 * len(name), 0.6]) * FONT_SIZE * per_point
-        anchors = [target.position + target.radius * np.divide(s, np.hypot(*s)) for s in _SIDES]
+        reach = 0.0 if sensor_of(target).is_obstructed else target.radius
+        anchors = [target.position + reach * np.divide(s, np.hypot(*s)) for s in _SIDES]
         centres = np.add(anchors, np.multiply(_SIDES, half + _GAP * per_point))
         boxes = shapely.box(*(centres - half).T, *(centres + half).T)
         hidden = shapely.length(shapely.intersection(boxes, lines))

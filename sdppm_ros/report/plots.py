@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -63,14 +64,25 @@ def plot_scenario(scenario: Scenario, file: FilePath) -> None:
 
 def plot_team_sizes(plans: Sequence[Plan], file: FilePath) -> None:
     """Save cost against the number of robots, one point for each plan."""
-    sizes, costs = zip(*sorted((len(plan.paths), plan.cost) for plan in plans), strict=True)
+    costs = {len(plan.paths): plan.cost for plan in plans}
+    _plot_costs(costs, "robots", "What each further robot gains", file)
+
+
+def plot_altitudes(plans: Sequence[Plan], file: FilePath) -> None:
+    """Save cost against altitude, one point for each plan."""
+    costs = {plan.scenario.robot.altitude_of(0): plan.cost for plan in plans}
+    _plot_costs(costs, "altitude (m)", "The cost at each altitude", file)
+
+
+def _plot_costs(points: Mapping[Any, float], label: str, title: str, file: FilePath) -> None:
+    sizes, costs = zip(*sorted(points.items()), strict=True)
     figure = Figure(figsize=(6.5, 4.2), constrained_layout=True)
     axes = figure.subplots()
     axes.plot(sizes, costs, "o-", color=robot_colour(0))
     for size, cost in zip(sizes, costs, strict=True):
         axes.annotate(f"{cost:.4g}", (size, cost), xytext=(5, 6), textcoords="offset points")
-    axes.set(xlabel="robots", ylabel="cost", xticks=sizes)
-    axes.set_title("What each further robot gains", loc="left")
+    axes.set(xlabel=label, ylabel="cost", xticks=sizes)
+    axes.set_title(title, loc="left")
     axes.margins(0.1)
     scale_from_zero_or_log(axes, np.array(costs))
     save_figure(figure, file)

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
-from matplotlib.patches import Circle, PathPatch
+from matplotlib.patches import Circle, Patch, PathPatch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
@@ -17,6 +17,7 @@ from ..model.field import Field
 from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..model.site import Site
+from ..model.target import Target, sensor_of
 from ..model.values import Array
 from .drawing import FENCE, KEEP_OUT, caption, dwells, robot_colour
 from .labels import draw_names
@@ -85,6 +86,14 @@ def _patch(polygon: Any, **style: Any) -> PathPatch:
     return PathPatch(Path.make_compound_path(*outlines), **style)
 
 
+def _sensing_region(target: Target) -> Patch:
+    sensor = sensor_of(target)
+    if not sensor.is_obstructed or sensor.region.is_empty:
+        return Circle(tuple(target.position), 0 if sensor.is_obstructed else target.radius)
+    parts = (_patch(part).get_path() for part in shapely.get_parts(sensor.region))
+    return PathPatch(Path.make_compound_path(*parts))
+
+
 def _draw_field(axes: Axes, field: Field, site: Site) -> None:
     for index, part in enumerate(shapely.get_parts(field.extent(site))):
         axes.add_patch(_patch(part, color="#e3f0f7", lw=0, label=_first(index, "field")))
@@ -99,6 +108,8 @@ def _draw_field(axes: Axes, field: Field, site: Site) -> None:
 def _draw_zones(axes: Axes, site: Site) -> None:
     for index, polygon in enumerate(site.mapped):
         axes.add_patch(_patch(polygon, color=WALL, lw=0.3, label=_first(index, "map")))
+    for index, polygon in enumerate(site.walls):
+        axes.add_patch(_patch(polygon, color=WALL, lw=0.3, label=_first(index, "wall")))
     for index, polygon in enumerate(site.keep_out):
         label = _first(index, "keep out")
         axes.add_patch(_patch(polygon, fc="#f6dcd9", ec=KEEP_OUT, hatch="////", label=label))
@@ -110,7 +121,7 @@ def _draw_targets(axes: Axes, scenario: Scenario, colours: Sequence[Any]) -> Non
     targets = scenario.targets
     if not targets:
         return
-    discs = [Circle(tuple(target.position), target.radius) for target in targets]
+    discs = [_sensing_region(target) for target in targets]
     axes.add_collection(PatchCollection(discs, fc=colours, ec=colours, alpha=0.25, zorder=2))
     if len(targets) <= MOST_NAMES:
         axes.plot(*scenario.positions.T, "+", color=INK, ms=4, mew=0.8, zorder=3)

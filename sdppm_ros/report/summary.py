@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimation.periodic import mean_variances
+from ..estimation.periodic import all_mean_variances
 from ..estimation.sensing import sense_plan
 from ..model.errors import SdppmError
 from ..model.plan import Plan
@@ -25,7 +25,9 @@ def summarize(plan: Plan) -> dict[str, Any]:
     averaged over a lap. The result is ready for JSON, so what has no bound is None.
     """
     scenario, flights = plan.scenario, _sorties(plan)
-    targets = zip(scenario.targets, sense_plan(plan), plan.costs, plan.owners, strict=True)
+    sensings = sense_plan(plan)
+    variances = all_mean_variances(scenario.targets, sensings)
+    targets = zip(scenario.targets, sensings, variances, plan.costs, plan.owners, strict=True)
     return {
         "cost": _finite(plan.cost),
         "patrol_cost": _patrol_cost(plan),
@@ -36,7 +38,7 @@ def summarize(plan: Plan) -> dict[str, Any]:
                 "name": target.name,
                 "robot": owner,
                 "cost": _finite(cost),
-                "error": [_finite(math.sqrt(v)) for v in mean_variances(target, sensing)],
+                "error": [_finite(math.sqrt(v)) for v in own],
                 "longest_wait": _finite(sensing.longest_wait() * scenario.step_time),
             }
             | (
@@ -44,7 +46,7 @@ def summarize(plan: Plan) -> dict[str, Any]:
                 if target.quantities
                 else {}
             )
-            for target, sensing, cost, owner in targets
+            for target, sensing, own, cost, owner in targets
         ],
         **({"field": _field_errors(plan)} if scenario.field else {}),
         **_whole_day(plan, flights),

@@ -17,6 +17,7 @@ from ..formats.files import shipped, write_atomically
 from ..model import values
 from ..model.errors import InputError
 from ..model.scenario import Scenario
+from ..model.target import sensor_of
 from ..model.values import Array
 from ..planning.geometry.routing import Router, nearest_in
 
@@ -77,10 +78,16 @@ def write_world(scenario: Scenario, vehicle: str, path: Path, speed: float = 1.0
 
 
 def _targets(scenario: Scenario) -> Element:
-    """A post and a disc for each target. They have no bodies, so a rover may stand on them."""
+    """A post for each target, and the ground that senses it. A rover may stand on both."""
     model, link = _fixture("targets")
     for target in scenario.targets:
-        for radius, height, colour in ((target.radius, 0.004, _DISC), (0.04, 0.05, _POST)):
+        sensor, cylinders = sensor_of(target), [(0.04, 0.05, _POST)]
+        if not sensor.is_obstructed:
+            cylinders.insert(0, (target.radius, 0.004, _DISC))
+        elif not sensor.region.is_empty:
+            for part in shapely.get_parts(sensor.region):
+                _extrude(_part(link, "visual", (0, 0, 0, 0), _DISC), part, 0.004)
+        for radius, height, colour in cylinders:
             visual = _part(link, "visual", (*target.position, height / 2, 0), colour)
             _shape(visual, "cylinder", radius=[radius], length=[height])
     return model
@@ -92,11 +99,7 @@ def _walls(scenario: Scenario) -> Element:
     for zone in shapely.get_parts(scenario.site.obstacles):
         if zone.is_empty:
             continue
-        block = _part(link, "visual", (0, 0, 0, 0), _WALL)
-        for ring in shapely.get_rings(zone):
-            outline = _shape(block, "polyline", height=[_WALL_HEIGHT])
-            for corner in shapely.get_coordinates(ring):
-                _add(outline, "point", *corner)
+        _extrude(_part(link, "visual", (0, 0, 0, 0), _WALL), zone, _WALL_HEIGHT)
         for x, y, yaw, length in _sides(zone):
             side = _part(link, "collision", (x, y, _WALL_HEIGHT / 2, yaw))
             _shape(side, "box", size=[length, _WALL_THICKNESS, _WALL_HEIGHT])
@@ -105,6 +108,13 @@ def _walls(scenario: Scenario) -> Element:
             line = _part(link, "visual", (x, y, 0, yaw), _FENCE)
             _shape(line, "box", size=[length, _WALL_THICKNESS, 0.01])
     return model
+
+
+def _extrude(part: Element, polygon: Any, height: float) -> None:
+    for ring in shapely.get_rings(polygon):
+        outline = _shape(part, "polyline", height=[height])
+        for corner in shapely.get_coordinates(ring):
+            _add(outline, "point", *corner)
 
 
 def _sides(zone: Any) -> Iterator[tuple[float, float, float, float]]:

@@ -111,3 +111,27 @@ def test_a_terminal_that_has_only_ascii_still_gets_the_summary():
     command = [sys.executable, "-m", "sdppm_ros", "plan", PAPER3, "--iterations", "1"]
     printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert b"\\xb13.0" in printed and b"Cost 54.8" in printed
+
+
+CAMERA = """{step_time: 1, robot: {max_speed: 5, altitude: 30},
+defaults: {field_of_view: 1.2, noise_range: 30, drift: 0.05, noise: 0.5},
+targets: [{name: a, position: [0, 0]}, {name: b, position: [50, 0]}]}"""
+
+
+def test_altitudes_shows_the_height_at_which_reach_and_noise_balance(sdppm, tmp_path):
+    (tmp_path / "site.yaml").write_text(CAMERA)
+    words = ("plan", "site.yaml", "--iterations=2", "--altitudes")
+    result = json.loads(sdppm(*words, "50,10,200", "--json", "--plot", "heights.png")[1])
+    costs = {each["altitude"]: each["cost"] for each in result["altitudes"]}
+    assert result["best_altitude"] == min(costs, key=costs.get) != 200
+    assert (tmp_path / "heights.png").exists()
+    assert "The best of these is 50 m" in sdppm(*words, "50,200")[1]
+    assert "such as 20,40,80" in sdppm(*words, "20-80")[2]
+    assert "needs a camera" in sdppm("plan", PAPER3, "--altitudes", "20")[2]
+
+
+def test_plan_and_evaluate_can_be_told_of_a_plain_sensor(sdppm, tmp_path):
+    (tmp_path / "site.yaml").write_text(CAMERA.replace("[50, 0]", "[5, 0]"))
+    for flags, code in (((), 1), (("--plain-sensor",), 0)):
+        sdppm("plan", "site.yaml", "--iterations=2", "-o", "plan.json", *flags)
+        assert sdppm("evaluate", "site.yaml", "plan.json", "--plain-sensor")[0] == code

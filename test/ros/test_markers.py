@@ -38,6 +38,15 @@ def test_discs_have_the_true_size_and_redden_with_uncertainty(scene):
     assert [label.text for label in shown(array, "labels")] == ["a\n20.5 +/- 0.2", "Sud?\n1 +/- 3"]
 
 
+def test_a_target_that_faces_one_way_is_drawn_as_the_sector_that_sees_it(scene):
+    gauge = Target("gauge", (3, 0), 2, A=1, Q=1, R=1, facing=0, view_angle=1)
+    (region,) = shown(scene.draw("map", [gauge], None, None), "discs")
+    a, b, c = np.reshape([complex(at.x, at.y) for at in region.points], (-1, 3)).T
+    assert region.type == region.TRIANGLE_LIST
+    assert np.abs(((b - a).conj() * (c - a)).imag).sum() / 2 == pytest.approx(2.0, rel=0.02)
+    assert gauge.quality(np.column_stack([(a + b + c).real, (a + b + c).imag]) / 3).min() > 0
+
+
 @pytest.mark.parametrize("wild", [math.inf, math.nan, 1e308, 0.0, -1.0])
 def test_markers_stay_bounded_whatever_the_estimate(scene, wild):
     means, covariances = [np.array([wild])] * 2, [np.array([[wild]]), np.eye(1)]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import Point, PointStamped, PoseArray
 from nav_msgs.msg import Path
-from sensor_msgs.msg import JointState, Temperature
+from sensor_msgs.msg import JointState, Range, Temperature
 from std_msgs.msg import Float32, String
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -181,6 +181,18 @@ def test_a_fast_plain_sensor_counts_once_a_step_for_the_nearest_target(rig):
     mean, variance = posterior(0, 5, 2.0, gamma=0.99)
     assert rig.scalar("pump") == pytest.approx((mean, variance + 0.1))
     assert rig.scalar("near") == pytest.approx((0, 5.1))
+
+
+def test_a_range_outside_its_own_limits_is_dropped(rig):
+    rig.start(reading_topics=["sonar"])
+    publisher = rig.wire.publisher(Range, "sonar")
+    rig.move(PUMP)
+    for value in (2.0, 0.1, 9.0):
+        limits = {"min_range": 0.25, "max_range": 4.0}
+        publisher.publish(Range(header=header(100.0, ""), range=value, **limits))
+    rig.dropped("sonar/out_of_range", count=2)
+    rig.set_time(101.0)
+    assert rig.scalar("pump")[0] == pytest.approx(posterior(0, 5, 2.0)[0])
 
 
 def test_two_plain_sensors_give_the_two_parts_of_a_reading(rig):

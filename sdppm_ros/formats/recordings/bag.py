@@ -16,7 +16,7 @@ from ...model.scenario import Scenario
 from .bag_storage import RawMessage, indexed_messages, looks_whole, salvaged_messages
 from .bag_tracks import PLACE_TYPES, BagTracks, stamp_of
 from .columns import named_part
-from .plain_readings import PLAIN_FIELDS
+from .plain_readings import PLAIN_FIELDS, is_in_range
 from .recording import AlarmEvent, EstimateSeries, Part, Recording, Sample, in_order
 
 _JOINTS, _ALARMS = "sensor_msgs/msg/JointState", "diagnostic_msgs/msg/DiagnosticArray"
@@ -76,8 +76,10 @@ class _Contents:
         if _OURS.get(name) == kind:
             return getattr(self, f"_on_{name}")
         if kind in PLAIN_FIELDS and (part := named_part(self._scenario, name)):
-            return lambda _, time, message: self._on_sample(
-                part, time, getattr(message, PLAIN_FIELDS[kind])
+            return lambda _, time, message: (
+                self._on_sample(part, time, getattr(message, PLAIN_FIELDS[kind]))
+                if is_in_range(message)
+                else None
             )
         return None
 

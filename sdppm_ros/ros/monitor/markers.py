@@ -16,9 +16,9 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ...model.plan import Plan
-from ...model.target import Target
+from ...model.target import Target, sensor_of
 from ...model.values import Array
-from ...report.drawing import FENCE, KEEP_OUT, caption, dwells, robot_colour
+from ...report.drawing import FENCE, KEEP_OUT, caption, dwells, label_place, robot_colour, triangles
 
 MOST_LABELS = 60
 """Beyond this many targets, only the most uncertain ones are labelled."""
@@ -90,13 +90,22 @@ class MarkerScene:
             self._trails = {}
         self._frame_id, self._targets, self._plan = frame_id, tuple(targets), plan
         self._unit = _text_height(targets, plan)
-        self._labels, self._discs = {}, []
-        for index, target in enumerate(targets):
-            disc = self._marker("discs", index, Marker.CYLINDER, GREY, 2 * target.radius)
-            disc.pose.position = _point(target.position)
-            disc.scale.z, disc.color.a = self._unit / 20, 0.6
-            self._discs.append(disc)
+        self._labels, self._discs = {}, [self._region(*each) for each in enumerate(targets)]
         self._course = [] if plan is None else [*self._paths(plan), *self._zones(plan)]
+
+    def _region(self, index: int, target: Target) -> Marker:
+        """The places that sense a target: a disc, or what is left of it."""
+        sensor = sensor_of(target)
+        if sensor.is_obstructed and not sensor.region.is_empty:
+            region = self._marker("discs", index, Marker.TRIANGLE_LIST, GREY, 1.0)
+            corners = triangles(sensor.region.simplify(target.radius / 100), target.radius / 4)
+            region.points = [_point(xy) for xy in corners]
+        else:
+            width = self._unit / 4 if sensor.is_obstructed else 2 * target.radius
+            region = self._marker("discs", index, Marker.CYLINDER, GREY, width)
+            region.pose.position, region.scale.z = _point(target.position), self._unit / 20
+        region.color.a = 0.6
+        return region
 
     def _colour_discs(self, covariances: Sequence[Array]) -> Array:
         """Colour by weighted variance: green at a quarter of the usual, red at four times it."""
@@ -118,8 +127,8 @@ class MarkerScene:
             label = self._marker("labels", index, Marker.TEXT_VIEW_FACING, INK, self._unit)
             label.scale.x = self._unit / 3  # the width of a space
             lines = 1 + min(target.size, MOST_QUANTITIES)
-            above = np.array([0, target.radius + 0.6 * lines * self._unit])
-            label.pose.position = _point(target.position + above, self._unit)
+            above = np.array([0, 0.6 * lines * self._unit])
+            label.pose.position = _point(label_place(target) + above, self._unit)
             self._labels[index] = label
         name = _ascii(target.name) + " ALARM" * has_alarm
         self._labels[index].text = f"{name}\n{readout}".rstrip()
@@ -142,7 +151,7 @@ class MarkerScene:
         site = plan.scenario.site
         fences = () if site.geofence is None else (site.geofence,)
         kinds = ("keep_out", site.keep_out, KEEP_OUT), ("geofence", fences, FENCE)
-        for name, polygons, colour in (*kinds, ("obstacles", site.mapped, GREY)):
+        for name, polygons, colour in (*kinds, ("obstacles", (*site.walls, *site.mapped), GREY)):
             if polygons:
                 edges = self._marker(name, 0, Marker.LINE_LIST, colour, self._unit / 6)
                 rings = map(shapely.get_coordinates, shapely.get_rings(list(polygons)))

@@ -11,7 +11,7 @@ import sensor_msgs.msg
 import std_msgs.msg
 from rclpy.node import Node
 
-from ...formats.recordings.plain_readings import PLAIN_FIELDS
+from ...formats.recordings.plain_readings import PLAIN_FIELDS, is_in_range
 from ...runtime.drops import Dropped
 from ..common.guard import MessageGuard
 from ..common.losses import LossCounter
@@ -58,4 +58,7 @@ class PlainSensors:
                     )
 
     def _on_message(self, sensor: int, field: str, message: Any) -> None:
+        if not is_in_range(message):
+            limits = f"{message.min_range:g} to {message.max_range:g}"
+            raise Dropped("out_of_range", f"{message.range:g} is outside the sensor's own {limits}")
         self._take(sensor, message, np.array(getattr(message, field), dtype=float).ravel().tolist())

@@ -183,7 +183,8 @@ class Estimator:
             distance = float(np.linalg.norm(position - target.position))
             raise Dropped(
                 "out_of_range",
-                f"the robot was {distance:.2f} m from {name!r}, of radius {target.radius:g} m",
+                f"the robot was {distance:.2f} m from {name!r}, of radius {target.radius:g} m"
+                + ", and out of its sight" * (distance < target.radius),
             )
         return gamma
 

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ...estimation.periodic import evaluate
 from ...model.errors import SdppmError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
+from ...model.surroundings import have_rivals, needs_sight, situate
 from ...model.target import Target
 from ...planning.checks import broken_limits
 from .plan_store import PlanStore
@@ -36,6 +38,7 @@ class PlanManager:
         self._targets: Sequence[Target] = ()
         self._robots = tuple(robots)
         self.obstacles: Sequence[Any] = ()  # those from `map`
+        self._walls: Sequence[Any] = ()  # the parts of those that block sight
         self.store = PlanStore(settings.plan_file, self._site)
         self.worker = PlanningWorker(settings, self.store)
         self._job: Job | None = None
@@ -57,6 +60,10 @@ class PlanManager:
         """The robots that have something to do."""
         return self._robots[: 1 if self._base.field else len(self._targets)]
 
+    def as_sensed(self, targets: Sequence[Target]) -> tuple[Target, ...]:
+        """The targets behind all the walls that are known."""
+        return situate(targets, self._base.robot, self._site)
+
     def set_targets(self, targets: Sequence[Target]) -> None:
         """Plan for these. The old plan stands meanwhile, unless there are none."""
         self._targets = targets
@@ -71,7 +78,7 @@ class PlanManager:
         self, scenario: Scenario, targets: Sequence[Target], robots: Sequence[int]
     ) -> None:
         """Plan for an edited scenario. The old paths stand meanwhile if they are still safe."""
-        self._set_site(scenario, self.obstacles)
+        self._set_site(scenario, self.obstacles, self._walls)
         self._targets, self._robots = targets, tuple(robots)
         if self.plan and self._working:
             old, self.plan = self.plan, self._carried_over(self.plan)
@@ -83,18 +90,23 @@ class PlanManager:
         base, stored = self._base, self.store.stored_scenario()
         if stored and (stored.frame_id, stored.origin) == (base.frame_id, base.origin):
             saved = [*stored.site.mapped, *saved]
-        own = {zone.wkb for zone in (*base.site.mapped, *base.site.keep_out)}
+        own = {zone.wkb for zone in (*base.site.mapped, *base.site.zones)}
         if recalled := {zone.wkb: zone for zone in saved if zone.wkb not in own}:
-            self._set_site(base, list(recalled.values()))
+            self._set_site(base, list(recalled.values()), list(recalled.values()))
 
-    def set_map(self, obstacles: Sequence[Any]) -> None:
-        """Keep clear of these polygons too. A plan that they block is withdrawn at once."""
-        self._set_site(self._base, obstacles)
+    def set_map(self, obstacles: Sequence[Any], walls: Sequence[Any] = ()) -> None:
+        """Keep clear of these polygons too. A plan that they block is withdrawn at once.
+
+        One whose readings the `walls` hide stands until a better one is found.
+        """
+        self._set_site(self._base, obstacles, walls)
         if self.plan:
-            self.plan = self._on_this_map(self.plan)
+            before, self.plan = self.plan.cost, self._on_this_map(self.plan)
             if self.plan is None:
                 self.revision += 1
                 self._search(may_load=False, delay=0.0)
+            elif self.plan.cost > before * (1 + self.worker.settings.min_gain):
+                self.replan()
         elif not self.is_planning:
             self.replan()
 
@@ -145,8 +157,11 @@ class PlanManager:
             self.revision += 1
         self.worker.submit(self._job)
 
-    def _set_site(self, base: Scenario, obstacles: Sequence[Any]) -> None:
-        site = replace(base.site, mapped=(*base.site.mapped, *obstacles))
+    def _set_site(self, base: Scenario, obstacles: Sequence[Any], walls: Sequence[Any]) -> None:
+        site, self._walls = base.site, walls
+        site = replace(
+            site, mapped=(*site.mapped, *obstacles), mapped_walls=(*site.mapped_walls, *walls)
+        )
         self._base, self.obstacles, self._site, self.store.site = base, obstacles, site, site
 
     def _carried_over(self, plan: Plan) -> Plan | None:
@@ -165,12 +180,18 @@ class PlanManager:
         """What to plan. Robots beyond the number of targets are left without a path."""
         robot, working = self._base.robot, self._working
         robot = robot.only(working)
-        return replace(self._base, robot=robot, targets=self._targets, site=self._site)
+        scenario = replace(self._base, robot=robot, targets=self._targets, site=self._site)
+        is_plain = self.worker.settings.reading_topics and have_rivals(scenario.targets)
+        return replace(scenario, plain_sensor=True) if is_plain else scenario
 
     def _is_up_to_date(self, plan: Plan) -> bool:
         same_robots = self.roster == self._working
         same_field = plan.scenario.field is self._base.field
-        return same_robots and same_field and plan.scenario.targets == tuple(self._targets)
+        # A scenario holds copies of some targets, which share their originals' arrays.
+        planned, own = (
+            [id(t.position) for t in ts] for ts in (plan.scenario.targets, self._targets)
+        )
+        return same_robots and same_field and planned == own
 
     def _on_this_map(self, plan: Plan) -> Plan | None:
         """The plan with the newest obstacles in it, or None if they block it."""
@@ -178,5 +199,8 @@ class PlanManager:
             return plan
         clearance = plan.scenario.robot.clearance
         if all(self._site.is_clear(np.vstack([path, path[:1]]), clearance) for path in plan.paths):
-            return replace(plan, scenario=replace(plan.scenario, site=self._site))
+            scenario = replace(plan.scenario, site=self._site)
+            if needs_sight(scenario.targets):
+                return evaluate(scenario, plan.paths, plan.owners)
+            return replace(plan, scenario=scenario)
         return None

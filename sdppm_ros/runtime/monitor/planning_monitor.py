@@ -10,12 +10,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...formats.maps.occupancy import blocked_cells, grid_obstacles
+from ...formats.maps.occupancy import OCCUPIED_PERCENT, blocked_cells, grid_obstacles, grid_walls
 from ...formats.scenario_file import load_scenario, scenario_to_dict
 from ...model import values
 from ...model.errors import InputError, within
 from ...model.limits import MAX_ROBOTS
 from ...model.scenario import Scenario
+from ...model.surroundings import needs_sight
 from ...model.values import Array
 from ...planning.geometry.roadmap import Roadmap
 from ...planning.planner import check_plannable
@@ -75,7 +76,12 @@ class PlanningMonitor(Monitor):
         corner = self._to_map(frame_id).compose(corner)
         this_map = hashlib.sha256(cells.data).digest(), cells.shape, size, corner
         if this_map != self._last_map:
-            self.manager.set_map(grid_obstacles(blocked_cells(cells), size, corner))
+            obstacles = walls = grid_obstacles(blocked_cells(cells), size, corner)
+            if for_sight := needs_sight([*self.targets.targets, self.scenario.defaults]):
+                walls = grid_walls(cells >= OCCUPIED_PERCENT, size, corner)
+            self.manager.set_map(obstacles, walls)
+            if for_sight:
+                self._track_targets()
             self._last_map, self.has_map = this_map, True
             self.store.obstacles, self._is_map_saved = self.manager.obstacles, False
 
@@ -111,7 +117,7 @@ class PlanningMonitor(Monitor):
             self.manager.set_scenario(scenario, targets.targets, robots)
         self.scenario, self.targets, self.count = scenario, targets, count
         self.locators += [self._new_locator() for _ in range(len(self.locators), count)]
-        self._track(targets.targets, keep=list(targets.listed))
+        self._track_targets()
         self.configure(self.settings)
         self.poll()
         kept = sum(not self.estimator.bank.filters[name].latest.is_guess for name in self.tracked)
@@ -168,8 +174,11 @@ class PlanningMonitor(Monitor):
         super()._restart_time(now, back)
         self.team.restart(now)
 
+    def _track_targets(self) -> None:
+        self._track(self.manager.as_sensed(self.targets.targets), keep=list(self.targets.listed))
+
     def _targets_changed(self) -> None:
-        self._track(self.targets.targets, keep=list(self.targets.listed))
+        self._track_targets()
         self.manager.set_targets(self.targets.targets)
 
     def _check_count(self, count: int, scenario: Scenario, targets: TargetSet) -> None:

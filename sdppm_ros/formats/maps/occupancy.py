@@ -60,31 +60,37 @@ def grid_obstacles(
     framed = np.pad(blocked.astype(bool, copy=False), 1, constant_values=frame)
     outlines = _exact_outlines(_closing(framed))
     merged = shapely.union_all([_fill_concavities(outline) for outline in outlines])
-    cos, sin = resolution * math.cos(origin[2]), resolution * math.sin(origin[2])
-    unpadded = affinity.translate(shapely.simplify(merged, 0), -1, -1)
-    placed = affinity.affine_transform(unpadded, [cos, -sin, sin, cos, origin[0], origin[1]])
-    return tuple(part for part in shapely.get_parts(placed) if not part.is_empty)
+    return _placed(affinity.translate(merged, -1, -1), resolution, origin)
 
 
 def grid_walls(
     occupied: Mask, resolution: float, origin: tuple[float, float, float]
 ) -> tuple[Polygon, ...]:
-    """As `grid_obstacles`, for what blocks sight.
+    """The occupied cells, which block sight, with only their cracks of up to two cells filled.
 
     A scan draws a rack or a pillar as an outline. Such hollows are filled, so that a gauge on that
     outline is seen from outside it.
     """
-    largest = HOLLOW_SHARE * np.count_nonzero(~occupied) * resolution**2
+    largest = HOLLOW_SHARE * np.count_nonzero(~occupied)
 
-    def solid(wall: Polygon) -> Polygon:
-        rooms = (
-            ring
-            for ring in wall.interiors
-            if Polygon(ring).area > largest or not Polygon(ring).buffer(-HOLLOW_WIDTH / 2).is_empty
-        )
-        return Polygon(wall.exterior, list(rooms))
+    def hollows(parts: list[Polygon]) -> list[Polygon]:
+        holes = (Polygon(ring) for part in parts for ring in part.interiors)
+        inset = -HOLLOW_WIDTH / resolution / 2
+        return [hole for hole in holes if hole.area <= largest and hole.buffer(inset).is_empty]
 
-    return tuple(map(solid, grid_obstacles(occupied, resolution, origin, frame=False)))
+    walls = _exact_outlines(_closing(occupied))
+    return _placed(shapely.union_all([*walls, *hollows(walls)]), resolution, origin)
+
+
+def _placed(
+    shape: Any, resolution: float, origin: tuple[float, float, float]
+) -> tuple[Polygon, ...]:
+    """The parts of a shape in cell units, in metres."""
+    cos, sin = resolution * math.cos(origin[2]), resolution * math.sin(origin[2])
+    placed = affinity.affine_transform(
+        shapely.simplify(shape, 0), [cos, -sin, sin, cos, *origin[:2]]
+    )
+    return tuple(part for part in shapely.get_parts(placed) if not part.is_empty)
 
 
 def _closing(blocked: Mask) -> Mask:

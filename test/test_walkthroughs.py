@@ -72,5 +72,5 @@ def test_from_a_lakes_outline_to_a_live_map(tmp_path):
     planned, achieved = map(float, re.findall(r"(?:planned|achieved) cost +(\S+)", printed["demo"]))
     assert achieved == pytest.approx(planned, rel=0.02)
     real = float(re.findall(r"real error +(\S+)", printed["demo"])[0])
-    assert real == pytest.approx(planned**0.5, rel=0.25)
+    assert real == pytest.approx(planned**0.5, rel=0.1)
     assert "oxygen (mg/l)" in (tmp_path / "lake-demo.html").read_text()

@@ -134,8 +134,14 @@ def _summary(flight: Flight) -> dict[str, Any]:
         "achieved_cost": flight.cost,
         "true_positions": tracks if len(tracks) > 1 else tracks[0],
         "within_two_sigma": flight.within_two_sigma,
-        **({"real_cost": flight.real_cost} if isinstance(flight, FieldFlight) else {}),
+        **_real_costs(flight),
     }
+
+
+def _real_costs(flight: Flight) -> dict[str, float | None]:
+    if isinstance(flight, FieldFlight):
+        return {"simulated_cost": flight.simulated_cost, "real_cost": flight.real_cost}
+    return {}
 
 
 def _text(flight: Flight, laps: int) -> str:
@@ -147,10 +153,12 @@ def _text(flight: Flight, laps: int) -> str:
         ["planned cost", figure(plan.cost), f"{subject}; a lap takes {times}"],
         ["achieved cost", figure(flight.cost), f"{change:+.1%}, over {laps} laps after settling"],
     ]
-    if isinstance(flight, FieldFlight) and flight.real_cost is not None:
-        real, predicted = flight.real_cost**0.5, plan.cost**0.5
-        about = f"{real / predicted - 1:+.1%} on the predicted {figure(predicted, 3)}, as RMS"
-        rows.append(["real error", figure(real, 3), about])
+    about = ("real error", "over many true fields"), ("in this run", "of the onboard map")
+    for (title, sample), cost in zip(about, _real_costs(flight).values(), strict=False):
+        if cost is not None:
+            real, predicted = cost**0.5, plan.cost**0.5
+            off = f"{real / predicted - 1:+.1%} on the predicted {figure(predicted, 3)}"
+            rows.append([title, figure(real, 3), f"{off}, as the RMS {sample}"])
     if share is not None:
         rows.append(["within 2σ", f"{share:.1%}", "of the onboard estimates; 95% is expected"])
     return table(rows)

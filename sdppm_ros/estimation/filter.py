@@ -23,6 +23,8 @@ class Filter:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = values.instance("scenario", scenario, Scenario)
+        if scenario.field:
+            raise InputError("Filter is for targets; a field is mapped by the node or the report")
         self._bank = FilterBank(gate=GATE)
         self._bank.set_targets(scenario.targets, now=0.0)
         self._latest: float | None = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,16 +10,21 @@ from ..estimation.field.cost import field_costs, field_of
 from ..estimation.field.raster import Raster
 from ..model.plan import Plan
 from ..model.values import Array
-from .field_monte_carlo import settling_laps
+from .field_monte_carlo import USUAL_RUNS, field_monte_carlo, settling_laps
 from .field_truth import wave_rows
 from .flight_log import Flight, FlightLog
 
 
 @dataclass(frozen=True)
 class FieldFlight(Flight):
-    """`costs` are the quantities'. `real_cost` is the maps' weighted mean squared error."""
+    """`costs` are the quantities'. `real_cost` is the onboard maps' weighted mean squared error.
+
+    One true field is a small sample, so `simulated_cost` is the same error for the last lap that
+    was flown, over many.
+    """
 
     real_cost: float | None
+    simulated_cost: float
 
 
 class FieldFlightLog(FlightLog):
@@ -47,4 +52,6 @@ class FieldFlightLog(FlightLog):
         flight = super().result()
         costs = np.array(field_costs(self.plan.scenario, flight.tracks[0]))
         real = float(np.mean(self._squared)) if self._squared else None
-        return FieldFlight(self.plan, flight.tracks, costs, flight.within_two_sigma, real)
+        last_lap = replace(self.plan, paths=(flight.tracks[0][-len(self.plan.paths[0]) :],))
+        many = field_monte_carlo(last_lap, USUAL_RUNS, laps=1)[0].simulated
+        return FieldFlight(self.plan, flight.tracks, costs, flight.within_two_sigma, real, many)

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sdppm_ros import evaluate, load_scenario, save_plan
+from sdppm_ros import Filter, InputError, evaluate, load_scenario, save_plan
 from sdppm_ros.cli.main import main
 
 POND = """
@@ -57,6 +57,13 @@ def test_a_report_on_a_table_scores_the_track_and_says_where_the_limit_was_passe
     assert errors[-1]["name"] == "field/oxygen"
     assert "lat 47.000" in errors[-1]["message"]
     assert "oxygen (mg/l)" in Path("report.html").read_text()
+
+
+def test_what_is_for_targets_alone_refuses_a_field(run, capsys):
+    assert main(["plan", "pond.yaml", "--robots", "1-2"]) == 2
+    assert "one robot" in capsys.readouterr().err
+    with pytest.raises(InputError, match="for targets"):
+        Filter(load_scenario("pond.yaml"))
 
 
 def test_a_mission_is_costed_as_it_would_be_flown(run):

@@ -22,8 +22,9 @@ from ...geometry.sortie import entry_step
 from .routes import Routes, halting_path
 from .surrogate import surrogate_of
 
-GAPS = ((0.5, 0.5), (0.25, 0.5), (0.25, 0.35), (0.4, 0.35), (0.1, 0.5))
-"""From a lane's ends to the edge, and from the outer lanes to it, in spacings."""
+GAPS = ((0.5, 0.5, 0), (0.25, 0.5, 0), (0.25, 0.35, 0), (0.4, 0.4, 0.5), (0.3, 0.4, 0.9))
+"""In spacings: from a lane's ends to the edge, from the outer lanes to it, and the room that the
+inner lanes leave for the way back."""
 FIRST_SPACING = 1.5  # in length scales
 
 
@@ -70,17 +71,18 @@ def _headings(area: Any) -> list[float]:
     return [narrowest, narrowest + math.pi / 2]
 
 
-def _lanes(area: Any, count: int, end_gap: float, side_gap: float) -> Array:
+def _lanes(area: Any, count: int, end_gap: float, side_gap: float, room: float) -> Array:
     """The ends of lanes along x, in the order flown: each next is the nearest that is left."""
     left, bottom, right, top = area.bounds
     spacing, lanes = (top - bottom) / (count - 1 + 2 * side_gap), []
-    for y in bottom + spacing * (np.arange(count) + side_gap):
+    for lane, y in enumerate(bottom + spacing * (np.arange(count) + side_gap)):
         for piece in shapely.get_parts(
             area.intersection(shapely.LineString([(left, y), (right, y)]))
         ):
             start, _, end, _ = piece.bounds
             if piece.length:
                 gap = min(end_gap * spacing, piece.length / 4)
+                start += min(room * spacing, piece.length / 3) * (0 < lane < count - 1)
                 lanes.append([(start + gap, y), (end - gap, y)])
     waiting = np.array(lanes or [[area.point_on_surface().coords[0]] * 2])
     ends = [waiting[0, 0]]

@@ -20,6 +20,7 @@ from ..model.scenario import Scenario
 from ..model.target import sensor_of
 from ..model.values import Array
 from ..planning.geometry.routing import Router, nearest_in
+from . import robots
 
 VEHICLES = ("rover", "drone")
 TURN_RATE = 1.5  # rad/s
@@ -48,8 +49,8 @@ def fitted(scenario: Scenario, vehicle: str) -> Scenario:
 
 def start_of(scenario: Scenario) -> Array:
     """Where the vehicle starts: at home, or else at a free place south-west of every disc."""
-    if home := scenario.robot.home_of(0):
-        return np.array(home)
+    if scenario.robot.home_of(0) or scenario.field:
+        return robots.start_of(scenario, 0)
     rims = [target.position - target.radius for target in scenario.targets] or [np.zeros(2)]
     corner: Array = np.min(rims, axis=0) - _START_GAP
     if scenario.site.is_open:

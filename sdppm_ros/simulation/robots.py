@@ -72,10 +72,14 @@ def _way(start: Array, goal: Array, scenario: Scenario) -> Array:
 
 
 def start_of(scenario: Scenario, robot: int) -> Array:
-    """Where a simulated robot begins: at home, or else at a target that it may stand on."""
+    """Where a simulated robot begins: at home, or else at a target or in the field."""
     if home := scenario.robot.home_of(robot):
         return np.array(home)
     for position in np.roll(scenario.positions, -robot, axis=0):
         if scenario.site.is_clear(position, scenario.robot.clearance):
             return np.array(position)
+    if scenario.field:
+        area = scenario.field.extent(scenario.site)
+        free = Router(scenario.site, scenario.robot.clearance).free.intersection(area)
+        return np.array((free or area).point_on_surface().coords[0])
     return np.zeros(2)

@@ -63,6 +63,7 @@ def test_an_ambiguous_date_names_the_flag():
     ("text", "columns", "cause"),
     [
         ("time,v\n45000.25,1\n45000.5,2", [], "--time-unit"),
+        ("timestamp,v\n5000123,1\n905000123,2", [], "--time-unit us"),
         ("time,a,b\n1,2,(3)\n2,3,(4)", [], "line 2, column 'b'"),
         ("when,v\n1,2", [], "--time"),
         ("time,level\n1,2", ["levle"], "Did you mean 'level'"),

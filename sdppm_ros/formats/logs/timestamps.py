@@ -126,14 +126,17 @@ def _unit(heading: Heading, numbers: Array) -> float:
     least, largest = np.nanmin(numbers), np.nanmax(numbers)
     is_dated = bool({"date", "datetime", "datum"} & {*heading.words})
     for unit in (1.0, 1e-3, 1e-6, 1e-9):
-        if 5e8 < largest * unit < 5e9:
+        if least * unit > 3e8 and 5e8 < largest * unit < 5e9:
             return unit
     is_serial = _SPREADSHEET_DAYS[0] < least and largest < _SPREADSHEET_DAYS[1]
     if is_serial and is_dated:
         return DAY
-    if is_serial or is_dated:
+    # Autopilots stamp their logs in microseconds since they were switched on.
+    is_uptime = largest > (2e7 if {"timestamp", "stamp"} & {*heading.words} else 3e8)
+    if is_serial or is_dated or is_uptime:
+        other = "us" if is_uptime else "days"
         raise InputError(
             f"the unit of times such as {least:.12g} in column {heading.text!r} is unknown; "
-            "pass --time-unit s or --time-unit days, or write them as dates"
+            f"pass --time-unit s or --time-unit {other}, or write them as dates"
         )
     return 1.0

@@ -15,6 +15,7 @@ from ..planning.geometry.routing import LEAST_CLEARANCE
 from .autopilots.base import AutopilotModel, Positions, Prediction, Waypoint, as_complex, as_xy
 
 PUSHES = 6  # the most rounds of moving waypoints
+SIMPLIFIED = 0.01  # metres by which a track is simplified, and which are then allowed for
 OVERSHOOT = 0.05  # metres added to a push, so that the rounds end
 # Penalties, in the unit of log(cost), for a track that uses up all of the distance named:
 PREFERRED_WEIGHT, REQUIRED_WEIGHT = 1.0, 100.0
@@ -37,8 +38,10 @@ class Edges(NamedTuple):
     @classmethod
     def around(cls, shape: Any, required: float, preferred: float) -> Edges:
         """The segments of a line, or a point as one."""
-        corners = shapely.get_coordinates(shape)
-        return cls.along([np.vstack([corners, corners[-1] + 1e-9])], required, preferred)
+        tolerance = 4 * SIMPLIFIED
+        corners = shapely.get_coordinates(shape.simplify(tolerance, False))
+        line = np.vstack([corners, corners[-1] + 1e-9])
+        return cls.along([line], required + tolerance, preferred + tolerance)
 
 
 class Intrusions(NamedTuple):
@@ -86,9 +89,10 @@ class Boundaries:
 
     def intrusions(self, track: Prediction) -> Intrusions:
         """Every pair of a piece of the track and an edge that are too near each other."""
-        xy = as_xy(track.positions)
-        xy = np.vstack([xy, xy[-1] + 1e-6])
-        pieces = shapely.linestrings(np.stack([xy[:-1], xy[1:] + 1e-9], axis=1))
+        timed = np.column_stack([as_xy(track.positions), track.times])  # simplifying keeps a z
+        line = shapely.linestrings(np.vstack([timed, timed[-1] + 1e-6]))
+        corners = shapely.get_coordinates(line.simplify(SIMPLIFIED, False), include_z=True)
+        pieces = shapely.linestrings(np.stack([corners[:-1, :2], corners[1:, :2] + 1e-9], axis=1))
         piece, edge = self._tree.query(pieces, predicate="intersects")
         links = shapely.shortest_line(pieces[piece], self._lines[edge])
         places, nearest = as_complex(shapely.get_coordinates(links)).reshape(-1, 2).T
@@ -96,7 +100,9 @@ class Boundaries:
         starts, ends = as_complex(self.edges.ends[edge]).T
         away = np.where(distances > 1e-9, places - nearest, 1j * (ends - starts))
         normals = np.exp(1j * np.angle(away))
-        legs = np.searchsorted(track.departures[1:-1], track.times[piece], side="right")
+        middles = (corners[piece, 2] + corners[piece + 1, 2]) / 2
+        legs = np.searchsorted(track.departures[1:-1], middles, side="right")
+        distances = np.maximum(0, distances - SIMPLIFIED)
         near = distances < preferred - 1e-6
         return Intrusions(legs[near], places[near], normals[near], distances[near], edge[near])
 

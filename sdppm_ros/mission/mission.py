@@ -69,7 +69,7 @@ def plan_missions(plan: Plan, firmware: str, laps: int | None, most_items: int) 
         own = _own_plan(plan, number)
         autopilot = autopilot_for(firmware, own.scenario)
         others = [
-            Edges.around(shape, gap, gap + 2 * autopilot.tracking_error)
+            Edges.around(shape, gap, gap + autopilot.tracking_error)
             for shape, gap in horizontal_gaps(robot, number, curves)
         ]
         boundaries = Boundaries(site, robot.clearance, autopilot, others)

@@ -76,7 +76,7 @@ def test_without_a_separation_a_crossing_is_warned_of_and_with_one_the_way_goes_
     assert "climb" in summarize(crossing(altitude=(10, 14), home=(-15, 0)))["warnings"][0]
     apart = crossing(altitude=10, separation=3)
     assert not violations(apart) and not summarize(apart)["warnings"]
-    assert 3 <= least_distance(apart.scenario.robot, flights(apart)) < 3.3
+    assert 3 <= least_distance(apart.scenario.robot, flights(apart)) < 3.6
     lines = [line.get_xydata() for line in plot(apart).axes[0].lines]
     assert any(np.array_equal(line, sorties(apart)[1].way) for line in lines)
 

@@ -120,16 +120,23 @@ def spare_room(robot: Robot) -> float:
 
 
 def site_without(
-    site: Site, robot: Robot, number: int, curves: Iterable[Curve], spare: float
+    site: Site,
+    robot: Robot,
+    number: int,
+    curves: Iterable[Curve],
+    spare: float,
+    coarse: bool = False,
 ) -> Site:
     """The site as one robot may use it: with obstacles that keep it from the others' curves.
 
-    Its clearance then keeps it the share `spare` further from them than it must be.
+    Its clearance then keeps it the share `spare` further from them than it must be. If
+    `coarse`, the obstacles are a little larger, and have fewer corners.
     """
     zones, home = [], robot.home_of(number)
     for shape, gap in horizontal_gaps(robot, number, curves):
         radius = max(gap * (1 + spare) - robot.clearance, LEAST_CLEARANCE)
-        zone = shape.simplify(gap * spare / 4).buffer(radius, 4 if spare > 0.08 else 10)
+        sides = 2 if coarse else 4 if spare > 0.08 else 10  # of a quarter circle
+        zone = shape.simplify(gap * spare / 4).buffer(radius * (1.15 if coarse else 1), sides)
         if home and zone.intersects(shapely.Point(home)):  # homes with no room to spare
             zone = zone.difference(shapely.Point(home).buffer(gap / 10, 4))
         zones.append(zone)

@@ -119,11 +119,13 @@ def _way_apart(
 
     if is_apart(shortest):
         return shortest
-    if is_apart(shortest[0]) and is_apart(shortest[-1]):
-        left = site_without(site, robot, number, curves, WAY_SHARE * spare_room(robot))
+    if not is_apart(shortest[0]) or not is_apart(shortest[-1]):
+        return None
+    for coarse in (True, False):  # each corner costs a halt
+        left = site_without(site, robot, number, curves, WAY_SHARE * spare_room(robot), coarse)
         with contextlib.suppress(NoPlanError):
-            way = Router(left, robot.clearance).route(shortest[0], shortest[-1])
-            return way if is_apart(way) else None
+            if is_apart(way := Router(left, robot.clearance).route(shortest[0], shortest[-1])):
+                return way
     return None
 
 

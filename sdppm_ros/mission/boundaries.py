@@ -39,7 +39,7 @@ class Edges(NamedTuple):
     def around(cls, shape: Any, required: float, preferred: float) -> Edges:
         """The segments of a line, or a point as one."""
         tolerance = 4 * SIMPLIFIED
-        corners = shapely.get_coordinates(shape.simplify(tolerance, False))
+        corners = shapely.get_coordinates(shape.simplify(tolerance, preserve_topology=False))
         line = np.vstack([corners, corners[-1] + 1e-9])
         return cls.along([line], required + tolerance, preferred + tolerance)
 
@@ -91,7 +91,9 @@ class Boundaries:
         """Every pair of a piece of the track and an edge that are too near each other."""
         timed = np.column_stack([as_xy(track.positions), track.times])  # simplifying keeps a z
         line = shapely.linestrings(np.vstack([timed, timed[-1] + 1e-6]))
-        corners = shapely.get_coordinates(line.simplify(SIMPLIFIED, False), include_z=True)
+        corners = shapely.get_coordinates(
+            line.simplify(SIMPLIFIED, preserve_topology=False), include_z=True
+        )
         pieces = shapely.linestrings(np.stack([corners[:-1, :2], corners[1:, :2] + 1e-9], axis=1))
         piece, edge = self._tree.query(pieces, predicate="intersects")
         links = shapely.shortest_line(pieces[piece], self._lines[edge])

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
+from ..estimation.periodic import evaluate
 from ..estimation.sensing import sense_plan
 from ..planning.checks import unmet_demands
+from ..planning.cost.whole_day import whole_day
 from .autopilots.base import as_xy
 from .boundaries import Boundaries
 from .fence import FencePolygon, corner_count, site_fence
@@ -23,6 +26,7 @@ FOLLOWER = "fly the plan with the follower's `output: trajectory`"
 def mission_cautions(mission: Mission, firmware: str) -> Iterator[str]:
     """Demands that are missed, targets that lose, and where the autopilot needs more room."""
     yield from _missed_demands(mission)
+    yield from _waits_over_a_charge(mission)
     yield from _dearer_targets(mission)
     yield from _tight_places(mission)
     yield from _early_return(mission, firmware)
@@ -70,6 +74,22 @@ def _missed_demands(mission: Mission) -> Iterator[str]:
     for fault in unmet_demands(flown):
         change = remedies.get(fault.rpartition(" is ")[0], "with more room in that target's disc")
         yield f"as exported, {fault}. Plan again {change}, or {FOLLOWER}"
+
+
+def _waits_over_a_charge(mission: Mission) -> Iterator[str]:
+    scenario, lap = mission.planned.scenario, mission.autopilot.predict_lap(mission.lap)
+    if scenario.robot.charge_time is None or not scenario.targets:
+        return
+    path = as_xy(lap.at(np.arange(0, lap.duration, scenario.step_time)))
+    sortie = replace(mission.sortie, entry=0, way=path[:1])
+    waits = whole_day(evaluate(scenario, [path]), [sortie], waits_only=True).waits
+    for target, wait in zip(scenario.targets, waits, strict=True):
+        if math.inf > wait > (target.max_wait or math.inf):
+            yield (
+                f"as exported, target {target.name!r}: max_wait is {target.max_wait:g} s, but it "
+                f"waits up to {wait:g} s when its robot goes to charge. Plan again with "
+                f"charge_time {math.ceil(wait - (target.max_wait or 0))} s longer, to leave room"
+            )
 
 
 def _dearer_targets(mission: Mission) -> Iterator[str]:

@@ -138,6 +138,8 @@ def test_a_max_wait_is_kept_if_it_can_be_and_else_named_with_a_remedy(export):
     assert not notes(export("m.plan", scenario=asking(60)), "max_wait")
     (note,) = notes(export("m.plan", scenario=asking(30)), "max_wait is 30 s, but it waits")
     assert "Plan again with max_wait" in note and "trajectory" in note
+    charging = replace(asking(150), robot=replace(ROBOT, charge_time=100))
+    assert notes(export("m.plan", scenario=charging), "when its robot goes to charge")
 
 
 def test_the_pilot_is_told_of_an_early_return_and_of_a_clearance_that_is_too_small(export):

@@ -109,6 +109,15 @@ def test_the_planner_says_why_it_cannot():
         )
 
 
+def test_a_robot_gets_a_way_in_to_targets_that_another_s_surround():
+    ring = [(20 * np.cos(a), 20 * np.sin(a)) for a in np.linspace(0, 2 * np.pi, 10, endpoint=False)]
+    robot = {"count": 2, "max_speed": 3, "home": [(0, -30), (8, -30)], "separation": 4}
+    scenario = scenario_at([(0, 0), *ring], 2, robot, {0: {"Q": 10}})
+    found = plan(scenario, iterations=12, threads=1)
+    assert found.owners.count(found.owners[0]) == 1
+    assert least_distance(scenario.robot, flights(found)) >= 4
+
+
 def test_missions_keep_the_separation():
     found = plan(random_team(4), iterations=3, threads=1)
     tracks = [as_xy(m.track.positions) for m in plan_missions(found, "ardupilot", 1, 500)]

@@ -135,8 +135,8 @@ def site_without(
     zones, home = [], robot.home_of(number)
     for shape, gap in horizontal_gaps(robot, number, curves):
         radius = max(gap * (1 + spare) - robot.clearance, LEAST_CLEARANCE)
-        sides = 2 if coarse else 4 if spare > 0.08 else 10  # of a quarter circle
-        zone = shape.simplify(gap * spare / 4).buffer(radius * (1.15 if coarse else 1), sides)
+        sides = 2 if coarse else 6 if spare > 0.05 else 12  # of a quarter circle
+        zone = shape.simplify(gap * spare / 20).buffer(radius * (1.15 if coarse else 1), sides)
         if home and zone.intersects(shapely.Point(home)):  # homes with no room to spare
             zone = zone.difference(shapely.Point(home).buffer(gap / 10, 4))
         zones.append(zone)

@@ -24,7 +24,7 @@ from .separation import Curve, horizontal_gaps, level, site_without, spare_room,
 from .turns import cross
 
 ROUNDING = 1e-9
-WAY_SHARE = 0.3  # of the spare room, which a way keeps when it goes round another robot
+WAY_SHARE = 0.25  # of the spare room, which a way keeps when it goes round another robot
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ....estimation.periodic import evaluate
-from ....model.errors import NoPlanError, within
+from ....model.errors import NoPlanError
 from ....model.plan import Plan
 from ....model.scenario import Scenario
 from ....model.values import Array, Indices
@@ -26,15 +26,17 @@ from ...geometry.separation import Curve, approaches, climbs, level, site_withou
 from ...geometry.sortie import by_home, shortest_way_home
 from ..incumbent import Incumbent
 from ..patrol import Patrols, cluster
-from .skeletons import Division, grow_trees
+from .skeletons import Division, TreeGrower
 
 Search = Callable[[Roadmap, Budget, Incumbent, Plan | None], None]
 
-FREE_SHARE = 0.3  # of the budget, for the team with no separation
-DIVISIONS = 3  # that get a patrol
+FREE_SHARES = 0.6, 1.0  # of the budget that is left, for as long as no separation is needed
+DIVISIONS = 4  # that get a patrol
 SEARCHED_DIVISIONS = 2  # the second only if the first gives no valid plan
 CLUSTERINGS = 6
-LAP_SHARE = 0.6  # of the spare room, which a lap keeps
+# The shares of the spare room that a lap keeps from the robots after it, and from those before it.
+# They fall from one use to the next, so that the room that was kept for a robot stays open to it.
+PATROL_SHARES, SEARCH_SHARES = (0.65, 0.55), (0.45, 0.35)
 
 
 class SeparatedSearch:
@@ -56,11 +58,13 @@ class SeparatedSearch:
                 "place in robot.home, further apart than that"
             )
         free = Roadmap(replace(self._scenario, robot=replace(robot, separation=None)))
-        found = self._phase(free, FREE_SHARE, old, self._offer)
-        if any(separation_faults(self._offer(found), self._roadmap.router)):
-            self._plan_in_turn(found)
-        elif not self._budget.is_spent():
-            self._phase(free, 1.0, found, self._offer)
+        for share in FREE_SHARES:
+            old = self._phase(free, share, old, self._offer)
+            if any(separation_faults(self._offer(old), self._roadmap.router)) and share < 1:
+                self._plan_in_turn(old)
+                break
+            if self._budget.is_spent() or self._stop_reason == "stalled":
+                break
         self._budget.stop(self._stop_reason)
 
     def _plan_in_turn(self, free: Plan) -> None:
@@ -105,11 +109,11 @@ class SeparatedSearch:
 
     def _divisions(self, free: Plan) -> Iterator[Division]:
         """Divisions that have room for every robot. Those that leave one idle come last."""
-        seen, idle = set(), []
+        seen, idle, grower = set(), [], TreeGrower(self._roadmap)
         for wished in self._wishes(free):
             if wished.tobytes() not in seen and not self._budget.cancelled:
                 seen.add(wished.tobytes())
-                division = grow_trees(self._roadmap, wished)
+                division = grower.grow(wished)
                 if division and len(set(division.owners)) == len(free.paths):
                     yield division
                 elif division:
@@ -117,12 +121,17 @@ class SeparatedSearch:
         yield from sorted(idle, key=lambda division: -len(set(division.owners)))
 
     def _wishes(self, free: Plan) -> Iterator[Indices]:
-        """Owners: as with no separation, by the nearest home, by k-means, and one robot for all."""
+        """Owners to try: the free plan's, also from other homes; those of k-means; the nearest
+        homes; and one robot for all.
+        """
         stops, robot, rng = self._roadmap.stops, self._scenario.robot, np.random.default_rng(0)
-        yield np.array(free.owners, dtype=np.int64)
+        owners = np.array(free.owners, dtype=np.int64)
+        yield owners
         for attempt in range(CLUSTERINGS):
             if attempt == 1 and robot.homes:
                 yield np.linalg.norm(stops[:, None] - robot.homes, axis=2).argmin(axis=1)
+            if attempt < 2 and robot.homes:
+                yield (owners + 1 + attempt) % robot.count
             labels = cluster(stops, robot.count, rng)[0]
             yield (
                 by_home(robot, stops, labels)
@@ -141,16 +150,23 @@ class SeparatedSearch:
         for k in range(robot.count):
             own = [t for t, owner in zip(scenario.targets, owners, strict=True) if owner == k]
             others = [curve for curve in curves if curve.robot != k]
-            site = site_without(scenario.site, robot, k, others, LAP_SHARE * spare_room(robot))
+            site, shares = scenario.site, SEARCH_SHARES if old else PATROL_SHARES
+            for is_after, share in zip((True, False), shares, strict=True):
+                some = [curve for curve in others if (curve.robot > k) == is_after]
+                site = site_without(site, robot, k, some, share * spare_room(robot))
             alone = replace(scenario, robot=robot.only([k]), targets=own, site=site)
-            with within(f"robot {k}"):
+            try:
                 path, way = self._alone(alone, old.paths[k] if old else None, 1 / (robot.count - k))
+            except NoPlanError as error:
+                if old and self._incumbent.best:  # the others have kept clear of its old lap
+                    continue
+                raise NoPlanError(f"robot {k}: {error}") from None
             paths[k : k + 1] = [path]
             curves = [*others, *(climb for climb in climbs(robot) if climb.robot == k)]
             curves += [level(robot, k, "lap", [*path, path[0]]), level(robot, k, "way home", way)]
-            if len(paths) == robot.count:
-                plan = self._incumbent.offer_paths(paths, owners)
-        return plan, curves
+            if old and k + 1 < robot.count:
+                self._incumbent.offer_paths(paths, owners)
+        return self._incumbent.offer_paths(paths, owners), curves
 
     def _alone(self, scenario: Scenario, old: Array | None, share: float) -> tuple[Array, Array]:
         """One robot's lap and way home. With no targets, it stays at home."""

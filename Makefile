@@ -51,6 +51,7 @@ bench-report: $(READY)
 
 soak: $(READY)
 	$(BIN)/python -m benchmarks.soak $(ARGS)
+	$(BIN)/python -m benchmarks.round_the_clock $(ARGS)
 
 clean:
 	rm -rf .venv .venv-* build dist install log *.egg-info

@@ -18,11 +18,18 @@ from launch import LaunchDescription
 
 SHARE = get_package_share_directory("sdppm_ros")
 
-REMAPPED = ("odom", "fix", "cmd_vel", "setpoint")
+REMAPPED = ("odom", "pose", "fix", "battery", "cmd_vel", "setpoint", "trajectory_setpoint")
 OVERRIDES = ("output", "drive")
 ARGUMENTS = [
     *((f"{topic}_topic", topic, f"the vehicle's name for `{topic}`") for topic in REMAPPED),
     *((name, "", "overrides that in follower_params_file") for name in OVERRIDES),
+    ("auto_resume", "", "true to go on without a new enable after a charge, a restart or a fault"),
+    ("follower_state_file", "", "where the follower keeps its battery clock over a restart"),
+    (
+        "remap_tf",
+        "false",
+        "hear tf and tf_static in the namespace, as a namespaced Nav2 sends them",
+    ),
     ("odom_offset", "", "[x, y, yaw] of the odometry's frame in the scenario's, in place of tf2"),
     ("follower_params_file", f"{SHARE}/config/follower.yaml", "the follower's parameters"),
 ]
@@ -31,6 +38,8 @@ ARGUMENTS = [
 def shared_settings(context):
     given = context.launch_configurations
     actions = [SetRemap(topic, given[f"{topic}_topic"]) for topic in REMAPPED]
+    if IfCondition(given["remap_tf"]).evaluate(context):
+        actions += [SetRemap(f"/{topic}", topic) for topic in ("tf", "tf_static")]
     if offset := given["odom_offset"].strip("[] "):
         numbers = [float(part) for part in offset.split(",")]
         actions.append(SetParameter("odom_offset", ParameterValue(numbers)))
@@ -41,6 +50,10 @@ def follower(context):
     given = context.launch_configurations
     overrides = {name: given[name] for name in OVERRIDES if given[name]}
     overrides["use_sim_time"] = IfCondition(given["use_sim_time"]).evaluate(context)
+    if given["auto_resume"]:
+        overrides["auto_resume"] = IfCondition(given["auto_resume"]).evaluate(context)
+    if given["follower_state_file"]:
+        overrides["state_file"] = given["follower_state_file"]
     return [
         Node(
             package="sdppm_ros",

@@ -56,7 +56,7 @@ def actions(context, folder):
     headless = [] if IfCondition(given["gui"]).evaluate(context) else ["-s"]
     nodes = {
         "scenario": str(scenario_file),
-        "output": "setpoint" if vehicle == "drone" else "twist_stamped",
+        "output": "trajectory" if vehicle == "drone" else "twist_stamped",
         "fixed_frame": scenario.frame_id,
         "use_sim_time": "true",
     }

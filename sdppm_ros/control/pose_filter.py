@@ -118,7 +118,8 @@ class PoseFilter:
         spread = self._covariance[:2, :2] + noise**2 * np.eye(2)
         gain = np.linalg.solve(spread, self._covariance[:2]).T
         self._state += gain @ (steady - self._state[:2])
-        self._covariance -= gain @ spread @ gain.T
+        kept = np.eye(6) - gain @ np.eye(2, 6)  # Joseph's form, which rounding cannot spoil
+        self._covariance = kept @ self._covariance @ kept.T + noise**2 * gain @ gain.T
 
     def _predict(self, command: Array | None, elapsed: float, speed: float) -> None:
         if command is None:

@@ -1,7 +1,8 @@
 """A smooth reference for an autopilot: position, velocity and acceleration that agree.
 
 The course P is averaged over a window of h seconds, which for steps of that length gives their
-quadratic B-spline. It is read by a clock s, whose pace s' slips while the drone trails:
+quadratic B-spline. It is read by a clock s, whose pace s' slips while the drone trails, and eases
+ahead of any turn that is still too sharp. ArduPilot swings metres wide of one that it cannot make.
 
     p = mean of P over s ± h/2        v = s' ṗ        a = s'² p̈ + s'' ṗ
 
@@ -10,19 +11,25 @@ A new course seldom starts exactly where the reference is, so the difference is 
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.values import Array
-from .track import INSTANT, Course
+from .track import INSTANT, Course, Track
 from .vehicle import Limits, share_along, shortened
 
-_WINDOW = 1.0  # s; a corner is cut by at most a quarter of a second's travel
-_SAMPLES = np.linspace(-_WINDOW / 2, _WINDOW / 2, 21)
-_TIMES = np.concatenate([_SAMPLES[:1] - INSTANT, _SAMPLES, _SAMPLES[-1:] + INSTANT])
+_WINDOWS = (1.0, 1.5, 2.0, 2.5)  # s; a change of velocity Δv is cut by Δv h / 8
+_SHORT_WINDOWS = (0.5, 0.25)  # s; for a cycle that has no room for the first of those
+_SAMPLES = np.linspace(-0.5, 0.5, 21)  # in windows
 _WEIGHTS = np.array([0.5, *[1.0] * (len(_SAMPLES) - 2), 0.5]) / (len(_SAMPLES) - 1)
+_HEADROOM = 1.25  # of the limit on acceleration, which a turn may use
+_ALONG = 0.8  # the weight of acceleration along the course, where an error does less harm
+_SPACING = 0.25  # seconds between the points at which a course is judged
+_MOST_POINTS = 100_000
 _PACE_TIME = 0.3  # s: the time constant with which the pace changes
 _BLEND = 1.5  # rad/s, critically damped: the decay of a new course's offset
 _LONGEST_STEP = 0.1  # s, of the integration
@@ -34,6 +41,41 @@ class Motion(NamedTuple):
     position: Array
     velocity: Array
     acceleration: Array
+
+
+def smoothing_window(
+    cycle: Track, limits: Limits, is_safe: Callable[[Array, float], bool]
+) -> float:
+    """The shortest window that makes a cycle flyable at full pace, or else the longest safe one.
+
+    `is_safe` is asked about the averaged cycle (n, 2) and its window.
+    """
+    times = np.arange(0.0, cycle.duration + _SPACING, max(_SPACING, cycle.duration / _MOST_POINTS))
+
+    def has_room(window: float) -> bool:
+        shifted = (cycle.at(times + window * sample) for sample in _SAMPLES)
+        return is_safe(np.asarray(sum(map(np.multiply, _WEIGHTS, shifted))), window)
+
+    if not has_room(_WINDOWS[0]):
+        return next(filter(has_room, _SHORT_WINDOWS), _WINDOWS[0])
+    for window, longer in itertools.pairwise(_WINDOWS):
+        is_flyable = _demand(cycle.at, times, window).max() <= _HEADROOM * limits.acceleration
+        if is_flyable or not has_room(longer):
+            return window
+    return _WINDOWS[-1]
+
+
+def _demand(at: Callable[[Array], Array], times: Array, window: float) -> Array:
+    """The weighted acceleration (n,) of the averaged course `at`, at rising times (n,)."""
+    start, end = at(times - window / 2), at(times + window / 2)
+    onward, before = (
+        at(times + window / 2 + INSTANT) - end,
+        start - at(times - window / 2 - INSTANT),
+    )
+    acceleration = (onward - before) @ [1, 1j] / (INSTANT * window)
+    acceleration *= np.exp(-1j * np.angle((end - start) @ [1, 1j]))
+    demand: Array = np.hypot(_ALONG * acceleration.real, acceleration.imag)
+    return demand
 
 
 class SmoothReference:
@@ -50,7 +92,7 @@ class SmoothReference:
     def step(self, lag: float, elapsed: float, rate: float) -> Motion:
         """Go on by `elapsed` seconds at the pace `rate`, if a drone `lag` metres off allows it."""
         self.lag = lag
-        wanted = rate * self._limits.pace_at(lag)
+        wanted = min(rate * self._limits.pace_at(lag), self._easing())
         count = max(1, math.ceil(elapsed / _LONGEST_STEP - 1e-6))
         for _ in range(count):
             self._advance(wanted, elapsed / count)
@@ -61,6 +103,14 @@ class SmoothReference:
         braking = self.pace * math.hypot(*self.motion.velocity) / (2 * self._limits.acceleration)
         ahead = self.course.at(self.time + braking * np.linspace(0.0, 1.0, 4)) + self._offset
         return np.vstack([self.motion.position, ahead[1:]]) if braking > 0.2 else ahead[:1]
+
+    def _easing(self) -> float:
+        """The greatest pace from which each coming turn can be slowed for, at half the limit."""
+        speed, most = self._limits.speed, self._limits.acceleration
+        ahead = np.arange(0.0, speed / most + 2 * _PACE_TIME, _SPACING)
+        demand = _demand(self._at, self.time + ahead, self.course.window)
+        braking = most / speed * np.maximum(ahead - 2 * _PACE_TIME, 0.0)
+        return math.sqrt((_HEADROOM * most / np.maximum(demand, 1e-9) + braking).min())
 
     def _advance(self, wanted: float, elapsed: float) -> None:
         most = self._limits.acceleration
@@ -83,10 +133,16 @@ class SmoothReference:
 
     def _smoothed(self) -> Motion:
         """The averaged course at the clock's time, and its derivatives by that time."""
-        times = self.time + _TIMES
+        window = self.course.window
+        inner = self.time + window * _SAMPLES
+        points = self._at(np.concatenate([inner[:1] - INSTANT, inner, inner[-1:] + INSTANT]))
+        bend = (points[-1] - points[-2] - points[1] + points[0]) / INSTANT
+        return Motion(_WEIGHTS @ points[1:-1], (points[-2] - points[1]) / window, bend / window)
+
+    def _at(self, times: Array) -> Array:
+        """The course at rising times. Before 0, it is as if it had come straight to its start."""
         points = self.course.at(np.maximum(times, 0.0))
-        if times[0] < 0:  # as if it had come straight to its start
+        if times[0] < 0:
             start, soon = self.course.at(np.array([0.0, INSTANT]))
             points = points + np.minimum(times, 0.0)[:, None] * (soon - start) / INSTANT
-        bend = (points[-1] - points[-2] - points[1] + points[0]) / INSTANT
-        return Motion(_WEIGHTS @ points[1:-1], (points[-2] - points[1]) / _WINDOW, bend / _WINDOW)
+        return points

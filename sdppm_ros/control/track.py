@@ -109,11 +109,15 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """An approach, and then a cycle for ever, taken up at its time `entry`."""
+    """An approach, and then a cycle for ever, taken up at its time `entry`.
+
+    `window` is the seconds over which it may be smoothed.
+    """
 
     approach: Track
     cycle: Track
     entry: float
+    window: float = 1.0
 
     def phase(self, time: float) -> float:
         """The cycle's own time at a time of the course."""

@@ -20,6 +20,7 @@ from ..formats.files import read_text, shipped
 from ..formats.text.documents import mapping, parse_yaml, required, sequence
 from ..model import values
 from ..model.errors import InputError, within
+from ..runtime.setting import setting
 from .common.conversions import odometry, vector
 from .common.parameters import check_topic_name, declare_settings
 from .common.running import run_node
@@ -69,9 +70,9 @@ _TUNING = ("publisher_queue", "subscriber_queue", "lazy")  # allowed in a row, a
 
 @dataclass(frozen=True)
 class GazeboBridgeSettings:
-    """The table; empty means the one that comes with the package."""
+    """The parameters of `gazebo_bridge`."""
 
-    config_file: str = ""
+    config_file: str = setting("", "The table of topics; empty takes the package's own")
 
 
 class GazeboBridge(Node):

@@ -18,6 +18,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
 from ..model.errors import SdppmError
+from ..runtime.setting import setting
 from .common.conversions import seconds
 from .common.parameters import declare_settings
 from .common.qos import LATCHED
@@ -28,14 +29,14 @@ TICK = 0.1  # seconds between odometry messages in worlds/*.sdf
 _PHYSICS_STEPS = 10  # in a tick
 _TIMEOUT = 60.0  # seconds for Gazebo's odometry to come through
 _ANSWER_TIMEOUT = 5.0  # seconds; a command sent before its reader was up never arrives
-_COMMANDING = ("joining", "tracking", "returning")
+_COMMANDING = ("joining", "tracking", "inspecting", "returning")
 
 
 @dataclass(frozen=True)
 class StepperSettings:
-    """The SDF file."""
+    """The stepper's parameters."""
 
-    world: str = ""
+    world: str = setting("", "The SDF file")
 
 
 class LockStepBridge(GazeboBridge):

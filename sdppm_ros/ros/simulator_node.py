@@ -6,10 +6,8 @@ import os
 import sys
 import time
 from dataclasses import dataclass
-from typing import Any
 
 from geometry_msgs.msg import PoseArray
-from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
@@ -21,12 +19,14 @@ from ..model import values
 from ..model.errors import InputError, within
 from ..model.limits import MAX_ROBOTS
 from ..runtime.monitor.team import namespace_of
+from ..runtime.setting import setting
+from ..simulation.devices import Battery, Localiser
 from ..simulation.field_truth import FieldTruth
 from ..simulation.ground_truth import GroundTruth
 from ..simulation.world import SimulatedWorld
 from .common.conversions import header, now_of, pose_array, time_message
 from .common.guard import MessageGuard
-from .common.parameters import coerce, declare_settings
+from .common.parameters import declare_settings, on_change
 from .common.qos import LATCHED
 from .common.running import run_node, steady_clock
 from .sim.robot import MOTIONS, SimulatedRobot
@@ -37,18 +37,23 @@ _CLOCK_REPEAT = 0.1  # seconds; a node that joins while time stands still needs 
 
 @dataclass(frozen=True)
 class SimulatorSettings:
-    """docs/node.md says what each is for."""
+    """The parameters of `simulator`."""
 
-    scenario: str = ""
-    count: int = 0
-    team: bool = False
-    motion: str = "path"
-    rate: float = 10.0
-    publish_clock: bool = True
-    speed: float = 10.0
-    publish_targets: bool = True
-    observation_model: str = "calibrated"
-    seed: int = 0
+    scenario: str = setting("", "The scenario file")
+    count: int = setting(0, "The number of robots; 0 takes the scenario's")
+    team: bool = setting(False, "Put even a single robot in robot_0")
+    motion: str = setting("path", f"What moves the robots: {', '.join(MOTIONS)}")
+    rate: float = setting(10.0, "Odometry and clock ticks in a simulated second")
+    publish_clock: bool = setting(True, "Publish /clock; else run on the node's own")
+    speed: float = setting(10.0, "Simulated seconds to a real one, at most", changeable=True)
+    publish_targets: bool = setting(True, "Publish the scenario's targets")
+    observation_model: str = setting("calibrated", "calibrated or attenuated")
+    seed: int = setting(0, "Of the states, the readings and the localiser")
+    battery: float = setting(
+        0.0, "The share of the robot's endurance that its battery lasts; 0 for no battery"
+    )
+    position_noise: float = setting(0.0, "Metres of white noise on each coordinate of odom")
+    position_jump: float = setting(0.0, "Metres by which odom is off, in a direction that jumps")
 
     def __post_init__(self) -> None:
         with within("parameters"):
@@ -58,6 +63,8 @@ class SimulatorSettings:
             values.whole("seed", self.seed, 0, 2**32 - 1)
             values.positive("rate", self.rate)
             values.positive("speed", self.speed)
+            for key in ("battery", "position_noise", "position_jump"):
+                values.not_negative(key, getattr(self, key))
             if not self.scenario:
                 raise InputError("scenario is not set; give it the path of a scenario file")
 
@@ -67,7 +74,7 @@ class SimulatorNode(Node):
 
     def __init__(self) -> None:
         super().__init__("simulator")
-        settings = declare_settings(self, SimulatorSettings, changeable=["speed"])
+        settings = declare_settings(self, SimulatorSettings)
         scenario = load_scenario(os.path.expanduser(settings.scenario))
         truth = (
             FieldTruth(scenario.field, scenario.step_time, settings.seed)
@@ -84,6 +91,12 @@ class SimulatorNode(Node):
             SimulatedRobot(self, world, guard, self._run_clock, k, prefix, settings.motion)
             for k, prefix in enumerate(prefixes)
         ]
+        for k, robot in enumerate(self._robots):
+            robot.localiser = Localiser(
+                settings.position_noise, settings.position_jump, settings.seed + k + 1
+            )
+            if settings.battery:
+                robot.fit(Battery(world.scenario.robot, robot.body.position, settings.battery))
         self._states = self.create_publisher(JointState, "true_states", 100)
         self.create_subscription(
             String, f"{prefixes[0]}plan", guard.wrap("plan", self._on_plan), LATCHED
@@ -91,7 +104,7 @@ class SimulatorNode(Node):
         if settings.publish_targets and scenario.targets:
             self._targets = self.create_publisher(PoseArray, "targets", LATCHED)
             self._targets.publish(pose_array(header(0.0, scenario.frame_id), scenario.positions))
-        self.add_on_set_parameters_callback(self._on_parameters)
+        on_change(self, settings, self._on_settings)
         self._clock_out = None
         if settings.motion != "off" and settings.publish_clock:
             self._clock_out = self.create_publisher(Clock, "/clock", 10)
@@ -107,14 +120,16 @@ class SimulatorNode(Node):
         if self._clock_out is None:
             return
         steady_now = time.monotonic()
-        due = (
-            not self._sensed or steady_now - self._ticked_at >= self._world.tick_time / self._speed
-        )
-        if due and self._world.may_go_on(len(self._robots), steady_now):
+        world = self._world
+        driven = [k for k, robot in enumerate(self._robots) if not robot.is_resting]
+        # While every robot rests on its dock, nothing happens between two steps.
+        ticks = 1 if driven else world.ticks_per_step - world.tick % world.ticks_per_step
+        is_due = steady_now - self._ticked_at >= ticks * world.tick_time / self._speed
+        if (is_due or not self._sensed) and world.may_go_on(len(self._robots), driven, steady_now):
             if not self._sensed:  # only now, so that the filters have the pose that goes with it
                 self._sense()
-            if steady_now - self._ticked_at >= self._world.tick_time / self._speed:
-                self._move_to(self._world.tick + 1)
+            if is_due:
+                self._move_to(world.tick + ticks)
                 self._ticked_at, self._told_at = steady_now, 0.0
         if steady_now - self._told_at > _CLOCK_REPEAT:
             self._clock_out.publish(Clock(clock=time_message(self._world.time)))
@@ -154,13 +169,8 @@ class SimulatorNode(Node):
     def _on_plan(self, message: String) -> None:
         self._world.set_plan(message.data)
 
-    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
-        try:
-            for speed in (each.value for each in parameters if each.name == "speed"):
-                self._speed = values.positive("speed", coerce("speed", speed, "float"))
-        except InputError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        return SetParametersResult(successful=True)
+    def _on_settings(self, settings: SimulatorSettings) -> None:
+        self._speed = settings.speed
 
 
 def main() -> int:

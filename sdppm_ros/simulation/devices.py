@@ -15,7 +15,8 @@ _JUMP_TIME = 2.0  # the mean seconds between a localiser's jumps
 
 
 class Battery:
-    """Lasts `robot.endurance` seconds times `health`, and fills in `charge_time` on the dock.
+    """Lasts `robot.endurance` seconds times `health`, and regains all but the reserve in
+    `charge_time` on the dock.
 
     The dock is at `home`. It charges a robot that stands there, facing `home_yaw` if there is one.
     """
@@ -23,7 +24,8 @@ class Battery:
     def __init__(self, robot: Robot, home: Array, health: float = 1.0) -> None:
         self._home, self._yaw = home, robot.home_yaw
         self._life = (robot.endurance or math.inf) * health
-        self._charge_time = math.inf if robot.charge_time is None else max(robot.charge_time, 1e-9)
+        charge_time = math.inf if robot.charge_time is None else max(robot.charge_time, 1e-9)
+        self._rate = (1 - robot.reserve) / charge_time
         self.charge, self.is_docked = 1.0, False
 
     def step(self, position: Array, yaw: float, speed: float, seconds: float) -> None:
@@ -31,7 +33,7 @@ class Battery:
         askew = 0.0 if self._yaw is None else abs(math.remainder(yaw - self._yaw, math.tau))
         is_placed = math.dist(position, self._home) <= _DOCK_REACH and askew <= _DOCK_ANGLE
         self.is_docked = is_placed and speed <= _STANDING
-        change = seconds / self._charge_time if self.is_docked else -seconds / self._life
+        change = seconds * self._rate if self.is_docked else -seconds / self._life
         self.charge = min(1.0, max(0.0, self.charge + change))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 
 from ..formats.plan_file import PlanDocument
 from ..model.scenario import Scenario
@@ -52,9 +52,9 @@ class SimulatedWorld:
             self.step = step
             self._on_step(step)
 
-    def may_go_on(self, robots: int, steady_now: float) -> bool:
-        """Whether each filter has reached this step, and each follower has answered this tick."""
+    def may_go_on(self, robots: int, driven: Iterable[int], steady_now: float) -> bool:
+        """Whether each filter has reached this step, and each `driven` follower this tick."""
         step_began = self.tick // self.ticks_per_step * self.scenario.step_time
-        needs = (("estimates", step_began), ("cmd_vel", self.time))
-        needed: dict[Hashable, float] = {(t, k): time for t, time in needs for k in range(robots)}
+        needed: dict[Hashable, float] = {("estimates", k): step_began for k in range(robots)}
+        needed |= {("cmd_vel", k): self.time for k in driven}
         return self.pacer.may_pass(needed, steady_now)

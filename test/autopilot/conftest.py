@@ -12,3 +12,18 @@ def pytest_collection_modifyitems(config, items):
     if flights and "autopilot" not in config.option.markexpr:
         items[:] = [item for item in items if item not in flights]
         config.hook.pytest_deselected(items=flights)
+
+
+@pytest.fixture
+def wire():
+    """As in test/ros, where there is rclpy."""
+    rclpy = pytest.importorskip("rclpy")
+    from sdppm_ros.ros.common.processes import isolate
+    from support.ros import Wire
+
+    isolate()
+    rclpy.init(signal_handler_options=rclpy.signals.SignalHandlerOptions.NO)
+    wire = Wire("flight")
+    yield wire
+    wire.close()
+    rclpy.try_shutdown()

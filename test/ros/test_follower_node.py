@@ -6,23 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Quaternion
 from nav_msgs.msg import Path
+from rcl_interfaces.srv import DescribeParameters, ListParameters
 from std_msgs.msg import String
 
 from sdppm_ros.control.vehicle import Velocity
 from sdppm_ros.formats.files import shipped
+from sdppm_ros.formats.follower_state import load_follower_state
 from sdppm_ros.model.site import Site
 from sdppm_ros.ros.common.conversions import seconds
 from sdppm_ros.ros.common.qos import SENSOR
-from support.ros_follower import TOPICS, Rig, path
+from sdppm_ros.runtime.follower.settings import FollowerSettings
+from support.ros import set_parameter
+from support.ros_follower import Rig, path
 from support.vehicles import CORNERS, ROBOT, ROVER, TICK
 
 
 @pytest.mark.parametrize(
     ("output", "robot"),
     [("twist", ROBOT), ("twist_stamped", ROVER), ("setpoint", ROBOT), ("nav2", ROVER)],
-    ids=TOPICS,
+    ids=["twist", "twist_stamped", "setpoint", "nav2"],
 )
 def test_each_output_flies_the_cycle_and_stops_in_each_way(wire, output, robot):
     rig = Rig(wire, output, robot)
@@ -172,3 +177,40 @@ def test_a_bad_parameter_ends_the_node_with_its_name(wire):
     child = wire.start("follower_node", output="twst")
     assert child.process.wait(90) == 2
     assert "Did you mean 'twist'" in child.output and "Traceback" not in child.output
+
+
+def test_pose_does_for_odom_and_the_offset_holds_in_a_frame_of_our_name(wire):
+    rig = Rig(wire, "trajectory", odom_offset=[10, 0], pose_topic=True)
+    rig.vehicle.position[0] -= 10
+    rig.enable()
+    rig.run_until(lambda: math.dist(rig.trail[-1], [-10, 0, 2]) < 0.1)
+    assert rig.heard[-1].points[0].time_from_start == Duration()
+
+    names = wire.call(ListParameters, "follower/list_parameters").result.names
+    request = DescribeParameters.Request(names=[n for n in names if n in vars(FollowerSettings())])
+    described = wire.call(DescribeParameters, "follower/describe_parameters", request).descriptors
+    assert len(described) > 10 and all(each.description for each in described)
+    for name, value, is_taken in (
+        ("resume_charge", 95, False),
+        ("output", "twist", False),
+        ("auto_resume", True, True),
+    ):
+        assert set_parameter(wire, "follower", name, value).successful == is_taken
+    rig.latched["path"].publish(Path())
+    rig.until(lambda: rig.status == "waiting", "a wait")
+    rig.latched["path"].publish(path())
+    rig.run_until(lambda: rig.status == "tracking")
+
+
+def test_a_killed_follower_keeps_its_battery_clock_and_goes_home_without_a_path(wire, tmp_path):
+    robot, file = replace(ROBOT, home=(-2, -1), endurance=25), tmp_path / "follower.json"
+    rig = Rig(wire, "twist", robot, state_file=file, auto_resume=True)
+    rig.enable()
+    start = rig.now
+    rig.run(7)
+    rig.until(lambda: load_follower_state(file).spent is not None, "the state file")
+    rig.restart()
+    rig.run_until(lambda: rig.status == "returning")
+    rig.latched["path"].publish(Path())
+    rig.run_until(lambda: rig.status == "disabled")
+    assert rig.now - start < 25 and math.dist(rig.trail[-1][:2], robot.home) < 0.3

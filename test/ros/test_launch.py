@@ -1,11 +1,14 @@
 """The launch files, under the real `ros2 launch`: `make test-sourced` in a sourced workspace."""
 
+import contextlib
+
 import pytest
-from nav_msgs.msg import Path
+from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from sdppm_ros.formats.files import shipped
+from support.mavlink_peer import Peer
 
 pytestmark = pytest.mark.sourced
 INTEL8 = shipped("config/scenarios/intel8.yaml")
@@ -64,3 +67,34 @@ def test_a_ground_station_and_a_robot_launch_apart(wire):
     estimates = wire.listen(JointState, "robot_1/estimates")
     wire.until(lambda: estimates and 0 < len(estimates[-1].name) < 24, "a share of the targets")
     assert robot.stop() == 0
+
+
+def test_a_drone_launches_with_our_bridge(wire):
+    with contextlib.closing(Peer()) as peer:
+        arguments = {"link": "mavlink", "url": peer.url, "odom_topic": "own_odom"}
+        launched = launch(wire, "drone.launch.py", scenario=INTEL8, time_limit=0.5, **arguments)
+        odometry = wire.listen(Odometry, "own_odom")
+        wire.until(lambda: odometry, "the bridge", peer.step)
+        wire.until(lambda: has_topics(wire, "own_odom", "trajectory_setpoint"), "the follower")
+    assert launched.stop() == 0
+    assert launched.output.count("finished cleanly") == 3
+
+
+@pytest.mark.parametrize(
+    ("link", "topic"),
+    [({}, "setpoint_position"), ({"link": "mavros"}, "setpoint_trajectory")],
+    ids=["no link", "mavros"],
+)
+def test_a_drone_speaks_to_mavros(wire, link, topic):
+    launch(wire, "drone.launch.py", scenario=INTEL8, time_limit=0.5, remap_tf="true", **link)
+    wire.until(lambda: has_topics(wire, "mavros/local_position/odom", f"mavros/{topic}/local"))
+
+
+def has_topics(wire, heard, published):
+    """Whether the follower subscribes to one topic, and publishes another."""
+    node, prefix = wire.node, f"/{wire.namespace}/"
+    ends = (
+        node.get_subscriptions_info_by_topic(prefix + heard),
+        node.get_publishers_info_by_topic(prefix + published),
+    )
+    return all(any(end.node_name == "follower" for end in each) for each in ends)

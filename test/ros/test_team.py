@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry, Path
-from rcl_interfaces.srv import SetParameters
-from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import SetBool
@@ -17,6 +15,7 @@ from visualization_msgs.msg import MarkerArray
 from sdppm_ros.formats.plan_file import plan_from_json
 from sdppm_ros.ros.common.conversions import position_of, seconds, waypoints_of
 from sdppm_ros.simulation.flight_log import FlightLog
+from support.ros import set_parameter
 from support.ros_monitor import visits
 
 PLACES = [(x + dx, 0.0) for x in (0, 6, 12) for dx in (0, 2.5)]
@@ -28,11 +27,6 @@ SITE = {
     "targets": [{"name": f"p{k}", "position": place} for k, place in enumerate(PLACES)],
 }
 ROBOTS = [f"robot_{k}" for k in range(3)]
-
-
-def set_parameter(wire, node, name, value):
-    request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
-    return wire.call(SetParameters, f"{node}/set_parameters", request).results[0]
 
 
 def fly(wire, plan, robots):

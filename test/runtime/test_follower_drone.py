@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from scipy.interpolate import BSpline
 
 from sdppm_ros.model.errors import SdppmError
 from sdppm_ros.model.robot import Robot
+from sdppm_ros.model.site import Site
 from support.vehicles import CORNERS, TICK, Trial, Vehicle, lap
 
 FAST = Robot(max_speed=6.0)
@@ -34,7 +36,7 @@ def land(trial, where):
 
 
 def test_the_reference_is_the_quadratic_b_spline_through_the_steps():
-    trial = drone().enable()
+    trial = drone(robot=replace(FAST, max_acceleration=6.0)).enable()
     trial.run(20)
     spline = BSpline(np.arange(2 * len(LAP) + 3) - 1.5, np.vstack([LAP, LAP]), 2)
     for _ in range(100):
@@ -58,6 +60,22 @@ def test_position_velocity_and_acceleration_agree_through_climb_join_change_and_
     assert abs(np.diff(position, axis=0) / TICK - (velocity[1:] + velocity[:-1]) / 2).max() < 0.2
     assert abs(np.cumsum(acceleration, axis=0) * TICK - velocity).max() < 1.0
     assert np.linalg.norm(acceleration[:100, :2], axis=1).max() < 3  # 2 along the join, 2 across
+
+
+@pytest.mark.parametrize(("clearance", "least_pace"), [(None, 0.97), (3.0, 0.8), (1.0, 0.6)])
+def test_a_plan_with_no_limit_on_acceleration_is_made_flyable(clearance, least_pace):
+    """Corners are rounded where there is room for that, and slowed for where there is none."""
+    corners = np.array([[0, 0], [60, 0], [90, 42], [60, 84], [0, 84]], dtype=float)
+    zone = shapely.Polygon(corners).buffer(-(clearance or 1), join_style="mitre")
+    robot, site = replace(FAST, clearance=clearance or 0), Site((zone,) if clearance else ())
+    waypoints = np.vstack([[corners[0]] * 3, lap(corners, dwell=0, step=6.0)])
+    trial = Trial(Vehicle(z=10.0), robot, site, waypoints, 10.0, output="trajectory").enable()
+    trial.run(5)
+    pace = trial.pace(60)
+    position, _, acceleration = columns(trial.commands[1:])
+    assert pace > least_pace
+    assert np.linalg.norm(acceleration, axis=1).max() < 3.5
+    assert not clearance or site.is_clear(position[:, :2], clearance / 2)
 
 
 def test_the_clock_slips_for_a_drone_that_cannot_keep_up():

@@ -87,7 +87,7 @@ def test_a_team_member_never_leaves_its_lap_and_its_way(robot):
     way = np.array([[0.0, 0.0], [-2.0, 1.0], [-3.0, -1.0]])
     robot = replace(robot, home=(-3, -1), endurance=90)
     trial = Trial(Vehicle(-3, -1), robot)
-    corridor = CorridorPlanner(RoutePlanner(Site(), 0.0), lap(), way)
+    corridor = CorridorPlanner(RoutePlanner(Site(), 0.0), lap(), way, separation=1.0)
     trial.follower.set_plan(robot, corridor, Sights(Scenario(1.0, robot, (PUMP, TANK))))
     trial.enable().run_until("tracking").run(12)
     trial.follower.inspect("tank")

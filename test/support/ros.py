@@ -4,7 +4,9 @@ import time
 
 import pytest
 import rclpy
+from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 
 from sdppm_ros.ros.common.conversions import time_message
@@ -87,3 +89,8 @@ class Wire:
                 due = time.monotonic() + 0.05
             self.spin(0.01)
         return result
+
+
+def set_parameter(wire, node, name, value):
+    request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
+    return wire.call(SetParameters, f"{node}/set_parameters", request).results[0]

@@ -1,6 +1,7 @@
 """The follower under test, with a stand-in vehicle, on a clock that waits for it."""
 
 import math
+import signal
 from dataclasses import replace
 
 from action_msgs.msg import GoalStatus
@@ -11,6 +12,7 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.action import ActionServer, CancelResponse
 from std_msgs.msg import String
 from std_srvs.srv import SetBool
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from sdppm_ros.control.vehicle import Pose, Velocity
 from sdppm_ros.estimation.periodic import evaluate
@@ -20,6 +22,7 @@ from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.ros.common.conversions import header, odometry, path_message, pose, seconds, yaw_of
 from sdppm_ros.ros.common.qos import LATCHED, SENSOR
+from sdppm_ros.ros.common.trajectory_setpoint import setpoint_of
 from sdppm_ros.ros.follower.commands import NavigateToPose
 from sdppm_ros.runtime.follower.messages import Goal, Setpoint
 from support.vehicles import ROBOT, TICK, Vehicle, lap
@@ -28,6 +31,7 @@ TOPICS = {
     "twist": (Twist, "cmd_vel"),
     "twist_stamped": (TwistStamped, "cmd_vel"),
     "setpoint": (PoseStamped, "setpoint"),
+    "trajectory": (MultiDOFJointTrajectory, "trajectory_setpoint"),
     "nav2": (PoseStamped, "goal_pose"),
 }
 
@@ -88,14 +92,32 @@ class Rig:
             publisher.publish(message)
             self.latched[topic] = publisher
         parameters = {"use_sim_time": True, "output": output, "rate": 10} | parameters
-        self.child = wire.start("follower_node", namespace, **parameters)
+        self.by_pose = parameters.pop("pose_topic", False)
+        self._start = lambda: wire.start("follower_node", namespace, **parameters)
+        self.child = self._start()
         kind, topic = TOPICS[output]
         self.heard = wire.listen(kind, self.prefix + topic)
         if output == "nav2" and NavigateToPose is not None:
             self.navigator = Navigator(self)
         self.statuses = wire.listen(String, self.prefix + "status", latched=True)
         self.reports = wire.listen(DiagnosticArray, "diagnostics")
-        self.odom = wire.publisher(Odometry, self.prefix + "odom", SENSOR)
+        kind, topic = (PoseStamped, "pose") if self.by_pose else (Odometry, "odom")
+        self.odom = wire.publisher(kind, self.prefix + topic, SENSOR)
+        self._meet()
+
+    def restart(self):
+        """Kill the follower, and start another. The vehicle stops meanwhile."""
+        self.child.stop(signal.SIGKILL)
+        self.wire.node.destroy_client(self.echo)
+        for heard in (self.statuses, self.reports, self.heard):
+            heard.clear()
+        self.vehicle.move(Velocity())
+        self.child = self._start()
+        self.wire.until(lambda: self.statuses and self.status == "disabled", "the new follower")
+        self._meet()
+
+    def _meet(self):
+        wire = self.wire
         self.echo = wire.node.create_client(GetParameters, self.prefix + "follower/get_parameters")
         wire.until(lambda: self.statuses and self.echo.service_is_ready(), "the follower")
         wire.until(self.knows_the_time, "the clock to be heard", repeat=self.tick)
@@ -115,6 +137,8 @@ class Rig:
     def command(self):
         """The last message, as the vehicle takes it."""
         message = self.heard[-1]
+        if isinstance(message, MultiDOFJointTrajectory):
+            return setpoint_of(message)
         if isinstance(message, PoseStamped):
             at = message.pose.position
             where = Pose(at.x, at.y, at.z, yaw_of(message.pose.orientation))
@@ -125,6 +149,8 @@ class Rig:
     def odometry(self):
         at = self.vehicle.pose
         self.last_odometry = odometry(header(self.now, self.frame), pose(at.x, at.y, at.z, at.yaw))
+        if self.by_pose:
+            return PoseStamped(header=self.last_odometry.header, pose=self.last_odometry.pose.pose)
         return self.last_odometry
 
     def tick(self, with_odometry=True):

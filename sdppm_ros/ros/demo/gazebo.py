@@ -45,7 +45,7 @@ def vehicle_in_gazebo(scenario: Scenario, vehicle: str, options: DemoOptions) ->
         start("gazebo_stepper", {"world": world})
         if vehicle == "drone":
             start("gazebo_autopilot", {})
-            output = {"output": "setpoint", "max_lead": max(5.0, 2 * scenario.robot.max_speed)}
+            output = {"output": "trajectory"}
         else:
             output = {"output": "twist_stamped", "drive": "differential"}
         start("follower_node", {"use_sim_time": True, "rate": 1 / TICK, **output})

@@ -6,13 +6,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import Twist, TwistStamped
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
-from sensor_msgs.msg import JointState, NavSatFix
+from sensor_msgs.msg import BatteryState, JointState, NavSatFix
 
 from ...model.values import Array
 from ...runtime.monitor.readings import check_finite
+from ...simulation.devices import Battery, Localiser
 from ...simulation.robots import IdealRobot, KinematicRobot, start_of
 from ...simulation.world import SimulatedWorld
 from ..common.conversions import header, odometry, pose, position_of, seconds, vector, waypoints_of
@@ -48,12 +49,16 @@ class SimulatedRobot:
         )
         self._altitude, self._commanded_at = 0.0, -math.inf
         self._step: int | None = None
+        self.localiser = Localiser(0.0, 0.0, seed=0)
+        self._battery: Battery | None = None
+        self._is_under_way = False  # whether the last command was to move, and still holds
         self._observations = node.create_publisher(JointState, f"{prefix}observations", 100)
         self._fix = node.create_publisher(NavSatFix, f"{prefix}fix", 10) if self._origin else None
         if motion == "off":
             self._hear(Odometry, "odom", self._on_odometry, SENSOR_QUEUE)
             return
         self._odometry = node.create_publisher(Odometry, f"{prefix}odom", 1000)
+        self._true_pose = node.create_publisher(PoseStamped, f"{prefix}true_pose", 1000)
         self._hear(JointState, "estimates", self._on_estimates, SENSOR)
         if motion == "path":
             self._hear(Path, "path", self._on_path, LATCHED)
@@ -62,16 +67,39 @@ class SimulatedRobot:
                 Twist if motion == "cmd_vel" else TwistStamped, "cmd_vel", self._on_command, SENSOR
             )
 
+    @property
+    def is_resting(self) -> bool:
+        """Whether it stands on its dock, and is not told to move."""
+        is_docked = self._battery is not None and self._battery.is_docked
+        return is_docked and not self._is_under_way
+
+    def fit(self, battery: Battery) -> None:
+        """Give it a battery, without which it does not move."""
+        self._battery = battery
+        self._charge = self._node.create_publisher(BatteryState, f"{self._prefix}battery", 10)
+
     def move(self, step: int, share: float, seconds: float, now: float) -> None:
         """Go on by `seconds`, to a `share` of the way through `step`, and publish the odometry."""
-        if now - self._commanded_at > _COMMAND_LASTS:
-            self.body.velocity = (0.0, 0.0, 0.0)
-        self.body.advance(step, share, seconds)
-        (x, y), (forward, left, turn) = self.body.position, self.body.velocity
+        body, battery, head = self.body, self._battery, header(now, self._frame_id)
+        is_flat = battery is not None and battery.charge == 0
+        if is_flat or now - self._commanded_at > max(_COMMAND_LASTS, 1.5 * self._world.tick_time):
+            body.velocity, self._is_under_way = (0.0, 0.0, 0.0), False
+        if not is_flat:
+            body.advance(step, share, seconds)
+        forward, left, turn = body.velocity
+        x, y = body.position + self.localiser.error(seconds)
         twist = Twist(linear=vector(forward, left), angular=vector(z=turn))
-        self._odometry.publish(
-            odometry(header(now, self._frame_id), pose(x, y, self._altitude, self.body.yaw), twist)
-        )
+        message = odometry(head, pose(x, y, self._altitude, body.yaw), twist)
+        message.pose.covariance[[0, 7]] = self.localiser.noise**2
+        self._odometry.publish(message)
+        if self._true_pose.get_subscription_count():
+            x, y = body.position
+            self._true_pose.publish(
+                PoseStamped(header=head, pose=pose(x, y, self._altitude, body.yaw))
+            )
+        if battery is not None:
+            battery.step(body.position, body.yaw, math.hypot(forward, left), seconds)
+            self._charge.publish(BatteryState(header=head, percentage=battery.charge, present=True))
 
     def sense(self, now: float, position: Array) -> None:
         """Publish a reading of each target in range, and a fix if the scenario is on Earth."""
@@ -107,6 +135,7 @@ class SimulatedRobot:
         twist = getattr(message, "twist", message)
         check_finite(velocity := (twist.linear.x, twist.linear.y, twist.angular.z))
         self.body.velocity, self._commanded_at = velocity, self._world.time
+        self._is_under_way = any(velocity)
         reached = self._world.time if twist is message else seconds(message.header.stamp)
         self._world.pacer.hear(("cmd_vel", self._number), reached)
         self._on_answer()

@@ -88,7 +88,7 @@ class Autopilot:
         if self.is_alive(now) and (self._kind == mav.MAV_AUTOPILOT_PX4 or self.mode == GUIDED):
             at, to_ned = setpoint.pose, self._frame.to_ned
             self._out.set_position_target_local_ned_send(
-                self._boot_time,
+                self.boot_time,
                 *self._address,
                 mav.MAV_FRAME_LOCAL_NED,
                 mav.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE,
@@ -104,7 +104,7 @@ class Autopilot:
         return self.system, self._component
 
     def _start_afresh(self) -> None:
-        self._frame, self._boot_time = LocalFrame(), 0
+        self._frame, self.boot_time = LocalFrame(), 0
         self._attitude: Any = None
         self._down, self._has_satellites = 0.0, True
 
@@ -156,11 +156,11 @@ class Autopilot:
     def _on_position(self, m: Any) -> LocalState | None:
         if not self._are_sane(m.x, m.y, m.z, m.vx, m.vy, m.vz):
             return None
-        if m.time_boot_ms < self._boot_time - 1000:  # it has rebooted
+        if m.time_boot_ms < self.boot_time - 1000:  # it has rebooted
             self._start_afresh()
-        elif m.time_boot_ms < self._boot_time:  # overtaken on the way
+        elif m.time_boot_ms < self.boot_time:  # overtaken on the way
             return None
-        self._boot_time, self._down, self._positions = m.time_boot_ms, m.z, self._positions + 1
+        self.boot_time, self._down, self._positions = m.time_boot_ms, m.z, self._positions + 1
         if (a := self._attitude) is None:
             return None
         return LocalState(

@@ -38,12 +38,13 @@ def read_briefing(text: str, known: Briefing | None) -> Briefing:
         if team.count > 1 and number is not None:
             plan = document.plan(scenario)
             own = {k for k, owner in enumerate(plan.owners) if owner == number}
-            if getattr(team, "separation", None):
+            if team.separation:
                 way = ways_home(team, plan.paths, site_routes.router)[number]
-                routes = CorridorPlanner(site_routes, plan.paths[number], way)
+                routes = CorridorPlanner(site_routes, plan.paths[number], way, team.separation)
     except SdppmError as error:
         raise Dropped("not_a_plan", str(error)) from None
     # A robot that the plan has no path for is still the one that it was, with the home it had.
-    is_left_out = known is not None and number is None and document.is_for_one_robot
-    robot = known.robot if known and is_left_out else team.only([number or 0])
+    robot = team.only([number or 0])
+    if known is not None and number is None and document.is_for_one_robot:
+        robot, routes = known.robot, known.routes if site_routes is known.site_routes else routes
     return Briefing(robot, routes, site_routes, Sights(scenario, own), scenario.origin is not None)

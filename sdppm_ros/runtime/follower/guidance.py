@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...control.approach import timed_route
+from ...control.reference import smoothing_window
 from ...control.track import Course, Track
 from ...control.vehicle import Limits, share_along
 from ...model.errors import SdppmError
@@ -39,6 +40,7 @@ class CycleRoute(NamedTuple):
     cycle: Track
     entry: float
     approach: tuple[Array, Array] | None
+    window: float  # as in Course
 
 
 class Guidance:
@@ -121,8 +123,8 @@ class Guidance:
         self._job.start(work, is_patient=not self.has_course and not self.settings.flies)
         self._take_route(None)
 
-    @staticmethod
     def _find(
+        self,
         routes: RoutePlanner,
         limits: Limits,
         run_on: Array,
@@ -136,7 +138,9 @@ class Guidance:
         swerve = math.dist(velocity, along) ** 2 / (2 * limits.acceleration)
         if approach is None and swerve > limits.tolerance and routes.site.is_clear(run_on, 0.0):
             approach = run_on[:-1], routes.between(run_on[-1], goal, limits)
-        return CycleRoute(cycle, entry, approach)
+        is_smoothed = isinstance(self.output, TrajectoryOutput)
+        window = smoothing_window(cycle, limits, routes.may_smooth) if is_smoothed else 1.0
+        return CycleRoute(cycle, entry, approach, window)
 
     def _take_route(self, stopped_at: Array | None) -> None:
         """Follow the route if it has been found. By a later tick the vehicle has begun to stop."""
@@ -144,7 +148,7 @@ class Guidance:
         self.output.is_paused = self._job.is_pending
         if route is None:
             return
-        cycle, entry, approach = route
+        cycle, entry, approach, window = route
         track = Track(np.zeros(1), cycle.at(entry)[None], closed=False)
         if approach is not None:
             run_on, corners = approach
@@ -152,6 +156,7 @@ class Guidance:
                 run_on = self.output.stopping_path(stopped_at, self.limits)
             corners = np.vstack([run_on, corners])
             track = timed_route(corners, self.limits, self.output.velocity, cycle.velocity(entry))
-        self._course, self.has_course, self.output.heading = Course(track, cycle, entry), True, None
+        self._course = Course(track, cycle, entry, window)
+        self.has_course, self.output.heading = True, None
         self._gate_phase, self.passed_gate, self.output.trim = self._gate(cycle), False, 1.0
         self.output.follow(self._course, self.limits, self.altitude)

@@ -136,7 +136,8 @@ class VelocityOutput(TimedOutput):
         if self.heading is None:
             return self._track(pose, now, elapsed, np.array(pose.drift))
         self.velocity, most = np.zeros(2), self._limits.turn_rate or _TURN_RATE
-        turn = _TURN_GAIN * math.remainder(self.heading - pose.in_map.yaw, math.tau)
+        gain = min(_TURN_GAIN, self.settings.rate / 2)
+        turn = gain * math.remainder(self.heading - pose.in_map.yaw, math.tau)
         return Velocity(turn=min(most, max(-most, turn)))
 
     def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:

@@ -16,6 +16,9 @@ from ...model.values import Array
 from ...planning.geometry.routing import Router
 
 _NEAR = 2.0  # tolerances from a cycle, within which it is joined with no approach
+_KEPT = 0.65  # of the clearance, by a smoothed cycle
+_APPROACH_CUT = 0.08  # m/s²: times the window squared, how far smoothing cuts an approach's turn
+_STRAYING = 0.15  # of the separation, by a smoothed cycle
 
 
 class RoutePlanner:
@@ -33,6 +36,13 @@ class RoutePlanner:
     def may_go_to(self, point: Array) -> bool:
         """Whether the robot may leave its cycle to stand at a point."""
         return self.site.is_clear(point, self.clearance)
+
+    def may_smooth(self, averaged: Array, window: float) -> bool:
+        """Whether a cycle that is averaged over `window` seconds, and the way to it, stay clear."""
+        is_gentle = _APPROACH_CUT * window**2 <= (1 - _KEPT) * self.clearance / 2
+        return self.site.is_open or (
+            is_gentle and self.site.is_clear(averaged, _KEPT * self.clearance)
+        )
 
     def between(self, start: Array, goal: Array, limits: Limits) -> Array:
         """The corners (k, 2) of the way, both ends included, or else NoPlanError."""
@@ -72,7 +82,8 @@ class CorridorPlanner(RoutePlanner):
     The planner keeps those curves `separation` from every other robot's, and no others.
     """
 
-    def __init__(self, whole: RoutePlanner, lap: Array, way: Array) -> None:
+    def __init__(self, whole: RoutePlanner, lap: Array, way: Array, separation: float) -> None:
+        self._separation = separation
         self.site, self.clearance = whole.site, whole.clearance
         self.router = whole.router
         self._gate = way[0]
@@ -82,6 +93,10 @@ class CorridorPlanner(RoutePlanner):
 
     def may_go_to(self, point: Array) -> bool:
         return False
+
+    def may_smooth(self, averaged: Array, window: float) -> bool:
+        strays = shapely.distance(self._lap, shapely.points(averaged)).max()
+        return bool(strays <= _STRAYING * self._separation) and super().may_smooth(averaged, window)
 
     def between(self, start: Array, goal: Array, limits: Limits) -> Array:
         (first, begin), (last, end) = self._locate(start), self._locate(goal)

@@ -10,7 +10,7 @@ from ...model.errors import InputError
 from .follower import Follower
 from .jobs import BackgroundJob
 
-_PERIOD = 5.0  # seconds between writes while nothing but the time changes
+_PERIOD = 60.0  # seconds between writes while nothing but the time changes
 
 
 class FollowerStateKeeper:

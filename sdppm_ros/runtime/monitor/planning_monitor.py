@@ -18,7 +18,6 @@ from ...model.limits import MAX_ROBOTS
 from ...model.scenario import Scenario
 from ...model.surroundings import needs_sight
 from ...model.values import Array
-from ...planning.geometry.roadmap import Roadmap
 from ...planning.planner import check_plannable
 from ..se2 import SE2, Transforms
 from .monitor import Monitor
@@ -102,6 +101,8 @@ class PlanningMonitor(Monitor):
         """Apply the scenario file as it is now, and say what that did. If it is refused, with
         SdppmError, nothing has changed.
         """
+        from ...planning.geometry.roadmap import Roadmap  # it loads numba, which would slow a start
+
         file = os.path.expanduser(self.settings.scenario)
         edited = load_scenario(file)
         with within(file):

@@ -13,6 +13,7 @@ from sdppm_ros.formats.recordings.recording import ReadingSeries, Recording, Tim
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.report.run.findings import agreement, findings_of, load_findings
 from sdppm_ros.report.run.laps import find_laps
+from sdppm_ros.report.summary import summarize
 from support import flights
 from support.flights import PLACES, SITE, START, flight, ponds, through, write_table
 from support.monitors import fly, monitor_of, plant
@@ -189,6 +190,7 @@ def test_a_record_needs_no_plan_and_when_cut_off_gives_what_it_holds(tmp_path):
         ("<gpx><wpt lat='1' lon='2'/></gpx>", "no track whose points have times"),
         ("SQLite format 3\0", "cannot read it"),
         ("", "no table"),
+        ("time,lat,lon\n1,52.1,\n2,52.1,", "no track and no readings"),
     ],
 )
 def test_a_bad_log_gets_one_line(report, tmp_path, text, words):
@@ -204,3 +206,22 @@ def test_evaluate_points_to_report_and_no_log_is_overwritten(report, tmp_path, c
     assert main(["evaluate", "plan.json", str(log)]) == 2
     assert "sdppm report PLAN" in capsys.readouterr().err
     assert "the input itself" in report(log, "-o", log, code=2)
+
+
+def test_times_in_the_wrong_unit_a_change_of_plan_and_charging_are_noted(tmp_path):
+    times, points = flight(laps=8)
+    assert "--time-unit" in summary_of(ponds(), (1e6 * (times - START), points))["notes"][0]
+
+    robot = {"max_speed": 6, "home": [-30, 45], "endurance": 200, "charge_time": 300}
+    plan, middle = ponds(robot=robot), len(times) // 2
+    parked = np.insert(points, middle, np.repeat(points[[middle]], 1200, axis=0), axis=0)
+    notes = summary_of(plan, (np.arange(len(parked)) / 4, parked))["notes"]
+    assert notes[-1].endswith(f"the plan's cost is {summarize(plan)['full_cycle']['cost']:.4g}")
+
+    monitor = monitor_of(plant(), record=str(tmp_path / "run.db"))
+    fly(monitor, range(10, 60), lambda now: 40.0)
+    monitor.take_path(plant(max_wait=20), 0)
+    fly(monitor, range(60, 90), lambda now: 40.0)
+    monitor.close()
+    (note,) = load_findings([tmp_path / "run.db"], LogHints()).summary()["notes"]
+    assert "changed its plan at 60 s" in note

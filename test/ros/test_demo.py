@@ -33,6 +33,7 @@ def test_the_default_demo_achieves_its_plan(tmp_path):
     assert summary["achieved_cost"] == pytest.approx(plan.cost, rel=0.01)
     assert 0.8 < summary["within_two_sigma"] <= 1
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "demo.html").read_text(encoding="utf-8").count("<figure>") == 8
 
 
 def test_a_team_on_earth(tmp_path):

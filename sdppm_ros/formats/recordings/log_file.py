@@ -32,6 +32,9 @@ def load_recording(path: FilePath, scenario: Scenario | None, hints: LogHints) -
                 raise InputError("this log holds no plan; name the plan file before it")
             else:
                 recording = _foreign(file, kind, data, scenario, hints)
+                if recording.span is None and not recording.samples:
+                    reasons = "".join(f"; {note}" for note in recording.notes)
+                    raise InputError(f"it holds no track and no readings{reasons}")
         except OSError as error:
             raise InputError(f"cannot read it: {error.strerror or error}") from None
     recording.notes = [f"{file.name}: {note}" for note in dict.fromkeys(recording.notes)]

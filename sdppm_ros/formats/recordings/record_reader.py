@@ -41,6 +41,10 @@ def read_record(database: sqlite3.Connection) -> Recording:
     plans = rows("SELECT rowid FROM plans WHERE plan IS NOT NULL")
     for (text,) in rows("SELECT plan FROM plans WHERE rowid = ?", *plans[-1]) if plans else ():
         recording.plan = text
+        other = "SELECT max(rowid) FROM plans WHERE plan != ?"
+        sql = f"SELECT time FROM plans WHERE clock = ? AND rowid > ({other}) LIMIT 1"
+        for (time,) in rows(sql, clocks[-1], text):
+            recording.plan_since = time
     if len(clocks) > 1:
         recording.notes.append("its clock jumped back, and only the time since then is shown")
     if faults:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
@@ -66,7 +67,10 @@ class AlarmEvent(NamedTuple):
 
 @dataclass
 class Recording:
-    """`alarms` is None if the log does not tell. `plan` is the JSON of the last that it holds."""
+    """`alarms` is None if the log does not tell.
+
+    `plan` is the JSON of the last plan that it holds, and `plan_since` when that replaced another.
+    """
 
     tracks: list[TimedTrack] = field(default_factory=list)
     samples: list[Sample] = field(default_factory=list)
@@ -74,6 +78,7 @@ class Recording:
     estimates: dict[Part, EstimateSeries] = field(default_factory=dict)
     alarms: list[AlarmEvent] | None = None
     plan: str = ""
+    plan_since: float = -math.inf
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -92,7 +97,8 @@ class Recording:
         self.estimates = _joined(self.estimates, other.estimates)
         if other.alarms is not None:
             self.alarms = sorted([*(self.alarms or ()), *other.alarms], key=lambda e: e.time)
-        self.plan = other.plan or self.plan
+        if other.plan:
+            self.plan, self.plan_since = other.plan, other.plan_since
         self.notes += other.notes
 
 

@@ -20,6 +20,7 @@ from ..sites.places_table import has_places, table_points
 from ..text.header import find_header
 from ..text.notes import Notes
 from ..text.table import Table, read_table
+from ..text.workbook import NoTableError
 from ..text.xml_files import parse_xml
 from .columns import samples_of
 from .recording import Recording, TimedTrack, from_degrees, track_of
@@ -53,14 +54,20 @@ def read_timed_table(text: str, scenario: Scenario, hints: LogHints) -> Recordin
                 series = parse_log(text, (), hints, notes).series
                 recording.samples = samples_of(scenario, series, recording.notes, by_order=False)
             return recording
-    series = parse_log(text, (), hints, notes).series
+    try:
+        series = parse_log(text, (), hints, notes).series
+    except NoTableError:
+        raise NoTableError(
+            "there is no table with a column titled time, beside lat and lon, x and y, or readings"
+        ) from None
     recording.samples = samples_of(scenario, series, recording.notes, by_order=True)
     return recording
 
 
 def _tracks(table: Table, scenario: Scenario, hints: LogHints) -> list[TimedTrack]:
-    clocks = time_candidates(table) if table.rows else []
-    if not clocks:
+    if not table.rows:
+        raise InputError("there are no rows under the column titles")
+    if not (clocks := time_candidates(table)):
         raise InputError("a track needs a column of times beside its places; title it `time`")
     times = row_times(table, clocks[0], hints)
     units, _, pairs = table_points(table, Hints(decimal=hints.decimal))

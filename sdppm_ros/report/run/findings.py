@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -20,12 +21,15 @@ from ...formats.recordings.log_file import load_recording
 from ...formats.recordings.log_kinds import is_log
 from ...formats.recordings.recording import AlarmEvent, ReadingSeries, Recording
 from ...formats.text.notes import listed
-from ...model.errors import InputError, within
+from ...model.errors import InputError, SdppmError, within
 from ...model.plan import Plan
 from ...model.scenario import total_cost
+from ...planning.cost.whole_day import has_whole_day, whole_day
+from ...planning.geometry.sortie import sorties
 from .field_replay import replay_field
 from .replay import replay
 from .scoring import FlownScore, score
+from .words import moment
 
 _LEAST_READINGS = 10
 _TOLERATED = 2.0  # the factor by which the innovations' variance may be off
@@ -111,6 +115,7 @@ def load_findings(files: Sequence[FilePath], hints: LogHints) -> Findings:
 def findings_of(plan: Plan, recording: Recording, sources: list[str]) -> Findings:
     """Score the tracks, and replay any readings that no filter has seen."""
     flown = score(plan, recording.tracks, recording.notes)
+    recording.notes += _caveats(plan, recording, flown)
     if plan.scenario.field:
         field_map = replay_field(plan, flown.robots[0].tracks, recording)
         return Findings(plan, recording, flown, sources, field_map)
@@ -130,6 +135,20 @@ def findings_of(plan: Plan, recording: Recording, sources: list[str]) -> Finding
     if others := sorted(logged - {target.name for target in plan.scenario.targets}):
         recording.notes.append(f"targets that the plan lacks are left out: {listed(others)}")
     return Findings(plan, recording, flown, sources)
+
+
+def _caveats(plan: Plan, recording: Recording, flown: FlownScore) -> Iterator[str]:
+    """Why the plan's cost may not be the one to compare with."""
+    if any(robot.laps[:1, 0] < recording.plan_since for robot in flown.robots if len(robot.laps)):
+        yield (
+            f"the node last changed its plan at {moment(recording.plan_since)}, "
+            "and earlier laps count too where they keep near this path"
+        )
+    has_breaks = any(len(r.unbroken_lap_times) < len(r.laps) for r in flown.robots)
+    if has_breaks and has_whole_day(plan.scenario):
+        with contextlib.suppress(SdppmError):
+            cost = whole_day(plan, sorties(plan)).cost
+            yield f"with the time for charging, the plan's cost is {cost:.4g}"
 
 
 def episodes(events: Sequence[AlarmEvent]) -> list[Episode]:

@@ -24,6 +24,7 @@ _MOST_STEPS = 200_000  # that are scored, for each robot
 _MOST_COUPLED_STEPS = 50_000  # at which targets with coupled states are read, which is slow
 _FIELD_LAPS, _FIELD_STEPS = 10, 4000  # that are scored over a field, at most
 _SAMPLES = 500
+_COARSE_STEPS = 30  # between a track's points, past which and half a lap it says nothing
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,14 @@ def score(plan: Plan, tracks: Sequence[TimedTrack], notes: list[str]) -> FlownSc
     """Each robot's laps are joined into one closed path, whose cost is then worked out exactly."""
     scenario, robots = plan.scenario, []
     costs, waits = np.full((2, len(scenario.targets)), np.nan)
-    for robot, own in enumerate(tracks_by_robot(plan, tracks)):
+    coarsest = scenario.step_time * max(_COARSE_STEPS, *(len(path) / 2 for path in plan.paths))
+    usable = [track for track in tracks if np.median(np.diff(track.times)) <= coarsest]
+    if len(usable) < len(tracks):
+        notes.append(
+            f"a track with over {coarsest:g} s between its points is left out; "
+            "if its times are not in seconds, pass --time-unit"
+        )
+    for robot, own in enumerate(tracks_by_robot(plan, usable)):
         who = f"robot {robot}" if len(plan.paths) > 1 else "the robot"
         found = [find_laps(track, plan.paths[robot], scenario.step_time) for track in own]
         laps, count = [each.spans for each in found], sum(each.flown for each in found)

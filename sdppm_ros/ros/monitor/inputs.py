@@ -170,6 +170,8 @@ class PlanningInputs(Inputs):
             response.message, response.success = self._monitor.reload(), True
         except SdppmError as error:
             response.message, response.success = f"nothing has changed: {error}", False
+        except Exception as error:  # a fault of ours, but the robot still needs its node
+            response.message, response.success = f"internal error: {error!r}", False
         self._node.get_logger().info(f"reload: {response.message}")
         self._outputs.publish_plans_if_due()
         return response

@@ -11,7 +11,6 @@ from collections import deque
 
 from ...formats.plan_file import plan_to_json
 from ...formats.recordings.record import RecordFile, Row
-from ...model.errors import InputError
 from ...model.plan import Plan
 
 MOST_WAITING = 200_000  # rows; some 50 MB
@@ -66,7 +65,7 @@ class RecordWriter:
                 self._error = ""
             except sqlite3.OperationalError as error:
                 self._error = f"{self._path}: cannot write the record: {error}"
-            except (InputError, sqlite3.Error) as error:
+            except Exception as error:  # a file that is no record, or a fault of ours
                 self._error = f"{self._path}: {error}. It is left as it is, and nothing is recorded"
                 break
         if self._file:

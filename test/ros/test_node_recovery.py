@@ -112,7 +112,7 @@ def test_estimates_and_edited_targets_come_back_aged(rig):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [('{"format": 1, "targ', "not valid JSON"), ('{"format": 2}', "upgrade")]
+    ("text", "cause"), [('{"format": 1, "targ', "not valid JSON"), ('{"format": 99}', "upgrade")]
 )
 def test_a_corrupt_or_newer_file_is_named_and_left_alone(rig, text, cause):
     files = {name: rig.folder / name for name in ("plan_file", "state_file")}

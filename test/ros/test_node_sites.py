@@ -103,8 +103,12 @@ def test_a_map_that_blocks_the_path_withdraws_it_and_one_that_does_not_leaves_it
     maps.publish(grid(shapely.box(2.5, -6, 3.5, 6)))
     rig.until(lambda: rig.status("planner")["state"] == "failed", "word that there is no way")
     assert not len(waypoints_of(rig.paths[-1]))
-    maps.publish(grid())
+    assert "yaw" not in rig.child.output
+    turned = grid()
+    turned.info.origin = pose(-4, -6, yaw=0.01)
+    maps.publish(turned)
     rig.path_through(PUMP, TANK)
+    assert "a yaw of 0.01 rad" in rig.child.output
 
 
 @pytest.mark.parametrize("key", ["plan_file", "state_file"])

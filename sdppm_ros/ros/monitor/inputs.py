@@ -29,6 +29,8 @@ from ..common.qos import SENSOR, subscribe_to_any, subscribe_to_each
 from .outputs import MonitorOutputs
 from .plain_sensors import PlainSensors
 
+_NO_YAW = 1e-6  # radians
+
 
 class Inputs:
     """A group of subscriptions. roles.py says which groups each role has."""
@@ -157,6 +159,12 @@ class PlanningInputs(Inputs):
             )
         cells = np.frombuffer(message.data, dtype=np.int8).reshape(info.height, info.width)
         corner = se2_of(info.origin.position, info.origin.orientation)
+        if abs(corner.yaw) > _NO_YAW:
+            self._node.get_logger().warning(
+                f"The map's origin has a yaw of {corner.yaw:.3g} rad. It is applied here, but "
+                "Nav2's AMCL and static layer ignore it, so they would see the walls elsewhere.",
+                once=True,
+            )
         self._monitor.set_map(cells, info.resolution, corner, message.header.frame_id)
         self._outputs.publish_plans_if_due()
 

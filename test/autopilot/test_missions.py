@@ -1,12 +1,14 @@
 """Exported missions, flown with their fence on. Run with `-s` to see the figures."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
+import shapely
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
-from sdppm_ros import load_plan, load_scenario, plan, save_plan, violations
+from sdppm_ros import Site, load_plan, load_scenario, plan, save_plan, violations
 from sdppm_ros.cli.main import main
 from support.flight_score import score
 from support.sitl import Sitl
@@ -19,7 +21,16 @@ def plan_of(site):
     stored = SITES / f"{site}.json"
     if stored.exists():
         return load_plan(stored)
-    return plan(load_scenario(SITES / f"{site}.yaml"), iterations=30)
+    return plan(
+        silos() if site == "silos" else load_scenario(SITES / f"{site}.yaml"), iterations=30
+    )
+
+
+def silos():
+    """The barn's targets among round zones, whose corners are too many for a fence."""
+    barn = load_scenario(SITES / "barn.yaml")
+    zones = tuple(shapely.Point(xy).buffer(11, 8) for xy in ((25, 57), (55, 64), (3, 28)))
+    return replace(barn, site=Site(zones, shapely.Point(40, 45).buffer(75, 8)))
 
 
 def fence_rows(document):
@@ -57,7 +68,17 @@ def fly(vehicle, document, folder, seconds, wind=0):
 
 @pytest.mark.parametrize(
     "site",
-    ["ponds", "barn", "barn_acc", "small", "quarry", "glasshouse", "barn_rover", "orchard_rover"],
+    [
+        "ponds",
+        "barn",
+        "barn_acc",
+        "small",
+        "quarry",
+        "glasshouse",
+        "silos",
+        "barn_rover",
+        "orchard_rover",
+    ],
 )
 def test_a_mission_flies_as_printed(site, tmp_path, capsys):
     planned = plan_of(site)

@@ -34,7 +34,10 @@ def mission_cautions(mission: Mission, firmware: str) -> Iterator[str]:
     if firmware == "px4" and not robot.altitude_of(0):
         yield f"there is no model of PX4 on the ground, so these times are {autopilot.name}'s"
     if autopilot.speed < robot.max_speed:
-        yield f"the mission flies at {autopilot.speed:g} m/s, which is {autopilot.name}'s limit"
+        yield (
+            f"the mission flies at {autopilot.speed:g} m/s, not at max_speed, since that is the "
+            f"most that {autopilot.name} is sure to reach. Plan again with it for the best lap"
+        )
     if (robot.max_acceleration or math.inf) < autopilot.acceleration:
         yield (
             f"a mission cannot set max_acceleration: {autopilot.name} allows itself "

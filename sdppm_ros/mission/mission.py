@@ -22,7 +22,7 @@ from .descent import Trial, descend
 from .lap import LapFitter
 
 MOST_LAPS = 32_767  # ArduPilot stores a jump's count in 16 bits
-OTHER_ITEMS = 6  # take-off, speed, jump, the lap's end, home and the return
+OTHER_ITEMS = 6  # take-off or a second speed, speed, jump, the lap's end, home and the return
 LEAST_HOVER = 10  # seconds in a lap of one waypoint, since each repeat takes a moment
 LONG_LEG = 8.0  # seconds of cruise, which one more waypoint in line does not slow
 WAY_TRIES = 300

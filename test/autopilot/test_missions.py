@@ -107,3 +107,11 @@ def test_a_mission_flies_as_printed(site, tmp_path, capsys):
     assert flown.distance > robot.clearance / 2
     assert not [text for text in texts if "breach" in text.lower()]
     assert not missed or any("as exported, target" in note for note in printed["notes"]), missed
+
+
+def test_a_boat_keeps_the_missions_speed(tmp_path):
+    file = tmp_path / "mission.plan"
+    assert not main(["export", str(SITES / "barn_rover.json"), "-o", str(file), "--laps", "3"])
+    track, _ = fly("boat", json.loads(file.read_text()), tmp_path, 900)
+    planned = plan_of("barn_rover")
+    assert 1 < score(track, planned).lap_time / planned.lap_time() < 1.2

@@ -201,8 +201,9 @@ def test_each_robot_of_a_team_gets_its_own_mission(export, tmp_path):
 
 def test_a_ground_vehicle_does_not_take_off(export, tmp_path):
     export("m.waypoints", "--altitude", "0")
-    commands = {item.command for item in mavlink_items(tmp_path / "m.waypoints")}
+    commands = [item.command for item in mavlink_items(tmp_path / "m.waypoints")]
     assert mav.MAV_CMD_NAV_TAKEOFF not in commands
+    assert commands[1:3] == [mav.MAV_CMD_DO_CHANGE_SPEED] * 2  # a boat drops the first
 
 
 @pytest.mark.parametrize(

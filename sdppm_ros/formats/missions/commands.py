@@ -14,7 +14,8 @@ GROUND_SPEED, SAME_THROTTLE = 1, -1
 def mission_items(mission: Mission, origin: Origin, altitude: float) -> list[Item]:
     """Take off, go to the lap, repeat it, and return. At altitude 0 there is no take-off.
 
-    The speed is set once, before any hold, since a boat drops a change of speed that follows one.
+    A boat drops a change of speed while it loiters, as it does in a hold and at the start. So
+    there is one speed, and on the ground it is said twice: the second is read once under way.
     """
 
     def visit(waypoint: Waypoint) -> Item:
@@ -25,7 +26,8 @@ def mission_items(mission: Mission, origin: Origin, altitude: float) -> list[Ite
     home = origin.to_geodetic(as_xy(mission.home))
     items = [Item(TAKEOFF, ABOVE_HOME, (0, 0, 0), *home, altitude)] if altitude > 0 else []
     speed = GROUND_SPEED, mission.autopilot.speed, SAME_THROTTLE
-    items += [Item(DO_CHANGE_SPEED, params=speed), *map(visit, mission.way_out)]
+    items += [Item(DO_CHANGE_SPEED, params=speed)] * (1 if altitude > 0 else 2)
+    items += map(visit, mission.way_out)
     lap_start = len(items) + 1
     items += map(visit, mission.lap)
     if mission.laps > 1:

@@ -72,7 +72,7 @@ class ArduCopterModel(ArduPilotModel):
     """A multirotor."""
 
     name = "ArduCopter"
-    speed_range = (0.2, math.inf)
+    speed_range = (0.2, 10.0)  # WPNAV_SPEED, and all that the simulator's quadrotor reaches
     acceleration = 2.5  # WPNAV_ACCEL
     jerk = 1.0  # WPNAV_JERK
     jerk_time = 0.3  # twice ATC_INPUT_TC

@@ -87,14 +87,14 @@ class LapFitter:
         """A few predicted laps as one path, with its exact cost.
 
         The lap is stretched by under 1 / PHASES of a step, to an odd number of steps in all, so
-        that the readings of these laps are evenly staggered. Each is shifted by `stray` metres
-        in a direction of its own.
+        that the readings of these laps are evenly staggered. Each but the first is shifted by
+        `stray` metres, in a direction of its own.
         """
         scenario, phases = self._plan.scenario, self._phases
         steps = phases * lap.duration / scenario.step_time
         count = min(max(1, round(steps) if phases == 1 else int(steps) | 1), MAX_PERIOD)
         laps, shares = np.divmod(np.arange(count) * phases, count)
-        shifts = stray * np.exp(2j * np.pi * laps / phases) * (phases > 1)
+        shifts = stray * np.exp(2j * np.pi * laps / max(1, phases - 1)) * (laps > 0)
         return evaluate(scenario, [as_xy(lap.at(shares / count * lap.duration) + shifts)])
 
     def _merit(self, route: Route) -> tuple[Trial, bool]:
@@ -105,7 +105,7 @@ class LapFitter:
         cost = sum(costs)
         if flown.scenario.objective == "worst":  # the others must count a little, to be improved
             cost = max(costs, default=0.0) + 0.1 * cost / max(1, len(costs))
-        unseen, missed = _neglect(flown)
+        unseen, missed = _neglect(flown, self._phases)
         if seconds > self._longest:
             missed += NEAR_MISS + 1 - self._longest / seconds
         merit = (
@@ -133,15 +133,21 @@ class LapFitter:
         return int(WORK / size / pushes)
 
 
-def _neglect(flown: Plan) -> tuple[int, float]:
-    """How many targets are lost, and the sum of the shares by which waits and dwells are missed."""
+def _neglect(flown: Plan, laps: int) -> tuple[int, float]:
+    """How many targets are lost, and the sum of the shares by which demands are missed.
+
+    `flown` holds so many laps, of which the first is the one predicted and the others stray.
+    """
     scenario, unseen, missed = flown.scenario, 0, 0.0
     for target, sensing, cost in zip(scenario.targets, sense_plan(flown), flown.costs, strict=True):
         wait = sensing.longest_wait() * scenario.step_time
-        if wait == math.inf or cost == math.inf:
-            unseen += target.must_be_visited or cost == math.inf
+        visited = set((sensing.visits().steps * laps // sensing.period).tolist())
+        if cost == math.inf or (target.must_be_visited and 0 not in visited):
+            unseen += 1
+        if not visited:
             continue
         misses = [SLOWER * wait / (target.max_wait or math.inf) - 1]
+        misses.append(NEAR_MISS * (laps - len(visited)) * target.must_be_visited)
         if dwell := scenario.dwell_steps(target):
             misses.append(1 - sensing.stays()[1].min(initial=dwell) / dwell)
         missed += sum(NEAR_MISS + miss for miss in misses if miss > 1e-9)

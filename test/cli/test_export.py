@@ -226,3 +226,12 @@ def test_a_mission_that_cannot_be_made_is_refused(export, flags, changes, code, 
 def test_a_speed_that_the_autopilot_would_ignore_is_refused(export):
     slow = replace(SCENARIO, robot=Robot(0.1, altitude=9))
     assert "under 0.2 m/s" in export("m.plan", scenario=slow, paths=[CORNERS[:1]], code=1)
+
+
+def test_a_target_that_gains_little_from_a_visit_still_gets_one(export, tmp_path):
+    dull = Target("dull", (0, 0), 0.3, A=0.2, Q=0.1, H=0.1, R=0.5)
+    targets = [dull, Target("keen", (0, 0.29), 0.3, A=0.2, Q=0.8, R=0.2)]
+    scenario = replace(SCENARIO, robot=Robot(0.3, altitude=5), targets=targets, site=Site())
+    summary = export("m.waypoints", scenario=scenario, paths=[[(0, 0.25)]])
+    track = fly(mavlink_items(tmp_path / "m.waypoints"))[0]
+    assert qualities(dull, as_xy(track.positions)).max() >= 0.05 and not notes(summary, "never")

@@ -5,18 +5,34 @@ are processes of their own on the wall clock, and a pause is the time between tw
 """
 
 import time
+from dataclasses import replace
 
 import numpy as np
-from geometry_msgs.msg import PoseArray, PoseStamped
+import shapely
+from geometry_msgs.msg import PoseArray, PoseStamped, TwistStamped
 from nav_msgs.msg import Odometry, Path
+from std_msgs.msg import String
+from std_srvs.srv import SetBool
 
 from sdppm_ros.control.track import Track
 from sdppm_ros.control.vehicle import Pose, turned
+from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.files import shipped
+from sdppm_ros.formats.plan_file import plan_to_json
 from sdppm_ros.formats.scenario_file import load_scenario
+from sdppm_ros.model.limits import MAX_ZONE_CORNERS
+from sdppm_ros.model.robot import Robot
+from sdppm_ros.model.site import Site
 from sdppm_ros.planning.planner import plan
 from sdppm_ros.report.summary import table
-from sdppm_ros.ros.common.conversions import header, odometry, pose, pose_array, seconds
+from sdppm_ros.ros.common.conversions import (
+    header,
+    odometry,
+    path_message,
+    pose,
+    pose_array,
+    seconds,
+)
 from sdppm_ros.ros.common.qos import LATCHED
 from sdppm_ros.ros.demo.gazebo import enable
 from sdppm_ros.ros.demo.run import demo_on_loopback
@@ -26,6 +42,7 @@ from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.runtime.follower.settings import FollowerSettings
 from sdppm_ros.simulation.demo import DemoOptions
 from sdppm_ros.simulation.gazebo_world import fitted, start_of
+from sdppm_ros.simulation.robots import KinematicRobot
 
 PERIOD = 1 / FollowerSettings().rate
 STEP_GOAL, PAUSE_GOAL = 0.005, 0.1  # seconds
@@ -75,6 +92,56 @@ def pauses(scenario):
     return np.diff([seconds(each.header.stamp) for each in setpoints]), len(paths)
 
 
+def crowded_site():
+    """As many corners as the limits allow, on the 350 m of a 7,000² map, with lanes every 3.5 m."""
+    random, side = np.random.default_rng(0), int((MAX_ZONE_CORNERS / 5) ** 0.5) - 1
+    centres = 3.5 * (np.mgrid[:side, :side].reshape(2, -1).T + 0.5)
+    halves = random.uniform(0.5, 1.1, centres.shape)
+    return Site(mapped=tuple(shapely.box(*(centres - halves).T, *(centres + halves).T)))
+
+
+def routing_pauses():
+    """The gaps in `cmd_vel` while a rover on that site is sent from one corner to another."""
+    robot = Robot(1.0, 1.0, clearance=0.3, home=(0.0, 0.0), endurance=1e4)
+    scenario = replace(example("yard4", "drone"), robot=robot, site=crowded_site())
+    laps = [np.array([[x, y], [x + 1, y]]) for x, y in ((336.0, 329.0), (7.0, 336.0), (336, 7))]
+    plan_text = plan_to_json(evaluate(scenario, laps[:1]))
+    body, commands = KinematicRobot(np.zeros(2)), []
+    with demo_on_loopback(example("yard4", "drone"), DemoOptions()) as demo:
+        node = demo.recorder
+        odom = node.create_publisher(Odometry, "rover/odom", 10)
+        path = node.create_publisher(Path, "rover/path", LATCHED)
+        plans = node.create_publisher(String, "rover/plan", LATCHED)
+        node.create_subscription(TwistStamped, "rover/cmd_vel", commands.append, 1000)
+
+        def move():
+            if commands:
+                body.velocity = (commands[-1].twist.linear.x, commands[-1].twist.linear.y, 0.0)
+            body.advance(0, 0.0, PERIOD)
+            odom.publish(odometry(header(time.time(), ""), pose(*body.position)))
+
+        def send(lap):
+            path.publish(path_message(header(0.0, ""), lap, 1.0, 0.0))
+
+        node.create_timer(PERIOD, move)
+        settings = {"output": "twist_stamped", "odom_timeout": 2}
+        demo.processes.start_node("follower_node", settings, "rover")
+        plans.publish(String(data=plan_text))
+        send(laps[0])
+        request = SetBool.Request(data=True)
+        demo.until(lambda: demo.call(SetBool, "rover/enable", request).success, "the follower")
+        for change in range(1, CHANGES + 1):
+            if change == 2:  # a new clearance, so the whole site is read and prepared again
+                plans.publish(
+                    String(data=plan_text.replace('"clearance": 0.3', '"clearance": 0.31'))
+                )
+            send(laps[change % len(laps)])
+            end = time.monotonic() + 2 * CHANGE_PERIOD
+            demo.until(lambda end=end: time.monotonic() > end, "the next change")
+        assert time.time() - seconds(commands[-1].header.stamp) < 1 and body.position.any()
+    return np.diff([seconds(each.header.stamp) for each in commands])
+
+
 def row(label, times, goal):
     figures = np.quantile(times, [0.5, 0.99, 1.0])
     return [label, *(f"{1e3 * each:.2f} ms" for each in figures), f"{figures[-1] / goal:.2f}"]
@@ -88,6 +155,7 @@ def main():
     for name in ("walls10", "field200"):
         gaps, count = pauses(example(name, "drone"))
         rows.append(row(f"between setpoints, {name}, {count} Paths", gaps, PAUSE_GOAL))
+    rows.append(row("between velocities, routing on the largest map", routing_pauses(), PAUSE_GOAL))
     print(table(rows))
 
 

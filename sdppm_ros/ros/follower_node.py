@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import sys
 import time
 from typing import Any
@@ -152,6 +153,7 @@ class FollowerNode(Node):
 def main() -> int:
     """Run the node until SIGINT or SIGTERM."""
     sys.setswitchinterval(_SWITCH_INTERVAL)
+    gc.freeze()  # a full collection would walk every imported module, between two commands
     return run_node(FollowerNode)
 
 

@@ -76,6 +76,8 @@ def test_a_drone_launches_with_our_bridge(wire):
         odometry = wire.listen(Odometry, "own_odom")
         wire.until(lambda: odometry, "the bridge", peer.step)
         wire.until(lambda: has_topics(wire, "own_odom", "trajectory_setpoint"), "the follower")
+        paths = wire.listen(Path, "path", latched=True)
+        wire.until(lambda: paths, "a Path")
     assert launched.stop() == 0
     assert launched.output.count("finished cleanly") == 3
 

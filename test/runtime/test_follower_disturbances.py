@@ -10,7 +10,14 @@ import pytest
 import shapely
 
 from sdppm_ros.control.pose_filter import PoseFilter
+from sdppm_ros.estimation.periodic import evaluate
+from sdppm_ros.formats.files import shipped
+from sdppm_ros.formats.plan_file import plan_to_json
+from sdppm_ros.formats.scenario_file import load_scenario
+from sdppm_ros.model.errors import NoPlanError
 from sdppm_ros.model.site import Site
+from sdppm_ros.runtime.drops import Dropped
+from sdppm_ros.runtime.follower.briefing_reader import LARGE_PLAN, BriefingReader, RemoteRoutes
 from sdppm_ros.runtime.follower.follower import Follower
 from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.simulation.devices import Localiser
@@ -103,3 +110,19 @@ def test_commands_flow_and_the_vehicle_rests_while_a_route_is_being_found(output
     trial.run_until("tracking", at_most=1e4)
     assert trial.trail[-1].min() > 9.5
     assert max(itertools.starmap(math.dist, itertools.pairwise(trial.trail))) < 0.06
+
+
+def test_a_large_plan_is_routed_in_another_process_with_the_same_answers():
+    robot = replace(ROBOT, clearance=0.3)
+    scenario = replace(load_scenario(shipped("config/scenarios/yard4.yaml")), robot=robot)
+    text = plan_to_json(evaluate(replace(scenario, site=Site((WALL,))), [lap()]))
+    reader, padding = BriefingReader(), " " * LARGE_PLAN
+    near, far = reader.read(text), reader.read(text + padding)
+    assert isinstance(far.routes, RemoteRoutes) and reader.read(text).routes is far.routes
+    assert far.robot == near.robot and far.sights.targets.keys() == near.sights.targets.keys()
+    ends = np.array([[1.0, -3.0], [1.0, 1.0]])
+    assert np.array_equal(far.routes.between(*ends, None), near.routes.between(*ends, None))
+    with pytest.raises(NoPlanError, match="inside an obstacle"):
+        far.routes.between(np.array([1.0, -1.0]), ends[1], None)
+    with pytest.raises(Dropped, match="scenario"):
+        reader.read("{}")

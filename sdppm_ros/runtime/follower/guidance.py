@@ -136,7 +136,7 @@ class Guidance:
         approach = routes.approach(run_on, goal, limits)
         along = share_along(velocity, onward) * onward
         swerve = math.dist(velocity, along) ** 2 / (2 * limits.acceleration)
-        if approach is None and swerve > limits.tolerance and routes.site.is_clear(run_on, 0.0):
+        if approach is None and swerve > limits.tolerance and routes.is_free(run_on):
             approach = run_on[:-1], routes.between(run_on[-1], goal, limits)
         is_smoothed = isinstance(self.output, TrajectoryOutput)
         window = smoothing_window(cycle, limits, routes.may_smooth) if is_smoothed else 1.0

@@ -48,9 +48,8 @@ class Observer:
         if sights is None or cycle is None or name not in sights.targets:
             known = list(sights.targets) if sights else []
             raise SdppmError(f"the plan has no target {name!r}.{suggest(name, known)}")
-        target, scenario = sights.targets[name], sights.scenario
-        dwell = scenario.dwell_steps(target)
-        self.inspections.ask(target, scenario.step_time, dwell, cycle.duration)
+        dwell = sights.dwell_steps[name]
+        self.inspections.ask(sights.targets[name], sights.step_time, dwell, cycle.duration)
 
     def step(self, position: Array, now: float, elapsed: float) -> bool:
         """Count time, and say whether an inspection has begun or ended. May raise SdppmError."""
@@ -73,10 +72,9 @@ class Observer:
         cycle, phase = self._guidance.cycle, self._guidance.output.phase
         if self.sights is None or cycle is None:
             return 1.0
-        scenario = self.sights.scenario
-        step = scenario.step_time  # a plain sensor's samples are averaged over each step
-        instant = self.readings.instant(step, step / 2 if scenario.plain_sensor else None)
-        may_hurry = math.hypot(*cycle.velocity(phase)) < _SPARE_SPEED * scenario.robot.max_speed
+        step = self.sights.step_time  # a plain sensor's samples are averaged over each step
+        instant = self.readings.instant(step, step / 2 if self.sights.is_plain else None)
+        may_hurry = math.hypot(*cycle.velocity(phase)) < _SPARE_SPEED * self._guidance.limits.speed
         return 1.0 if instant is None else trim(phase, then - instant, step, may_hurry)
 
     def _bearing(self, position: Array) -> float | None:

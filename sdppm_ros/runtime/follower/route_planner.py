@@ -33,6 +33,10 @@ class RoutePlanner:
         if not site.is_open:
             self.router.distances(np.zeros((1, 2)))  # builds the router's graph
 
+    def is_free(self, points: Array) -> bool:
+        """Whether the line through points (n, 2) touches no obstacle."""
+        return self.site.is_clear(points, 0.0)
+
     def may_go_to(self, point: Array) -> bool:
         """Whether the robot may leave its cycle to stand at a point."""
         return self.site.is_clear(point, self.clearance)

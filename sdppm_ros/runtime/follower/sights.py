@@ -52,7 +52,10 @@ class Sights:
     """A scenario's targets, of which this robot serves those numbered `own`, or all."""
 
     def __init__(self, scenario: Scenario, own: Collection[int] | None = None) -> None:
-        self.scenario = scenario
+        self.step_time, self.is_plain = scenario.step_time, scenario.plain_sensor
+        self.dwell_steps = {
+            target.name: scenario.dwell_steps(target) for target in scenario.targets
+        }
         self.targets = {target.name: target for target in scenario.targets}
         self._own = [t for k, t in enumerate(scenario.targets) if own is None or k in own]
 

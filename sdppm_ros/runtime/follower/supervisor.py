@@ -13,7 +13,8 @@ from ..drops import DropLog, Dropped
 from ..se2 import SE2, Transforms
 from ..status import Level, Status
 from .background_parser import BackgroundParser
-from .briefing import Briefing, read_briefing
+from .briefing import Briefing
+from .briefing_reader import BriefingReader
 from .follower import Follower
 from .messages import Command, Goal, Measurement, StampedPose, TimedPath
 from .settings import FollowerSettings
@@ -30,7 +31,7 @@ class Supervisor:
         self.follower, self._transforms = Follower(settings, _PATIENCE), transforms
         self._keeper = FollowerStateKeeper(settings.state_file, self.follower)
         self._briefing: Briefing | None = None
-        self._parser = BackgroundParser()
+        self._parser, self._reader = BackgroundParser(), BriefingReader()
         self._path_frame = self._odom_frame = self.body_frame = ""
         self._closing, self._now = False, 0.0
 
@@ -68,7 +69,7 @@ class Supervisor:
     def add_plan(self, text: str) -> None:
         """Begin to parse a plan. An empty one is ignored: the empty Path stops the vehicle."""
         if text:
-            self._parser.submit("plan", partial(read_briefing, text, self._briefing))
+            self._parser.submit("plan", partial(self._reader.read, text))
 
     def add_path(self, parse: Callable[[], TimedPath]) -> None:
         """Begin to parse a Path."""

@@ -175,6 +175,13 @@ def test_it_stays_on_a_dock_that_does_not_charge_and_without_auto_resume():
     assert trial.run(40)[-1] is None
 
 
+def test_a_gauge_that_is_stuck_at_full_does_not_cut_the_charge_short():
+    trial = at_home(DOCKING, waypoints=SMALL, auto_resume=True)
+    trial.battery = Battery(DOCKING, np.array(HOME), health=math.inf)
+    docked = trial.enable().run_until("charging").now
+    assert docked <= 50 and trial.run_until("joining").now - docked == pytest.approx(20, abs=0.3)
+
+
 def test_a_drone_never_sets_off_again_by_itself():
     trial = drone(robot=replace(SHORT, charge_time=1), auto_resume=True).enable()
     trial.run_until("disabled").run(10)

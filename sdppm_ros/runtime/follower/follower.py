@@ -302,6 +302,7 @@ class Follower:
         can_tell = self._sortie.gauge.charge(now), robot and robot.charge_time
         if settings.auto_resume and not settings.flies and can_tell != (None, None):
             self._task, self._at_home = Task.CHARGE, 0.0
+            self._sortie.read_full = settings.resume_charge <= self._sortie.lowest < math.inf
         else:
             self.output.notices.append("home; enable again, with a full battery, to resume")
 

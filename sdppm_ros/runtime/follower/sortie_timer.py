@@ -48,6 +48,7 @@ class SortieTimer:
         self.has_set_off = False  # in this sortie; a drone's clock starts earlier, at take-off
         self.base: Array | None = None  # home for a plan that has none: where the robot set off
         self.lowest = math.inf  # the charge, since the battery was last full
+        self.read_full = False  # all through the last sortie, as a gauge that is stuck does
         self.is_aloft: bool | None = None  # None until a drone's height is known
         self._job: BackgroundJob[WayHome] = BackgroundJob(patience)
         self._way: WayHome | None = None
@@ -115,7 +116,7 @@ class SortieTimer:
         """Whether a vehicle that has stood at home for `waited` seconds may set off."""
         charge, charge_time = self.gauge.charge(now), robot.charge_time if robot else None
         has_waited = charge_time is not None and waited >= charge_time
-        if charge is None:
+        if charge is None or (self.read_full and charge_time is not None):
             return has_waited
         has_risen = charge >= self.lowest + _CHARGED
         return charge >= self.settings.resume_charge or (has_waited and has_risen)
@@ -152,10 +153,13 @@ class SortieTimer:
         return spare - (spent - self._asked) <= lap
 
     def _seconds_left(self, robot: Robot, now: float) -> tuple[float, float]:
-        """Until the reserve, and until the battery is flat: by its drain, or else by the clock."""
+        """Until the reserve, and until it must be home: by the drain, or else by the clock.
+
+        A gauge is coarse and late, so by the drain half of the reserve is never touched.
+        """
         charge, drain = self.gauge.charge(now), self.gauge.drain(now)
         if charge is not None and drain is not None:
-            return (charge - robot.reserve) / drain, charge / drain
+            return (charge - robot.reserve) / drain, (charge - robot.reserve / 2) / drain
         if robot.endurance is None:
             return (0.0, 0.0) if charge is not None and charge <= robot.reserve else (math.inf,) * 2
         whole = robot.endurance - (self.spent or 0.0)

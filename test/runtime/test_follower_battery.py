@@ -139,7 +139,7 @@ def test_it_turns_home_by_the_measured_drain(health):
     trial = at_home(robot)
     trial.battery = Battery(robot, np.array(HOME), health)
     trial.enable().run_until("disabled")
-    assert 0.05 < trial.battery.charge < 0.2
+    assert 0.05 < trial.battery.charge < 0.25  # half the reserve, and margins of a few seconds
 
 
 def test_a_gauge_that_sticks_or_falls_silent_gives_no_drain_and_one_wild_reading_is_ignored():

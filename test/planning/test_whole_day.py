@@ -55,7 +55,7 @@ def test_laps_fill_a_charge():
     scenario = replace(unbroken.scenario, robot=replace(unbroken.scenario.robot, charge_time=900))
     before, after = (
         summarize(found)
-        for found in (evaluate(scenario, unbroken.paths), plan(scenario, iterations=6))
+        for found in (evaluate(scenario, unbroken.paths), plan(scenario, iterations=20))
     )
     assert before["robots"][0]["flight_time"] < 0.8 * 378
     assert 0.97 * 378 < after["robots"][0]["flight_time"] <= 378

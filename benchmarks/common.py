@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import json
+import subprocess
+import sys
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -55,3 +58,12 @@ def print_table(title: str, head: Sequence[str], rows: Sequence[Sequence[object]
         sep="\n",
         flush=True,
     )
+
+
+def run_command(*words: object) -> tuple[float, int, dict]:
+    """A fresh process's seconds, its peak memory in bytes, and the JSON that it printed."""
+    script = "import sys; from sdppm_ros.cli.main import main; assert not main(sys.argv[1:])\n"
+    script += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    began, command = time.perf_counter(), [sys.executable, "-c", script, *map(str, words), "--json"]
+    printed, peak = subprocess.check_output(command, text=True).splitlines()
+    return time.perf_counter() - began, 1024 * int(peak), json.loads(printed)

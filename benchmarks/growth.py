@@ -17,7 +17,10 @@ from sdppm_ros import Robot, Scenario, Target, plan
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.scenario_file import scenario_to_dict
 
-from .common import print_table, timed
+from .common import print_table, run_command, timed
+
+FIRST_PLAN = """import os, sys, sdppm_ros
+sdppm_ros.plan(sdppm_ros.load_scenario(sys.argv[1]), on_plan=lambda _: os._exit(0))"""
 
 
 def first_plans() -> None:
@@ -25,7 +28,7 @@ def first_plans() -> None:
 
     The sizes are timed in turn, so that a slow spell of the machine falls on them all.
     """
-    scenarios, rows = [_field(count) for count in (100, 200, 1000)], []
+    scenarios, rows = [random_field(count) for count in (100, 200, 1000)], []
     rounds = [[_first_plan(scenario) for scenario in scenarios] for _ in range(15)]
     for scenario, seconds in zip(scenarios, np.median(rounds, axis=0), strict=True):
         tracemalloc.start()
@@ -50,11 +53,20 @@ def start_up() -> None:
             began, environment = time.perf_counter(), {**os.environ, "NUMBA_CACHE_DIR": cache}
             subprocess.run(command, env=environment, check=True, capture_output=True)
             seconds.append(time.perf_counter() - began)
-    row = [f"{seconds[0]:.1f} s", f"{min(seconds[1:]):.1f} to {max(seconds[1:]):.1f} s"]
-    print_table("Start-up", ["First run", "Later runs"], [row])
+    with tempfile.TemporaryDirectory() as cache:
+        began, environment = time.perf_counter(), {**os.environ, "NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", FIRST_PLAN, scenario], env=environment, check=True)
+        first_plan = time.perf_counter() - began
+    row = [
+        f"{first_plan:.1f} s",
+        f"{seconds[0]:.1f} s",
+        f"{min(seconds[1:]):.1f} to {max(seconds[1:]):.1f} s",
+    ]
+    print_table("Start-up", ["First plan with no cache", "First run", "Later runs"], [row])
 
 
-def _field(count: int) -> Scenario:
+def random_field(count: int) -> Scenario:
+    """So many one-state targets at random places, at one density."""
     places = np.random.default_rng(0).uniform(0, 70 * count**0.5, (count, 2))
     model = Target("model", (0, 0), 20, A=1, Q=0.002, R=0.25)
     return Scenario(1.0, Robot(10), [model.placed(f"t{i}", xy) for i, xy in enumerate(places)])
@@ -68,12 +80,7 @@ def _first_plan(scenario: Scenario) -> float:
 
 def _peak_memory(scenario: Scenario) -> int:
     """Bytes, from the kernel's own count for a fresh process."""
-    script = "import sys; from sdppm_ros.cli.main import main; assert not main(sys.argv[1:])\n"
-    script += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     with tempfile.NamedTemporaryFile("w", suffix=".json") as file:
         json.dump(scenario_to_dict(scenario), file)
         file.flush()
-        command = [sys.executable, "-c", script, "plan", file.name]
-        return 1024 * int(
-            subprocess.run(command, check=True, capture_output=True).stdout.split()[-1]
-        )
+        return run_command("plan", file.name)[1]

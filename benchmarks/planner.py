@@ -6,7 +6,7 @@ import argparse
 
 from sdppm_ros import plan
 
-from . import growth, lower_level, quality, rivals
+from . import growth, lower_level, quality, rivals, scale
 from .common import example
 
 PARTS = {
@@ -15,6 +15,11 @@ PARTS = {
     "experiments": rivals.papers_experiments,
     "quality": quality.against_the_reference,
     "teams": quality.against_k_means,
+    "sensors": scale.sensors,
+    "fine": scale.fine_steps,
+    "maps": scale.large_maps,
+    "demands": scale.demands,
+    "many": scale.many_targets,
     "growth": growth.first_plans,
     "start": growth.start_up,
 }

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import time
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..model.values import Array
 from ..runtime.monitor.filter_monitor import FilterMonitor
-from ..runtime.monitor.planning_monitor import TeamMonitor
+from ..runtime.monitor.planning_monitor import PlanningMonitor, TeamMonitor
 from ..runtime.monitor.settings import MonitorSettings
 from .flight_log import Flight, FlightLog
 from .ground_truth import GroundTruth
@@ -44,7 +45,7 @@ def run_in_process(scenario: Scenario, options: DemoOptions) -> Flight:
     plan = _plan(scenario, options)
     options.say("Flying")
     log, truth = FlightLog(plan, options.laps), GroundTruth(seed=options.seed)
-    truth.set_targets(scenario.targets)
+    truth.set_targets(plan.scenario.targets)
     robots = [
         (
             IdealRobot(start_of(scenario, k)),
@@ -73,14 +74,16 @@ def _plan(scenario: Scenario, options: DemoOptions) -> Plan:
     settings = MonitorSettings(
         wait_for_targets=True, time_limit=options.time_limit, seed=options.seed
     )
-    monitor = TeamMonitor(settings, scenario)
-    try:
+    with closing(TeamMonitor(settings, scenario)) as monitor:
         monitor.set_positions(scenario.positions)
-        while monitor.manager.is_planning:
-            time.sleep(0.05)
-            monitor.poll()
-    finally:
-        monitor.close()
+        return final_plan(monitor)
+
+
+def final_plan(monitor: PlanningMonitor) -> Plan:
+    """Wait for the search to end. Raises NoPlanError if it found nothing."""
+    while monitor.manager.is_planning:
+        time.sleep(0.05)
+        monitor.poll()
     if monitor.plan is None:
         raise NoPlanError(monitor.manager.error)
     return monitor.plan

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import itertools
-import time
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
 from ..estimation.field.cost import field_of
-from ..model.errors import NoPlanError
 from ..model.scenario import Scenario
 from ..runtime.monitor.field_monitor import FieldMonitor
 from ..runtime.monitor.settings import MonitorSettings
-from .demo import DemoOptions
+from .demo import DemoOptions, final_plan
 from .field_flight import FieldFlight, FieldFlightLog
 from .field_truth import FieldTruth
 from .robots import IdealRobot, start_of
@@ -30,15 +28,11 @@ def run_field_in_process(scenario: Scenario, options: DemoOptions) -> FieldFligh
     )
     with closing(FieldMonitor(settings, scenario)) as monitor:
         options.say("Planning")
-        while monitor.manager.is_planning:
-            time.sleep(0.05)
-            monitor.poll()
-        if monitor.plan is None:
-            raise NoPlanError(monitor.manager.error)
+        plan = final_plan(monitor)
         options.say("Flying")
-        log, body = FieldFlightLog(monitor.plan, options.laps), IdealRobot(start_of(scenario, 0))
+        log, body = FieldFlightLog(plan, options.laps), IdealRobot(start_of(scenario, 0))
         truth, steps = FieldTruth(field_of(scenario), step_time, options.seed), itertools.count(1)
-        body.follow(monitor.plan.paths[0], scenario)
+        body.follow(plan.paths[0], scenario)
         while log.progress() < 1:
             now = (step := next(steps)) * step_time
             truth.step()

@@ -40,7 +40,10 @@ class SimulatedWorld:
     def set_plan(self, text: str) -> None:
         """Simulate a plan's targets, so that one added by a message or a click has a state."""
         if text:
-            self.scenario = PlanDocument(text).scenario()
+            document = PlanDocument(text)
+            self.scenario = document.scenario()
+            if self.scenario.robot.count > 1:  # each camera is at its own robot's altitude
+                self.scenario = document.plan(self.scenario).scenario
             self.truth.set_targets(self.scenario.targets)
 
     def enter_step(self, step: int) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -50,11 +49,11 @@ def replay(
     points = _places(pieces, samples, [owners.get(sample.target, first) for sample in samples])
     sensors = 1 + max((sample.part for sample in samples if not sample.target), default=-1)
     monitor = FilterMonitor(
-        MonitorSettings(role="filter", reading_topics=("plain",) * sensors),
-        replace(scenario, origin=None),
+        MonitorSettings(role="filter", reading_topics=("plain",) * sensors), None
     )
+    monitor.take_all(plan)
     rows: list[Row] = []
-    monitor.plan, monitor.journal = plan, Journal(monitor.estimator, rows.append)
+    monitor.journal = Journal(monitor.estimator, rows.append)
     left_out = _run(monitor, samples, points, _looks(pieces, samples, points, step_time))
     monitor.journal.update(plan, is_last=True)
     with closing(RecordFile(":memory:")) as file:

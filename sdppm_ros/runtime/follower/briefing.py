@@ -37,6 +37,7 @@ def read_briefing(text: str, known: Briefing | None) -> Briefing:
         own = None
         if team.count > 1 and number is not None:
             plan = document.plan(scenario)
+            scenario = plan.scenario  # in which each camera is at its own robot's altitude
             own = {k for k, owner in enumerate(plan.owners) if owner == number}
             if team.separation:
                 way = ways_home(team, plan.paths, site_routes.router)[number]

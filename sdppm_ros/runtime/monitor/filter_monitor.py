@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from ...formats.plan_file import PlanDocument
 from ...model.plan import Plan
 from ...model.scenario import Scenario
+from ...model.target import Target
 from ...model.values import Array
 from ..se2 import Transforms
 from .monitor import Monitor
@@ -54,12 +56,19 @@ class FilterMonitor(Monitor):
 
     def take_path(self, plan: Plan, number: int | None) -> None:
         """Track the targets of one of the plan's paths, or none."""
+        owned = zip(plan.scenario.targets, plan.owners, strict=True)
+        self._take(plan, [target for target, owner in owned if owner == number])
+        self._measure_laps(0 if number is None else len(plan.paths[number]))
+
+    def take_all(self, plan: Plan) -> None:
+        """Track every target of the plan, as a replay of a whole team's readings does."""
+        self._take(plan, plan.scenario.targets)
+
+    def _take(self, plan: Plan, targets: Sequence[Target]) -> None:
         self.plan = plan
         self._work_in(replace(plan.scenario, origin=None))
         self._known = {target.name for target in plan.scenario.targets}
-        owned = zip(plan.scenario.targets, plan.owners, strict=True)
-        self._track([target for target, owner in owned if owner == number], keep=list(self._known))
-        self._measure_laps(0 if number is None else len(plan.paths[number]))
+        self._track(targets, keep=list(self._known))
 
     def _look_up_path(self) -> None:
         """A plan file sent as it is, or by a 0.1.0 planner, leaves the Path to say whose it is."""

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -113,3 +114,14 @@ def test_a_bad_file_changes_nothing(running, keys, words):
         edit(**keys)
     monitor.poll()
     assert (monitor.scenario, monitor.plan, monitor.tracked, estimate(monitor)) == before
+
+
+def test_a_teams_paths_are_withdrawn_if_they_break_a_new_separation(tmp_path):
+    file, team = tmp_path / "site.json", {"max_speed": 1, "count": 2}
+    file.write_text(json.dumps(SITE | {"robot": team}))
+    settings = MonitorSettings(scenario=str(file), iterations=1, role="planner")
+    with closing(monitor_for(settings, Transforms())) as monitor:
+        finish(monitor)
+        for separation, words in ((2, "the Path stands"), (7, "no Path")):
+            file.write_text(json.dumps(SITE | {"robot": team | {"separation": separation}}))
+            assert words in monitor.reload()

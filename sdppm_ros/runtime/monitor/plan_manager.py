@@ -15,7 +15,7 @@ from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...model.surroundings import have_rivals, needs_sight, situate
 from ...model.target import Target
-from ...planning.checks import broken_limits
+from ...planning.checks import broken_limits, separation_faults
 from .plan_store import PlanStore
 from .planning_worker import Job, PlanningWorker, checked_plan
 from .settings import MonitorSettings
@@ -165,7 +165,7 @@ class PlanManager:
         self._base, self.obstacles, self._site, self.store.site = base, obstacles, site, site
 
     def _carried_over(self, plan: Plan) -> Plan | None:
-        """The old paths under the new scenario, or None if they break its limits on motion."""
+        """The old paths under the new scenario, or None if they are not safe to fly in it."""
         old, new = plan.scenario, self._scenario()
         if new.step_time != old.step_time or self.roster != self._working:
             return None
@@ -174,7 +174,10 @@ class PlanManager:
         with contextlib.suppress(SdppmError):
             return checked_plan(Plan(new, plan.paths, served, (0.0,) * len(served)), new)
         stopgap = replace(plan, scenario=replace(new, targets=old.targets, field=old.field))
-        return None if any(broken_limits(stopgap)) else stopgap
+        with contextlib.suppress(SdppmError):  # raised for a team that is cut off from its homes
+            if not any(broken_limits(stopgap)) and not any(separation_faults(stopgap)):
+                return stopgap
+        return None
 
     def _scenario(self) -> Scenario:
         """What to plan. Robots beyond the number of targets are left without a path."""

@@ -10,6 +10,8 @@ from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
+from sdppm_ros.runtime.monitor.snapshots import Scene
+from sdppm_ros.runtime.se2 import SE2
 
 TARGETS = [Target(name, (3 * k, 0), 1, A=1, Q=1, R=1) for k, name in enumerate(["a", "Süd池"])]
 MEANS = [np.array([20.5]), np.array([1.0])]
@@ -36,6 +38,15 @@ def test_discs_have_the_true_size_and_redden_with_uncertainty(scene):
     assert (unsure.pose.position.x, unsure.scale.x, unsure.header.frame_id) == (3, 2, "map")
     assert sure.color.g > sure.color.r and unsure.color.r > unsure.color.g
     assert [label.text for label in shown(array, "labels")] == ["a\n20.5 +/- 0.2", "Sud?\n1 +/- 3"]
+
+
+def test_in_the_robots_frame_a_target_keeps_its_facing_and_its_walls():
+    gauge = Target("gauge", (0, 0), 5, A=1, Q=1, R=1, facing=0, line_of_sight=True)
+    site = Site(walls=[[[1, 0.5], [2, 0.5], [2, 3], [1, 3]]])
+    plan, to_view = evaluate(Scenario(1, Robot(1), [gauge], site=site), [[[3, 0]]]), SE2(40, 7, 2)
+    (gauge,), places = plan.scenario.targets, np.random.default_rng(0).uniform(-4, 4, (200, 2))
+    (moved,), _ = Scene("odom", to_view, {"gauge": gauge}, plan, [], {}, set()).in_view()
+    assert moved.quality(to_view.apply(places)) == pytest.approx(gauge.quality(places))
 
 
 def test_a_target_that_faces_one_way_is_drawn_as_the_sector_that_sees_it(scene):

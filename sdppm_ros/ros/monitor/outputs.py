@@ -21,7 +21,7 @@ from ...model.target import Target
 from ...runtime.monitor.monitor import Monitor
 from ...runtime.monitor.planning_monitor import PlanningMonitor
 from ...runtime.monitor.readings import estimate_names
-from ...runtime.monitor.snapshots import Assignment, Scene, in_frame
+from ...runtime.monitor.snapshots import Assignment, Scene
 from ..common.conversions import header, path_message, trajectory_message
 from ..common.publisher_thread import PublisherThread
 from ..common.qos import LATCHED
@@ -170,9 +170,7 @@ class MarkersOutput:
         frame_id, to_view, tracked, plan, estimates, robots, alarmed = scene
         try:
             if tracked is not self._source[0] or (plan, to_view) != self._source[1:]:
-                moved = [t.placed(t.name, to_view.apply(t.position)) for t in tracked.values()]
-                self._in_view = moved, plan and in_frame(plan, to_view, frame_id)
-                self._source = tracked, plan, to_view
+                self._in_view, self._source = scene.in_view(), (tracked, plan, to_view)
             targets, plan = self._in_view
             means, covariances = [mean for mean, _ in estimates], [cov for _, cov in estimates]
             markers = self._markers.draw(

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...model.plan import Plan
-from ...model.target import Target
+from ...model.surroundings import needs_sight, situate
+from ...model.target import Target, turned
 from ...model.values import Array
 from ..se2 import SE2
 
@@ -32,6 +33,19 @@ class Scene(NamedTuple):
     estimates: list[tuple[Array, Array]]  # each target's mean and covariance
     robots: dict[int, Array]
     alarmed: set[str]  # the targets that have an alarm
+
+    def in_view(self) -> tuple[list[Target], Plan | None]:
+        """The targets, with their facings and the plan's walls, and the plan, in `frame_id`."""
+        to_view, targets = self.to_view, list(self.targets.values())
+        plan = self.plan and in_frame(self.plan, to_view, self.frame_id)
+        if any(to_view):
+            placed = (
+                target.placed(target.name, to_view.apply(target.position)) for target in targets
+            )
+            targets = [turned(target, to_view.yaw) for target in placed]
+            if plan and needs_sight(targets):
+                targets = list(situate(targets, plan.scenario.robot, plan.scenario.site))
+        return targets, plan
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ class FollowerNode(Node):
         subscribe_to_any(self, Path, "path", wrap("path", self._on_path), raw=True)
         self.create_service(SetBool, "enable", self._on_enable)
         self.create_timer(1 / settings.rate, self._tick)
-        self.create_timer(_LOOK_PERIOD, self._publish_look_at)
+        self.create_timer(_LOOK_PERIOD, lambda: self._guard.run("look_at", self._publish_look_at))
         self.create_timer(_REPORT_PERIOD, self._report)
         self.create_timer(_DISCOVERY_PERIOD, self._poses.discover, clock=steady_clock())
         on_change(self, settings, self._core.follower.change_settings)

@@ -66,9 +66,7 @@ class MavlinkBridgeNode(Node):
 
     def _report(self) -> None:
         drops = self._guard.drops
-        recent = "; ".join(drops.recent(time.monotonic()))
-        counts: dict[str, object] = {f"dropped {k}": n for k, n in drops.counts.items()}
-        inputs = Status("inputs", Level.WARN if recent else Level.OK, recent or "ok", counts)
+        inputs = Status.of("inputs", Level.WARN, drops.recent(time.monotonic()), drops.figures())
         self._diagnostics.publish([self._core.status(), inputs])
 
 

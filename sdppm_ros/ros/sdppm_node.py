@@ -64,6 +64,9 @@ class SdppmNode(Node):
             self._guard.note(topic, drop)
 
     def _tick(self) -> None:
+        self._guard.run("timer", self._publish_news)
+
+    def _publish_news(self) -> None:
         self._follow_clock()
         self._outputs.estimates.publish_if_due()
         self._monitor.poll()
@@ -72,11 +75,13 @@ class SdppmNode(Node):
 
     def _report(self) -> None:
         self._guard.retry()
-        for group in self._inputs:
-            group.discover()
-        self._tick()
-        self._monitor.save_if_due()
-        self._outputs.markers.publish_if_due()
+        for work in (
+            *(group.discover for group in self._inputs),
+            self._publish_news,
+            self._monitor.save_if_due,
+            self._outputs.markers.publish_if_due,
+        ):
+            self._guard.run("timer", work)
         unheard = [topic for group in self._inputs for topic in group.unheard]
         found = statuses(self._monitor, self._guard.drops, time.monotonic(), unheard)
         self._diagnostics.publish(found)

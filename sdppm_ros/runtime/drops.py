@@ -38,6 +38,10 @@ class DropLog:
         self._logged[kind] = now
         return f"{topic}: {drop}" + (f" ({self.counts[kind]} so far)" if drop.count else "")
 
+    def figures(self) -> dict[str, object]:
+        """The counts, as the diagnostics name them."""
+        return {f"dropped {kind}": count for kind, count in self.counts.items()}
+
     def recent(self, now: float) -> list[str]:
         """The last drop of each kind that has happened lately."""
         return [text for when, text in self._latest.values() if now - when < _RECENT]

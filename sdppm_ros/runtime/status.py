@@ -21,3 +21,8 @@ class Status(NamedTuple):
     level: Level
     message: str
     figures: dict[str, object]
+
+    @classmethod
+    def of(cls, name: str, level: Level, concerns: list[str], figures: dict[str, object]) -> Status:
+        """The concerns at this level, or `ok` if there are none."""
+        return cls(name, level if concerns else Level.OK, "; ".join(concerns) or "ok", figures)

@@ -30,7 +30,7 @@ class MessageGuard:
         """With `hold`, the last message is kept for `retry` if only its frame was at fault."""
 
         def guarded(message: Any) -> None:
-            self._before()
+            self.run("clock", self._before)
             self._held.pop(topic, None)
             if drop := _attempt(partial(handle, message)):
                 self.note(topic, drop)
@@ -40,7 +40,7 @@ class MessageGuard:
         return guarded
 
     def run(self, topic: str, work: Callable[[], None]) -> None:
-        """Do work that belongs to a message which came earlier."""
+        """Do the work of a timer, or of a message that came earlier."""
         if drop := _attempt(work):
             self.note(topic, drop)
 

@@ -181,7 +181,7 @@ class PlanningInputs(Inputs):
         except Exception as error:  # a fault of ours, but the robot still needs its node
             response.message, response.success = f"internal error: {error!r}", False
         self._node.get_logger().info(f"reload: {response.message}")
-        self._outputs.publish_plans_if_due()
+        self._guard.run("reload", self._outputs.publish_plans_if_due)
         return response
 
 

@@ -174,10 +174,8 @@ class Follower:
             self._resume(pose, now)
             if self._is_driving:
                 return self._step(pose, now, min(elapsed, _LONGEST_STEP))
-        except SdppmError as error:
-            self._fail(str(error))
-        except Exception as error:  # a fault of ours, but the vehicle must still be stopped
-            self._fail(f"internal error: {error!r}")
+        except Exception as error:  # even after a fault of ours, the vehicle must be stopped
+            self._fail(_cause(error))
         return self.output.idle(self._poses.measured, elapsed)
 
     def concerns(self, now: float) -> list[str]:
@@ -240,11 +238,11 @@ class Follower:
                 self._guidance.to_gate(pose.in_map.xy)
             else:
                 self._take_course(pose, resume=is_new)
-        except SdppmError:
+        except Exception as error:
             self._task = before
             if was_stopped:
                 self._sortie.end()
-            raise
+            raise SdppmError(_cause(error)) from error
         self._fault, self._at_home, self._sortie.has_set_off = None, 0.0, True
 
     def _resume(self, pose: StampedPose, now: float) -> None:
@@ -318,8 +316,8 @@ class Follower:
         if self._is_driving and self._poses.filtered is not None:
             try:
                 self._take_course(self._poses.filtered)
-            except SdppmError as error:
-                self._fail(str(error))
+            except Exception as error:
+                self._fail(_cause(error))
 
     def _take_course(self, pose: StampedPose, resume: bool = False) -> None:
         """Head for home, for a target to inspect, or for the cycle."""
@@ -348,3 +346,7 @@ class Follower:
     def _lose_pose(self, cause: str) -> None:
         if self._is_driving or self.output.holding:
             self._fail(cause, pose_lost=True)
+
+
+def _cause(error: Exception) -> str:
+    return str(error) if isinstance(error, SdppmError) else f"internal error: {error!r}"

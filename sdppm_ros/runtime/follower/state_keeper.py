@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from functools import partial
 
-from ...formats.follower_state import FollowerState, load_follower_state, save_follower_state
+from ...formats.follower_state import FollowerState, Task, load_follower_state, save_follower_state
 from ...model.errors import InputError
 from .follower import Follower
 from .jobs import BackgroundJob
@@ -20,17 +20,26 @@ class FollowerStateKeeper:
         self._path, self._follower = os.path.expanduser(path), follower
         self._job: BackgroundJob[str] = BackgroundJob(patience=0.0)
         self._saved: FollowerState | None = None
-        self._is_restored = False
+        self._is_restored = self._is_disabled = False
         self.trouble = ""
 
     def restore(self, now: float) -> None:
-        """Give the follower the stored state, once. Call it when the clock is known to run."""
+        """Give the follower the stored state, once."""
+        if now <= 0:  # a simulated clock reads 0 until it is heard
+            return
         if not self._is_restored and os.path.exists(self._path):
             try:
-                self._follower.restore(load_follower_state(self._path), now)
+                state = load_follower_state(self._path)
+                task = Task.NONE if self._is_disabled else state.task
+                self._follower.restore(state._replace(task=task), now)
             except InputError as error:
                 self.trouble = f"state_file is not used: {error}"
         self._is_restored = True
+
+    def forget_task(self, now: float) -> None:
+        """Let a `disable` outrank the stored task, even if it comes before the first pose."""
+        self._is_disabled = True
+        self.restore(now)
 
     def save_if_due(self, now: float) -> None:
         """Begin to write the state, if it has changed or has not been written lately."""

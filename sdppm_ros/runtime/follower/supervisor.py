@@ -49,8 +49,7 @@ class Supervisor:
         x, y, yaw = look_up(frame, self._path_frame or frame).compose(SE2(pose.x, pose.y, pose.yaw))
         self.follower.set_pose(StampedPose(stamp or now, pose, Pose(x, y, pose.z, yaw), sigma), now)
         self._odom_frame, self.body_frame = frame, body_frame or "base_link"
-        if now > 0:  # a simulated clock reads 0 until it is heard
-            self._keeper.restore(now)
+        self._keeper.restore(now)
 
     def add_charge(self, charge: float, now: float) -> None:
         """Take the battery's charge. NaN and −1 are how drivers say that it is not measured."""
@@ -88,6 +87,7 @@ class Supervisor:
     def set_enabled(self, enabled: bool, now: float, output_is_ready: bool) -> None:
         """Stop or start. Raises SdppmError with why it cannot start."""
         if not enabled:
+            self._keeper.forget_task(now)
             self.follower.disable()
         elif self._closing:
             raise SdppmError("the follower is shutting down")
@@ -129,9 +129,7 @@ class Supervisor:
         state = Status("state", level, self.status, {**self.follower.output.report()})
         concerns = [*self.follower.concerns(now), *drops.recent(steady_now)]
         concerns += filter(None, [self._keeper.trouble])
-        dropped: dict[str, object] = {f"dropped {k}": n for k, n in drops.counts.items()}
-        level = Level.WARN if concerns else Level.OK
-        return [state, Status("inputs", level, "; ".join(concerns) or "ok", dropped)]
+        return [state, Status.of("inputs", Level.WARN, concerns, drops.figures())]
 
     def close(self) -> None:
         """Disable for good. One more `tick` gives the command that stops the vehicle."""

@@ -29,19 +29,15 @@ def statuses(
         found.append(_team(monitor))
     if monitor.settings.plan_file or monitor.settings.state_file or monitor.record:
         lost: dict[str, object] = {"rows_lost": monitor.record.lost} if monitor.record else {}
-        found.append(_status("files", Level.ERROR, list(filter(None, errors)), lost))
+        found.append(Status.of("files", Level.ERROR, list(filter(None, errors)), lost))
     return found
-
-
-def _status(name: str, level: Level, concerns: list[str], figures: dict[str, object]) -> Status:
-    return Status(name, level if concerns else Level.OK, "; ".join(concerns) or "ok", figures)
 
 
 def _alarms(monitor: Monitor) -> Status:
     raised = sorted(monitor.alarms.raised.values(), key=lambda alarm: -alarm.level)
     concerns = [f"{alarm.name}: {alarm.message}" for alarm in raised[:_MOST_ALARMS]]
     level = raised[0].level if raised else Level.OK
-    return _status("alarms", level, concerns, {"raised": len(raised)})
+    return Status.of("alarms", level, concerns, {"raised": len(raised)})
 
 
 def _planner(monitor: Monitor) -> Status:
@@ -82,8 +78,7 @@ def _planning_state(monitor: PlanningMonitor) -> tuple[Level, str, str]:
 
 def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
     estimator = monitor.estimator
-    figures: dict[str, object] = {"dropped": sum(drops.counts.values())}
-    figures |= {f"dropped {kind}": count for kind, count in drops.counts.items()}
+    figures: dict[str, object] = {"dropped": sum(drops.counts.values()), **drops.figures()}
     if not estimator.knows_the_time:
         concerns.append("the clock reads 0; use_sim_time needs /clock")
     if isinstance(monitor, PlanningMonitor) and monitor.settings.use_map and not monitor.has_map:
@@ -110,7 +105,7 @@ def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
             )
         if locator.map_to_odom is None:
             concerns.append("no fix yet, so no Path")
-    return _status("inputs", Level.WARN, concerns, figures)
+    return Status.of("inputs", Level.WARN, concerns, figures)
 
 
 def _team(monitor: TeamMonitor) -> Status:
@@ -124,4 +119,4 @@ def _team(monitor: TeamMonitor) -> Status:
         for robot in roster
         if robot in lost
     ]
-    return _status("team", Level.ERROR, concerns, figures)
+    return Status.of("team", Level.ERROR, concerns, figures)

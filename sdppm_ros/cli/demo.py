@@ -18,7 +18,7 @@ from ..formats.recordings.log_file import load_recording
 from ..formats.recordings.recording import Recording
 from ..formats.scenario_file import load_scenario
 from ..model import values
-from ..model.errors import InputError, SdppmError, within
+from ..model.errors import SdppmError, within
 from ..model.scenario import Scenario
 from ..planning.planner import check_plannable
 from ..report.plots import check_picture_name, plot_plan
@@ -29,6 +29,7 @@ from ..simulation.demo import DemoOptions, run_in_process
 from ..simulation.field_demo import run_field_in_process
 from ..simulation.field_flight import FieldFlight
 from ..simulation.flight_log import Flight
+from .outputs import check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,8 +72,7 @@ def run(args: argparse.Namespace) -> int:
     """Fly the scenario, and compare the achieved cost with the planned one."""
     scenario = _scenario(args)
     check_picture_name(args.plot)
-    if not Path(args.plot).parent.is_dir():
-        raise InputError(f"{args.plot}: cannot write it: name a file in a folder that exists")
+    check_output(args.plot, args.scenario or "")
     options = DemoOptions(
         time_limit=values.positive("--time-limit", args.time_limit),
         laps=values.whole("--laps", args.laps, 1, 10_000),
@@ -89,11 +89,8 @@ def run(args: argparse.Namespace) -> int:
     write_atomically(page, page_of(findings_of(flight.plan, recording, ["sdppm demo"])))
     plot_plan(flight.plan, args.plot, flown=flight.tracks)
     if args.json:
-        print(
-            json.dumps(
-                {**_summary(flight), "over_dds": over_dds, "picture": args.plot, "report": page}
-            )
-        )
+        files = {"picture": args.plot, "report": page}
+        print(json.dumps({**_summary(flight), "over_dds": over_dds, **files}))
     else:
         print(_text(flight, options.laps), f"Wrote {args.plot} and {page}", sep="\n")
     return 0

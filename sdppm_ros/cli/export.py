@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -29,7 +28,7 @@ from ..model.origin import Origin
 from ..model.plan import Plan
 from ..model.scenario import total_cost
 from ..planning.checks import broken_limits, separation_faults
-from ..report.summary import figure
+from ..report.summary import figure, finite
 from ..report.team import team_warnings
 from .outputs import check_output
 from .progress import status
@@ -68,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     for path, text in texts.items():
         write_atomically(path, text)
     costs = {"cost": plan.cost, "exported_cost": summary["exported_cost"]}
-    summary |= {key: cost if math.isfinite(cost) else None for key, cost in costs.items()}
+    summary |= {key: finite(cost) for key, cost in costs.items()}
     summary["files"] = list(map(str, texts))
     print(json.dumps(summary) if args.json else _text(summary))
     return 0

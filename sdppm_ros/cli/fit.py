@@ -4,24 +4,22 @@ from __future__ import annotations
 
 import argparse
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from ..estimation.fit import fit_model
-from ..formats.logs.dates import DATE_ORDERS
 from ..formats.logs.readings import Log, load_log
-from ..formats.logs.timestamps import LogHints
 from ..formats.sites.places import Hints
 from ..formats.sites.starter import quoted, yaml_number
 from ..formats.text.notes import Notes
 from ..model.errors import InputError
+from ..report.run.words import UNITS as TIME_UNITS
 from .fit_field import field_fits, field_keys, field_lines
-from .init import DECIMAL_MARKS, UNITS
+from .hints import UNITS, add_log_arguments, log_hints
 
 KEYS = ("mean", "drift", "time_constant", "noise")
-TIME_UNITS = {"days": 86_400, "h": 3600, "min": 60, "s": 1}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,23 +31,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--units", choices=UNITS, help="of the places, with --field")
     add("--time", metavar="TITLE", help="the column of times, if its title does not say so")
     add("--columns", metavar="TITLES", help="all the columns in order, as in time,,oxygen")
-    add("--time-unit", choices=("ns", "us", "ms", "s", "min", "h", "days"), help="of plain numbers")
-    add("--date-order", choices=DATE_ORDERS, help="how to read a date like 01/02/2025")
-    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark in a number like 1,234")
+    add_log_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Fit each quantity of each target by itself."""
-    hints = LogHints(
-        time=args.time,
-        time_unit=args.time_unit,
-        date_order=args.date_order,
-        decimal=DECIMAL_MARKS.get(args.decimal),
-        columns=args.columns and args.columns.split(","),
-        places=Hints(UNITS.get(args.units), decimal=DECIMAL_MARKS.get(args.decimal))
-        if args.field
-        else None,
+    hints = replace(
+        log_hints(args), time=args.time, columns=args.columns and args.columns.split(",")
     )
+    if args.field:
+        hints = replace(hints, places=Hints(UNITS.get(args.units), decimal=hints.decimal))
     log = load_log(args.readings, args.column, hints)
     fits, failures = field_fits(log) if args.field else _fits(log)
     fitted = {fit["quantity"] for fit in fits}
@@ -58,15 +49,8 @@ def run(args: argparse.Namespace) -> int:
     notes = [_timing(log), *log.notes]
     notes += [f"left out: {reason}" for reason in (*log.left_out, *failures)]
     if args.json:
-        print(
-            json.dumps(
-                {
-                    **({"field": field_keys(fits)} if args.field else {}),
-                    "fits": fits,
-                    "notes": notes,
-                }
-            )
-        )
+        field = {"field": field_keys(fits)} if args.field else {}
+        print(json.dumps({**field, "fits": fits, "notes": notes}))
         return 0
     print(*(f"# {note[0].upper()}{note[1:]}" for note in notes), sep="\n")
     if args.field:

@@ -21,10 +21,9 @@ from ..formats.text.documents import parse_yaml
 from ..model import values
 from ..model.errors import InputError, within
 from ..model.scenario import Scenario
+from .hints import DECIMAL_MARKS, UNITS
 from .outputs import check_output
 
-DECIMAL_MARKS = {"point": ".", "comma": ","}
-UNITS = {"metres": "metres", "meters": "metres", "degrees": "degrees"}
 KNOWN = {
     "max_speed": ("M/S", "the robot's top speed"),
     "radius": ("METRES", "the sensor's reach"),

@@ -10,8 +10,6 @@ import sys
 from typing import Any
 
 from ..formats.files import write_atomically
-from ..formats.logs.dates import DATE_ORDERS
-from ..formats.logs.timestamps import LogHints
 from ..model import values
 from ..model.errors import InputError
 from ..report.run.findings import load_findings
@@ -19,7 +17,7 @@ from ..report.run.page import page_of
 from ..report.run.server import REFRESH, LivePage, PageServer
 from ..report.run.words import duration
 from ..report.summary import figure, table
-from .init import DECIMAL_MARKS
+from .hints import add_log_arguments, log_hints
 from .outputs import check_output
 
 PORT = 8642
@@ -46,23 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"show the page live as the logs grow (default port: {PORT})",
     )
     add("--host", help="the address to serve on (default: 127.0.0.1, for this machine alone)")
-    add(
-        "--time-unit",
-        choices=("ns", "us", "ms", "s", "min", "h", "days"),
-        help="of a table's times",
-    )
-    add("--date-order", choices=DATE_ORDERS, help="how to read a date like 01/02/2025")
-    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark in a number like 1,234")
+    add_log_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Write the page and print its main figures, or serve it until interrupted."""
-    files = [args.plan, *args.logs]
-    hints = LogHints(
-        time_unit=args.time_unit,
-        date_order=args.date_order,
-        decimal=DECIMAL_MARKS.get(args.decimal),
-    )
+    files, hints = [args.plan, *args.logs], log_hints(args)
     if args.host and args.serve is None:
         raise InputError("--host is for --serve; add that")
     output = args.output or ("report.html" if args.serve is None else None)

@@ -46,16 +46,8 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         targets = [{"name": name, **asdict(comparison)} for name, comparison in named]
         settings = {"runs": runs, "laps": laps, "observation_model": args.observation_model}
-        print(
-            json.dumps(
-                {
-                    **asdict(total),
-                    "agrees": total.agrees,
-                    **settings,
-                    "field" if field else "targets": targets,
-                }
-            )
-        )
+        overall = {**asdict(total), "agrees": total.agrees}
+        print(json.dumps({**overall, **settings, "field" if field else "targets": targets}))
     else:
         rows = [[caption(name), *_cells(comparison)] for name, comparison in named]
         print(table([["quantity" if field else "target", "predicted", "simulated"], *rows]))

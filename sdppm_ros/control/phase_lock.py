@@ -8,7 +8,7 @@ from collections import deque
 
 _STAMPS = 8
 _LEAST_STAMPS = 2
-_COHERENT = 0.9  # the length of the stamps' mean phasor, under which they keep no beat
+_COHERENT = 0.9  # the length of the stamps' mean phasor, under which they are not periodic
 _MOST_TRIM = 0.1  # of the pace
 _GAIN = 0.5  # 1/s
 
@@ -27,7 +27,7 @@ class PhaseLock:
     def instant(self, step_time: float, default: float | None) -> float | None:
         """A time at which the sensor reads, as it does each `step_time`; `default` until known.
 
-        None for a sensor that keeps another beat.
+        None for a sensor that has another period.
         """
         if len(self._stamps) < _LEAST_STAMPS:
             return default

@@ -62,10 +62,10 @@ class JumpFilter:
         """The position less its jumps, for a vehicle whose top speed is `speed`."""
         step, (a, b, c) = position - self._last, self._velocities
         median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
-        surprise, gate = step - median * elapsed, _GATE * self.noise + 2 * speed * elapsed
-        if math.hypot(*surprise) > gate and len(self._differences) >= _FEWEST_SAMPLES:
+        innovation, gate = step - median * elapsed, _GATE * self.noise + 2 * speed * elapsed
+        if math.hypot(*innovation) > gate and len(self._differences) >= _FEWEST_SAMPLES:
             was_large = math.hypot(*self._offset) > _SMALL_JUMP
-            self._offset, self._age = self._offset + surprise, self._age * was_large
+            self._offset, self._age = self._offset + innovation, self._age * was_large
         self._differences.append(math.dist(step, c * elapsed))
         self._velocities.append(step / elapsed)
         self._last, self._age = position, self._age + elapsed

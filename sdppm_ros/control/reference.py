@@ -115,8 +115,8 @@ class SmoothReference:
     def _advance(self, wanted: float, elapsed: float) -> None:
         most = self._limits.acceleration
         change = (wanted - self.pace) / _PACE_TIME
-        ceiling = most / max(math.hypot(*self._smoothed().velocity), most * _PACE_TIME)
-        change = min(ceiling, max(-ceiling, change))
+        bound = most / max(math.hypot(*self._smoothed().velocity), most * _PACE_TIME)
+        change = min(bound, max(-bound, change))
         self.time += (self.pace + change * elapsed / 2) * elapsed
         self.pace += change * elapsed
 

@@ -29,7 +29,7 @@ def summarize(plan: Plan) -> dict[str, Any]:
     variances = all_mean_variances(scenario.targets, sensings)
     targets = zip(scenario.targets, sensings, variances, plan.costs, plan.owners, strict=True)
     return {
-        "cost": _finite(plan.cost),
+        "cost": finite(plan.cost),
         "patrol_cost": _patrol_cost(plan),
         "objective": scenario.objective,
         "robots": [_robot(plan, robot, sortie) for robot, sortie in enumerate(flights)],
@@ -37,9 +37,9 @@ def summarize(plan: Plan) -> dict[str, Any]:
             {
                 "name": target.name,
                 "robot": owner,
-                "cost": _finite(cost),
-                "error": [_finite(math.sqrt(v)) for v in own],
-                "longest_wait": _finite(sensing.longest_wait() * scenario.step_time),
+                "cost": finite(cost),
+                "error": [finite(math.sqrt(v)) for v in own],
+                "longest_wait": finite(sensing.longest_wait() * scenario.step_time),
             }
             | (
                 {"quantities": [q.to_dict() for q in target.quantities]}
@@ -163,7 +163,7 @@ def _field_errors(plan: Plan) -> list[dict[str, Any]]:
 
 def _patrol_cost(plan: Plan) -> float | None:
     if plan.search and plan.search.patrol_cost is not None:
-        return _finite(plan.search.patrol_cost)
+        return finite(plan.search.patrol_cost)
 
     from ..planning.search.patrol import patrol
 
@@ -173,7 +173,7 @@ def _patrol_cost(plan: Plan) -> float | None:
 
             return lawnmower(plan.scenario).cost
         if len(plan.scenario.targets) >= len(plan.paths):
-            return _finite(patrol(plan.scenario).cost)
+            return finite(patrol(plan.scenario).cost)
     return None
 
 
@@ -183,10 +183,10 @@ def _whole_day(plan: Plan, flights: Sequence[Sortie | None]) -> dict[str, Any]:
     day = whole_day(plan, list(filter(None, flights)))
     targets = zip(plan.scenario.targets, day.costs, day.waits, strict=True)
     record = {
-        "cost": _finite(day.cost),
+        "cost": finite(day.cost),
         "cycle_times": day.cycles,
         "targets": [
-            {"name": target.name, "cost": _finite(cost), "longest_wait": _finite(wait)}
+            {"name": target.name, "cost": finite(cost), "longest_wait": finite(wait)}
             for target, cost, wait in targets
         ],
     }
@@ -200,5 +200,6 @@ def _warnings(plan: Plan) -> list[str]:
     return warnings
 
 
-def _finite(value: float) -> float | None:
-    return value if math.isfinite(value) else None
+def finite(value: float) -> float | None:
+    """A number for JSON, which has no infinity and no NaN."""
+    return float(value) if math.isfinite(value) else None

@@ -39,10 +39,6 @@ class Flight:
         """The plan's objective, as achieved."""
         return total_cost(self.plan.scenario, self.costs.tolist())
 
-    def cost_of(self, robot: int) -> float:
-        """The sum over one robot's targets."""
-        return float(self.costs[np.equal(self.plan.owners, robot)].sum())
-
 
 class FlightLog:
     """Collects positions from when each robot reaches its cycle, until it has flown enough laps."""

@@ -133,8 +133,8 @@ class _Ensemble:
         self._belief = self._kalman.predict(self._belief, steps)
         if self._unstable:  # as in `_advance`
             self._belief = Belief(np.zeros_like(error), self._belief.root)
-        kicks = self._rng.standard_normal(error.shape) @ gap.root.T
-        self._deviation = self._belief.deviation + error @ gap.power.T + kicks
+        noise = self._rng.standard_normal(error.shape) @ gap.root.T
+        self._deviation = self._belief.deviation + error @ gap.power.T + noise
         return np.asarray(((error @ W) * error).sum(axis=1) + target.weight @ longer.offset)
 
     def _advance(self, steps: int, gamma: float) -> Array:
@@ -144,9 +144,9 @@ class _Ensemble:
             # Shifting truth and estimate alike changes no error, and keeps both within a double.
             self._deviation = self._deviation - self._belief.deviation
             self._belief = Belief(np.zeros_like(self._deviation), self._belief.root)
-        kicks = self._rng.standard_normal((steps, *self._deviation.shape))
+        noise = self._rng.standard_normal((steps, *self._deviation.shape))
         estimate = self._belief.deviation
-        errors = _evolve(target.A, self._deviation - estimate, _times(self._noise, kicks))
+        errors = _evolve(target.A, self._deviation - estimate, _times(self._noise, noise))
         self._deviation = errors[-1] + _times(np.linalg.matrix_power(target.A, steps), estimate)
         self._belief = self._kalman.predict(self._belief, steps)
         if gamma > 0:
@@ -156,14 +156,14 @@ class _Ensemble:
         return np.asarray((errors**2).sum(axis=0) @ target.weight)
 
 
-def _evolve(A: Array, start: Array, kicks: Array) -> Array:
-    """x(k) = A x(k − 1) + kicks(k) for every k, in log₂ k passes. Overwrites `kicks`."""
-    kicks[0] += _times(A, start)
+def _evolve(A: Array, start: Array, noise: Array) -> Array:
+    """x(k) = A x(k − 1) + noise(k) for every k, in log₂ k passes. Overwrites `noise`."""
+    noise[0] += _times(A, start)
     reach = 1
-    while reach < len(kicks):
-        kicks[reach:] += _times(np.linalg.matrix_power(A, reach), kicks[:-reach])
+    while reach < len(noise):
+        noise[reach:] += _times(np.linalg.matrix_power(A, reach), noise[:-reach])
         reach *= 2
-    return kicks
+    return noise
 
 
 def _times(matrix: Array, vectors: Array) -> Array:

@@ -43,11 +43,7 @@ def fly(wire, plan, robots):
     wire.until(lambda: log.progress() == 1, "two laps", patience=300)
     for subscription in subscriptions:
         wire.node.destroy_subscription(subscription)
-    flight = log.result()
-    return [
-        flight.cost_of(k) / sum(np.compress(np.equal(plan.owners, k), plan.costs))
-        for k in range(len(robots))
-    ]
+    return list(np.bincount(plan.owners, log.result().costs) / np.bincount(plan.owners, plan.costs))
 
 
 def test_three_robots_achieve_their_costs_and_carry_on_without_one_and_without_the_planner(rig):

@@ -26,6 +26,7 @@ from ...model.plan import Plan
 from ...model.scenario import total_cost
 from ...planning.cost.whole_day import has_whole_day, whole_day
 from ...planning.geometry.sortie import sorties
+from ..summary import finite
 from .field_replay import replay_field
 from .replay import replay
 from .scoring import FlownScore, score
@@ -65,8 +66,8 @@ class Findings:
         is_known = len(flown.costs) and not np.isnan(flown.costs).any()
         waits = [each.longest_wait() * plan.scenario.step_time for each in sense_plan(plan)]
         return {
-            "planned_cost": _finite(plan.cost),
-            "achieved_cost": _finite(total_cost(plan.scenario, flown.costs)) if is_known else None,
+            "planned_cost": finite(plan.cost),
+            "achieved_cost": finite(total_cost(plan.scenario, flown.costs)) if is_known else None,
             "lap_time": _mean(lap_times),
             "laps": sum(robot.flown for robot in flown.robots),
             "robots": [
@@ -81,10 +82,10 @@ class Findings:
             "targets": [
                 {
                     "name": target.name,
-                    "planned_cost": _finite(plan.costs[k]),
-                    "achieved_cost": _finite(flown.costs[k]),
-                    "planned_wait": _finite(waits[k]),
-                    "longest_wait": _finite(flown.waits[k]),
+                    "planned_cost": finite(plan.costs[k]),
+                    "achieved_cost": finite(flown.costs[k]),
+                    "planned_wait": finite(waits[k]),
+                    "longest_wait": finite(flown.waits[k]),
                     "max_wait": target.max_wait,
                     "is_overdue": bool((target.max_wait or math.inf) < flown.waits[k] < math.inf),
                     **agreement(self.recording.readings.get((target.name, 0)), target.outputs),
@@ -187,12 +188,8 @@ def agreement(readings: ReadingSeries | None, outputs: int) -> dict[str, Any]:
     else:
         verdict = "agree"
     counts = {"readings": len(readings.used), "rejected": rejected}
-    return counts | {"scatter": _finite(math.sqrt(ratio)), "agreement": verdict}
+    return counts | {"scatter": finite(math.sqrt(ratio)), "agreement": verdict}
 
 
 def _mean(values: Any) -> float | None:
     return float(np.mean(values)) if len(values) else None
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None

@@ -71,10 +71,8 @@ class FieldMonitor(PlanningMonitor):
             try:
                 self._restore(load_field(self._file))
             except (InputError, np.linalg.LinAlgError) as error:
-                self._file, self._file_error = (
-                    "",
-                    f"{error}. It is left as it is, and no map is saved",
-                )
+                self._file = ""
+                self._file_error = f"{error}. It is left as it is, and no map is saved"
                 self.store.error = self._file_error
 
     def _known(self) -> SavedField:
@@ -96,16 +94,13 @@ class FieldMonitor(PlanningMonitor):
     def _save(self) -> None:
         super()._save()
         known, (when, readings) = self._known(), self._written
-        is_due = (time.monotonic() - when) * _SAVED_EACH_SECOND > len(known.beliefs) * len(
-            known.places
-        ) ** 2
+        numbers = len(known.beliefs) * len(known.places) ** 2
+        is_due = (time.monotonic() - when) * _SAVED_EACH_SECOND > numbers
         if self._file and is_due and readings != self.estimator.readings_used:
             try:
                 save_field(known, self._file)
-                self._file_error, self._written = (
-                    "",
-                    (time.monotonic(), self.estimator.readings_used),
-                )
+                self._file_error = ""
+                self._written = time.monotonic(), self.estimator.readings_used
             except SdppmError as error:
                 self._file_error = str(error)
         self.store.error = self.store.error or self._file_error

@@ -7,7 +7,7 @@ _MOST_DOUBLINGS = 5
 
 
 class InspectionRequests:
-    """Asks at once the first time. While a target goes on surprising, the pause between two
+    """Asks at once the first time. While a target goes on giving outliers, the pause between two
     requests doubles from one lap up to 32, so a faulty sensor takes little of the robot's time.
     """
 
@@ -15,7 +15,7 @@ class InspectionRequests:
         self._last: dict[str, tuple[float, int]] = {}  # when it was asked for, and the doublings
         self._due: list[str] = []
 
-    def surprise(self, name: str, now: float, lap_time: float) -> None:
+    def note_outlier(self, name: str, now: float, lap_time: float) -> None:
         """Note a rejected reading of this target."""
         doublings = 0
         if name in self._last:

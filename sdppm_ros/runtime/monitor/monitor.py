@@ -174,7 +174,7 @@ class Monitor:
         for outcome in self.estimator.take_outcomes():
             self._conditions.hear(outcome)
             if outcome.verdict is Verdict.OUTLIER and self.settings.inspect_surprises:
-                self.inspections.surprise(outcome.name, self.now, lap_time)
+                self.inspections.note_outlier(outcome.name, self.now, lap_time)
             if self.journal:
                 self.journal.reading(outcome)
         conditions = self._conditions.conditions(self.alarms.raised_keys)

@@ -132,10 +132,8 @@ class _Batch:
         target_filter = self._filters[row]
         belief = target_filter.at(step)
         self.deviation[row], self.covariance[row] = belief.deviation, belief.covariance
-        self._steps[row], self._sensed_at[row] = (
-            target_filter.latest.step,
-            target_filter.latest.sensed_at,
-        )
+        latest = target_filter.latest
+        self._steps[row], self._sensed_at[row] = latest.step, latest.sensed_at
 
     def advance(self, step: int) -> None:
         self.deviation = np.einsum("kij,kj->ki", self._A, self.deviation)

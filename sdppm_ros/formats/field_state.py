@@ -21,6 +21,7 @@ from .text.documents import check_format
 
 FORMAT = 1
 _MOST_BYTES = 8 * (MAX_FIELD_QUANTITIES + 1) * MOST_PLACES**2
+_DAMAGED = (zipfile.BadZipFile, AttributeError, KeyError, TypeError, ValueError, EOFError)
 
 
 class SavedField(NamedTuple):
@@ -51,33 +52,23 @@ def load_field(path: FilePath) -> SavedField:
     data = read_bytes(path, _MOST_BYTES)
     with within(path):
         try:
-            if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > len(
-                data
-            ):
-                raise ValueError("it is compressed")
-            held = {key: array.astype(float) for key, array in np.load(io.BytesIO(data)).items()}
-            check_format({"format": held["format"].item()}, FORMAT)
-            places, times, means, explained = (
-                held[k] for k in ("places", "times", "means", "explained")
-            )
-            q, n = len(times), len(places)
-            is_finite = all(np.isfinite(held[key]).all() for key in held.keys() - {"times"})
-            if (places.shape, means.shape, explained.shape) != (
-                (n, 2),
-                (q, n, 1),
-                (q, n, n),
-            ) or not is_finite:
-                raise ValueError("its arrays do not fit together")
-            beliefs = [*map(FieldBelief, times.tolist(), means, explained)]
-            return SavedField(held["time"].item(), held["model"], places, beliefs)
+            return _parsed(data)
         except InputError:
             raise
-        except (
-            zipfile.BadZipFile,
-            AttributeError,
-            KeyError,
-            TypeError,
-            ValueError,
-            EOFError,
-        ) as error:
+        except _DAMAGED as error:
             raise InputError(f"this is not a field's state: {error}") from None
+
+
+def _parsed(data: bytes) -> SavedField:
+    if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > len(data):
+        raise ValueError("it is compressed")
+    held = {key: array.astype(float) for key, array in np.load(io.BytesIO(data)).items()}
+    check_format({"format": held["format"].item()}, FORMAT)
+    places, times, means, explained = (held[k] for k in ("places", "times", "means", "explained"))
+    q, n = len(times), len(places)
+    is_finite = all(np.isfinite(held[key]).all() for key in held.keys() - {"times"})
+    shapes = places.shape, times.shape, means.shape, explained.shape
+    if shapes != ((n, 2), (q,), (q, n, 1), (q, n, n)) or not is_finite:
+        raise ValueError("its arrays do not fit together")
+    beliefs = [*map(FieldBelief, times.tolist(), means, explained)]
+    return SavedField(held["time"].item(), held["model"], places, beliefs)

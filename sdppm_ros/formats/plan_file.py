@@ -12,9 +12,7 @@ from ..estimation.periodic import evaluate
 from ..model import values
 from ..model.errors import InputError, within
 from ..model.plan import Plan
-from ..model.robot import Robot
 from ..model.scenario import Scenario
-from ..model.site import Site
 from .files import FilePath, read_text, write_atomically
 from .scenario_file import parse_scenario, scenario_to_dict
 from .text.documents import check_format, parse_json, required, sequence
@@ -57,11 +55,6 @@ class PlanDocument:
             held = {key: value for key, value in held.items() if key not in without}
         with within("scenario"):
             return parse_scenario(held)
-
-    def robot_and_site(self) -> tuple[Robot, Site]:
-        """All that a follower needs. It reads no target and no other file, so it is quick."""
-        scenario = self.scenario(without=("targets", "field", "defaults", "map", "mapped_walls"))
-        return scenario.robot, scenario.site
 
     def plan(self, scenario: Scenario | None = None) -> Plan:
         """Its paths, with what they cost in `scenario`, or else in its own."""

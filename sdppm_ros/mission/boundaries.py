@@ -9,10 +9,18 @@ import numpy as np
 import shapely
 from shapely.geometry.polygon import orient
 
-from ..model.site import Site
+from ..model.site import Site, edges_of
 from ..model.values import Array, Indices
 from ..planning.geometry.routing import LEAST_CLEARANCE
-from .autopilots.base import AutopilotModel, Positions, Prediction, Waypoint, as_complex, as_xy
+from .autopilots.base import (
+    AutopilotModel,
+    Positions,
+    Prediction,
+    Waypoint,
+    as_complex,
+    as_xy,
+    nearest_shares,
+)
 
 PUSHES = 6  # the most rounds of moving waypoints
 SIMPLIFIED = 0.01  # metres by which a track is simplified, and which are then allowed for
@@ -29,10 +37,8 @@ class Edges(NamedTuple):
     preferred: Array
 
     @classmethod
-    def along(cls, lines: Sequence[Array], required: float, preferred: float) -> Edges:
-        """The segments of lines, each given by its corners (k, 2)."""
-        pairs = [np.stack([line[:-1], line[1:]], axis=1) for line in lines]
-        ends = np.concatenate([np.empty((0, 2, 2)), *pairs])
+    def of(cls, ends: Array, required: float, preferred: float) -> Edges:
+        """Segments that all ask for the same distances."""
         return cls(ends, np.full(len(ends), required), np.full(len(ends), preferred))
 
     @classmethod
@@ -41,7 +47,8 @@ class Edges(NamedTuple):
         tolerance = 4 * SIMPLIFIED
         corners = shapely.get_coordinates(shape.simplify(tolerance, preserve_topology=False))
         line = np.vstack([corners, corners[-1] + 1e-9])
-        return cls.along([line], required + tolerance, preferred + tolerance)
+        ends = np.stack([line[:-1], line[1:]], axis=1)
+        return cls.of(ends, required + tolerance, preferred + tolerance)
 
 
 class Intrusions(NamedTuple):
@@ -76,8 +83,8 @@ class Boundaries:
         mapped = [orient(zone, -1) for zone in site.mapped]
         clearance = max(clearance, LEAST_CLEARANCE)
         parts = [
-            Edges.along(_rings(fence), clearance, max(clearance, autopilot.fence_margin)),
-            Edges.along(_rings(mapped), clearance, max(clearance, autopilot.tracking_error)),
+            Edges.of(edges_of(fence), clearance, max(clearance, autopilot.fence_margin)),
+            Edges.of(edges_of(mapped), clearance, max(clearance, autopilot.tracking_error)),
             *others,
         ]
         self.site = site
@@ -161,14 +168,9 @@ def _moves(corners: Positions, found: Intrusions, pushes: Positions) -> Position
     """
     after = (found.legs + 1) % len(corners)
     legs = corners[after] - corners[found.legs]
-    u = ((found.places - corners[found.legs]) * legs.conj()).real / (abs(legs) ** 2 + 1e-12)
-    u = np.clip(u, 0, 1)
+    u = nearest_shares(found.places - corners[found.legs], legs)
     asked = (np.array([1 - u, u]) * pushes / ((1 - u) ** 2 + u**2)).ravel()
     order = np.argsort(abs(asked))
     moves = np.zeros(len(corners), dtype=complex)
     moves[np.append(found.legs, after)[order]] = asked[order]  # the last, and largest, stays
     return moves
-
-
-def _rings(polygons: list[Any]) -> list[Array]:
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygons or [None])]

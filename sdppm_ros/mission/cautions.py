@@ -18,7 +18,7 @@ from .boundaries import Boundaries
 from .fence import FencePolygon, corner_count, site_fence
 from .mission import Mission
 
-DEARER = 1.5  # times its planned cost, from which a target is named
+COSTLIER = 1.5  # times its planned cost, from which a target is named
 SHOWN = 5  # targets
 FOLLOWER = "fly the plan with the follower's `output: trajectory`"
 
@@ -27,7 +27,7 @@ def mission_cautions(mission: Mission, firmware: str) -> Iterator[str]:
     """Demands that are missed, targets that lose, and where the autopilot needs more room."""
     yield from _missed_demands(mission)
     yield from _waits_over_a_charge(mission)
-    yield from _dearer_targets(mission)
+    yield from _costlier_targets(mission)
     yield from _tight_places(mission)
     yield from _early_return(mission, firmware)
     autopilot, robot = mission.autopilot, mission.planned.scenario.robot
@@ -95,14 +95,14 @@ def _waits_over_a_charge(mission: Mission) -> Iterator[str]:
             )
 
 
-def _dearer_targets(mission: Mission) -> Iterator[str]:
+def _costlier_targets(mission: Mission) -> Iterator[str]:
     planned, flown = mission.planned, mission.flown
     costs = zip(planned.scenario.targets, planned.costs, flown.costs, strict=True)
-    names = [repr(target.name) for target, before, after in costs if after > DEARER * before]
+    names = [repr(target.name) for target, before, after in costs if after > COSTLIER * before]
     if names:
         more = f" and {len(names) - SHOWN} more" * (len(names) > SHOWN)
         yield (
-            f"as exported, the cost of {', '.join(names[:SHOWN])}{more} is over {DEARER:g} times "
+            f"as exported, the cost of {', '.join(names[:SHOWN])}{more} is over {COSTLIER:g} times "
             f"the plan's. To keep the plan's, {FOLLOWER}"
         )
 

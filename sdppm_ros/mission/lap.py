@@ -105,12 +105,11 @@ class LapFitter:
         cost = sum(costs)
         if flown.scenario.objective == "worst":  # the others must count a little, to be improved
             cost = max(costs, default=0.0) + 0.1 * cost / max(1, len(costs))
-        unseen, missed = _neglect(flown, self._phases)
+        unseen, missed = _violations(flown, self._phases)
         if seconds > self._longest:
             missed += NEAR_MISS + 1 - self._longest / seconds
-        merit = (
-            math.log(cost or 1) + route.penalty + UNSEEN_WEIGHT * unseen + DEMAND_WEIGHT * missed
-        )
+        merit = math.log(cost or 1) + route.penalty + UNSEEN_WEIGHT * unseen
+        merit += DEMAND_WEIGHT * missed
         return Trial(merit + WAYPOINT_WEIGHT * math.log(len(route.waypoints)), route), not unseen
 
     def _overshooting(self, trial: Trial) -> list[Waypoint]:
@@ -124,16 +123,15 @@ class LapFitter:
     def _tries(self, start: Trial) -> int:
         """As many as WORK allows. They are counted, not timed, so that an export repeats."""
         size = 5 + len(start.route.waypoints) + self._phases * len(self._plan.paths[0]) / 200
-        for target, sensing in zip(
-            self._plan.scenario.targets, sense_plan(self._plan), strict=True
-        ):
+        targets = self._plan.scenario.targets
+        for target, sensing in zip(targets, sense_plan(self._plan), strict=True):
             size += 2 + self._phases * len(sensing.steps) * (0.01 if target.size == 1 else 1.0)
         size += FIELD_SIZE * bool(self._plan.scenario.field)
         pushes = 2 if start.route.penalty else 1
         return int(WORK / size / pushes)
 
 
-def _neglect(flown: Plan, laps: int) -> tuple[int, float]:
+def _violations(flown: Plan, laps: int) -> tuple[int, float]:
     """How many targets are lost, and the sum of the shares by which demands are missed.
 
     `flown` holds so many laps, of which the first is the one predicted and the others stray.

@@ -15,7 +15,7 @@ from ..model.robot import Robot
 from ..planning.geometry.routing import Router
 from ..planning.geometry.separation import approaches, climbs, horizontal_gaps, level, team_curves
 from ..planning.geometry.sortie import Sortie, shortfall, sorties
-from .autopilots.base import AutopilotModel, Prediction, Waypoint, as_complex, as_xy
+from .autopilots.base import AutopilotModel, Prediction, Waypoint, as_complex, as_xy, nearest_shares
 from .autopilots.selection import autopilot_for
 from .boundaries import Boundaries, Edges
 from .descent import Trial, descend
@@ -122,16 +122,15 @@ def _one_lap(
     each, track = autopilot.predict_lap(lap), autopilot.predict([home, *out, *lap, *back])
     transit = (track.duration - each.duration) / 2
     timed = replace(sortie, climb=climb, transit=transit, lap=each.duration)
-    return Mission(
-        autopilot, home.position, out, lap, back, 1, timed, track, own, fitter.flown(each)
-    )
+    flown = fitter.flown(each)
+    return Mission(autopilot, home.position, out, lap, back, 1, timed, track, own, flown)
 
 
 def _starting_near(lap: list[Waypoint], entry: complex, long: float) -> list[Waypoint]:
     """The lap from its waypoint nearest to `entry`, or from a new one on a `long` leg."""
     starts = np.array([waypoint.position for waypoint in lap])
     legs = np.roll(starts, -1) - starts
-    shares = np.clip(((entry - starts) * legs.conj()).real / (abs(legs) ** 2 + 1e-12), 0, 1)
+    shares = nearest_shares(entry - starts, legs)
     k = int(np.argmin(abs(starts + shares * legs - entry)))
     if min(shares[k], 1 - shares[k]) * abs(legs[k]) > long:
         return [Waypoint(complex(starts[k] + shares[k] * legs[k])), *lap[k + 1 :], *lap[: k + 1]]
@@ -167,9 +166,8 @@ def _check(mission: Mission, boundaries: Boundaries, most_items: int) -> None:
             f"a mission of {most_items} items cannot serve every target; "
             f"try --max-items {items} if the autopilot holds that many, or use more robots"
         )
-    costs = zip(
-        mission.flown.scenario.targets, mission.planned.costs, mission.flown.costs, strict=True
-    )
+    targets = mission.flown.scenario.targets
+    costs = zip(targets, mission.planned.costs, mission.flown.costs, strict=True)
     for target in (target for target, before, after in costs if before < after == math.inf):
         raise NoPlanError(
             f"no mission was found on which {mission.autopilot.name} reads target {target.name!r} "

@@ -9,7 +9,7 @@ import numpy as np
 from ..estimation.sensing import sense_plan
 from ..model.plan import Plan
 from ..model.values import Array, Indices
-from .autopilots.base import Waypoint, as_complex
+from .autopilots.base import Positions, Waypoint, as_complex, nearest_shares
 from .descent import LONGEST_HOLD
 
 
@@ -70,9 +70,9 @@ class PathSimplifier:
             if last - first < 2:
                 continue
             steps = np.arange(first, last + 1) % period
-            strays = _strays(self._places[steps])[1:-1]
-            if strays.max() > tolerance or not self._is_clear(self._path[steps[[0, -1]]]):
-                split = first + 1 + int(strays.argmax())
+            deviations = _deviations(self._places[steps])[1:-1]
+            if deviations.max() > tolerance or not self._is_clear(self._path[steps[[0, -1]]]):
+                split = first + 1 + int(deviations.argmax())
                 keep.add(split % period)
                 stretches += [(first, split), (split, last)]
         return np.array(sorted(keep))
@@ -83,9 +83,7 @@ class PathSimplifier:
         return site.is_open or site.is_clear(ends, self._scenario.robot.clearance / 2)
 
 
-def _strays(places: np.ndarray) -> Array:
+def _deviations(places: Positions) -> Array:
     """The distances (n,) of places from the segment between the first and the last."""
     offsets, chord = places - places[0], places[-1] - places[0]
-    shares = np.clip((offsets * chord.conjugate()).real / (abs(chord) ** 2 + 1e-300), 0, 1)
-    distances: Array = abs(offsets - shares * chord)
-    return distances
+    return np.asarray(abs(offsets - nearest_shares(offsets, chord) * chord))

@@ -15,7 +15,7 @@ from . import values
 from .errors import InputError, within
 from .limits import MAX_FIELD_QUANTITIES, MAX_FIELD_SIZE
 from .quantity import Quantity, checked_quantities
-from .site import Site, checked_polygon
+from .site import Site, checked_polygon, moved_shape
 from .values import Array
 
 PER_QUANTITY = ("drift", "time_constant", "noise", "mean")
@@ -120,12 +120,8 @@ class Field:
 
     def moved(self, offset: ArrayLike, yaw: float) -> Field:
         """The field turned by `yaw` about (0, 0), and then shifted by `offset`."""
-
-        def move(area: Any) -> Any:
-            return shapely.transform(area, lambda xy: values.moved(xy, offset, yaw))
-
-        zones = [Zone(move(zone.area), zone.weight) for zone in self.zones]
-        return replace(self, area=move(self.area), zones=zones)
+        zones = [Zone(moved_shape(zone.area, offset, yaw), zone.weight) for zone in self.zones]
+        return replace(self, area=moved_shape(self.area, offset, yaw), zones=zones)
 
     def _per_quantity(self) -> dict[str, Array]:
         if self.time_constant is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -34,18 +34,16 @@ class Site:
     mapped_walls: tuple[shapely.Polygon, ...] = ()
 
     def __post_init__(self) -> None:
-        zones, walls = enumerate(self.keep_out, start=1), enumerate(self.walls, start=1)
+        def each(name: str, zones: Sequence[Any]) -> tuple[shapely.Polygon, ...]:
+            return tuple(checked_polygon(name.format(k), zone) for k, zone in enumerate(zones, 1))
+
         values.settle(
             self,
-            keep_out=tuple(
-                checked_polygon(f"keep_out zone {number}", zone) for number, zone in zones
-            ),
+            keep_out=each("keep_out zone {}", self.keep_out),
             geofence=None if self.geofence is None else checked_polygon("geofence", self.geofence),
-            mapped=tuple(checked_polygon("a mapped obstacle", zone) for zone in self.mapped),
-            walls=tuple(checked_polygon(f"wall {number}", wall) for number, wall in walls),
-            mapped_walls=tuple(
-                checked_polygon("a mapped wall", wall) for wall in self.mapped_walls
-            ),
+            mapped=each("a mapped obstacle", self.mapped),
+            walls=each("wall {}", self.walls),
+            mapped_walls=each("a mapped wall", self.mapped_walls),
         )
         everything = [*self.zones, self.geofence, *self.mapped]
         corners = int(shapely.get_num_coordinates(everything).sum())
@@ -71,7 +69,7 @@ class Site:
         return shapely.Polygon() if union.is_empty else union
 
     @cached_property
-    def opaque(self) -> shapely.STRtree | None:
+    def _opaque(self) -> shapely.STRtree | None:
         """An index of all that blocks sight; None if nothing does."""
         walls = [*self.walls, *self.mapped_walls]
         return shapely.STRtree(walls) if walls else None
@@ -98,25 +96,28 @@ class Site:
 
     def moved(self, offset: ArrayLike, yaw: float) -> Site:
         """The site turned by `yaw` about (0, 0), and then shifted by `offset`."""
+        move = partial(moved_shape, offset=offset, yaw=yaw)
 
-        def move(zone: Any) -> Any:
-            return shapely.transform(zone, lambda xy: values.moved(xy, offset, yaw))
-
-        def mended(zones: tuple[shapely.Polygon, ...]) -> tuple[shapely.Polygon, ...]:
+        def made_valid(zones: tuple[shapely.Polygon, ...]) -> tuple[shapely.Polygon, ...]:
             return tuple(shapely.get_parts(shapely.buffer([move(zone) for zone in zones], 0)))
 
         return Site(
             tuple(map(move, self.keep_out)),
             move(self.geofence),
-            mended(self.mapped),
+            made_valid(self.mapped),
             tuple(map(move, self.walls)),
-            mended(self.mapped_walls),
+            made_valid(self.mapped_walls),
         )
+
+
+def moved_shape(shape: Any, offset: ArrayLike, yaw: float) -> Any:
+    """A geometry, or None, turned by `yaw` about (0, 0), and then shifted by `offset`."""
+    return shapely.transform(shape, lambda xy: values.moved(xy, offset, yaw))
 
 
 def edges_of(shapes: Sequence[Any]) -> Array:
     """The start and end (e, 2, 2) of each edge of some polygons."""
-    rings = shapely.get_rings(shapely.get_parts(shapes))
+    rings = shapely.get_rings(shapely.get_parts([None, *shapes]))  # also of no shapes
     corners, ring = shapely.get_coordinates(rings, return_index=True)
     edges: Array = np.stack([corners[:-1], corners[1:]], axis=1)[ring[:-1] == ring[1:]]
     return edges

@@ -28,8 +28,8 @@ def situate(
     result = []
     for number, target in enumerate(targets):
         surroundings = Surroundings()
-        if target.line_of_sight and site.opaque is not None:
-            surroundings = Surroundings(walls=site.opaque)
+        if target.line_of_sight and site._opaque is not None:
+            surroundings = Surroundings(walls=site._opaque)
         if target.field_of_view is not None:
             above = _height_above(target, robot, owners[number] if owners else None)
             stated = target._surroundings.stated_noise(target.R)

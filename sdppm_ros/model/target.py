@@ -179,7 +179,7 @@ class Target:
             )
             self._check()
             if given.get("initial_covariance") is None:
-                prior = self._ignorance()
+                prior = self._default_prior()
             else:
                 prior = matrices.covariance("initial_covariance", initial_covariance, size)
             values.settle(self, initial_covariance=prior, _sampling=_ONE_SECOND)
@@ -267,7 +267,7 @@ class Target:
                 "is left out. Give it a time_constant, or an A with eigenvalues under 1"
             )
 
-    def _ignorance(self) -> Array:
+    def _default_prior(self) -> Array:
         """The covariance before any reading: the state's own spread if it is stable, else wide."""
         if not matrices.is_stable(self.A):
             wide = self.Q + np.eye(self.size) / np.trace(self.G)

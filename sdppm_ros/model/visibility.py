@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from .site import edges_of
 from .values import Array, Mask
 
 GRAZING = 1e-6  # metres by which a line of sight may cut a wall, so that it can run along a face
@@ -59,10 +60,7 @@ class LineOfSight:
 
     def shadow(self) -> Any:
         """The walls and all that lies behind them, as far as the reach."""
-        rings = shapely.get_rings(shapely.get_parts(self._walls))
-        outlines = [(shapely.get_coordinates(ring) - self.viewpoint) @ [1, 1j] for ring in rings]
-        starts = np.concatenate([[], *(outline[:-1] for outline in outlines)])
-        ends = np.concatenate([[], *(outline[1:] for outline in outlines)])
+        starts, ends = ((edges_of([self._walls]) - self.viewpoint) @ [1, 1j]).T
         casts = np.abs((starts.conj() * ends).imag) > GRAZING * np.abs(ends - starts)
         starts, ends = starts[casts], ends[casts]
         bearings = np.angle(ends)[:, None] + np.angle(starts / ends)[:, None] * [0, 0.5, 1]

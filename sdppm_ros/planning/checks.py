@@ -41,7 +41,7 @@ def unmet_demands(plan: Plan, router: Router | None = None) -> Iterator[str]:
     """What the plan fails to do. Each sentence has the nearest value that the plan does meet."""
     scenario = plan.scenario
     for target, sensing, cost in zip(scenario.targets, sense_plan(plan), plan.costs, strict=True):
-        for fault in _neglect(scenario, target, sensing, cost):
+        for fault in _target_faults(scenario, target, sensing, cost):
             yield f"target {target.name!r}: {fault}"
     try:
         if scenario.robot.endurance:
@@ -98,7 +98,9 @@ def path_faults(scenario: Scenario, path: Array) -> Iterator[str]:
         )
 
 
-def _neglect(scenario: Scenario, target: Target, sensing: Sensing, cost: float) -> Iterator[str]:
+def _target_faults(
+    scenario: Scenario, target: Target, sensing: Sensing, cost: float
+) -> Iterator[str]:
     wait = sensing.longest_wait() * scenario.step_time
     if wait == math.inf and target.must_be_visited:
         yield f"it is never sensed with a quality of {LEAST_QUALITY} or more"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ..model import values
@@ -17,6 +18,7 @@ from .budget import Budget
 if TYPE_CHECKING:  # the searches load numba, which `import sdppm_ros` must do without
     from .geometry.roadmap import Roadmap
     from .search.incumbent import Incumbent
+    from .search.separated.search import Search
 
 SEARCHES = ("fast", "paper")
 SOLVERS = ("native", "clarabel", "scs")
@@ -82,14 +84,15 @@ def plan(
     budget = Budget(time_limit, iterations, cancel)
     roadmap = Roadmap(scenario)
     incumbent = Incumbent(roadmap, on_plan, budget.elapsed)
+    fast = partial(_search_fast, solver, seed, threads)
     if scenario.field:
         _search_field(scenario, budget, incumbent, seed, start)
     elif search == "paper":
         _search_as_in_the_paper(roadmap, solver, budget, incumbent)
     elif scenario.robot.separation and scenario.robot.count > 1:
-        _search_apart(roadmap, solver, budget, incumbent, seed, threads, start)
+        _search_apart(roadmap, solver, budget, incumbent, fast, start)
     else:
-        _search_fast(roadmap, solver, budget, incumbent, seed, threads, start)
+        fast(roadmap, budget, incumbent, start)
     best, history = incumbent.result(), tuple(incumbent.history)
     patrol = incumbent.baseline.cost if incumbent.baseline else None
     report = SearchReport(budget.iterations, budget.elapsed(), budget.stop_reason, history, patrol)
@@ -155,12 +158,12 @@ def check_plannable(scenario: Scenario) -> None:
 
 
 def _search_fast(
-    roadmap: Roadmap,
     solver: str,
-    budget: Budget,
-    incumbent: Incumbent,
     seed: int,
     threads: int,
+    roadmap: Roadmap,
+    budget: Budget,
+    incumbent: Incumbent,
     old: Plan | None,
 ) -> None:
     with budget.paused():
@@ -183,13 +186,9 @@ def _search_apart(
     solver: str,
     budget: Budget,
     incumbent: Incumbent,
-    seed: int,
-    threads: int,
+    search: Search,
     old: Plan | None,
 ) -> None:
-    def search(own: Roadmap, share: Budget, best: Incumbent, start: Plan | None) -> None:
-        _search_fast(own, solver, share, best, seed, threads, start)
-
     with budget.paused():
         from .search.separated.search import SeparatedSearch
         from .warm_up import warm_up

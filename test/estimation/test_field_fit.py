@@ -63,7 +63,11 @@ def test_a_moving_probe_in_metres(tmp_path, capsys):
 
 @pytest.mark.parametrize(
     ("header", "row", "cause"),
-    [("t,v", "{k},{v}", "place.*--columns"), ("t,x (m),y (m),v", "{k},1,2,{v}", "at 1 places")],
+    [
+        ("t,v", "{k},{v}", "place.*--columns"),
+        ("t,x (m),y (m),v", "{k},1,2,{v}", "at 1 places"),
+        ("t,lat,lon,v", "{k},0,0,{v}", "never had a fix"),
+    ],
 )
 def test_a_log_that_cannot_show_a_field_says_why(tmp_path, capsys, header, row, cause):
     rows = (row.format(k=k, v=k * k % 7) for k in range(99))

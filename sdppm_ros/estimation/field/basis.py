@@ -52,11 +52,13 @@ class Basis:
         return np.asarray((1 - self.field.shared) * rate**2 * towards)
 
 
-def spread_out(points: Array, spacing: float, most: int, urgency: Array | float = 1.0) -> Indices:
-    """Farthest-point sampling, until no point's distance times its `urgency` is over `spacing`."""
+def farthest_points(
+    points: Array, spacing: float, most: int, priority: Array | float = 1.0
+) -> Indices:
+    """Farthest-point sampling, until no point's distance times its `priority` is over `spacing`."""
     plane = points[:, 0] + 1j * points[:, 1]
-    chosen, gaps = [0], np.abs(plane - plane[0]) * urgency
+    chosen, gaps = [0], np.abs(plane - plane[0]) * priority
     while len(chosen) < most and gaps[farthest := int(gaps.argmax())] > spacing:
         chosen.append(farthest)
-        np.minimum(gaps, np.abs(plane - plane[farthest]) * urgency, out=gaps)
+        np.minimum(gaps, np.abs(plane - plane[farthest]) * priority, out=gaps)
     return np.array(chosen)

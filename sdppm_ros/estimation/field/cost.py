@@ -11,7 +11,7 @@ import numpy as np
 from ...model.field import Field
 from ...model.scenario import Scenario
 from ...model.values import Array
-from .basis import LEFT_OUT_TIMES, Basis, spread_out
+from .basis import LEFT_OUT_TIMES, Basis, farthest_points
 from .cells import Cells
 from .lap import FieldLap
 
@@ -49,12 +49,10 @@ def _steady_laps(scenario: Scenario, path: Array) -> tuple[Basis, Iterator[tuple
     )
     groups = Groups(len(path), max(merged, len(path) / MOST_READINGS))
     places, cells = groups.means(path) - middle, _cells(scenario)
-    chosen = spread_out(places, BASIS_SPACING * field.length_scale, MOST_BASIS_POINTS)
+    chosen = farthest_points(places, BASIS_SPACING * field.length_scale, MOST_BASIS_POINTS)
     basis = Basis(field, places[chosen])
-    rows, weight = (
-        basis.rows(places),
-        basis.weight_matrix(Cells(cells.points - middle, cells.weights)),
-    )
+    rows = basis.rows(places)
+    weight = basis.weight_matrix(Cells(cells.points - middle, cells.weights))
     laps = (groups.lap(field, k, scenario.step_time, rows, weight) for k in range(field.size))
     return basis, ((lap, kept * lap.steady(TOLERANCE)[0]) for lap, kept in laps)
 

@@ -18,7 +18,7 @@ from scipy.spatial import cKDTree
 from ...model.errors import InputError
 from ...model.field import correlation, distances
 from ...model.values import Array, Indices, Mask
-from .basis import spread_out
+from .basis import farthest_points
 
 FEWEST_READINGS, FEWEST_PLACES = 60, 3
 NEIGHBOURS, MOST_TERMS = 24, 2000
@@ -87,11 +87,8 @@ def fit_field(quantities: list[Samples]) -> list[FittedField]:
         scale, time_constant, ratio = np.exp(best[[SCALE, TIME_CONSTANT, NOISE]]).tolist()
         drift, noise = math.sqrt(2 * variance / time_constant), math.sqrt(ratio * variance)
         check, doubts = _check(samples, out, trial), _doubts(samples, best, alone)
-        fits.append(
-            FittedField(
-                scale, float(best[SHARED]), time_constant, drift, noise, mean, *check, doubts
-            )
-        )
+        shared = float(best[SHARED])
+        fits.append(FittedField(scale, shared, time_constant, drift, noise, mean, *check, doubts))
     return fits
 
 
@@ -106,17 +103,13 @@ class _Conditionals:
     def residuals(self, unknowns: Array) -> tuple[Array, Array, Array]:
         """Each one's prediction error at a mean of 0, that of a constant 1, and its variance."""
         scale, time_constant, ratio = np.exp(unknowns[[SCALE, TIME_CONSTANT, NOISE]])
-        joint = correlation(self._gaps, scale, unknowns[SHARED]) * np.exp(
-            -self._lags / time_constant
-        )
+        in_space = correlation(self._gaps, scale, unknowns[SHARED])
+        joint = in_space * np.exp(-self._lags / time_constant)
         given = joint[:, :-1, :-1] + ratio * np.eye(joint.shape[1] - 1)
         weights = np.linalg.solve(given, joint[:, :-1, -1:])[:, :, 0]
         errors = self._values[:, -1] - (weights * self._values[:, :-1]).sum(axis=1)
-        return (
-            errors,
-            1 - weights.sum(axis=1),
-            1 + ratio - (weights * joint[:, :-1, -1]).sum(axis=1),
-        )
+        variances = 1 + ratio - (weights * joint[:, :-1, -1]).sum(axis=1)
+        return errors, 1 - weights.sum(axis=1), variances
 
     def profile(self, unknowns: Array) -> tuple[float, float, float]:
         """−2 log likelihood for each reading, up to a constant; and the best mean and variance."""
@@ -171,15 +164,14 @@ def _maximise(samples: Samples, start: Array | None, fixed: tuple[int, ...] = ()
         return terms.profile(start)[0]
 
     options = {"ftol": 1e-6, "gtol": 5e-4, "eps": 1e-5, "maxiter": 40}
-    start[free] = minimize(
-        deviance, start[free], method="L-BFGS-B", bounds=bounds[free], options=options
-    ).x
+    best = minimize(deviance, start[free], method="L-BFGS-B", bounds=bounds[free], options=options)
+    start[free] = best.x
     return start
 
 
 def _held_out(samples: Samples) -> Mask:
     """Every fifth station, or every fifth patch of the ground that a moving probe covered."""
-    centres = samples.places[spread_out(samples.places[:20_000], 0.0, PATCHES)]
+    centres = samples.places[farthest_points(samples.places[:20_000], 0.0, PATCHES)]
     patches = distances(samples.places, centres).argmin(axis=1)
     out: Mask = patches % HELD_OUT_EVERY == min(HELD_OUT_EVERY, len(centres)) - 1
     is_fair = 0 < out.mean() < 0.5 and np.ptp(samples.places[~out], axis=0).any()

@@ -93,15 +93,12 @@ class QuantityFilter:
         self._outliers = before + reading.steps if is_outlier else 0.0
         if self._outliers > JUMP_AFTER - 0.5:  # a real jump: add the variance that explains it
             size = float(row @ row)
-            terms, cross = (
-                [(row, (variance - squared) / size**2)],
-                cross + (squared - variance) / size * row,
-            )
+            terms = [(row, (variance - squared) / size**2)]
+            cross = cross + (squared - variance) / size * row
             variance, self._outliers, is_outlier = squared, 0.0, False
         factor = 0.0 if is_outlier else 1 / variance
-        update = _Update(
-            reading, before, [*terms, (cross, factor)], np.outer(cross, factor * error)
-        )
+        shift = np.outer(cross, factor * error)
+        update = _Update(reading, before, [*terms, (cross, factor)], shift)
         self._apply(update, kept, sign=1)
         self._updates.append(update)
         return not is_outlier, innovation

@@ -43,10 +43,11 @@ def date_seconds(cells: Sequence[str], order: str | None) -> dict[str, float]:
     moments = {cell: moment for cell in set(cells) if (moment := _moment(cell, order))}
     if len({moment.tzinfo is None for moment in moments.values()}) > 1:
         raise InputError("some times have a time zone and some do not; give all or none one")
-    return {cell: _unix(moment) for cell, moment in moments.items()}
+    return {cell: unix_seconds(moment) for cell, moment in moments.items()}
 
 
-def _unix(moment: datetime) -> float:
+def unix_seconds(moment: datetime) -> float:
+    """A time with no zone is taken as UTC."""
     return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
 
 
@@ -75,7 +76,7 @@ def _date_order(cells: Sequence[str]) -> str:
 def _unevenness(cells: Sequence[str], order: str) -> float:
     """The longest step from row to row over the usual one. Days read as years make it large."""
     moments = filter(None, (_moment(cell, order) for cell in cells))
-    steps = np.abs(np.diff([*map(_unix, moments)]))
+    steps = np.abs(np.diff([*map(unix_seconds, moments)]))
     return float(steps.max() / np.median(steps[steps > 0])) if steps.any() else 1.0
 
 

@@ -37,5 +37,7 @@ def row_places(table: Table, hints: Hints) -> tuple[list[int], Array]:
     import pymap3d
 
     points[~points.any(axis=1)] = np.nan
+    if np.isnan(points).any(axis=1).all():
+        raise InputError("every place is lat 0, lon 0, so the receiver never had a fix")
     lon, lat = points[np.argsort(points[:, 1])[np.isfinite(points[:, 1]).sum() // 2]]
     return columns, np.column_stack(pymap3d.geodetic2enu(*points.T[::-1], 0, lat, lon, 0)[:2])

@@ -50,10 +50,8 @@ def read_altitude(places: Places, numbered: Numbered, home_altitude: float) -> N
         if item.frame in ABOVE_SEA and home_altitude:
             heights.append(item.altitude - home_altitude)
         elif item.frame in ABOVE_SEA and item.altitude:
-            unknown = (
-                "heights above sea level are not used, since home's is unknown; see --altitude"
-            )
-            places.notes.add(unknown, f"item {number}")
+            note = "heights above sea level are not used, since home's is unknown; see --altitude"
+            places.notes.add(note, f"item {number}")
         elif item.frame in (*RELATIVE, *ABOVE_TERRAIN):
             heights.append(item.altitude)
         if item.frame in ABOVE_TERRAIN:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -76,16 +77,13 @@ class _Contents:
         if _OURS.get(name) == kind:
             return getattr(self, f"_on_{name}")
         if kind in PLAIN_FIELDS and (part := named_part(self._scenario, name)):
-            return lambda _, time, message: (
-                self._on_sample(part, time, getattr(message, PLAIN_FIELDS[kind]))
-                if is_in_range(message)
-                else None
-            )
+            return partial(self._on_sample, part, PLAIN_FIELDS[kind])
         return None
 
-    def _on_sample(self, part: Part, time: float, values: Any) -> None:
-        for k, value in enumerate(np.ravel(values).tolist(), start=part[1]):
-            self._plain.append(Sample(time, part[0], k, value))
+    def _on_sample(self, part: Part, field: str, _: str, time: float, message: Any) -> None:
+        if is_in_range(message):
+            for k, value in enumerate(np.ravel(getattr(message, field)).tolist(), start=part[1]):
+                self._plain.append(Sample(time, part[0], k, value))
 
     def _on_observations(self, _: str, time: float, message: Any) -> None:
         for name, value in zip(message.name, message.position.tolist(), strict=False):
@@ -95,11 +93,9 @@ class _Contents:
             )
 
     def _on_estimates(self, _: str, time: float, message: Any) -> None:
-        rows = self._estimates[tuple(message.name)]
+        rows, step_time = self._estimates[tuple(message.name)], self._scenario.step_time
         if len(message.name) == len(message.position):
-            if rows and math.floor(rows[-1][0] / self._scenario.step_time) == math.floor(
-                time / self._scenario.step_time
-            ):
+            if rows and math.floor(rows[-1][0] / step_time) == math.floor(time / step_time):
                 rows.pop()  # the last of each step will do
             rows.append(np.append(time, message.position))
 

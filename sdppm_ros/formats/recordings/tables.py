@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from datetime import timezone
 
 import numpy as np
 from dateutil.parser import isoparse
@@ -12,6 +11,7 @@ from ...model.errors import InputError
 from ...model.limits import MAX_READINGS
 from ...model.scenario import Scenario
 from ...model.values import brief
+from ..logs.dates import unix_seconds
 from ..logs.readings import parse_log
 from ..logs.time_columns import time_candidates
 from ..logs.timestamps import LogHints, row_times
@@ -85,4 +85,4 @@ def _seconds(text: str) -> float:
         moment = isoparse(text)
     except (ValueError, OverflowError):
         raise InputError(f"{brief(text)} is not a time like 2025-06-01T12:00:00Z") from None
-    return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
+    return unix_seconds(moment)

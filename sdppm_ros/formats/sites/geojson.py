@@ -46,11 +46,8 @@ def read_geojson(document: Any, units: str | None) -> Places:
         for (_, parts, keys), name in zip(alike, names, strict=True):
             role = keys.get("role")
             with within(f"{kind} {values.brief(name)}" if name else f"a {kind}"):
-                own = {
-                    k: values.number(k, keys[k])
-                    for k in TARGET_KEYS
-                    if keys.get(k) not in (None, "")
-                }
+                given = [key for key in TARGET_KEYS if keys.get(key) not in (None, "")]
+                own = {key: values.number(key, keys[key]) for key in given}
                 if kind == "Polygon":
                     rings = [[*map(ring, sequence("coordinates", part))] for part in parts]
                     stated = role if role in (GEOFENCE, KEEP_OUT) else ""
@@ -92,10 +89,8 @@ def geojson_text(plan: Plan, origin: Origin) -> str:
         keys = {"role": "target", "name": target.name, "radius": target.radius, "robot": robot}
         features.append(feature("Point", at(target.position), **keys))
     features += [feature("Point", at(home), role="home") for home in scenario.robot.homes]
-    zones = [
-        ("geofence", scenario.site.geofence),
-        *(("keep_out", z) for z in scenario.site.zones),
-    ]
+    site = scenario.site
+    zones = [("geofence", site.geofence), *(("keep_out", zone) for zone in site.zones)]
     for role, zone in zones:
         if zone is not None:
             ring = shapely.geometry.polygon.orient(zone).exterior.coords
@@ -117,10 +112,8 @@ def _shapes(node: Any, keys: dict[str, Any], depth: int = 0) -> Iterator[tuple[s
         node = {"type": "FeatureCollection", "features": node}
     kind = node.get("type") if isinstance(node, dict) and depth < 8 else None
     if kind == "Feature":
-        own = node.get("properties")
-        own = (
-            {Heading.of(k).key: value for k, value in own.items()} if isinstance(own, dict) else {}
-        )
+        given = node["properties"] if isinstance(node.get("properties"), dict) else {}
+        own = {Heading.of(key).key: value for key, value in given.items()}
         if node.get("geometry") is not None:
             yield from _shapes(node["geometry"], {"id": node.get("id"), **own}, depth + 1)
     elif kind in ("FeatureCollection", "GeometryCollection"):

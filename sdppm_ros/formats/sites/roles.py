@@ -119,9 +119,8 @@ def _common_ground(fences: Sequence[Drawn]) -> Any:
     """Where every fence allows. Ones that are only called so and lie side by side are joined."""
     shapes = [shape for outline, shape in fences if not is_called_fence(outline)]
     called = [shape for outline, shape in fences if is_called_fence(outline)]
-    nested = len(called) < 2 or shapely.intersection_all(called).area > 0.5 * min(
-        shapely.area(called)
-    )
+    least = min((shape.area for shape in called), default=0.0)
+    nested = len(called) < 2 or shapely.intersection_all(called).area > 0.5 * least
     shapes += called if nested else [shapely.union_all(called)]
     ground = shapes[0] if len(shapes) == 1 else shapely.intersection_all(shapes)
     if not polygons(ground):

@@ -38,9 +38,8 @@ def starter_text(places: Places, given: Mapping[str, float], maps: Sequence[str]
     robot |= {key: value for key, value in known.items() if key != "radius"}
     reference = places.home or places.landmarks()[0].at
     origin = Origin(reference[1], reference[0]) if outdoors else None
-    step_time, model = (_target_lines if places.targets else _field_lines)(
-        places, known | robot, origin
-    )
+    model_lines = _target_lines if places.targets else _field_lines
+    step_time, model = model_lines(places, known | robot, origin)
 
     def at(pair: Pair) -> str:
         x, y = (repr(round(value, 9)) for value in pair)

@@ -36,9 +36,8 @@ class Px4Model(AutopilotModel):
         """Leg by leg, each from the motion that the last one ended in."""
         motion: Motion = (waypoints[0].position, 0j, 0j)
         times, positions, departures = [np.zeros(1)], [np.array(motion[:1])], [0.0]
-        for start, end, after in zip(
-            waypoints, waypoints[1:], [*waypoints[2:], waypoints[-1]], strict=False
-        ):
+        afters = [*waypoints[2:], waypoints[-1]]
+        for start, end, after in zip(waypoints, waypoints[1:], afters, strict=False):
             own, places, motion = _leg(self, motion, start.position, end, after.position)
             times.append(departures[-1] + own)
             positions.append(places)
@@ -74,11 +73,8 @@ def _leg(
     while clock < reached + min(end.hold, SETTLED) - TICK / 2:
         ahead = goal - p
         wanted = min(model.speed, _braking_speed(abs(ahead), passing))
-        if (
-            abs(v) > 0.2
-            and abs(ahead) > radius
-            and (_unit(v) * _unit(ahead).conjugate()).real < 0.98
-        ):
+        alignment = (_unit(v) * _unit(ahead).conjugate()).real
+        if abs(v) > 0.2 and abs(ahead) > radius and alignment < 0.98:
             off = (ahead * along.conjugate()).imag
             ahead = along * complex(math.sqrt(max(0, LOOK_AHEAD**2 - off**2)), off)
             wanted = min(wanted, cap)

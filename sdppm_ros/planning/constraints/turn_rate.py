@@ -35,10 +35,8 @@ class TurnRateConstraint(Constraint[MotionProblem]):
         path, free, per_step = schedule.guess, schedule.free, self.problem.turn_rate
         turns = Turns.along(path, 1.0)
         allowed = np.where(turns.allowed * per_step >= np.pi, 2 * np.pi, turns.allowed * per_step)
-        to_left, to_right = (
-            (allowed - turns.angles) / 2 - ANGLE_MARGIN,
-            (allowed + turns.angles) / 2 - ANGLE_MARGIN,
-        )
+        to_left = (allowed - turns.angles) / 2 - ANGLE_MARGIN
+        to_right = (allowed + turns.angles) / 2 - ANGLE_MARGIN
         left = np.minimum(np.minimum(np.roll(to_left, 1), to_right), WIDEST_WEDGE)
         right = np.minimum(np.minimum(np.roll(to_right, 1), to_left), WIDEST_WEDGE)
         movable = free | np.roll(free, -1)

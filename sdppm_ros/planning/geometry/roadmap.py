@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ...model.errors import NoPlanError, within
+from ...model.errors import NoPlanError
 from ...model.falloff import LEAST_QUALITY
 from ...model.scenario import Scenario
 from ...model.target import Target
@@ -113,15 +113,9 @@ class Roadmap:
 
     def _region(self, views: list[View], needed: Mask) -> Any:
         """The connected part of the free space that holds home, or serves most targets."""
-        robot, parts = self.scenario.robot, shapely.get_parts(self.router.free)
-        if self.router.free.is_empty:
-            raise NoPlanError(f"no place is {robot.clearance:g} m clear; lower robot.clearance")
-        if robot.homes:
-            region = parts[np.argmin(shapely.distance(parts, shapely.Point(robot.homes[0])))]
-            with within("robot: home"):
-                for home in robot.homes:
-                    self.router.route(home, nearest_in(region, np.array([home]))[0])
+        if region := self.router.home_region(self.scenario.robot.homes):
             return region
+        parts = shapely.get_parts(self.router.free)
         if len(parts) == 1:
             return parts[0]
         gaps = shapely.distance(parts[:, None], shapely.points(self.stops))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +11,9 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from ...model.errors import NoPlanError
+from ...model.errors import NoPlanError, within
 from ...model.limits import MAX_COORDINATE
+from ...model.robot import Place
 from ...model.site import Site
 from ...model.values import Array, Mask
 
@@ -50,6 +51,19 @@ class Router:
                 if np.isfinite(lengths := graph.distances(points)).all():
                     break
         return lengths
+
+    def home_region(self, homes: Sequence[Place]) -> Any:
+        """The connected part of `free` that all these homes lead to; None if there are none."""
+        if self.free.is_empty:
+            raise NoPlanError(f"no place is {self.clearance:g} m clear; lower robot.clearance")
+        if not homes:
+            return None
+        parts = shapely.get_parts(self.free)
+        region = parts[np.argmin(shapely.distance(parts, shapely.Point(homes[0])))]
+        with within("robot: home"):
+            for home in homes:
+                self.route(home, nearest_in(region, np.array([home]))[0])
+        return region
 
     @cached_property
     def free(self) -> Any:

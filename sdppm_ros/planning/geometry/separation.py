@@ -61,9 +61,8 @@ class Approach(NamedTuple):
 def level(robot: Robot, number: int, name: str, corners: ArrayLike) -> Curve:
     """The curve through corners (k, 2) at one robot's altitude."""
     xy, height = np.atleast_2d(np.asarray(corners, dtype=float)), robot.altitude_of(number)
-    shape = (
-        shapely.linestrings(xy).simplify(0) if np.ptp(xy, axis=0).any() else shapely.Point(xy[0])
-    )
+    has_length = np.ptp(xy, axis=0).any()
+    shape = shapely.linestrings(xy).simplify(0) if has_length else shapely.Point(xy[0])
     return Curve(number, name, shape, height, height)
 
 

@@ -25,15 +25,15 @@ class VisibilityGraph:
     """
 
     def __init__(self, free: Any, outline: Any, neighbours: int) -> None:
-        self.corners, self._sides = _jutting_corners(free)
+        self.corners, self._sides = _reflex_corners(free)
         self._outline, count = outline, len(self.corners)
         self.is_complete = count <= EVERY_PAIR * neighbours
         self._neighbours = count if self.is_complete else neighbours
         self._tree = None if self.is_complete else _tree(self.corners)
         i, j = self._near_corners(self.corners)
         for _ in range(2):
-            grazing = self._grazes(i, self.corners[j])
-            i, j = j[grazing], i[grazing]
+            tangent = self._is_tangent(i, self.corners[j])
+            i, j = j[tangent], i[tangent]
         if not self.is_complete:
             i, j = np.hstack([[i, j], _delaunay_edges(self.corners)])
         i, j = np.divmod(np.unique(np.minimum(i, j) * count + np.maximum(i, j)), max(count, 1))
@@ -92,20 +92,20 @@ class VisibilityGraph:
             near = self._tree.query(points, count)[1].ravel()
         return np.repeat(np.arange(len(points)), count), near
 
-    def _grazes(self, corners: Indices, others: Array) -> Mask:
+    def _is_tangent(self, corners: Indices, others: Array) -> Mask:
         """Whether the line to each other point leaves both of a corner's edges on one side.
 
-        A shortest way bends only at corners that it grazes.
+        A shortest way bends only at corners to which it is tangent.
         """
         sides = cross((others - self.corners[corners])[:, None], self._sides[corners])
-        grazes: Mask = (sides[:, 0] * sides[:, 1] >= 0) | (np.abs(sides).min(axis=1) < ON_EDGE)
-        return grazes
+        is_tangent: Mask = (sides[:, 0] * sides[:, 1] >= 0) | (np.abs(sides).min(axis=1) < ON_EDGE)
+        return is_tangent
 
     def _entries(self, points: Array) -> tuple[Indices, Indices, Array]:
         """The links from points to corners: their points, in rising order, corners and lengths."""
         point, corner = self._near_corners(points, times=8)
-        grazing = self._grazes(corner, points[point])
-        point, corner = point[grazing], corner[grazing]
+        tangent = self._is_tangent(corner, points[point])
+        point, corner = point[tangent], corner[tangent]
         seen = self.sees(points[point], self.corners[corner])
         return point[seen], corner[seen], _lengths(points[point[seen]], self.corners[corner[seen]])
 
@@ -135,7 +135,7 @@ def _lengths(starts: Array, ends: Array) -> Array:
     return lengths
 
 
-def _jutting_corners(free: Any) -> tuple[Array, Array]:
+def _reflex_corners(free: Any) -> tuple[Array, Array]:
     """The corners (c, 2) that jut into the free space, and each one's edges' directions."""
     corners, edges = [np.empty((0, 2))], [np.empty((0, 2, 2))]
     for part in shapely.get_parts(free):

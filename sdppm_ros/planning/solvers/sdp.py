@@ -133,9 +133,7 @@ class PathVariables:
 def nearest_allowed(schedule: Schedule) -> Array | None:
     """The path nearest to the schedule's guess that keeps its limits; None if there is none."""
     variables = PathVariables(schedule)
-    distance = cp.norm(
-        variables.variable, "fro"
-    )  # its square would be lost in the solver's tolerance
+    distance = cp.norm(variables.variable, "fro")  # its square would be lost in the tolerance
     problem = cp.Problem(cp.Minimize(distance), variables.limits(-MARGIN / 2))
     if run(problem, "clarabel") and schedule.overshoot(variables.path()) <= MARGIN / 4:
         return variables.path()

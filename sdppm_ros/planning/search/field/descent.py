@@ -53,11 +53,8 @@ class Descent:
             least = min(robot.max_acceleration or math.inf, turning)
             robot = replace(robot, max_turn_rate=None, max_acceleration=least)
         step_time = stride * routes.motion.step_time
-        self.stride, self.scenario = (
-            stride,
-            replace(routes.motion, robot=robot, step_time=step_time),
-        )
-        self._surrogate = surrogate
+        self.scenario = replace(routes.motion, robot=robot, step_time=step_time)
+        self.stride, self._surrogate = stride, surrogate
         self._problem = MotionProblem(self.scenario, routes.router, surrogate.cells.points[0])
         self._constraints = [k(self._problem) for k in CONSTRAINTS if k.applies(self._problem)]
         self._smoothing = ((surrogate.spacing / self.scenario.step_length) ** 2 - 1) / 2

@@ -17,6 +17,7 @@ from ....model import values
 from ....model.errors import InputError
 from ....model.plan import Plan
 from ....model.scenario import Scenario
+from ....model.site import moved_shape
 from ....model.values import Array
 from ...geometry.sortie import entry_step
 from .routes import Routes, halting_path
@@ -39,7 +40,7 @@ def lawnmower(scenario: Scenario) -> Plan:
     area = field.extent(scenario.site).intersection(routes.region)
     best = math.inf, routes.nearest(surrogate.cells.points[:1])
     for heading in _headings(area) if area.area else ():
-        turned = shapely.transform(area, lambda xy, yaw=-heading: values.moved(xy, (0, 0), yaw))
+        turned = moved_shape(area, (0, 0), -heading)
         width = turned.bounds[3] - turned.bounds[1]
         costs: dict[tuple[int, int], float] = {}
         count = 2 * max(1, round(width / (2 * FIRST_SPACING * field.length_scale)))
@@ -76,9 +77,8 @@ def _lanes(area: Any, count: int, end_gap: float, side_gap: float, room: float) 
     left, bottom, right, top = area.bounds
     spacing, lanes = (top - bottom) / (count - 1 + 2 * side_gap), []
     for lane, y in enumerate(bottom + spacing * (np.arange(count) + side_gap)):
-        for piece in shapely.get_parts(
-            area.intersection(shapely.LineString([(left, y), (right, y)]))
-        ):
+        line = shapely.LineString([(left, y), (right, y)])
+        for piece in shapely.get_parts(area.intersection(line)):
             start, _, end, _ = piece.bounds
             if piece.length:
                 gap = min(end_gap * spacing, piece.length / 4)

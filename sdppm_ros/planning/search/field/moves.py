@@ -32,7 +32,7 @@ def tour(routes: Routes, cells: Cells, count: int, power: float, rng: np.random.
 
 def joined(first: Array, second: Array, rng: np.random.Generator) -> Array:
     """One round of each closed route, in the same sense if that keeps their visits evenly apart."""
-    if (_turning(first) > 0) != (_turning(second) > 0) and rng.random() < 0.85:
+    if (_signed_area(first) > 0) != (_signed_area(second) > 0) and rng.random() < 0.85:
         second = second[::-1]
     gaps = distances(first, second)
     i, j = np.unravel_index((gaps * rng.uniform(1, 2, gaps.shape)).argmin(), gaps.shape)
@@ -51,7 +51,7 @@ def reconnected(path: Array, rng: np.random.Generator) -> Array:
     return np.vstack([loop[::-1], rest]) if rng.random() < 0.6 else max(loop, rest, key=len)
 
 
-def shaken(path: Array, reach: float, rng: np.random.Generator) -> Array:
+def perturbed(path: Array, reach: float, rng: np.random.Generator) -> Array:
     """A stretch of the lap, moved smoothly by about `reach` metres."""
     noise = gaussian_filter1d(rng.normal(size=path.shape), rng.uniform(2, 6), axis=0, mode="wrap")
     phases = np.linspace(0, 2 * np.pi, len(path), endpoint=False) + rng.uniform(0, 2 * np.pi)
@@ -59,7 +59,7 @@ def shaken(path: Array, reach: float, rng: np.random.Generator) -> Array:
     return np.asarray(path + reach * window[:, None] * noise / noise.std())
 
 
-def _turning(route: Array) -> float:
+def _signed_area(route: Array) -> float:
     """Twice the signed area inside a closed route."""
     plane = (route - route[0]) @ [1, 1j]
     return float((plane.conj() * np.roll(plane, -1)).imag.sum())

@@ -9,7 +9,6 @@ import numpy as np
 import shapely
 
 from ....estimation.field.cost import field_of
-from ....model.errors import NoPlanError, within
 from ....model.scenario import Scenario
 from ....model.site import Site
 from ....model.values import Array
@@ -33,10 +32,7 @@ class Routes:
         field, robot, site = field_of(scenario), scenario.robot, scenario.site
         self.router = self._inner = Router(site, robot.clearance)
         self._extent = field.extent(site)
-        self.region = self._own_part(self.router, scenario)
-        if robot.home is not None:
-            with within("robot: home"):
-                self.router.route(robot.homes[0], self.nearest(np.array(robot.homes))[0])
+        self.region = self.router.home_region(robot.homes) or self._largest(self.router.free)
         covered = self.region.intersection(self._extent).area
         if shapely.get_num_coordinates([site.obstacles, site.geofence]).sum() > FEW_CORNERS:
             for share in SIMPLIFICATIONS:
@@ -66,14 +62,6 @@ class Routes:
     def distances(self, points: Array) -> Array:
         """The table that `short_tour` takes."""
         return np.empty((0, 0)) if self.motion.site.is_open else self._inner.distances(points)
-
-    def _own_part(self, router: Router, scenario: Scenario) -> Any:
-        robot, parts = scenario.robot, shapely.get_parts(router.free)
-        if router.free.is_empty:
-            raise NoPlanError(f"no place is {robot.clearance:g} m clear; lower robot.clearance")
-        if robot.home is None:
-            return self._largest(router.free)
-        return parts[np.argmin(shapely.distance(parts, shapely.Point(robot.homes[0])))]
 
     def _largest(self, space: Any) -> Any:
         """The part that holds most of the field, or else is nearest to it."""

@@ -58,9 +58,9 @@ class FieldSearch:
         budget, seeds = self._budget, [self._first_tour()]
         self._offer(halting_path(self._routes.motion, seeds[0]), budget.elapsed())
         if not budget.cancelled:
-            mown = lawnmower(self._scenario)
-            self._incumbent.offer(mown)
-            seeds += [plan.paths[0][:: self._coarse.stride] for plan in (start, mown) if plan]
+            baseline = lawnmower(self._scenario)
+            self._incumbent.offer(baseline)
+            seeds += [plan.paths[0][:: self._coarse.stride] for plan in (start, baseline) if plan]
         improved_at = 0
         while not budget.is_spent():
             with contextlib.suppress(NoPlanError, InputError):  # a route is blocked, or too long
@@ -123,7 +123,9 @@ class FieldSearch:
         if draw < 0.65:
             path = moves.joined(path, self._elite[rng.integers(len(self._elite))].path, rng)
         reach = min(length_scale, 4 * self._surrogate.spacing) * rng.uniform(0.2, 0.7)
-        return self._fitted(self._routes.through(moves.shaken(path, reach, rng)), len(path), False)
+        return self._fitted(
+            self._routes.through(moves.perturbed(path, reach, rng)), len(path), False
+        )
 
     def _tour(self) -> Array:
         count = max(2, round(self._stops * math.exp(self._rng.normal(-0.1, 0.4))))
@@ -138,9 +140,8 @@ class FieldSearch:
         if path is not None:
             return path
         halting = halting_path(self._coarse.scenario, route)
-        return (
-            halting if len(halting) <= MOST_WAYPOINTS and self._coarse.is_valid(halting) else None
-        )
+        is_usable = len(halting) <= MOST_WAYPOINTS and self._coarse.is_valid(halting)
+        return halting if is_usable else None
 
     def _fitted(self, route: Array, count: int, by_length: bool) -> Array | None:
         """The valid coarse path near a route, with so many waypoints or as many as a charge has."""
@@ -178,13 +179,8 @@ class FieldSearch:
     def _at_own_step(self, coarse: Array) -> Iterator[Array | None]:
         """Tries at a valid path. The first is a quadratic spline, which keeps the coarse limits."""
         stride = self._coarse.stride
-        for stretch, is_smoothed in (
-            (1, True),
-            (1, False),
-            (0.97, True),
-            (1.05, False),
-            (1.2, False),
-        ):
+        tries = (1, True), (1, False), (0.97, True), (1.05, False), (1.2, False)
+        for stretch, is_smoothed in tries:
             guess = resampled(coarse, max(round(len(coarse) * stride * stretch), 1))
             guess = uniform_filter1d(guess, stride, axis=0, mode="wrap") if is_smoothed else guess
             if (path := self._smooth.repaired(guess)) is not None:

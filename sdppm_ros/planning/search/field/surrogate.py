@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....estimation.field.basis import LEFT_OUT_TIMES, Basis, spread_out
+from ....estimation.field.basis import LEFT_OUT_TIMES, Basis, farthest_points
 from ....estimation.field.cells import Cells
 from ....estimation.field.cost import Groups, field_of
 from ....model.scenario import Scenario
@@ -34,10 +34,9 @@ class FieldSurrogate:
         self._middle = self.cells.weights @ self.cells.points
         cells = Cells(self.cells.points - self._middle, self.cells.weights)
         scale = min(field.length_scale, math.sqrt(field.extent(scenario.site).area) / 2.5)
-        urgency = (cells.weights / np.median(cells.weights)).clip(0.1) ** 0.2
-        self._basis = Basis(
-            field, cells.points[spread_out(cells.points, scale / 5, MOST_POINTS, urgency)]
-        )
+        priority = (cells.weights / np.median(cells.weights)).clip(0.1) ** 0.2
+        chosen = farthest_points(cells.points, scale / 5, MOST_POINTS, priority)
+        self._basis = Basis(field, cells.points[chosen])
         unshared = 1 - (1 - KEPT_SHARE) * (1 - field.shared) * (scale / field.length_scale) ** 2
         self._weight = self._basis.keep_leading(cells, unshared, MOST_MODES)
         speed, briefest = scenario.robot.max_speed, field.time_constant.min()

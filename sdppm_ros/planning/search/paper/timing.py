@@ -77,9 +77,8 @@ def flyable(
     """
     sequence = _observable(problem, sequence, xi)
     legs, tightest = legs_of(sequence, xi), 0
-    if not problem.has_path_constraints and not any(
-        t.max_wait or t.min_dwell for t in problem.targets
-    ):
+    has_demands = any(target.max_wait or target.min_dwell for target in problem.targets)
+    if not problem.has_path_constraints and not has_demands:
         while budget.seconds_left() and tightest >= 0:
             schedule, tightest = with_feasible_guess(problem, sequence, legs)
             if schedule:

@@ -15,15 +15,15 @@ NUDGES = 12  # rounds of moving places apart
 LEAST_GAMMA = 0.15  # at a place that was moved
 
 
-def places_apart(roadmap: Roadmap, wished: Indices) -> tuple[Array, Indices]:
+def places_apart(roadmap: Roadmap, proposed: Indices) -> tuple[Array, Indices]:
     """A place (n, 2) to sense each target from, and owners under which those keep apart.
 
     Places of different robots are nudged apart inside their discs. Those that still clash go to
     one robot: the one whose home they are near, or else the one that has most of them.
     """
-    scenario, robot, count = roadmap.scenario, roadmap.scenario.robot, len(wished)
+    scenario, robot, count = roadmap.scenario, roadmap.scenario.robot, len(proposed)
     homes = np.array([robot.home_of(k) for k in range(robot.count) if robot.homes]).reshape(-1, 2)
-    points, owners = np.vstack([roadmap.stops, homes]), np.append(wished, np.arange(len(homes)))
+    points, owners = np.vstack([roadmap.stops, homes]), np.append(proposed, np.arange(len(homes)))
     table, spare = gap_table(roadmap), spare_room(robot)
     kinds = np.arange(len(points)) >= count  # whether a point is a home
 

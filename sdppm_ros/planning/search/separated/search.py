@@ -110,17 +110,17 @@ class SeparatedSearch:
     def _divisions(self, free: Plan) -> Iterator[Division]:
         """Divisions that have room for every robot. Those that leave one idle come last."""
         seen, idle, grower = set(), [], TreeGrower(self._roadmap)
-        for wished in self._wishes(free):
-            if wished.tobytes() not in seen and not self._budget.cancelled:
-                seen.add(wished.tobytes())
-                division = grower.grow(wished)
+        for proposed in self._proposals(free):
+            if proposed.tobytes() not in seen and not self._budget.cancelled:
+                seen.add(proposed.tobytes())
+                division = grower.grow(proposed)
                 if division and len(set(division.owners)) == len(free.paths):
                     yield division
                 elif division:
                     idle.append(division)
         yield from sorted(idle, key=lambda division: -len(set(division.owners)))
 
-    def _wishes(self, free: Plan) -> Iterator[Indices]:
+    def _proposals(self, free: Plan) -> Iterator[Indices]:
         """Owners to try: the free plan's, also from other homes; those of k-means; the nearest
         homes; and one robot for all.
         """
@@ -133,11 +133,10 @@ class SeparatedSearch:
             if attempt < 2 and robot.homes:
                 yield (owners + 1 + attempt) % robot.count
             labels = cluster(stops, robot.count, rng)[0]
-            yield (
-                by_home(robot, stops, labels)
-                if attempt < 2
-                else rng.permutation(robot.count)[labels]
-            )
+            if attempt < 2:
+                yield by_home(robot, stops, labels)
+            else:
+                yield rng.permutation(robot.count)[labels]
         yield from (np.full(len(stops), k) for k in range(robot.count))
 
     def _in_turn(self, division: Division, old: Plan | None) -> tuple[Plan, list[Curve]]:

@@ -79,9 +79,8 @@ class TreeGrower:
         return None
 
     def _stops(self, places: Array, is_own: Mask) -> Array:
-        return (
-            places[is_own & self._needed] if (is_own & self._needed).any() else places[is_own][:1]
-        )
+        needed = is_own & self._needed
+        return places[needed] if needed.any() else places[is_own][:1]
 
     def _links(self, k: int, stops: Array) -> list[_Link]:
         points = np.vstack([stops, *filter(None, [self._robot.home_of(k)])])
@@ -125,7 +124,6 @@ class TreeGrower:
             region = shapely.distance(regions[:, None], points[own]).argmin(axis=0)
             others = [curve for curve in trees if curve.robot != k]
             for i in own[region != np.bincount(region).argmax()]:
-                owners[i] = others[
-                    shapely.distance([c.shape for c in others], points[i]).argmin()
-                ].robot
+                nearest = shapely.distance([curve.shape for curve in others], points[i]).argmin()
+                owners[i] = others[nearest].robot
         return owners

@@ -1,7 +1,7 @@
 """The package's public interface as lines of text, so that a release can be compared with today.
 
 Each function yields the lines of one kind, and each line starts with its kind. The files in
-test/released hold the lines of each release, and are never edited.
+test/released hold the lines that each release added, and are never edited.
 """
 
 import contextlib
@@ -9,6 +9,7 @@ import inspect
 import io
 import json
 import re
+import shutil
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -16,8 +17,18 @@ import sdppm_ros
 from sdppm_ros.cli.main import main
 
 RELEASES = Path(__file__).parents[1] / "released"
+SAMPLES = Path(__file__).parents[1] / "formats" / "samples"
 PLACES = "name,lat,lon\npump,52.0,5.0\ntank,52.0,5.001\ngate,52.0006,5.0005\n"
 LOG = "time,level\n" + "".join(f"{k},{k % 7 + k / 9:.2f}\n" for k in range(120))
+SURVEY = "time,x (m),y (m),level\n" + "".join(
+    f"{k},{k % 9 * 10},{k % 4 * 10},{k % 9 + k % 7 / 5:.2f}\n" for k in range(80)
+)
+CAMERA = """
+step_time: 1
+robot: {max_speed: 5, altitude: 10}
+defaults: {field_of_view: 1, drift: 0.1, noise: 1}
+targets: [{name: a, position: [0, 0]}, {name: b, position: [30, 0]}]
+"""
 SITE_FLAGS = "--radius 10 --max-speed 5 --altitude 20 --endurance 900"
 COMMANDS = {
     "init": f"init places.csv -o site.yaml {SITE_FLAGS}",
@@ -28,6 +39,11 @@ COMMANDS = {
     "simulate": "simulate plan.json",
     "export-mission": "export plan.json -o mission.plan",
     "export-map": "export plan.json -o path.geojson",
+    "fit-field": "fit survey.csv --field",
+    "evaluate-team": "evaluate scenario-2.yaml plan-2.json",
+    "evaluate-field": "evaluate scenario-2-field.yaml plan-2-field.json",
+    "plan-altitudes": "plan camera.yaml --altitudes 10,20 --iterations 1",
+    "report": "report record-1.db",
 }
 
 
@@ -70,6 +86,9 @@ def entry_points():
 
 
 def flags():
+    yield from (
+        f"flag sdppm {flag}" for flag in re.findall(r"--\w+", _printed("--help").split("\n\n")[0])
+    )
     for command in {words.split()[0] for words in COMMANDS.values()} | {"demo"}:
         usage = _printed(f"{command} --help").split("\n\n")[0]
         yield from (f"flag {command} {flag}" for flag in re.findall(r"(?<![\w-])-[-\w]+", usage))
@@ -83,6 +102,9 @@ def json_keys():
     """The keys that each command prints. It writes files into the working folder."""
     Path("places.csv").write_text(PLACES)
     Path("log.csv").write_text(LOG)
+    Path("survey.csv").write_text(SURVEY)
+    Path("camera.yaml").write_text(CAMERA)
+    shutil.copytree(SAMPLES, ".", dirs_exist_ok=True)
     for name, words in COMMANDS.items():
         yield from _keys(f"json {name} ", json.loads(_printed(f"{words} --json")))
     yield from _keys("json plan-file ", json.loads(Path("plan.json").read_text()))
@@ -120,7 +142,13 @@ def _signatures():
         value = getattr(sdppm_ros, name)
         if not callable(value) or (inspect.isclass(value) and issubclass(value, Exception)):
             continue
-        yield name, list(inspect.signature(value).parameters.values())
+        yield name, _public_parameters(value)
         for member, method in vars(value).items() if inspect.isclass(value) else ():
             if inspect.isfunction(method) and not member.startswith("_"):
-                yield f"{name}.{member}", list(inspect.signature(method).parameters.values())[1:]
+                yield f"{name}.{member}", _public_parameters(method)[1:]
+
+
+def _public_parameters(function):
+    return [
+        p for p in inspect.signature(function).parameters.values() if not p.name.startswith("_")
+    ]

@@ -1,8 +1,11 @@
 """The nodes' topics, services and parameters as lines of text, read from running nodes."""
 
+import socket
+
 from rcl_interfaces.srv import GetParameters, ListParameters
 
 from sdppm_ros.formats.files import shipped
+from support.interface import SAMPLES
 
 SCENARIO = shipped("config/scenarios/paper3.yaml")
 # A label, and the module, the node's name and the parameters that it is started with.
@@ -15,9 +18,12 @@ NODES = {
     ),
     "sdppm-planner": ("sdppm_node", "sdppm", {"scenario": SCENARIO, "role": "planner", "count": 2}),
     "sdppm-filter": ("sdppm_node", "sdppm", {"role": "filter"}),
+    "sdppm-field": ("sdppm_node", "sdppm", {"scenario": SAMPLES / "scenario-2-field.yaml"}),
     "follower-twist": ("follower_node", "follower", {"output": "twist"}),
     "follower-stamped": ("follower_node", "follower", {"output": "twist_stamped"}),
     "follower-setpoint": ("follower_node", "follower", {"output": "setpoint"}),
+    "follower-trajectory": ("follower_node", "follower", {"output": "trajectory"}),
+    "mavlink-bridge": ("mavlink_bridge", "mavlink_bridge", {}),
     "simulator": ("simulator_node", "simulator", {"scenario": SCENARIO}),
     "simulator-driven": (
         "simulator_node",
@@ -32,6 +38,8 @@ def start(wire, label):
     """Start one of NODES. Returns a function that gives its lines, as far as they are known."""
     module, name, parameters = NODES[label]
     space = "robot_0" if parameters.get("role") == "filter" else ""
+    if module == "mavlink_bridge":  # on a port of its own, where no autopilot talks
+        parameters = {"url": f"udpin:127.0.0.1:{_free_port()}"}
     wire.start(module, space, **parameters)
     node = f"{space}/{name}".lstrip("/")
     names = wire.call(ListParameters, f"{node}/list_parameters").result.names
@@ -66,3 +74,9 @@ def start(wire, label):
         lambda: (name, (prefix + space).rstrip("/")) in wire.node.get_node_names_and_namespaces()
     )
     return lines
+
+
+def _free_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]

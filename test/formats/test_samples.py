@@ -1,0 +1,105 @@
+"""The files that release 0.2.0 wrote open whole."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sdppm_ros import Robot, load_plan, load_scenario, violations
+from sdppm_ros.estimation.field.filter import FieldFilter
+from sdppm_ros.formats.field_state import load_field, model_of
+from sdppm_ros.formats.follower_state import Task, load_follower_state
+from sdppm_ros.formats.logs.timestamps import LogHints
+from sdppm_ros.formats.plan_file import plan_from_json
+from sdppm_ros.formats.recordings.log_file import load_recording
+from sdppm_ros.model.quantity import Quantity
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def scenario_in(name):
+    path = SAMPLES / name
+    return load_plan(path).scenario if name.startswith("plan") else load_scenario(path)
+
+
+@pytest.mark.parametrize("name", ["scenario-2.yaml", "plan-2.json"])
+def test_targets_of_format_2_keep_every_key(name):
+    scenario = scenario_in(name)
+    sorties = {"endurance": 300, "reserve": 0.2, "climb_speed": 2, "charge_time": 100}
+    team = {"count": 2, "home": [(0, -10), (60, -10)], "home_yaw": 1.5, "separation": 5}
+    assert scenario.robot == Robot(4, altitude=(10, 20), clearance=0.5, **sorties, **team)
+    assert scenario.plain_sensor and scenario.defaults.falloff == "gaussian"
+    pump, gauge, sign, roof = scenario.targets
+    assert (pump.falloff, pump.quantities) == ("gaussian", (Quantity("heat", "°C", -5, 60),))
+    assert (gauge.falloff, gauge.line_of_sight) == ((1, 0.8, 0.1), True)
+    assert (sign.falloff, sign.facing, sign.view_angle) == ("flat", -1.5, 2)
+    assert (roof.field_of_view, roof.height, roof.noise_range) == (1, 4, 8)
+    site = scenario.site
+    shapes = [shape.bounds for shape in (*site.walls, *site.mapped, *site.mapped_walls)]
+    assert shapes == [(19, 4, 20, 16), (10, 15, 14, 18), (11, 16, 13, 17)]
+
+
+@pytest.mark.parametrize("name", ["scenario-2-field.yaml", "plan-2-field.json"])
+def test_a_field_of_format_2_keeps_every_key(name):
+    field = scenario_in(name).field
+    assert (field.area.bounds, field.length_scale, field.shared) == ((0, 0, 60, 30), 25, 0.3)
+    numbers = [
+        each.tolist() for each in (field.time_constant, field.drift, field.noise, field.mean)
+    ]
+    assert numbers == [[600, 900], [0.05, 0.02], [0.2, 0.2], [8, 14]]
+    assert [(zone.area.bounds, zone.weight) for zone in field.zones] == [((40, 10, 55, 25), 5)]
+    assert field.quantities == (Quantity("oxygen", "mg/l", low=4), Quantity("heat"))
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance"), [("plan-2.json", 1e-9), ("plan-2-field.json", 1e-3)]
+)
+def test_a_plan_of_format_2_keeps_its_paths_and_its_cost(name, tolerance):
+    stored, plan = json.loads((SAMPLES / name).read_text("utf-8")), load_plan(SAMPLES / name)
+    assert stored["format"] == 2
+    assert [path.tolist() for path in plan.paths] == [path["waypoints"] for path in stored["paths"]]
+    assert list(plan.owners) == [target["robot"] for target in stored["targets"]]
+    assert plan.cost == pytest.approx(stored["cost"], rel=tolerance)
+    assert not violations(plan)
+
+
+def test_a_record_of_format_1_opens_whole(tmp_path):
+    copy = shutil.copy(SAMPLES / "record-1.db", tmp_path)  # SQLite writes its log beside it
+    recording = load_recording(copy, None, LogHints())
+    plan = plan_from_json(recording.plan)
+    assert plan.costs == load_plan(SAMPLES / "plan-2.json").costs
+    for track, path in zip(recording.tracks, plan.paths, strict=True):
+        assert track.times.tolist() == list(range(1000, 1078, 2))
+        assert np.array_equal(track.points, np.resize(path, (39, 2)))
+    readings, estimates = recording.readings["pump", 0], recording.estimates["pump", 0]
+    np.testing.assert_equal(np.array(readings), [[1002, 1004], [61, 20], [1, 0], [np.nan, 900]])
+    assert np.array(estimates).tolist() == [[1002, 1004], [60.5, 60.25], [0.5, 0.75]]
+    assert recording.alarms == [
+        (1002, "pump/heat", 2, "over 60 °C"),
+        (1004, "pump/heat", 0, "cleared"),
+    ]
+    assert not recording.notes
+
+
+def test_a_followers_state_of_format_1_opens_whole():
+    state = load_follower_state(SAMPLES / "follower-state-1.json")
+    assert state == (100, Task.RETURN, 42.5, (3, -1), 7, 0.6, 12)
+
+
+def test_a_fields_state_of_format_1_gives_the_estimates_of_its_two_readings():
+    saved, scenario = (
+        load_field(SAMPLES / "field-state-1.npz"),
+        scenario_in("scenario-2-field.yaml"),
+    )
+    assert saved.time == 100 and saved.model == pytest.approx(model_of(scenario))
+    estimator = FieldFilter(scenario.field, scenario.site)
+    estimator.restore(saved.places, saved.beliefs)
+    for k, (place, reading, level, prior) in enumerate(
+        [((10, 10), 9, 8, 0.75), ((50, 20), 13.5, 14, 0.18)]
+    ):
+        mean, variance = estimator.estimate(k, 100, np.array([place], dtype=float))
+        gain = prior / (prior + 0.2**2)
+        assert mean.item() == pytest.approx(level + gain * (reading - level))
+        assert variance.item() == pytest.approx((1 - gain) * prior)

@@ -11,8 +11,12 @@ demo: $(READY)
 
 venv: $(READY)
 
+# The tests run side by side, after the planner has been compiled once for them all.
+JOBS ?= auto
+
 test: $(READY)
-	$(BIN)/python -m pytest --ignore test/gazebo $(ARGS)
+	$(BIN)/python -c 'from sdppm_ros.planning.warm_up import warm_up; warm_up("native")'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n $(JOBS) --dist worksteal --ignore test/gazebo $(ARGS)
 
 test-sourced: $(READY)
 	$(BIN)/python -m pytest -m sourced test/ros $(ARGS)

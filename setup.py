@@ -64,6 +64,7 @@ setup(
             "pyserial",
             "pytest>=7",
             "pytest-timeout",
+            "pytest-xdist>=3.2",
             "rosbags>=0.11",
         ],
         "lint": [

@@ -39,7 +39,7 @@ assert demo["over_dds"] == json.loads(sys.argv[1])' "$2"
 
 check_lint() { make lint VENV=.venv; }
 
-check_kilted() { make test VENV=.venv ARGS=-q; }
+check_kilted() { make test VENV=.venv JOBS=2 ARGS="-q --durations=10"; }
 
 check_browser() {
     local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
@@ -51,12 +51,12 @@ check_browser() {
     make test-browser VENV=.venv ARGS=-q
 }
 
-check_gazebo() { make test-gazebo ARGS=-rP; } # -rP shows the costs achieved
+check_gazebo() { make test-gazebo ARGS="-rP --durations=5"; } # -rP shows the costs achieved
 
 # The versions that Ubuntu 24.04 ships, with the Jazzy wheels. They lie between Humble's and the
 # newest, which both test the core, so only EVERY_TEST does that here too.
 check_jazzy() {
-    local some=(test/ros)
+    local some=(test/ros -m "not slow and not sourced")
     [ -z "${EVERY_TEST:-}" ] || some=()
     test_on jazzy 3.12 "numpy==1.26.4 scipy==1.11.4 ros-rclpy[fastrtps]==7.1.6
         ros-std-srvs==5.3.6 $(echo ros-{nav,visualization,diagnostic,sensor,trajectory}-msgs==5.3.6)" \

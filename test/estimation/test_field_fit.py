@@ -36,6 +36,7 @@ def assert_near_the_truth(keys):
     assert keys["shared"] < 0.2
 
 
+@pytest.mark.slow
 def test_fixed_stations_in_degrees(tmp_path, capsys):
     stations = np.random.default_rng(0).uniform(0, 300, (30, 2))
     times, places = np.repeat(np.arange(60) * 200.0, 30), np.tile(stations, (60, 1))

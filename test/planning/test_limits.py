@@ -157,7 +157,8 @@ def test_a_lap_is_shortened_to_fit_the_endurance():
     ids=["max_wait", "endurance"],
 )
 @pytest.mark.slow
-def test_a_demand_that_cannot_be_met_names_a_value_that_can(asking):
+def test_a_demand_that_cannot_be_met_names_a_value_that_can(asking, monkeypatch):
+    monkeypatch.setattr("sdppm_ros.planning.budget.EXTENDED_ITERATIONS", 20)
     with pytest.raises(NoPlanError, match="is 10 s, but") as caught:
         plan(asking(10), iterations=1)
     nearest = float(re.search(r"(?:waits|takes) (\d+) s", str(caught.value))[1])

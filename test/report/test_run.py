@@ -208,6 +208,7 @@ def test_evaluate_points_to_report_and_no_log_is_overwritten(report, tmp_path, c
     assert "the input itself" in report(log, "-o", log, code=2)
 
 
+@pytest.mark.slow
 def test_times_in_the_wrong_unit_a_change_of_plan_and_charging_are_noted(tmp_path):
     times, points = flight(laps=8)
     assert "--time-unit" in summary_of(ponds(), (1e6 * (times - START), points))["notes"][0]

@@ -36,6 +36,7 @@ def test_the_default_demo_achieves_its_plan(tmp_path):
     assert (tmp_path / "demo.html").read_text(encoding="utf-8").count("<figure>") == 8
 
 
+@pytest.mark.slow
 def test_a_team_on_earth(tmp_path):
     places = [[0, 0], [4, 1], [20, 0], [22, 5]]
     targets = [{"name": f"pond {k}", "position": place} for k, place in enumerate(places)]

@@ -67,6 +67,7 @@ def test_a_rover_charges_itself_through_noise_and_a_restart(rig):
     assert not any(status.data.startswith("fault") for status in statuses)
 
 
+@pytest.mark.slow
 def test_three_robots_keep_their_separation_out_round_and_home(rig):
     wire, separation = rig.wire, 1.0
     places = [(x + dx, 0.0) for x in (0, 5, 10) for dx in (0, 2)]

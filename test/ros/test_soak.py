@@ -6,7 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 
+
+@pytest.mark.slow
 def test_eight_hours_of_changes_and_dropouts():
     command = [sys.executable, "-m", "benchmarks.soak", "--days", str(8 / 24)]
     run = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])

@@ -46,6 +46,7 @@ def fly(wire, plan, robots):
     return list(np.bincount(plan.owners, log.result().costs) / np.bincount(plan.owners, plan.costs))
 
 
+@pytest.mark.slow
 def test_three_robots_achieve_their_costs_and_carry_on_without_one_and_without_the_planner(rig):
     wire = rig.wire
     rig.start(SITE, now=None, role="planner", robot_timeout=3, time_limit=600, iterations=20)

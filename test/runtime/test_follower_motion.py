@@ -33,6 +33,7 @@ def farthest_from_square(trail):
 
 @each_kind
 @pytest.mark.parametrize("start", [(-2, -2, 0, 3.0), (1.5, 1.4, 0, 0.0), (9, 2, 0, -1.0)])
+@pytest.mark.slow
 def test_joins_from_anywhere_and_keeps_the_timing(kind, start):
     trial = Trial(Vehicle(*start), **kind).enable().run_until("tracking")
     joined = len(trial.poses)

@@ -29,6 +29,7 @@ from ..common.processes import ChildProcess, Processes, isolate
 from .recorder import Recorder
 
 _TIMEOUT = 120.0  # seconds without progress, beyond the time to plan
+_COMPILING = 600.0  # seconds, enough for a small or busy computer
 _FLAT_OUT = 1e9
 
 
@@ -109,7 +110,7 @@ class Demo:
     def wait_for_plan(self) -> None:
         """Wait until the planner has finished, and its last plan has come."""
         self.options.say("Planning (the first run also compiles the planner)")
-        self.until(self.recorder.final_plan, "a plan", _TIMEOUT + self.options.time_limit)
+        self.until(self.recorder.final_plan, "a plan", _COMPILING + self.options.time_limit)
 
     def set_speed(self, speed: float) -> None:
         """Set the most simulated seconds to a real one."""

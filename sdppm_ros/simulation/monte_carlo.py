@@ -69,19 +69,24 @@ def monte_carlo(
 ) -> tuple[Comparison, list[Comparison]]:
     """The objective and each target's cost, over `laps` laps that follow one of settling.
 
-    On a large site, the state is drawn only at the ends of each long gap, and the errors inside the
-    gap are those to be expected from the one at its start. `on_target` hears how many are done.
+    On a large site, each lap starts afresh from the steady state, and none is spent on settling.
+    The state is drawn only at the ends of each long gap, and the errors inside the gap are those to
+    be expected from the one at its start. `on_target` hears how many targets are done.
     """
     rng, errors = np.random.default_rng(seed), []
-    leaps = _draws(plan) * runs > _MOST_DRAWS
+    leaps = _draws(plan) * runs > _MOST_DRAWS and runs * laps <= MOST_RUNS
     for target, sensing, cost in zip(
         plan.scenario.targets, sense_plan(plan), plan.costs, strict=True
     ):
         if not math.isfinite(cost):
             raise NoPlanError(f"target {target.name!r} has no steady state to compare with")
-        ensemble = _Ensemble(target, sensing, runs, observation_model, rng, leaps)
-        ensemble.lap()
-        errors.append(sum((ensemble.lap() for _ in range(laps)), np.zeros(runs)) / laps)
+        if leaps:
+            ensemble = _Ensemble(target, sensing, runs * laps, observation_model, rng, leaps)
+            errors.append(ensemble.lap().reshape(laps, runs).mean(axis=0))
+        else:
+            ensemble = _Ensemble(target, sensing, runs, observation_model, rng, leaps)
+            ensemble.lap()
+            errors.append(sum((ensemble.lap() for _ in range(laps)), np.zeros(runs)) / laps)
         on_target(len(errors))
     each = [Comparison.of(cost, error) for cost, error in zip(plan.costs, errors, strict=True)]
     if plan.scenario.objective == "worst" and each:
@@ -107,10 +112,12 @@ class _Ensemble:
         self._unstable = not matrices.is_stable(target.A)
         self._period, self._leaps = sensing.period, leaps
         gaps = np.roll(sensing.gaps, 1).tolist() or [sensing.period]
-        self._stretches = list(zip(gaps, sensing.gammas.tolist() or [0.0], strict=True))
+        stretches = list(zip(gaps, sensing.gammas.tolist() or [0.0], strict=True))
+        first = int(np.argmax(gaps))  # so that the longest gap comes last, after real readings
+        self._stretches = stretches[first + 1 :] + stretches[: first + 1]
         steady = steady_state(target, sensing)
         assert steady is not None, "the cost is finite"
-        root = steady[0][-1]
+        root = steady[0][first]
         self._belief = Belief(np.zeros((runs, target.size)), root)
         self._deviation = rng.standard_normal((runs, target.size)) @ root.T
 

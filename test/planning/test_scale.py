@@ -66,7 +66,7 @@ def test_steps_are_not_merged_past_a_wait_or_an_oscillation():
         coarse_stride(scenario_at([(0, 0)], 30, each={0: keys}), settings)
         for keys in ({}, {"max_wait": 60}, {"A": turn})
     ]
-    assert strides == [20, 5, 1]
+    assert strides == [15, 5, 1]
 
 
 def test_a_sparse_graph_routes_nearly_as_well_as_the_whole_one(monkeypatch):

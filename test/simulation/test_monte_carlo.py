@@ -38,7 +38,7 @@ def test_the_filter_makes_the_predicted_error(model, period):
 
 def test_drawing_a_long_gap_as_one_step_changes_no_error(monkeypatch):
     monkeypatch.setattr(module, "_MOST_DRAWS", 0)
-    for target in monte_carlo(circle_plan(150), 4000, 3)[1]:
+    for target in monte_carlo(circle_plan(150), 3000, 3)[1]:
         assert target.agrees
         assert target.simulated == pytest.approx(target.predicted, rel=0.04)
 

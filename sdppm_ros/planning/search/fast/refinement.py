@@ -30,7 +30,9 @@ SHARES = (0.98, 0.94, 0.85, 0.7)  # of each limit, tried in turn where the lap h
 LEEWAY = 2.0  # times the speed and acceleration that pushing the spline clear may take for now
 SPARE_CLEARANCE = 0.02  # steps, since the chords of the slowed curve cut its bends anew
 CREEP = (0.9, 1.2)  # times STANDING: a step in this range is slowed until it is sure to stand
-BRAKING = 0.6  # of the acceleration, for slowing down; the rest is for turning
+SLOWINGS = 6  # the most passes of slowing for one share
+SMOOTHING = 10.0  # times the stride squared: how evenly a projection spreads its move
+BRAKING = 0.8  # of the acceleration, for slowing down; the rest is for turning
 WINDOW = 2  # merged steps on each side of a fault that a projection may move
 _LIMITS = (KinematicConstraint, ObstacleConstraint, TurnRateConstraint)
 
@@ -64,7 +66,11 @@ def _refined(problem: MotionProblem, coarse: Array, stride: int) -> Array | None
     if (clear := next((path for path in tries if path is not None), None)) is None:
         return None
     for share in SHARES:
-        guess = _with_halts(_slowed(problem, clear, share), problem.turn_rate)
+        guess = _slowed(problem, clear, share)
+        for _ in range(SLOWINGS):  # each resampling moves the sharpest turns a little
+            if Turns.along(guess, 1.0).sharpest() > (1 + share) / 2 * problem.turn_rate:
+                guess = _slowed(problem, guess, share)
+        guess = _with_halts(guess, problem.turn_rate)
         parts = [_cones(problem, guess, kind) for kind in _LIMITS]
         if len(guess) <= MAX_PERIOD and all(parts):
             path = _projected(guess, list(filter(None, parts)), stride)
@@ -90,7 +96,7 @@ def _projected(guess: Array, parts: list[Cones], stride: int) -> Array | None:
     free = maximum_filter1d(free, 2 * WINDOW * stride + 1, mode="wrap")
     touched = free[cones.steps].any(axis=1)
     cones = Cones(cones.steps[touched], cones.rows[touched])
-    return project(guess, np.zeros_like(guess), cones, smoothing=float(stride**2), free=free)
+    return project(guess, np.zeros_like(guess), cones, smoothing=SMOOTHING * stride**2, free=free)
 
 
 def _slowed(problem: MotionProblem, path: Array, share: float) -> Array:
@@ -105,7 +111,8 @@ def _slowed(problem: MotionProblem, path: Array, share: float) -> Array:
     creeping = (lengths > CREEP[0] * STANDING) & (lengths < CREEP[1] * STANDING)
     durations[creeping] = lengths[creeping] / (CREEP[0] * STANDING)
     lacking = np.abs(turns.angles) / (share * problem.turn_rate) - turns.allowed
-    durations[turns.moving] = np.maximum(durations[turns.moving], 1 + lacking)
+    for side in (turns.moving, np.roll(turns.moving, -1)):  # a turn lies between two steps
+        durations[side] = np.maximum(durations[side], 1 + lacking / np.minimum(turns.allowed, 2))
     durations = np.maximum(durations, np.where(lengths > 1, lengths / share, 1.0))
     speeds = np.minimum(lengths, _with_ramps(problem, lengths, durations))
     times = np.append(0, np.cumsum(lengths / speeds))

@@ -137,7 +137,7 @@ class PathMoveSettings(NamedTuple):
 class CoarseSettings(NamedTuple):
     """Where steps are short against the discs, the search first merges several into one."""
 
-    radius: float = 1.5  # the smallest disc's, in merged steps
+    radius: float = 2.0  # the smallest disc's, in merged steps
     least_stride: int = 4  # fewer steps are not worth merging
     steps_per_wait: int = 12  # the least merged steps in the shortest `max_wait`
     most_change: float = 0.4  # in |log λ| over a merged step, of a mode of A that does not fade

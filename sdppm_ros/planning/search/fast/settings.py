@@ -92,9 +92,9 @@ class LocalSearchSettings(NamedTuple):
     most_work: float = 500  # for one solve of a whole lap, which holds up every worker's round
     reach: float = 0.7  # steps: a free waypoint this near to a disc may enter it during a solve
     tolerance: float = 1e-4  # of each solve, relative
-    double_share: float = 0.08  # of perturbations fly the lap twice,
+    double_share: float = 0.2  # of perturbations fly the lap twice,
     most_doubled: int = 1000  # if it has fewer steps than this
-    forced_share: float = 0.42  # of them force a new route on it,
+    forced_share: float = 0.36  # of them force a new route on it,
     most_forced: int = 30  # if it has fewer targets than this,
     forced_tries: int = 6  # taking the best of these,
     forced_widening: float = 2.0  # each solved in a window this much wider

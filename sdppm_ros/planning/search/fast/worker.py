@@ -104,7 +104,7 @@ class SearchWorker:
         choice, temperature = rng.random(), 0.0
         is_forced = choice < settings.double_share + settings.forced_share
         if choice < settings.double_share and len(cycle.path) < settings.most_doubled:
-            cycle = optimizer.evaluate(np.concatenate([cycle.path, cycle.path]))
+            cycle = yield from self._doubled(optimizer, cycle)
         elif is_forced and len(cycle.costs) < settings.most_forced:
             moves, tries = self._moves(optimizer), []
             for edit in filter(None, (moves.reroute(cycle) for _ in range(settings.forced_tries))):
@@ -114,6 +114,15 @@ class SearchWorker:
         else:
             temperature = self._temperature(settings.temperature, len(cycle.costs))
         return self._record(candidate, robot, cycle), robot, temperature
+
+    def _doubled(self, optimizer: CycleOptimizer, cycle: Cycle) -> Task[Cycle]:
+        """The lap twice over, less the visits that are not worth making both times."""
+        cycle, moves = optimizer.evaluate(np.tile(cycle.path, (2, 1))), self._moves(optimizer)
+        for _ in range(2 * min(len(cycle.costs), self._settings.local.most_forced)):
+            if edit := moves.remove_visit(cycle):
+                window = moves.window(cycle, edit)
+                cycle = (yield from self._solve(optimizer, cycle, window, cycle.merit)) or cycle
+        return cycle
 
     def _polish(self, candidate: Candidate) -> Task[None]:
         """Re-solve each robot's whole cycle, and then descend from each."""

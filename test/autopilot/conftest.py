@@ -1,6 +1,9 @@
+import importlib.util
 from pathlib import Path
 
 import pytest
+
+collect_ignore = [] if importlib.util.find_spec("rclpy") else ["test_follower.py"]
 
 
 @pytest.hookimpl(tryfirst=True)

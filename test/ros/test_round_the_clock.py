@@ -12,7 +12,7 @@ from std_msgs.msg import String
 from std_srvs.srv import SetBool
 
 from sdppm_ros.ros.common.conversions import position_of
-from support.ros import set_parameter
+from support.ros import set_parameter, wait_for_commands
 
 ROBOTS = [f"robot_{k}" for k in range(3)]
 WALL = [[1.8, -1.0], [2.2, -1.0], [2.2, 0.5], [1.8, 0.5]]
@@ -54,6 +54,7 @@ def test_a_rover_charges_itself_through_noise_and_a_restart(rig):
         wire.until(lambda: status in [s.data for s in statuses[since:]], status, patience=300)
 
     enable(wire)
+    wait_for_commands(wire, [""])
     run_until("charging", speed=20)
     assert set_parameter(wire, "simulator", "speed", 0.1).successful
     follower.stop(signal.SIGTERM)
@@ -82,6 +83,7 @@ def test_three_robots_keep_their_separation_out_round_and_home(rig):
     statuses = [wire.listen(String, f"{robot}/status", latched=True) for robot in ROBOTS]
     for robot in ROBOTS:
         enable(wire, f"{robot}/")
+    wait_for_commands(wire, ROBOTS)
     assert set_parameter(wire, "simulator", "speed", 1000).successful
     whole = ["tracking", "returning", "disabled"]
     wire.until(lambda: all([s.data for s in each[-3:]] == whole for each in statuses), patience=300)

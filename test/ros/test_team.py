@@ -15,7 +15,7 @@ from visualization_msgs.msg import MarkerArray
 from sdppm_ros.formats.plan_file import plan_from_json
 from sdppm_ros.ros.common.conversions import position_of, seconds, waypoints_of
 from sdppm_ros.simulation.flight_log import FlightLog
-from support.ros import set_parameter
+from support.ros import set_parameter, wait_for_commands
 from support.ros_monitor import visits
 
 PLACES = [(x + dx, 0.0) for x in (0, 6, 12) for dx in (0, 2.5)]
@@ -73,6 +73,7 @@ def test_three_robots_achieve_their_costs_and_carry_on_without_one_and_without_t
             lambda r=robot: wire.call(SetBool, f"{r}/enable", SetBool.Request(data=True)).success,
             "enable",
         )
+    wait_for_commands(wire, ROBOTS)
     assert set_parameter(wire, "simulator", "speed", 1000).successful
     assert fly(wire, plan, [0, 1, 2]) == pytest.approx([1, 1, 1], abs=0.1)
 

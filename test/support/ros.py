@@ -4,6 +4,7 @@ import time
 
 import pytest
 import rclpy
+from geometry_msgs.msg import TwistStamped
 from rcl_interfaces.srv import SetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
@@ -89,6 +90,13 @@ class Wire:
                 due = time.monotonic() + 0.05
             self.spin(0.01)
         return result
+
+
+def wait_for_commands(wire, namespaces):
+    """The simulator's clock waits only for followers that it has heard, so let it hear them all."""
+    topics = [f"{namespace}/cmd_vel".lstrip("/") for namespace in namespaces]
+    heard = [wire.listen(TwistStamped, topic) for topic in topics]
+    wire.until(lambda: min(map(len, heard)) >= 2, "every follower's commands")
 
 
 def set_parameter(wire, node, name, value):

@@ -19,6 +19,7 @@ from sdppm_ros.formats.state_file import load_state
 from sdppm_ros.model.errors import InputError
 from support.strategies import examples
 
+pytestmark = pytest.mark.slow
 ZONE = [[8.5, 47.2], [8.501, 47.2], [8.501, 47.201]]
 SCENARIO = {
     "step_time": 1,

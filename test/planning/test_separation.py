@@ -14,6 +14,8 @@ from sdppm_ros.planning.geometry.sortie import sorties
 from sdppm_ros.report.summary import summarize
 from support.reference import scenario_at
 
+pytestmark = pytest.mark.slow
+
 
 def sampled(corners):
     legs = itertools.pairwise(np.asarray(corners, dtype=float))

@@ -17,6 +17,7 @@ from sdppm_ros.ros.common.conversions import header, odometry, pose
 from sdppm_ros.runtime.monitor.settings import MonitorSettings
 from support.ros_monitor import MODEL, PUMP, TANK, YARD, posterior
 
+pytestmark = pytest.mark.slow
 YEAR = 365 * 86400.0
 
 

@@ -14,6 +14,7 @@ from sdppm_ros.formats.state_file import load_state
 from sdppm_ros.ros.common.conversions import waypoints_of
 from support.ros_monitor import PUMP, TANK, YARD
 
+pytestmark = pytest.mark.slow
 EAST = (9.0, 4.0)
 
 

@@ -15,6 +15,7 @@ from sdppm_ros.ros.common.conversions import header, pose, waypoints_of
 from sdppm_ros.ros.common.qos import LATCHED
 from support.ros_monitor import PUMP, TANK, YARD, posterior
 
+pytestmark = pytest.mark.slow
 LAT, LON = -33.9, 151.2
 
 

@@ -36,6 +36,7 @@ def track(poses):
     return shapely.LineString([position_of(message.pose.position) for message in poses])
 
 
+@pytest.mark.slow
 def test_a_rover_charges_itself_through_noise_and_a_restart(rig):
     wire, docking = rig.wire, {"home": [-1.5, 0], "home_yaw": 1.0, "charge_time": 20}
     rover = {"drive": "differential", "max_turn_rate": 1.5, "clearance": 0.5, "endurance": 60}
@@ -49,8 +50,8 @@ def test_a_rover_charges_itself_through_noise_and_a_restart(rig):
     statuses = wire.listen(String, "status", latched=True)
 
     def run_until(status, speed=1000):
-        assert set_parameter(wire, "simulator", "speed", speed).successful
         since = len(statuses)
+        assert set_parameter(wire, "simulator", "speed", speed).successful
         wire.until(lambda: status in [s.data for s in statuses[since:]], status, patience=300)
 
     enable(wire)
@@ -59,7 +60,7 @@ def test_a_rover_charges_itself_through_noise_and_a_restart(rig):
     assert set_parameter(wire, "simulator", "speed", 0.1).successful
     follower.stop(signal.SIGTERM)
     wire.start("follower_node", **own)
-    run_until("disabled", speed=0.1)
+    run_until("charging", speed=0.1)  # the new follower has taken up the old one's task
     run_until("tracking", speed=20)
     assert charges[-1].percentage > 0.6
     run_until("charging")

@@ -16,6 +16,7 @@ from sdppm_ros.runtime.follower.state_keeper import FollowerStateKeeper
 from sdppm_ros.simulation.devices import Battery
 from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
+pytestmark = pytest.mark.slow
 HOME = (-1.0, 0.0)
 SHORT = replace(ROBOT, home=HOME, endurance=40)
 DOCKING = replace(ROVER, home=HOME, endurance=50, charge_time=20, home_yaw=2.0)

@@ -23,6 +23,7 @@ from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.simulation.devices import Localiser
 from support.vehicles import ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
+pytestmark = pytest.mark.slow
 WALL = [[-1.0, -2.0], [4.0, -2.0], [4.0, -0.3], [-1.0, -0.3]]  # along the lap's first side
 each_drive = pytest.mark.parametrize("robot", [ROBOT, ROVER], ids=["holonomic", "differential"])
 

@@ -62,7 +62,7 @@ def large_maps() -> None:
 def demands() -> None:
     """The spread over five seeds of 10 s, with `worst` and with waits that a known plan meets."""
     rows = []
-    for name in ("worst6", "mixed6"):
+    for name in ("worst6",):
         free = replace(example(name), objective="worst")
         waits = [
             {"max_wait": 0.8 * plan(free, iterations=3).lap_time()},

@@ -57,7 +57,7 @@ def test_a_signal_during_the_first_compile_ends_the_node_cleanly(rig, monkeypatc
 
 def test_new_targets_cancel_a_search_and_the_old_path_stands_meanwhile(rig, fault):
     rig.start(module="support.faulty_node")
-    rig.final_plan()
+    rig.final_path()
     paths = len(rig.paths)
     fault("hangs")
     rig.send_targets(PUMP, (3, 9))

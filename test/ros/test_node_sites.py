@@ -89,7 +89,7 @@ def test_with_an_origin_the_path_waits_for_a_fix_and_comes_in_the_odometrys_fram
 
 def test_a_map_that_blocks_the_path_withdraws_it_and_one_that_does_not_leaves_it(rig):
     rig.start(YARD | {"robot": {"max_speed": 1.0, "clearance": 0.3}}, use_map=True)
-    rig.final_plan()
+    rig.final_path()
     paths, maps = len(rig.paths), rig.wire.publisher(OccupancyGrid, "map", LATCHED)
     maps.publish(grid(shapely.box(2, 4, 3, 5)))
     rig.until(lambda: '"mapped"' in rig.plans[-1].data, "the obstacle in the plan")

@@ -121,7 +121,7 @@ def test_readings_are_heard_from_a_best_effort_publisher(rig):
 
 def test_jitter_an_empty_set_and_a_burst(rig):
     rig.start()
-    rig.final_plan()
+    rig.final_path()
     rig.move(PUMP)
     rig.observe(pump=3.0)
     known, paths, rng = rig.scalar("pump"), len(rig.paths), np.random.default_rng(0)
@@ -228,7 +228,7 @@ def test_the_achieved_cost_waits_out_the_prior_and_replan_keeps_an_identical_pat
     sent = len(rig.paths), len(rig.plans)
     assert rig.wire.call(Trigger, "replan").success
     rig.until(lambda: rig.status("planner")["searches"] == "2", "a second search")
-    rig.final_plan()
+    rig.final_path()
     assert (len(rig.paths), len(rig.plans)) == sent
     assert float(rig.status("planner")["achieved_cost"]) == second_lap
 

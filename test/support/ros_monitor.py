@@ -163,6 +163,13 @@ class Rig:
         )
         return json.loads(self.plans[-1].data)
 
+    def final_path(self):
+        """As `final_plan`, and wait for its Path too, which may come later on its own topic."""
+        waypoints = self.final_plan()["paths"][0]["waypoints"]
+        self.until(
+            lambda: self.paths and waypoints_of(self.paths[-1]).tolist() == waypoints, "its Path"
+        )
+
     def status(self, name):
         """A status's values, with its `level` and `message`, as last heard."""
         for message in reversed(self._diagnostics):

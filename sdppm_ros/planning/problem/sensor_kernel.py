@@ -26,6 +26,13 @@ def quality(discs: Array, i: int, square: float, smooth: bool) -> tuple[float, f
     if kind == QUADRATIC:
         gamma = 1 - square / (radius * radius)
         return (gamma, -1 / (radius * radius), 0.0) if gamma > 0 else (0.0, 0.0, 0.0)
+    return _other_quality(discs, i, square, smooth)
+
+
+@inner
+def _other_quality(discs: Array, i: int, square: float, smooth: bool) -> tuple[float, float, float]:
+    """Apart from `quality`, so that the usual case is short enough to be inlined."""
+    kind, radius = discs[i, DISC_FALLOFF], discs[i, DISC_RADIUS]
     if kind == GAUSSIAN:
         rate = GAUSSIAN_RATE / (radius * radius)
         gamma = math.exp(rate * square)

@@ -42,6 +42,13 @@ class Turns(NamedTuple):
         return lacking
 
 
+def halts(path: Array, step_length: float, per_step: float) -> Indices:
+    """How often to repeat each waypoint (τ,) so that no turn is over `per_step` radians a step."""
+    turns, repeats = Turns.along(path, step_length), np.ones(len(path), dtype=np.int64)
+    repeats[(turns.moving + 1) % len(path)] += turns.shortfall(per_step)
+    return repeats
+
+
 def cross(a: Array, b: Array) -> Array:
     """The cross product of plane vectors, row by row."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

@@ -14,7 +14,7 @@ from ....estimation.sensing import Sensing
 from ....model.errors import NoPlanError
 from ....model.values import Array, Mask
 from ...constraints.visits import MAX_WAIT, MIN_DWELL, demand_table
-from ...geometry.turns import Turns
+from ...geometry.turns import halts
 from ...problem.robot_problem import RobotProblem
 from ...problem.schedule import DISC_RADIUS
 from .cycle_optimizer import Cycle
@@ -217,8 +217,7 @@ class PathMoves:
             splices += [*range(splice, end, self._settings.splice_spacing), end]
         guess = np.concatenate(parts)
         if problem.turn_rate < math.pi:
-            turns, repeats = Turns.along(guess, 1.0), np.ones(len(guess), dtype=np.int64)
-            repeats[(turns.moving + 1) % len(guess)] += turns.shortfall(problem.turn_rate)
+            repeats = halts(guess, 1.0, problem.turn_rate)
             splices = np.append(0, np.cumsum(repeats))[splices].tolist()
             guess = np.repeat(guess, repeats, axis=0)
         return guess, splices

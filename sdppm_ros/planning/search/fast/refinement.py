@@ -19,7 +19,7 @@ from ...constraints.constraint import Constraint
 from ...constraints.kinematics import KinematicConstraint
 from ...constraints.obstacles import ObstacleConstraint
 from ...constraints.turn_rate import TurnRateConstraint
-from ...geometry.turns import Turns
+from ...geometry.turns import Turns, halts
 from ...problem.motion_problem import MotionProblem
 from ...problem.schedule import BOUND, MARGIN, NO_CONES, Cones, Schedule
 from ...solvers.projection import project
@@ -70,7 +70,7 @@ def _refined(problem: MotionProblem, coarse: Array, stride: int) -> Array | None
         for _ in range(SLOWINGS):  # each resampling moves the sharpest turns a little
             if Turns.along(guess, 1.0).sharpest() > (1 + share) / 2 * problem.turn_rate:
                 guess = _slowed(problem, guess, share)
-        guess = _with_halts(guess, problem.turn_rate)
+        guess = np.repeat(guess, halts(guess, 1.0, problem.turn_rate * (1 - 1e-2)), axis=0)
         parts = [_cones(problem, guess, kind) for kind in _LIMITS]
         if len(guess) <= MAX_PERIOD and all(parts):
             path = _projected(guess, list(filter(None, parts)), stride)
@@ -129,12 +129,6 @@ def _with_ramps(problem: MotionProblem, lengths: Array, durations: Array) -> Arr
     after = np.minimum.accumulate(squares - gains) + gains
     before = np.minimum.accumulate((squares + gains)[::-1])[::-1] - gains
     return np.sqrt(np.maximum(np.minimum(after, before), 1e-20)[len(lengths) : 2 * len(lengths)])
-
-
-def _with_halts(path: Array, turn_rate: float) -> Array:
-    turns, repeats = Turns.along(path, 1.0), np.ones(len(path), dtype=np.int64)
-    repeats[(turns.moving + 1) % len(path)] += turns.shortfall(turn_rate * (1 - 1e-2))
-    return np.repeat(path, repeats, axis=0)
 
 
 def _is_valid(problem: MotionProblem, path: Array) -> bool:

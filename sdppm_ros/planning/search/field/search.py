@@ -21,7 +21,7 @@ from ....model.scenario import Scenario
 from ....model.values import Array
 from ...budget import Budget
 from ...geometry.sortie import entry_step
-from ...geometry.turns import Turns
+from ...geometry.turns import halts
 from ..incumbent import Incumbent
 from . import moves
 from .descent import CostedPath, Descent
@@ -190,12 +190,11 @@ class FieldSearch:
 
     def _with_halts(self, path: Array) -> Array:
         """The path, standing for a while at each turn that is too sharp."""
-        scenario, repeats = self._scenario, np.ones(len(path), dtype=np.int64)
-        if scenario.robot.max_turn_rate is not None:
-            turns = Turns.along(path, scenario.step_length)
-            per_step = scenario.robot.max_turn_rate * scenario.step_time * (1 - 1e-3)
-            repeats[(turns.moving + 1) % len(path)] += turns.shortfall(per_step)
-        return np.repeat(path, repeats, axis=0)
+        scenario = self._scenario
+        if scenario.robot.max_turn_rate is None:
+            return path
+        per_step = scenario.robot.max_turn_rate * scenario.step_time * (1 - 1e-3)
+        return np.repeat(path, halts(path, scenario.step_length, per_step), axis=0)
 
     def _offer(self, path: Array, began: float) -> None:
         """Keep in reserve the longest that an offer has taken, for the last one."""

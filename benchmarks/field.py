@@ -10,7 +10,6 @@ import shapely
 from sdppm_ros import Robot, Scenario, plan
 from sdppm_ros.estimation.field.filter import FieldFilter
 from sdppm_ros.model.field import Field
-from sdppm_ros.planning.search.field.lawnmower import lawnmower
 
 INTAKE = {"area": shapely.box(280, 40, 380, 140), "weight": 20}
 AREAS = {
@@ -41,7 +40,7 @@ def main() -> None:
         best = plan(scenario, time_limit=limit)
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10
         print(
-            f"| {name} | {best.cost:.4f} | {lawnmower(scenario).cost:.4f} "
+            f"| {name} | {best.cost:.4f} | {best.search.patrol_cost:.4f} "
             f"| {best.search.history[0][0]:.1f} s | {best.search.seconds:.0f} s | {megabytes} MB "
             f"| {samples_per_second(scenario):.0f} |",
             flush=True,

@@ -23,7 +23,7 @@ def against_clarabel() -> None:
     rows = []
     for name in ("paper7", "mixed6", "hotspots20"):
         scenario = example(name)
-        problem = RobotProblem(Roadmap(scenario), range(len(scenario.targets)))
+        problem = RobotProblem(Roadmap(scenario))
         path = problem.to_steps(plan(scenario, iterations=10).paths[0])
         schedule = ConstraintSet(problem).extract_schedule(path, np.ones(len(path), dtype=bool))
         cold = schedule.guess.copy()  # start at the discs' centres, so the answer is not given away

@@ -29,7 +29,7 @@ def rrc(
 ) -> Iterator[Array]:
     """Each cycle, in metres, that senses every target and is cheaper than all before it."""
     problem, rng = (
-        RobotProblem(Roadmap(scenario), range(len(scenario.targets))),
+        RobotProblem(Roadmap(scenario)),
         np.random.default_rng(seed),
     )
     centres, radii = problem.discs[:, :2], problem.discs[:, 2:]

@@ -21,7 +21,7 @@ class SearchReport:
 
     `stop_reason` is "time_limit", "iterations", "stalled" or "cancelled". `history` holds
     (seconds, cost) for each plan that was the best so far. `patrol_cost` is the plain patrol's,
-    if the search worked it out.
+    or a field's best lawnmower's, if the search worked it out.
     """
 
     iterations: int

@@ -12,6 +12,7 @@ from ..model import values
 from ..model.errors import NoPlanError
 from ..model.falloff import LEAST_QUALITY
 from ..model.plan import Plan
+from ..model.polyline import closed, steps_of
 from ..model.scenario import Scenario
 from ..model.target import Target
 from ..model.values import Array
@@ -80,18 +81,16 @@ def path_faults(scenario: Scenario, path: Array) -> Iterator[str]:
     """The limits on motion that one closed path breaks."""
     robot, step_time = scenario.robot, scenario.step_time
     rounding = 8 * np.spacing(np.abs(path).max())
-    closed = np.vstack([path, path[:1]])
-    steps = np.diff(closed, axis=0)
-    changes = np.diff(steps, axis=0, append=steps[:1])
+    steps = steps_of(path)
     reached = {
         "max_speed": (np.hypot(*steps.T).max() - rounding) / step_time,
-        "max_acceleration": (np.hypot(*changes.T).max() - rounding) / step_time**2,
+        "max_acceleration": (np.hypot(*steps_of(steps).T).max() - rounding) / step_time**2,
         "max_turn_rate": Turns.along(path, scenario.step_length).sharpest() / step_time,
     }
     for key, value in reached.items():
         if value > (getattr(robot, key) or math.inf) * TOLERANCE:
             yield f"{key} is {getattr(robot, key):g}, but the path needs {value:.10g}"
-    if not scenario.site.is_open and not scenario.site.is_clear(closed, robot.clearance):
+    if not scenario.site.is_open and not scenario.site.is_clear(closed(path), robot.clearance):
         yield (
             f"the path does not keep {robot.clearance:g} m clear of every obstacle "
             "and inside the geofence"

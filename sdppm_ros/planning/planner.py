@@ -173,7 +173,7 @@ def _search_fast(
         from .warm_up import is_compiled, warm_up
 
     if not is_compiled() and old is None:  # so that a robot need not wait for the compiler
-        incumbent.offer(Patrols(roadmap, rough=True).shortest())
+        incumbent.offer(Patrols(roadmap, kicks=None).shortest())
         if budget.cancelled and incumbent.best:
             return
     with budget.paused():

@@ -125,7 +125,7 @@ def _toy() -> RobotProblem:
     places = [(0, 0), (3, 0), (3, 3), (0, 3)]
     targets = [Target(str(place), place, 1.0, A=1.0, Q=1.0, R=1.0) for place in places]
     site = Site(([(0, 9), (1, 9), (0, 10)],))
-    return RobotProblem(Roadmap(Scenario(1.0, Robot(1.0), targets, site=site)), range(len(places)))
+    return RobotProblem(Roadmap(Scenario(1.0, Robot(1.0), targets, site=site)))
 
 
 def _run_tour() -> None:

@@ -18,7 +18,7 @@ from support.reference import example, kalman_cost, qualities, steps_of
 
 
 def problem_of(scenario):
-    return RobotProblem(Roadmap(scenario), range(len(scenario.targets)))
+    return RobotProblem(Roadmap(scenario))
 
 
 def scheduled_cost(problem, schedule, path):

@@ -14,7 +14,7 @@ from support.reference import example, plan_cost, scenario_at, steps_of
 
 def test_the_papers_worked_example():
     targets = [Target(str(y), (0, y), 0.3, A=1.1, Q=0.1, R=1) for y in (0, 1)]
-    problem = RobotProblem(Roadmap(Scenario(1.0, Robot(0.3), targets)), [0, 1])
+    problem = RobotProblem(Roadmap(Scenario(1.0, Robot(0.3), targets)))
     xi = leg_steps(np.array([[0, 1], [1, 0]]) / 0.3, np.ones(2))
     assert xi.tolist() == [[1, 2], [2, 1]]
     schedule = schedule_of(problem, (0, 0, 1), legs_of((0, 0, 1), xi))

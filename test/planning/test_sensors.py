@@ -27,7 +27,7 @@ def kernel(discs, square, smooth):
 
 
 def problem_of(scenario):
-    return RobotProblem(Roadmap(scenario), range(len(scenario.targets)))
+    return RobotProblem(Roadmap(scenario))
 
 
 @pytest.mark.parametrize("falloff", FALLOFFS)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from ...model.values import Array
 from ..problem.motion_problem import MotionProblem
@@ -40,3 +41,20 @@ class Constraint(Generic[Problem]):
     def violation(self, path: Array, readings: PathReadings) -> float:
         """The relative amount by which a path (τ, 2) misses the limit, or 0."""
         return 0.0
+
+
+def cones_of(constraints: Iterable[Constraint[Any]], schedule: Schedule) -> Cones | None:
+    """The cones of all these constraints; None if one has none near the schedule's guess."""
+    parts = [NO_CONES]
+    for constraint in constraints:
+        if (cones := constraint.cones(schedule)) is None:
+            return None
+        parts.append(cones)
+    return Cones.joined(parts)
+
+
+def applicable(
+    kinds: Iterable[type[Constraint[Any]]], problem: MotionProblem
+) -> list[Constraint[Any]]:
+    """A constraint of each of these kinds that the problem has."""
+    return [kind(problem) for kind in kinds if kind.applies(problem)]

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ...model.values import Array, Indices, Mask
 from ..problem.extraction import PathReadings, find_readings, number_unknowns
 from ..problem.robot_problem import RobotProblem
 from ..problem.schedule import MAY_LEAVE, Schedule
-from .constraint import Constraint
+from .constraint import applicable, cones_of
 from .endurance import EnduranceConstraint
 from .in_view import InViewConstraint
 from .kinematics import KinematicConstraint
@@ -16,7 +14,7 @@ from .obstacles import ObstacleConstraint
 from .turn_rate import TurnRateConstraint
 from .visits import VisitConstraint
 
-CONSTRAINTS: tuple[type[Constraint[Any]], ...] = (
+CONSTRAINTS = (
     KinematicConstraint,
     ObstacleConstraint,
     InViewConstraint,
@@ -31,10 +29,8 @@ class ConstraintSet:
     def __init__(self, problem: RobotProblem) -> None:
         self.problem = problem
         self._visits = VisitConstraint(problem)
-        self._all = [
-            self._visits,
-            *(kind(problem) for kind in CONSTRAINTS if kind.applies(problem)),
-        ]
+        self._all = [self._visits, *applicable(CONSTRAINTS, problem)]
+        self._hard = [constraint for constraint in self._all if not constraint.is_soft]
 
     def extract_schedule(
         self, guess: Array, free: Mask, reach: float | None = None, hold: bool = True
@@ -60,13 +56,9 @@ class ConstraintSet:
     ) -> Schedule | None:
         """The schedule with these readings; None if a constraint has no cones near `guess`."""
         unknowns = number_unknowns(self.problem, free, steps)
-        schedule, parts = Schedule(guess, free, unknowns, starts, steps, least_gammas), []
-        for constraint in self._all:
-            if hold or not constraint.is_soft:
-                if (cones := constraint.cones(schedule)) is None:
-                    return None
-                parts.append(cones)
-        return schedule.constrained(parts)
+        readings = guess, free, unknowns, starts, steps, least_gammas
+        cones = cones_of(self._all if hold else self._hard, Schedule(*readings))
+        return cones and Schedule(*readings, *cones)
 
     def violation(self, path: Array, readings: PathReadings) -> float:
         """The sum of the constraints' violations on a path (τ, 2)."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...model.errors import NoPlanError
 from ...model.values import Array
-from ..geometry.sortie import Sortie, shortest_way_home
+from ..geometry.sortie import Sortie, shortest_sortie
 from ..problem.motion_problem import MotionProblem
 from ..problem.schedule import BOUND, CENTRE, MARGIN, MIX, NO_CONES, ROUND, Cones, Schedule
 from .constraint import Constraint
@@ -25,9 +25,9 @@ def overrun(lap: float, commute: float, endurance: float) -> float:
 
 def sortie_of(problem: MotionProblem, path: Array) -> Sortie:
     """The sortie round a path (τ, 2) in the problem's units, or else NoPlanError."""
-    robot, number, metres = problem.scenario.robot, problem.number, problem.to_metres(path)
-    way = shortest_way_home(robot, number, metres, problem.router)
-    return Sortie.of(robot, number, metres, problem.scenario.step_time, way)
+    return shortest_sortie(
+        problem.scenario, problem.number, problem.to_metres(path), problem.router
+    )
 
 
 class EnduranceConstraint(Constraint[MotionProblem]):

@@ -37,9 +37,7 @@ def write_separating_planes(
         count = write_disc(cone_steps, cones, count, k, a.real, a.imag, TRUST_RADIUS)
     reach, left = TRUST_RADIUS + clearance + abs(b - a), 0
     for e in range(len(edges)):
-        if _apart(edges[e, 0, 0], edges[e, 1, 0], a.real, reach) or _apart(
-            edges[e, 0, 1], edges[e, 1, 1], a.imag, reach
-        ):
+        if _is_far(edges, e, a.real, a.imag, reach):
             continue
         gap = _length(_shortest_link(a, b, edges, e)[1])
         if gap < 1e-9:
@@ -78,9 +76,7 @@ def gather_edges(edges: Array, x: float, y: float, reach: float, near: Array) ->
     """Copy into `near` the edges that may come within `reach` of (x, y). Returns how many."""
     count = 0
     for e in range(len(edges)):
-        if not _apart(edges[e, 0, 0], edges[e, 1, 0], x, reach) and not _apart(
-            edges[e, 0, 1], edges[e, 1, 1], y, reach
-        ):
+        if not _is_far(edges, e, x, y, reach):
             for end in range(2):
                 near[count, end, 0], near[count, end, 1] = edges[e, end, 0], edges[e, end, 1]
             count += 1
@@ -114,6 +110,13 @@ def _side(a: complex, b: complex, point: complex) -> float:
 @inner
 def _length(vector: complex) -> float:
     return math.sqrt(vector.real * vector.real + vector.imag * vector.imag)
+
+
+@inner
+def _is_far(edges: Array, e: int, x: float, y: float, reach: float) -> bool:
+    """Whether edge e lies wholly to one side of the square of half-width `reach` round (x, y)."""
+    is_beside = _apart(edges[e, 0, 0], edges[e, 1, 0], x, reach)
+    return is_beside or _apart(edges[e, 0, 1], edges[e, 1, 1], y, reach)
 
 
 @inner

@@ -58,18 +58,9 @@ def _write_corridor(
             if not math.hypot(path[k, 0] - x, path[k, 1] - y) + length < GATHERING:
                 x, y, reach = path[k, 0], path[k, 1], GATHERING + length + TRUST_RADIUS + clearance
                 gathered = gather_edges(edges, x, y, reach, local)
+            edges_near = local[:gathered]
             count, is_cut_off = write_separating_planes(
-                path,
-                free,
-                k,
-                after,
-                local[:gathered],
-                clearance,
-                near,
-                gaps,
-                cone_steps,
-                cones,
-                count,
+                path, free, k, after, edges_near, clearance, near, gaps, cone_steps, cones, count
             )
             if not is_cut_off:
                 return -1

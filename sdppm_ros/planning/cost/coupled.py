@@ -154,14 +154,8 @@ def _gradient(n: int, count: int, m: Array, out: int) -> None:
         for j in range(count - 1, -1, -1):
             gap = FIRST_GAP + PER_READING * j
             first = closing and gap == last
-            combine(
-                n,
-                m,
-                ADJOINT,
-                gap + SENSITIVITY,
-                0.0 if first else 1.0,
-                MODEL_G if first else ADJOINT,
-            )
+            share, before = (0.0, MODEL_G) if first else (1.0, ADJOINT)
+            combine(n, m, ADJOINT, gap + SENSITIVITY, share, before)
             m[out + j] = -dot(n, m, ADJOINT, MODEL_G)
             multiply(n, m, TEMP_1, 0.0, 1.0, ADJOINT, gap + TRANSFER, PLAIN)
             multiply(n, m, ADJOINT, 0.0, 1.0, gap + TRANSFER, TEMP_1, LEFT_T)

@@ -11,9 +11,7 @@ import math
 from ...model.values import Array, Indices
 from ..jit import inner
 
-MODEL_GROWTH, MODEL_NOISE, MODEL_INFORMATION, MODEL_WEIGHT = range(
-    4
-)  # of a model: A², Q, G and the weight
+MODEL_GROWTH, MODEL_NOISE, MODEL_INFORMATION, MODEL_WEIGHT = range(4)  # A², Q, G, the weight
 # `work` has a row for each reading. In the letters of docs/method.md, its columns are A²ᵍ, Q_g/Q,
 # t, V, the posterior Σ, L and ω.
 POWER, SPREAD, CARRY, DAMPING, VARIANCE, ADJOINT, CURVATURE, SCALAR_COLUMNS = range(8)
@@ -25,12 +23,8 @@ def scalar_cost(model: Array, period: int, steps: Indices, gammas: Array, work: 
 
     It leaves in `work` (r, SCALAR_COLUMNS) what the derivatives need.
     """
-    growth, q, g, weight = (
-        model[MODEL_GROWTH],
-        model[MODEL_NOISE],
-        model[MODEL_INFORMATION],
-        model[MODEL_WEIGHT],
-    )
+    growth, q = model[MODEL_GROWTH], model[MODEL_NOISE]
+    g, weight = model[MODEL_INFORMATION], model[MODEL_WEIGHT]
     a, b, h, total = 1.0, 0.0, 0.0, 0.0  # the lap as one map, Σ ↦ h + aΣ/(1 + bΣ)
     before = steps[len(steps) - 1] - period
     for j in range(len(steps)):

@@ -14,6 +14,7 @@ import numpy as np
 from ...estimation.periodic import target_cost
 from ...estimation.sensing import Sensing, sense, sense_plan
 from ...model.plan import Plan
+from ...model.polyline import interpolate
 from ...model.robot import Robot
 from ...model.scenario import Scenario, total_cost
 from ...model.target import Target
@@ -109,5 +110,4 @@ def _way_samples(robot: Robot, sortie: Sortie, step_time: float) -> Array:
         times.append(clock - seconds + np.append(ramp * rising, seconds - ramp * rising[::-1]))
         places.append(start + np.append(shares, 1 - shares[::-1])[:, None] * (end - start))
     steps = step_time * np.arange(1 + math.floor(sortie.transit / step_time + 1e-9))
-    known = np.concatenate(times)
-    return np.column_stack([np.interp(steps, known, axis) for axis in np.vstack(places).T])
+    return interpolate(steps, np.concatenate(times), np.vstack(places))

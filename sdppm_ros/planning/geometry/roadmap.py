@@ -17,7 +17,7 @@ from ...model.target import Target
 from ...model.values import Array, Indices, Mask
 from ...model.visibility import square
 from .routing import Router, nearest_in
-from .tour import rough_tour, short_tour
+from .tour import nearest_neighbour_tour, short_tour
 from .views import MARGINS, View
 
 
@@ -79,12 +79,12 @@ class Roadmap:
     def tour(self, members: Sequence[int] | Indices, kicks: int | None, seed: int = 0) -> Indices:
         """These targets in the order of a short tour, with `kicks` tries at each to shorten it.
 
-        With None for `kicks`, it is a rough tour that needs no compiled code.
+        With None for `kicks`, it is the nearest-neighbour tour, which needs no compiled code.
         """
         chosen = np.asarray(members, dtype=np.int64)
         table = self.table[np.ix_(chosen, chosen)] if len(self.table) else self.table
         if kicks is None:
-            return chosen[rough_tour(self.stops[chosen], table)]
+            return chosen[nearest_neighbour_tour(self.stops[chosen], table)]
         return chosen[short_tour(self.stops[chosen], table, kicks * len(chosen), seed)]
 
     def resampled(self, scenario: Scenario) -> Roadmap:

@@ -16,6 +16,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from ...model.polyline import closed
 from ...model.robot import Robot
 from ...model.site import Site
 from ...model.values import Array
@@ -80,7 +81,7 @@ def team_curves(robot: Robot, paths: Sequence[Array], ways: Sequence[Array] = ()
     """The climbs, the laps and these ways home."""
     return [
         *climbs(robot),
-        *(level(robot, k, "lap", np.vstack([path, path[:1]])) for k, path in enumerate(paths)),
+        *(level(robot, k, "lap", closed(path)) for k, path in enumerate(paths)),
         *(level(robot, k, "way home", way) for k, way in enumerate(ways) if len(way) > 1),
     ]
 

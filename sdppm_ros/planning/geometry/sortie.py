@@ -17,6 +17,7 @@ import numpy as np
 from ...model.errors import NoPlanError
 from ...model.plan import Plan
 from ...model.robot import Robot
+from ...model.scenario import Scenario
 from ...model.site import Site
 from ...model.values import Array, Indices
 from .routing import Router
@@ -84,6 +85,12 @@ def sorties(plan: Plan, router: Router | None = None) -> list[Sortie]:
     return [Sortie.of(robot, k, path, step_time, way) for k, (path, way) in enumerate(both)]
 
 
+def shortest_sortie(scenario: Scenario, number: int, path: Array, router: Router) -> Sortie:
+    """One robot's sortie round a lap (τ, 2), whatever the others do. Raises as `sorties` does."""
+    way = shortest_way_home(scenario.robot, number, path, router)
+    return Sortie.of(scenario.robot, number, path, scenario.step_time, way)
+
+
 def ways_home(robot: Robot, paths: Sequence[Array], router: Router) -> list[Array]:
     """For each of a team's laps, the corners (k, 2) from its entry to that robot's home.
 
@@ -139,6 +146,11 @@ def entry_step(robot: Robot, number: int, path: Array) -> int:
     """The step of a lap (τ, 2) that is nearest to the home of robot `number`; 0 with no home."""
     home = robot.home_of(number)
     return 0 if home is None else int(np.argmin(((path - home) ** 2).sum(axis=1)))
+
+
+def from_entry(robot: Robot, number: int, path: Array) -> Array:
+    """The same lap (τ, 2), starting at its `entry_step`."""
+    return np.roll(path, -entry_step(robot, number, path), axis=0)
 
 
 def by_home(robot: Robot, places: Array, groups: Indices) -> Indices:

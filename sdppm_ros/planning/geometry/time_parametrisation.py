@@ -13,6 +13,7 @@ import numpy as np
 from ...estimation.sensing import sense
 from ...model.errors import InputError
 from ...model.limits import MAX_PERIOD
+from ...model.polyline import steps_of
 from ...model.scenario import Scenario
 from ...model.target import Target
 from ...model.values import Array, Indices
@@ -76,7 +77,7 @@ def leg_shares(scenario: Scenario, length: float) -> Array:
 
 def _sample(scenario: Scenario, corners: Array, waits: Indices) -> tuple[Array, Indices]:
     """The waypoints, and the step at which each corner is reached."""
-    legs = np.diff(corners, axis=0, append=corners[:1])
+    legs = steps_of(corners)
     lengths = np.hypot(*legs.T)
     check_period(scenario, lengths.sum() / scenario.step_length + waits.sum(dtype=float))
     shares, period = [], 0

@@ -22,7 +22,7 @@ def short_tour(points: Array, table: Array, kicks: int, seed: int = 0) -> Indice
     return order
 
 
-def rough_tour(points: Array, table: Array) -> Indices:
+def nearest_neighbour_tour(points: Array, table: Array) -> Indices:
     """As `short_tour`, in plain NumPy: from each point on to the nearest that is left."""
     order, left = [0], np.arange(1, len(points))
     while len(left):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.polyline import steps_of
 from ...model.robot import STANDING
 from ...model.values import Array, Indices
 
@@ -25,7 +26,7 @@ class Turns(NamedTuple):
     @classmethod
     def along(cls, path: Array, step_length: float) -> Turns:
         """The turns of a closed path whose longest step may be `step_length`."""
-        steps = np.diff(path, axis=0, append=path[:1])
+        steps = steps_of(path)
         moving = np.flatnonzero(np.hypot(*steps.T) >= STANDING * step_length)
         headings = np.arctan2(steps[moving, 1], steps[moving, 0])
         angles = (np.diff(headings, append=headings[:1]) + np.pi) % (2 * np.pi) - np.pi

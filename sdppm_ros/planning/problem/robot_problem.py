@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -22,17 +21,18 @@ from .sensor_kernel import TABLE
 class RobotProblem(MotionProblem):
     """The planning problem of robot `number`, which serves the scenario's targets `members`.
 
+    By default it serves them all.
+
     Attributes:
         discs: (n, k), each target's centre, radius and fall-off; `schedule.py` names the columns.
         view_edges: (e, 2, 2), the outlines of the places that have each target in view. Target
             i has those from `view_starts[i]` to `view_starts[i + 1]`; none if nothing hides it.
-        has_jumps: Whether some γ falls to 0 at once, at a rim or at the edge of a view.
     """
 
-    def __init__(self, roadmap: Roadmap, members: Sequence[int] | Indices, number: int = 0) -> None:
+    def __init__(self, roadmap: Roadmap, members: Indices | None = None, number: int = 0) -> None:
         super().__init__(roadmap.scenario, roadmap.router, roadmap.stops.mean(axis=0), number)
         self.roadmap = roadmap
-        self.members = np.asarray(members, dtype=np.int64)
+        self.members = np.arange(len(roadmap.stops)) if members is None else members
         sensed = as_served(self.scenario, [number] * len(self.scenario.targets)).targets
         self.targets = [sensed[i] for i in self.members]
         self.worst = self.scenario.objective == "worst"
@@ -41,7 +41,6 @@ class RobotProblem(MotionProblem):
         outlines = [_outline(view, margin) for view, margin in views]
         self.view_edges = self.to_steps(np.concatenate(outlines))
         self.view_starts = np.cumsum([0, *map(len, outlines)])
-        self.has_jumps = len(self.view_edges) > 0 or bool(self.discs[:, DISC_RIM].any())
 
     @cached_property
     def blocks(self) -> DecoupledBlocks:

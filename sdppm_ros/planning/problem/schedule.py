@@ -5,7 +5,7 @@ The units are those of `RobotProblem`.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +41,12 @@ class Cones(NamedTuple):
     def blank(cls, count: int) -> Cones:
         """Room for so many cones."""
         return cls(np.empty((count, 3), dtype=np.int64), np.zeros((count, CONE_COLUMNS)))
+
+    @classmethod
+    def joined(cls, parts: Iterable[Cones]) -> Cones:
+        """All the cones of these parts."""
+        steps, rows = zip(*parts, strict=True)
+        return cls(np.concatenate(steps), np.concatenate(rows))
 
     def first(self, count: int) -> Cones:
         """Only the first cones."""
@@ -79,11 +85,6 @@ class Schedule(NamedTuple):
         """The schedule that reads no target, and in which every waypoint is an unknown."""
         steps = np.arange(len(guess))
         return cls(guess, steps >= 0, steps, steps[:1], steps[:0], np.empty(0))
-
-    def constrained(self, parts: Sequence[Cones]) -> Schedule:
-        """This schedule under these cones."""
-        steps, rows = zip(*parts, strict=True)
-        return Schedule(*self[:-2], np.concatenate(steps), np.concatenate(rows))
 
     def filled(self, path: Array) -> Array:
         """A solver's waypoints, with the blind steps between them put in, in place."""

@@ -7,8 +7,6 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from ...estimation.periodic import evaluate
 from ...model.errors import NoPlanError
 from ...model.plan import Plan
@@ -16,7 +14,7 @@ from ...model.values import Array
 from ..checks import broken_limits, unmet_demands
 from ..cost.whole_day import has_whole_day, whole_day
 from ..geometry.roadmap import Roadmap
-from ..geometry.sortie import entry_step, sorties
+from ..geometry.sortie import from_entry, sorties
 
 LEAST_GAIN_OF_LONGER_LAP = 1e-3  # the least relative gain
 FAULTS_SHOWN = 8
@@ -45,9 +43,7 @@ class Incumbent:
     def offer_paths(self, paths: Sequence[Array], owners: Sequence[int] | None = None) -> Plan:
         """Offer these paths, each turned to start nearest to home. Returns them as a plan."""
         scenario = self._roadmap.scenario
-        turned = [
-            np.roll(p, -entry_step(scenario.robot, k, p), axis=0) for k, p in enumerate(paths)
-        ]
+        turned = [from_entry(scenario.robot, k, path) for k, path in enumerate(paths)]
         plan = evaluate(scenario, turned, owners)
         self.offer(plan)
         return plan

@@ -34,12 +34,12 @@ def patrol(scenario: Scenario) -> Plan:
 class Patrols:
     """The patrols of one scenario. They share their tours, and differ in their hover.
 
-    A `rough` tour needs no compiled code, and is about a quarter longer.
+    With None for `kicks`, the tours need no compiled code, and are about a quarter longer.
     """
 
-    def __init__(self, roadmap: Roadmap, rough: bool = False) -> None:
+    def __init__(self, roadmap: Roadmap, kicks: int | None = TOUR_KICKS) -> None:
         self._roadmap, self._owners = roadmap, divide(roadmap)
-        self._tours = robot_tours(roadmap, self._owners, None if rough else TOUR_KICKS)
+        self._tours = robot_tours(roadmap, self._owners, kicks)
         self._plans: dict[int, Plan] = {}
         # As many readings in a row as the state has components show all of it.
         self._enough = max(target.size for target in roadmap.scenario.targets)

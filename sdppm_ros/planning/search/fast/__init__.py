@@ -1,1 +1,1 @@
-"""The fast search: itineraries annealed on a rough model, then paths edited and re-solved."""
+"""The fast search: sequences annealed on a surrogate model, then local search on their paths."""

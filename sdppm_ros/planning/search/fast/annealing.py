@@ -29,6 +29,10 @@ class TeamSequences(NamedTuple):
     owners: Indices  # (n,): each target's robot
     scores: Array  # (n + robots,): each target's cost, and then each robot's penalties
 
+    def copy(self) -> TeamSequences:
+        """With arrays of its own."""
+        return TeamSequences(self.sequences.copy(), self.owners.copy(), self.scores.copy())
+
 
 class SequenceProblem(NamedTuple):
     """What sequences are judged and changed by."""

@@ -90,11 +90,8 @@ class CycleOptimizer:
         model, problem = self.settings.work, self.problem
         if self.solver != "native":
             return model.conic_solve
-        share, readings, count = (
-            np.count_nonzero(free) / len(free),
-            len(cycle.steps),
-            len(cycle.costs),
-        )
+        share = np.count_nonzero(free) / len(free)
+        readings, count = len(cycle.steps), len(cycle.costs)
         constrained = model.constrained_unknown * len(free)
         unknowns = share * (constrained if problem.has_path_constraints else readings)
         entries = share * readings * self.effort * (1 + readings / count)

@@ -89,10 +89,8 @@ class PathMoves:
         density = 1.0 if self._problem.has_path_constraints else len(cycle.steps) / len(guess)
         braking = min(1 / self._problem.acceleration, settings.widest)
         width = settings.window_margin + int(min(spacing, settings.widest / density) + braking)
-        if (
-            2 * width >= len(guess)
-            or density * len(guess) < settings.whole_lap * self._rng.random()
-        ):
+        is_wide = 2 * width >= len(guess)
+        if is_wide or density * len(guess) < settings.whole_lap * self._rng.random():
             return guess, ~free
         for splice in splices:
             start = (splice - width) % len(guess)
@@ -104,9 +102,8 @@ class PathMoves:
     def add_steps(self, cycle: Cycle) -> Edit:
         """Spend longer at one place."""
         path = _rotated(cycle.path, self._random_step(cycle))
-        return np.concatenate(
-            (self._padding(path, self._count(len(path) * self._settings.most_retimed)), path)
-        ), [0]
+        count = self._count(len(path) * self._settings.most_retimed)
+        return np.concatenate((self._padding(path, count), path)), [0]
 
     def drop_steps(self, cycle: Cycle) -> Edit | None:
         """Spend less time at one place."""
@@ -119,9 +116,8 @@ class PathMoves:
         """Take a step from one place, and spend it at another."""
         period, taken, given = len(cycle.path), self._random_step(cycle), self._random_step(cycle)
         if self._rng.random() < self._settings.near_shift_share:
-            given = taken + round(
-                self._rng.gauss(0, self._settings.near_shift * period / len(cycle.costs))
-            )
+            spread = self._settings.near_shift * period / len(cycle.costs)
+            given = taken + round(self._rng.gauss(0, spread))
         path, cut = _rotated(cycle.path, given), (taken - given) % period
         if cut == 0:
             return None
@@ -156,9 +152,8 @@ class PathMoves:
 
     def add_visit(self, cycle: Cycle) -> Edit | None:
         """Visit one more time a target that is drawn by its cost."""
-        target = self._rng.choices(
-            range(len(cycle.costs)), np.minimum(cycle.costs, 1e300).tolist()
-        )[0]
+        odds = np.minimum(cycle.costs, 1e300).tolist()
+        (target,) = self._rng.choices(range(len(odds)), odds)
         if not self._problem.roadmap.reachable[self._problem.members[target]]:
             return None
         tries = range(self._settings.revisit_tries)

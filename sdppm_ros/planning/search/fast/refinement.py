@@ -12,19 +12,19 @@ import math
 import numpy as np
 
 from ....model.limits import MAX_PERIOD
+from ....model.polyline import closed, resampled, steps_of
 from ....model.robot import STANDING
 from ....model.values import Array
 from ...checks import path_faults
-from ...constraints.constraint import Constraint
+from ...constraints.constraint import Constraint, applicable, cones_of
 from ...constraints.kinematics import KinematicConstraint
 from ...constraints.obstacles import ObstacleConstraint
 from ...constraints.turn_rate import TurnRateConstraint
 from ...geometry.turns import Turns, halts
 from ...problem.motion_problem import MotionProblem
-from ...problem.schedule import BOUND, MARGIN, NO_CONES, Cones, Schedule
+from ...problem.schedule import BOUND, MARGIN, Cones, Schedule
 from ...solvers.projection import project
 from .candidate import Candidate
-from .cycle_optimizer import CycleOptimizer
 
 SHARES = (0.98, 0.94, 0.85, 0.7)  # of each limit, tried in turn where the lap has to be slowed
 LEEWAY = 2.0  # times the speed and acceleration that pushing the spline clear may take for now
@@ -34,12 +34,11 @@ SLOWINGS = 6  # the most passes of slowing for one share
 SMOOTHING = 10.0  # times the stride squared: how evenly a projection spreads its move
 BRAKING = 0.8  # of the acceleration, for slowing down; the rest is for turning
 WINDOW = 2  # merged steps on each side of a fault that a projection may move
-_LIMITS = (KinematicConstraint, ObstacleConstraint, TurnRateConstraint)
 
 
-def refine(whole: CycleOptimizer, coarse: Candidate, stride: int) -> list[Array] | None:
+def refine(problem: MotionProblem, coarse: Candidate, stride: int) -> list[Array] | None:
     """Each robot's path in metres, with about `stride` times the steps; None if one has none."""
-    paths = [_refined(whole.problem, path, stride) for path in coarse.in_metres()[0]]
+    paths = [_refined(problem, path, stride) for path in coarse.in_metres()[0]]
     found = [path for path in paths if path is not None]
     return found if len(found) == len(paths) else None
 
@@ -47,22 +46,18 @@ def refine(whole: CycleOptimizer, coarse: Candidate, stride: int) -> list[Array]
 def _refined(problem: MotionProblem, coarse: Array, stride: int) -> Array | None:
     from scipy.ndimage import uniform_filter1d
 
-    times, steps = np.arange(len(coarse) * stride) / stride, np.arange(len(coarse))
-    axes = [np.interp(times, steps, axis, period=len(coarse)) for axis in coarse.T]
-    lines = problem.to_steps(np.column_stack(axes))
+    lines = problem.to_steps(resampled(coarse, len(coarse) * stride))
     if _is_valid(problem, lines):
         return problem.to_metres(lines) if len(lines) <= MAX_PERIOD else None
     spline = uniform_filter1d(lines, stride, axis=0, mode="wrap")
-    motion, corridor = (
-        _cones(problem, spline, KinematicConstraint),
-        _cones(problem, lines, ObstacleConstraint),
-    )
+    motion = _cones(problem, spline, KinematicConstraint)
+    corridor = _cones(problem, lines, ObstacleConstraint)
     if motion is None or corridor is None:
         return None
     motion.rows[:, BOUND] *= LEEWAY
     wider = Cones(corridor.steps, corridor.rows.copy())
     wider.rows[:, BOUND] -= SPARE_CLEARANCE
-    tries = (_projected(spline, [motion, planes], stride) for planes in (wider, corridor))
+    tries = (_projected(spline, Cones.joined([motion, each]), stride) for each in (wider, corridor))
     if (clear := next((path for path in tries if path is not None), None)) is None:
         return None
     for share in SHARES:
@@ -71,25 +66,25 @@ def _refined(problem: MotionProblem, coarse: Array, stride: int) -> Array | None
             if Turns.along(guess, 1.0).sharpest() > (1 + share) / 2 * problem.turn_rate:
                 guess = _slowed(problem, guess, share)
         guess = np.repeat(guess, halts(guess, 1.0, problem.turn_rate * (1 - 1e-2)), axis=0)
-        parts = [_cones(problem, guess, kind) for kind in _LIMITS]
-        if len(guess) <= MAX_PERIOD and all(parts):
-            path = _projected(guess, list(filter(None, parts)), stride)
+        cones = _cones(problem, guess, KinematicConstraint, ObstacleConstraint, TurnRateConstraint)
+        if cones and len(guess) <= MAX_PERIOD:
+            path = _projected(guess, cones, stride)
             if path is not None and _is_valid(problem, path):
                 return problem.to_metres(path)
     return None
 
 
 def _cones(
-    problem: MotionProblem, guess: Array, kind: type[Constraint[MotionProblem]]
+    problem: MotionProblem, guess: Array, *kinds: type[Constraint[MotionProblem]]
 ) -> Cones | None:
-    return kind(problem).cones(Schedule.of_motion(guess)) if kind.applies(problem) else NO_CONES
+    return cones_of(applicable(kinds, problem), Schedule.of_motion(guess))
 
 
-def _projected(guess: Array, parts: list[Cones], stride: int) -> Array | None:
+def _projected(guess: Array, cones: Cones, stride: int) -> Array | None:
     """The nearest path inside the cones that moves only the waypoints near those that are not."""
     from scipy.ndimage import maximum_filter1d
 
-    cones, free = Cones(*map(np.concatenate, zip(*parts, strict=True))), np.zeros(len(guess), bool)
+    free = np.zeros(len(guess), dtype=bool)
     free[cones.steps[cones.overshoots(guess) > MARGIN / 2]] = True
     if not free.any():
         return guess
@@ -103,10 +98,9 @@ def _slowed(problem: MotionProblem, path: Array, share: float) -> Array:
     """The same curve, slowed to a `share` of each limit where it comes nearer to one than that."""
     from scipy.interpolate import CubicSpline
 
-    closed, period = np.vstack([path, path[:1]]), len(path)
-    steps, turns = np.diff(closed, axis=0), Turns.along(path, 1.0)
+    period, steps, turns = len(path), steps_of(path), Turns.along(path, 1.0)
     lengths = np.hypot(*steps.T) + 1e-9
-    bends = np.hypot(*(np.roll(steps, -1, axis=0) - steps).T) / problem.acceleration
+    bends = np.hypot(*steps_of(steps).T) / problem.acceleration
     durations = np.sqrt(np.maximum(bends / share, 1.0))
     creeping = (lengths > CREEP[0] * STANDING) & (lengths < CREEP[1] * STANDING)
     durations[creeping] = lengths[creeping] / (CREEP[0] * STANDING)
@@ -117,7 +111,7 @@ def _slowed(problem: MotionProblem, path: Array, share: float) -> Array:
     speeds = np.minimum(lengths, _with_ramps(problem, lengths, durations))
     times = np.append(0, np.cumsum(lengths / speeds))
     count = math.ceil(times[-1] - 1e-6)
-    curve = CubicSpline(np.arange(period + 1), closed, bc_type="periodic")
+    curve = CubicSpline(np.arange(period + 1), closed(path), bc_type="periodic")
     places = np.interp(np.arange(count) * times[-1] / count, times, np.arange(period + 1))
     return np.ascontiguousarray(curve(places))
 

@@ -60,8 +60,7 @@ class FastSearch:
             self._offer(incumbent, best)
 
     def _optimizer(self, settings: SearchSettings) -> CycleOptimizer:
-        problem = RobotProblem(self._roadmap, range(len(self._roadmap.stops)))
-        return CycleOptimizer(problem, self._solver, self._budget, settings)
+        return CycleOptimizer(RobotProblem(self._roadmap), self._solver, self._budget, settings)
 
     def _offer(self, incumbent: Incumbent, candidate: Candidate) -> None:
         incumbent.offer_paths(*candidate.in_metres())
@@ -100,7 +99,7 @@ class FastSearch:
         found: list[Candidate] = []
 
         def take(coarse: Candidate) -> None:
-            if (paths := refine(whole, coarse, stride)) is not None:
+            if (paths := refine(whole.problem, coarse, stride)) is not None:
                 found.append(Candidate.of(whole, paths, coarse.in_metres()[1]))
                 self._offer(incumbent, found[-1])
 

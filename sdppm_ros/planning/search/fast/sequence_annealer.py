@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Generator
 from typing import Any
@@ -39,9 +38,7 @@ class SequenceAnnealer:
         stops = problem.to_steps(roadmap.stops)
         standoffs = np.hypot(*(stops - problem.discs[:, :DISC_RADIUS]).T)
         table = roadmap.table / scenario.step_length
-        self._room = (
-            settings.visits_per_target * count + settings.spare_visits
-        )  # visits in one sequence
+        self._room = settings.visits_per_target * count + settings.spare_visits  # in one sequence
         self._surrogate = Surrogate(
             np.column_stack([stops, problem.discs[:, DISC_REACH], standoffs]),
             problem.discs,
@@ -117,7 +114,7 @@ class SequenceAnnealer:
 
         Returns it with its merit on the surrogate model.
         """
-        settings, team = self._settings, copy.deepcopy(start)
+        settings, team = self._settings, start.copy()
         chunks = max(settings.least_chunks, round(work / settings.chunk_work))
         readings = settings.chunk_work * self._work_model.surrogate_readings
         for chunk in range(1, chunks + 1):
@@ -189,18 +186,10 @@ class SequenceAnnealer:
 
     def _try(self, team: TeamSequences, moves: int, temperature: float) -> float:
         """Try so many moves on a team, in place, and return its merit."""
-        trial, members = copy.deepcopy(team), np.empty_like(team.owners)
+        trial, members = team.copy(), np.empty_like(team.owners)
         draws = self._rng.random((moves, DRAWS))
-        return anneal(
-            self._sequence_problem,
-            self._surrogate,
-            self._work,
-            team,
-            trial,
-            members,
-            draws,
-            temperature,
-        )
+        models = self._sequence_problem, self._surrogate, self._work
+        return anneal(*models, team, trial, members, draws, temperature)
 
     def _effort(self, team: TeamSequences) -> float:
         """The time that one move takes, in that of one scalar reading."""

@@ -113,9 +113,7 @@ class PathMoveSettings(NamedTuple):
     window_spread: float = 5  # the most, as a multiple of that
     window_margin: int = 3  # steps that are added
     widest: int = 60  # unknowns on each side of a splice
-    whole_lap: int = (
-        120  # the further its unknowns are under this, the likelier a lap is freed whole
-    )
+    whole_lap: int = 120  # the fewer unknowns than this, the likelier a lap is freed whole
     splice_spacing: int = 5  # steps between the points of a new leg that each get a window
     most_retimed: float = 0.05  # the share of a lap's steps that one move adds or drops
     count_skew: int = 4  # one such move in this many changes more than one step

@@ -20,11 +20,8 @@ def adapt(whole: CycleOptimizer, old: Plan) -> tuple[list[Array], list[int]] | N
     None where a fresh start is better: if the team or the limits no longer fit the old paths, or
     most targets are new or gone.
     """
-    roadmap, scenario, targets = (
-        whole.problem.roadmap,
-        whole.problem.scenario,
-        whole.problem.targets,
-    )
+    roadmap, scenario = whole.problem.roadmap, whole.problem.scenario
+    targets = whole.problem.targets
     paths = list(old.paths)
     if len(paths) != scenario.robot.count or any(any(path_faults(scenario, p)) for p in paths):
         return None

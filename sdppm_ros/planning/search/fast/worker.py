@@ -77,10 +77,8 @@ class SearchWorker:
         # The first restarts are quick, so that a short search has one; the later ones are thorough.
         work = count * (settings.work_per_target + count / 2) * math.sqrt(self._whole.effort)
         work = min(work, settings.most_work) * laps * min(1 + self.episodes, settings.most_thorough)
-        if (
-            work * self._settings.work.surrogate_readings
-            < count**2 * self._whole.effort * settings.least_moves
-        ):
+        readings = work * self._settings.work.surrogate_readings
+        if readings < count**2 * self._whole.effort * settings.least_moves:
             work = 0
         temperature = self._temperature(settings.temperature, count)
         temperature *= min(1, settings.many_targets / count)

@@ -12,13 +12,14 @@ import numpy as np
 from ....model.errors import NoPlanError
 from ....model.values import Array
 from ...checks import path_faults
+from ...constraints.constraint import applicable, cones_of
 from ...constraints.endurance import EnduranceConstraint
 from ...constraints.kinematics import KinematicConstraint
 from ...constraints.obstacles import ObstacleConstraint
 from ...constraints.turn_rate import TurnRateConstraint
-from ...geometry.sortie import Sortie, shortest_way_home
+from ...geometry.sortie import shortest_sortie
 from ...problem.motion_problem import MotionProblem
-from ...problem.schedule import Cones, Schedule
+from ...problem.schedule import Schedule
 from ...solvers.projection import project
 from .routes import Routes
 from .surrogate import FieldSurrogate
@@ -56,19 +57,17 @@ class Descent:
         self.scenario = replace(routes.motion, robot=robot, step_time=step_time)
         self.stride, self._surrogate = stride, surrogate
         self._problem = MotionProblem(self.scenario, routes.router, surrogate.cells.points[0])
-        self._constraints = [k(self._problem) for k in CONSTRAINTS if k.applies(self._problem)]
+        self._constraints = applicable(CONSTRAINTS, self._problem)
         self._smoothing = ((surrogate.spacing / self.scenario.step_length) ** 2 - 1) / 2
 
     def overrun(self, path: Array) -> float:
         """The seconds by which a sortie of one lap outlasts the endurance; negative if it fits."""
-        robot, step_time = self.scenario.robot, self.scenario.step_time
-        if robot.endurance is None:
+        if self.scenario.robot.endurance is None:
             return -math.inf
         try:
-            way = shortest_way_home(robot, 0, path, self._problem.router)
+            sortie = shortest_sortie(self.scenario, 0, path, self._problem.router)
         except NoPlanError:
             return math.inf
-        sortie = Sortie.of(robot, 0, path, step_time, way)
         return sortie.duration(1) - sortie.allowed
 
     def is_valid(self, path: Array) -> bool:
@@ -98,11 +97,9 @@ class Descent:
     def _step(self, guess: Array, start: Array, move: Array) -> Array | None:
         """The projection of `start` + `move` on the cones round `guess`, if it is valid."""
         problem = self._problem
-        schedule = Schedule.of_motion(problem.to_steps(guess))
-        parts = [constraint.cones(schedule) for constraint in self._constraints]
-        if any(part is None for part in parts):
+        cones = cones_of(self._constraints, Schedule.of_motion(problem.to_steps(guess)))
+        if cones is None:
             return None
-        cones = Cones(*map(np.concatenate, zip(*filter(None, parts), strict=True)))
         move = move / self.scenario.step_length
         found = project(problem.to_steps(start), move, cones, max(self._smoothing, 0.0))
         path = None if found is None else problem.to_metres(found)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,9 +18,9 @@ from ....model.plan import Plan
 from ....model.scenario import Scenario
 from ....model.site import moved_shape
 from ....model.values import Array
-from ...geometry.sortie import entry_step
+from ...geometry.sortie import from_entry
 from .routes import Routes, halting_path
-from .surrogate import surrogate_of
+from .surrogate import FieldSurrogate
 
 GAPS = ((0.5, 0.5, 0), (0.25, 0.5, 0), (0.25, 0.35, 0), (0.4, 0.4, 0.5), (0.3, 0.4, 0.9))
 """In spacings: from a lane's ends to the edge, from the outer lanes to it, and the room that the
@@ -29,13 +28,16 @@ inner lanes leave for the way back."""
 FIRST_SPACING = 1.5  # in length scales
 
 
-@lru_cache(maxsize=1)
 def lawnmower(scenario: Scenario) -> Plan:
     """Parallel lanes at full speed, along or across the area, with the best spacing.
 
     `endurance` is not heeded.
     """
-    routes, surrogate = Routes(scenario), surrogate_of(scenario)
+    return best_lanes(scenario, Routes(scenario), FieldSurrogate(scenario))
+
+
+def best_lanes(scenario: Scenario, routes: Routes, surrogate: FieldSurrogate) -> Plan:
+    """As `lawnmower`, for a search that already has the scenario's routes and surrogate."""
     field = field_of(scenario)
     area = field.extent(scenario.site).intersection(routes.region)
     best = math.inf, routes.nearest(surrogate.cells.points[:1])
@@ -54,7 +56,7 @@ def lawnmower(scenario: Scenario) -> Plan:
                     costs[count, gap] = cost = surrogate.cost(path, scenario.step_time)
                     best = min(best, (cost, path), key=lambda found: found[0])
             choice = min((cost * (1 + 1e-4 * tried[0]), tried) for tried, cost in costs.items())[1]
-    return evaluate(scenario, [np.roll(best[1], -entry_step(scenario.robot, 0, best[1]), axis=0)])
+    return evaluate(scenario, [from_entry(scenario.robot, 0, best[1])])
 
 
 def _neighbours(count: int, gap: int) -> Iterator[tuple[int, int]]:

@@ -76,15 +76,6 @@ def halting_path(scenario: Scenario, corners: Array) -> Array:
     return stop_and_go(scenario, [], corners, np.zeros(len(corners), dtype=np.int64))
 
 
-def resampled(points: Array, count: int, by_length: bool = False) -> Array:
-    """So many waypoints on a closed line: evenly spaced in its own steps, or in length."""
-    closed = np.vstack([points, points[:1]])
-    steps = np.hypot(*np.diff(closed, axis=0).T) + 1e-12 if by_length else np.ones(len(points))
-    marks = np.append(0, np.cumsum(steps))
-    wanted = np.arange(count) * marks[-1] / count
-    return np.column_stack([np.interp(wanted, marks, axis) for axis in closed.T])
-
-
 def _simplified(site: Site, tolerance: float) -> Site:
     """A site with fewer corners, whose free space lies inside the true one."""
 

@@ -17,6 +17,7 @@ from ....estimation.field.cells import Cells
 from ....estimation.field.cost import field_of
 from ....model.errors import InputError, NoPlanError
 from ....model.plan import Plan
+from ....model.polyline import arc_lengths, closed, resampled
 from ....model.scenario import Scenario
 from ....model.values import Array
 from ...budget import Budget
@@ -25,9 +26,9 @@ from ...geometry.turns import halts
 from ..incumbent import Incumbent
 from . import moves
 from .descent import CostedPath, Descent
-from .lawnmower import lawnmower
-from .routes import Routes, halting_path, resampled
-from .surrogate import surrogate_of
+from .lawnmower import best_lanes
+from .routes import Routes, halting_path
+from .surrogate import FieldSurrogate
 
 FRESH_AT_FIRST, FRESH_SHARE = 10, 0.3
 ELITE = 4
@@ -44,7 +45,7 @@ class FieldSearch:
     def __init__(self, scenario: Scenario, budget: Budget, incumbent: Incumbent, seed: int) -> None:
         self._scenario, self._routes = scenario, (routes := Routes(scenario))
         self._budget, self._incumbent = budget, incumbent
-        self._rng, self._surrogate = np.random.default_rng(seed), surrogate_of(scenario)
+        self._rng, self._surrogate = np.random.default_rng(seed), FieldSurrogate(scenario)
         stride = max(1, int(self._surrogate.spacing / scenario.step_length + 0.3))
         self._coarse = Descent(routes, self._surrogate, stride, free_turns=True)
         self._smooth = Descent(routes, self._surrogate, 1, free_turns=True)
@@ -58,8 +59,8 @@ class FieldSearch:
         budget, seeds = self._budget, [self._first_tour()]
         self._offer(halting_path(self._routes.motion, seeds[0]), budget.elapsed())
         if not budget.cancelled:
-            baseline = lawnmower(self._scenario)
-            self._incumbent.offer(baseline)
+            baseline = best_lanes(self._scenario, self._routes, self._surrogate)
+            self._incumbent.offer_baseline(baseline)
             seeds += [plan.paths[0][:: self._coarse.stride] for plan in (start, baseline) if plan]
         improved_at = 0
         while not budget.is_spent():
@@ -134,7 +135,7 @@ class FieldSearch:
     def _timed(self, points: Array) -> Array | None:
         """A valid coarse path along the route through these points, at nearly full speed."""
         route = self._routes.through(points)
-        length = np.hypot(*np.diff(route, axis=0, append=route[:1]).T).sum()
+        length = arc_lengths(closed(route))[-1]
         count = math.ceil(length / self._coarse.scenario.step_length * self._rng.uniform(0.97, 1.1))
         path = self._fitted(route, count, by_length=True)
         if path is not None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
@@ -78,9 +77,3 @@ class FieldSurrogate:
     def cost(self, path: Array, step_time: float) -> float:
         """The cost of one path."""
         return self.warm_cost(step_time)(path)[0]
-
-
-@lru_cache(maxsize=1)
-def surrogate_of(scenario: Scenario) -> FieldSurrogate:
-    """The scenario's surrogate, which the search and the summary share."""
-    return FieldSurrogate(scenario)

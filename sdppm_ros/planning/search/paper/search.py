@@ -23,8 +23,7 @@ ENOUGH = 0.999  # a cost must fall below this share for another solve to be wort
 
 def search_sequences(roadmap: Roadmap, solver: str, budget: Budget, incumbent: Incumbent) -> None:
     """Offer the plan of each sequence until the budget is spent. The first is always offered."""
-    scenario = roadmap.scenario
-    problem = RobotProblem(roadmap, range(len(scenario.targets)))
+    problem = RobotProblem(roadmap)
     xi = least_legs(problem)
     (tour,) = robot_tours(roadmap, np.zeros(len(xi), dtype=np.int64), TOUR_KICKS)
     record = math.inf  # among the sequences' first schedules

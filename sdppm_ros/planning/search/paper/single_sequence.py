@@ -23,7 +23,7 @@ from .timing import least_legs, with_feasible_guess
 
 def solve_one(scenario: Scenario, sequence: Sequence, legs: list[int] | None, solver: str) -> Plan:
     """The best plan that reads the targets `sequence` in turn, with `legs` steps between them."""
-    problem = RobotProblem(Roadmap(scenario), range(len(scenario.targets)))
+    problem = RobotProblem(Roadmap(scenario))
     if legs is None:
         schedule = _shortest(problem, sequence)
     else:

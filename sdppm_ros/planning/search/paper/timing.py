@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from ....estimation.periodic import target_cost
 from ....estimation.sensing import Sensing
+from ....model.polyline import arc_lengths, interpolate
 from ....model.values import Array, Indices
 from ...budget import Budget
 from ...constraints.constraint_set import ConstraintSet
@@ -100,9 +101,8 @@ def _guess(problem: RobotProblem, sequence: Sequence, legs: Indices) -> Array:
     parts = []
     for start, goal, steps in zip(sequence, np.roll(sequence, -1), legs, strict=True):
         corners = problem.to_steps(problem.roadmap.leg(start, goal))
-        along = np.append(0, np.cumsum(np.hypot(*np.diff(corners, axis=0).T)))
-        wanted = np.arange(steps) / steps * along[-1]
-        parts.append(np.column_stack([np.interp(wanted, along, axis) for axis in corners.T]))
+        along = arc_lengths(corners)
+        parts.append(interpolate(np.arange(steps) / steps * along[-1], along, corners))
     return np.vstack(parts)
 
 

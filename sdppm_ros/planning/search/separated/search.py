@@ -26,7 +26,7 @@ from ...geometry.separation import Curve, approaches, climbs, level, site_withou
 from ...geometry.sortie import by_home, shortest_way_home
 from ..incumbent import Incumbent
 from ..patrol import Patrols, cluster
-from .skeletons import Division, TreeGrower
+from .trees import Division, TreeGrower
 
 Search = Callable[[Roadmap, Budget, Incumbent, Plan | None], None]
 

@@ -145,13 +145,8 @@ def _iterate(
                 uncertainty = max(gap, abs(slope), value - epigraph if worst else 0.0)
                 if infeasible < FEASIBLE and uncertainty < tolerance * value:
                     return True
-                least = (
-                    (epigraph if worst else value + fixed)
-                    + residual_term
-                    - gap
-                    - unsolved * abs(slope)
-                )
-                if unsolved < 0.5 and least > cutoff:
+                least = (epigraph if worst else value + fixed) + residual_term - gap
+                if unsolved < 0.5 and least - unsolved * abs(slope) > cutoff:
                     return False
                 mu = max((1 - alpha) ** 3 * gap, 0.2 * tolerance * value) / len(state)
         if timed_out[0] or not alpha > 1e-5:
@@ -223,11 +218,9 @@ def _linearise(
             border[last] += z[0] / s[0]
         write(state, c, RESIDUAL, residual)
         write(state, c, SCALING, w)
-        state[c, SCALING_SIZE], gap, residual_term = (
-            size,
-            gap + dot(s, z),
-            residual_term + dot(residual, z),
-        )
+        state[c, SCALING_SIZE] = size
+        gap += dot(s, z)
+        residual_term += dot(residual, z)
     return gap, residual_term, math.sqrt(infeasible)
 
 
@@ -253,14 +246,8 @@ def _right_hand_side(
     for c in range(len(state)):
         w, size, aim = read(state, c, SCALING), state[c, SCALING_SIZE], (0.0, 0.0, 0.0)
         if corrector:
-            aim = centring(
-                w,
-                size,
-                read(state, c, DUAL),
-                read(state, c, SLACK_STEP),
-                read(state, c, DUAL_STEP),
-                mu,
-            )
+            ds, dz = read(state, c, SLACK_STEP), read(state, c, DUAL_STEP)
+            aim = centring(w, size, read(state, c, DUAL), ds, dz, mu)
         write(state, c, CENTRING, aim)
         term = plus(aim, 1.0, inverse_scaled_twice(w, size, read(state, c, RESIDUAL)))
         if c < limits:
@@ -287,10 +274,8 @@ def _directions(
     slope, most = 0.0, 0.0
     for k in range(len(readings.targets)):
         i = readings.targets[k]
-        costs[COST_BEFORE, i], costs[SLOPE_ON_STEP, i] = (
-            costs[COST_NOW, i],
-            cost_change(readings, k, move),
-        )
+        costs[COST_BEFORE, i] = costs[COST_NOW, i]
+        costs[SLOPE_ON_STEP, i] = cost_change(readings, k, move)
         slope += costs[SLOPE_ON_STEP, i]
     for c in range(len(state)):
         if c < limits:
@@ -298,12 +283,8 @@ def _directions(
         else:
             change = (rise - costs[SLOPE_ON_STEP, readings.targets[c - limits]], 0.0, 0.0)
         z, ds = read(state, c, DUAL), plus(change, -1.0, read(state, c, RESIDUAL))
-        dz = plus(
-            read(state, c, CENTRING),
-            -1.0,
-            inverse_scaled_twice(read(state, c, SCALING), state[c, SCALING_SIZE], ds),
-        )
-        dz = plus(dz, -1.0, z)
+        scaled = inverse_scaled_twice(read(state, c, SCALING), state[c, SCALING_SIZE], ds)
+        dz = plus(plus(read(state, c, CENTRING), -1.0, scaled), -1.0, z)
         write(state, c, SLACK_STEP, ds)
         write(state, c, DUAL_STEP, dz)
         most = max(most, inverse_step_length(read(state, c, SLACK), ds), inverse_step_length(z, dz))

@@ -15,9 +15,7 @@ from .skyline import Skyline, add_block
 # The rows of `ReadingTable.table`: γ, ∂J/∂γ, ∂γ/∂x, ∂γ/∂y, the two parts of
 # ∇²γ = BEND · I + RADIAL_BEND · ∇γ ∇γᵀ, and γ when the Hessian in γ was last worked out.
 GAMMA, SLOPE, DX, DY, BEND, RADIAL_BEND, HESSIAN_GAMMA, TABLE_ROWS = range(8)
-LEAST_CONCAVITY = (
-    0.25  # where γ is not concave along the radius, the model keeps this share of BEND
-)
+LEAST_CONCAVITY = 0.25  # the share of BEND that is kept where γ is not concave along the radius
 STALE = 0.1  # the change in γ, against its size, after which the Hessian is worked out again
 
 
@@ -84,10 +82,8 @@ def _clear_if_stale(readings: ReadingTable, k: int) -> bool:
     change = size = 0.0
     for entry in entries:
         j = readings.columns[entry]
-        change, size = (
-            change + abs(table[GAMMA, j] - table[HESSIAN_GAMMA, j]),
-            size + table[GAMMA, j],
-        )
+        change += abs(table[GAMMA, j] - table[HESSIAN_GAMMA, j])
+        size += table[GAMMA, j]
     if change <= STALE * min(size, 2.0):
         return False
     for entry in entries:
@@ -119,11 +115,7 @@ def add_gradient(readings: ReadingTable, k: int, factor: float, total: Array) ->
 
 @inner
 def add_curvature(
-    readings: ReadingTable,
-    k: int,
-    weight: float,
-    outer: float,
-    matrix: Skyline,
+    readings: ReadingTable, k: int, weight: float, outer: float, matrix: Skyline
 ) -> None:
     """Add weight · ∇²J + outer · ∇J ∇Jᵀ of the k-th target, from its Hessian in γ.
 
@@ -150,12 +142,5 @@ def add_curvature(
         bend = weight * table[SLOPE, i] * table[BEND, i]
         far /= math.sqrt(ax * ax + ay * ay) + 1e-100
         far += weight * table[SLOPE, i] * table[RADIAL_BEND, i]
-        add_block(
-            matrix,
-            waypoint,
-            waypoint,
-            bend + far * ax * ax,
-            0.0,
-            far * ax * ay,
-            bend + far * ay * ay,
-        )
+        xx, xy, yy = bend + far * ax * ax, far * ax * ay, bend + far * ay * ay
+        add_block(matrix, waypoint, waypoint, xx, 0.0, xy, yy)

@@ -84,3 +84,8 @@ def inner(function: Function, **options: Any) -> Function:
 def vectorized(function: Function) -> Function:
     """As `inner`, and free to reorder sums so that they use the processor's vector units."""
     return inner(function, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, and always inlined: where passing its arrays would take as long as its work."""
+    return inner(function, forceinline=True)

@@ -38,7 +38,7 @@ class ChargingCycle:
             sortie = sortie_of(problem, path)
         except NoPlanError:
             return math.inf
-        work = problem.blocks.workspace(int(np.diff(readings.starts).max()))
+        work = problem.blocks.workspace(readings.most)
         away = steps_away(problem.scenario, sortie.commute)
         cycle = len(path), sortie.entry, away, sortie.laps or 1
         members = np.arange(len(costs))

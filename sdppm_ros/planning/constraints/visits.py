@@ -11,7 +11,7 @@ from ...model.falloff import LEAST_QUALITY
 from ...model.scenario import Scenario
 from ...model.target import Target
 from ...model.values import Array, Indices, Mask
-from ..jit import inner, kernel
+from ..jit import inlined, kernel
 from ..problem.extraction import PathReadings
 from ..problem.robot_problem import RobotProblem
 from ..problem.schedule import (
@@ -50,9 +50,9 @@ class VisitConstraint(Constraint[RobotProblem]):
         target that has a `max_wait` or a `min_dwell`. The rest get `others`, but no solver sees a
         jump in γ. So they stay on the near side of one, unless they are weak and `hold` is off.
         """
-        least = np.full(len(readings.steps), others)
         starts, _, gammas = readings
-        _choose_visits(starts, gammas, self.demands, self.problem.discs, hold, least)
+        least = np.empty(len(gammas))
+        _choose_visits(starts, gammas, self.demands, self.problem.discs, others, hold, least)
         return least
 
     def cones(self, schedule: Schedule) -> Cones:
@@ -89,7 +89,7 @@ def visit_violation(
     return total
 
 
-@inner
+@inlined
 def _target_violation(demand: Array, period: int, steps: Indices, gammas: Array) -> float:
     last = len(steps) - 1
     while last >= 0 and gammas[last] < LEAST_QUALITY:
@@ -113,12 +113,19 @@ def _target_violation(demand: Array, period: int, steps: Indices, gammas: Array)
 
 @kernel
 def _choose_visits(
-    starts: Indices, gammas: Array, demands: Array, discs: Array, hold: bool, least: Array
+    starts: Indices,
+    gammas: Array,
+    demands: Array,
+    discs: Array,
+    others: float,
+    hold: bool,
+    least: Array,
 ) -> None:
     for i in range(len(demands)):
         held = hold and (demands[i, MAX_WAIT] < math.inf or demands[i, MIN_DWELL] > 0)
         best = starts[i]
         for j in range(starts[i], starts[i + 1]):
+            least[j] = others
             if gammas[j] > gammas[best]:
                 best = j
         for j in range(starts[i], starts[i + 1]):

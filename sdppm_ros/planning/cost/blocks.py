@@ -16,7 +16,7 @@ from ...estimation import periodic
 from ...estimation.sensing import Sensing
 from ...model.target import Target
 from ...model.values import Array, Indices
-from ..jit import inner, kernel
+from ..jit import inlined, kernel
 from .coupled import (
     FIRST_GAP,
     MOST_COLUMNS,
@@ -82,7 +82,7 @@ class DecoupledBlocks(NamedTuple):
         return Workspace(np.empty((readings, SCALAR_COLUMNS)), np.empty(size * (self.largest > 1)))
 
 
-@inner
+@inlined
 def target_cost(
     blocks: DecoupledBlocks,
     i: int,

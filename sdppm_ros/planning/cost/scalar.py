@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from ...model.values import Array, Indices
-from ..jit import inner
+from ..jit import inlined, inner
 
 MODEL_GROWTH, MODEL_NOISE, MODEL_INFORMATION, MODEL_WEIGHT = range(4)  # A², Q, G, the weight
 # `work` has a row for each reading. In the letters of docs/method.md, its columns are A²ᵍ, Q_g/Q,
@@ -17,7 +17,7 @@ MODEL_GROWTH, MODEL_NOISE, MODEL_INFORMATION, MODEL_WEIGHT = range(4)  # A², Q,
 POWER, SPREAD, CARRY, DAMPING, VARIANCE, ADJOINT, CURVATURE, SCALAR_COLUMNS = range(8)
 
 
-@inner
+@inlined
 def scalar_cost(model: Array, period: int, steps: Indices, gammas: Array, work: Array) -> float:
     """The weighted mean variance in steady state, for readings at `steps` (r,) with `gammas` (r,).
 
@@ -36,7 +36,7 @@ def scalar_cost(model: Array, period: int, steps: Indices, gammas: Array, work: 
         grown = power * kept * a
         a, b, h = grown * kept, b + grown * gammas[j] * g, prior * kept
     slope = a + b * h - 1
-    root = math.hypot(slope, 2 * math.sqrt(b * h))
+    root = math.sqrt(slope * slope + 4 * b * h) if slope < 1e150 else slope  # hypot is slow
     variance = (slope + root) / (2 * b) if slope > 0 else 2 * h / (root - slope)
     for j in range(len(steps)):
         total += work[j, SPREAD] * variance

@@ -24,6 +24,11 @@ class PathReadings(NamedTuple):
     steps: Indices  # (readings,)
     gammas: Array  # (readings,)
 
+    @property
+    def most(self) -> int:
+        """The number of readings of the target that has most."""
+        return int((self.starts[1:] - self.starts[:-1]).max())
+
 
 def find_readings(problem: RobotProblem, path: Array, free: Mask, reach: float) -> PathReadings:
     """The readings on a path (τ, 2). `free` steps within `reach` of a disc count, with γ = 0.
@@ -45,7 +50,7 @@ def costs_of(problem: RobotProblem, path: Array) -> tuple[Array, PathReadings]:
     """Each target's cost (n,) on a path (τ, 2), and the readings that give it."""
     period, count = len(path), len(problem.discs)
     readings = find_readings(problem, path, np.zeros(period, dtype=bool), 0.0)
-    costs, work = np.empty(count), problem.blocks.workspace(int(np.diff(readings.starts).max()))
+    costs, work = np.empty(count), problem.blocks.workspace(readings.most)
     target_costs(problem.blocks, np.arange(count), period, *readings, work, costs)
     return costs, readings
 
@@ -56,8 +61,8 @@ def number_unknowns(problem: RobotProblem, free: Mask, steps: Indices) -> Indice
     Without path constraints, the unknowns are only the free waypoints that are among the reading
     `steps` or that follow a fixed one.
     """
-    unknowns = np.full(len(free), 0 if problem.has_path_constraints else -1)
-    _number(free, steps, unknowns)
+    unknowns = np.zeros(len(free), dtype=np.int64)
+    _number(free, steps, problem.has_path_constraints, unknowns)
     return unknowns
 
 
@@ -117,13 +122,13 @@ def _is_inside(edges: Array, first: int, last: int, x: float, y: float) -> bool:
 
 
 @kernel
-def _number(free: Mask, steps: Indices, unknowns: Indices) -> None:
-    """Number the free steps that come in marked 0, that read, or that follow a fixed step."""
+def _number(free: Mask, steps: Indices, every: bool, unknowns: Indices) -> None:
+    """Number `every` free step, or those that read or follow a fixed one. `unknowns` comes as 0."""
     for k in steps:
-        unknowns[k] = 0
+        unknowns[k] = 1
     count = 0
     for k in range(len(free)):
-        if free[k] and (unknowns[k] == 0 or not free[k - 1]):
+        if free[k] and (every or unknowns[k] or not free[k - 1]):
             unknowns[k], count = count, count + 1
         else:
             unknowns[k] = -1

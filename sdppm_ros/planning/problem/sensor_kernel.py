@@ -6,7 +6,7 @@ import math
 
 from ...model.falloff import LEAST_QUALITY
 from ...model.values import Array
-from ..jit import inner
+from ..jit import inlined, inner, uint
 from .schedule import DISC_FALLOFF, DISC_KNOTS, DISC_RADIUS, DISC_TABLE
 
 QUADRATIC, GAUSSIAN, FLAT, TABLE = range(4)  # in the order of FALLOFFS, and then a table
@@ -27,6 +27,17 @@ def quality(discs: Array, i: int, square: float, smooth: bool) -> tuple[float, f
         gamma = 1 - square / (radius * radius)
         return (gamma, -1 / (radius * radius), 0.0) if gamma > 0 else (0.0, 0.0, 0.0)
     return _other_quality(discs, i, square, smooth)
+
+
+@inlined
+def to_qualities(discs: Array, i: int, squares: Array, first: int, last: int) -> None:
+    """Turn each d² of `squares`, from `first` to `last`, into target i's γ."""
+    is_quadratic, scale = discs[i, DISC_FALLOFF] == QUADRATIC, 1 / discs[i, DISC_RADIUS] ** 2
+    for j in range(uint(first), uint(last)):
+        if is_quadratic:
+            squares[j] = max(0.0, 1 - squares[j] * scale)
+        else:
+            squares[j] = _other_quality(discs, i, squares[j], False)[0]
 
 
 @inner

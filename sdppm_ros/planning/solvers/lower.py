@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from ...model.scenario import total_cost
 from ..problem.robot_problem import RobotProblem
 from ..problem.schedule import Schedule, Solution
 from .native.interior_point import minimise
@@ -33,4 +34,4 @@ def solve(
     if found is None:
         return None
     path, costs = found
-    return Solution(schedule.filled(path), float(costs.max() if problem.worst else costs.sum()))
+    return Solution(schedule.filled(path), total_cost(problem.scenario, costs.tolist()))

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from .cycle_optimizer import Cycle, CycleOptimizer
 from .merit import LENGTH_WEIGHT
 
 
-class Candidate(NamedTuple):
+@dataclass(frozen=True)
+class Candidate:
     """For each robot, the optimizer of its own targets, and its cycle."""
 
     optimizers: tuple[CycleOptimizer, ...]
@@ -32,7 +34,7 @@ class Candidate(NamedTuple):
         cycles = (each.evaluate(each.problem.to_steps(path)) for each, path in pairs)
         return cls(tuple(optimizers), tuple(cycles))
 
-    @property
+    @cached_property
     def merit(self) -> float:
         """The logarithm of the objective, with penalties for long laps and missed demands."""
         first, cycles = self.optimizers[0], self.cycles
@@ -49,7 +51,7 @@ class Candidate(NamedTuple):
 
     def with_cycle(self, robot: int, cycle: Cycle) -> Candidate:
         """This candidate with one robot's cycle replaced."""
-        return self._replace(cycles=(*self.cycles[:robot], cycle, *self.cycles[robot + 1 :]))
+        return Candidate(self.optimizers, (*self.cycles[:robot], cycle, *self.cycles[robot + 1 :]))
 
     def in_metres(self) -> tuple[list[Array], list[int]]:
         """The paths, and each target's robot."""

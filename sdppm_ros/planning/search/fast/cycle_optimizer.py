@@ -90,7 +90,7 @@ class CycleOptimizer:
         model, problem = self.settings.work, self.problem
         if self.solver != "native":
             return model.conic_solve
-        share = np.count_nonzero(free) / len(free)
+        share = int(np.count_nonzero(free)) / len(free)
         readings, count = len(cycle.steps), len(cycle.costs)
         constrained = model.constrained_unknown * len(free)
         unknowns = share * (constrained if problem.has_path_constraints else readings)

@@ -220,7 +220,7 @@ class PathMoves:
     def _random_step(self, cycle: Cycle) -> int:
         """A step, most often at or beside one of a random target's readings."""
         target = self._rng.randrange(len(cycle.costs))
-        first, last = cycle.starts[target], cycle.starts[target + 1]
+        first, last = cycle.starts[target : target + 2].tolist()
         anywhere = self._settings.random_step_share[self._problem.has_path_constraints]
         if first == last or self._rng.random() < anywhere:
             return self._rng.randrange(len(cycle.path))
@@ -236,8 +236,9 @@ class PathMoves:
 
     def _padding(self, path: Array, count: int) -> Array:
         """Steps to put before a path's first: standing on it, or spread along the way to it."""
-        is_spread = self._rng.random() < self._settings.spread_share
-        share = np.arange(count, 0, -1)[:, None] / (count + 1) * is_spread
+        if self._rng.random() >= self._settings.spread_share:
+            return path[:1].repeat(count, axis=0)
+        share = np.arange(count, 0, -1)[:, None] / (count + 1)
         padding: Array = path[0] + share * (path[-1] - path[0])
         return padding
 

@@ -197,9 +197,10 @@ class SequenceAnnealer:
         order, levels = np.divmod(visits, LEVELS)
         model, crossings = self._work_model, 2 * self._problem.discs[order, DISC_RADIUS]
         readings = model.visit_readings + np.maximum(levels - FLY_BYS, 0) + crossings
-        each = self._efforts[order]
+        robots, wide = len(team.sequences), self._efforts[self._surrogate.is_wide]
+        passing = len(visits) / robots * (model.leg_readings + model.passing_readings * wide).sum()
         overhead = model.move_readings + len(team.owners) / model.targets_per_reading
-        return overhead + float(readings @ each) / len(team.sequences)
+        return overhead + float(readings @ self._efforts[order] + passing) / robots
 
 
 def _unit(vectors: Array) -> Array:

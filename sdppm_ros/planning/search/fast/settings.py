@@ -160,6 +160,8 @@ class WorkModel(NamedTuple):
     move_readings: float = 20  # a sequence move takes as long as so many of those,
     targets_per_reading: float = 5  # and one more for each so many targets,
     visit_readings: float = 3  # with these for each visit, besides its hover and its crossing
+    leg_readings: float = 0.5  # to test one leg against one wide disc,
+    passing_readings: float = 0.25  # which then gives about so many readings
 
 
 class SearchSettings(NamedTuple):

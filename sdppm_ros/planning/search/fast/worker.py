@@ -124,7 +124,8 @@ class SearchWorker:
 
     def _polish(self, candidate: Candidate) -> Task[None]:
         """Re-solve each robot's whole cycle, and then descend from each."""
-        for robot, (optimizer, cycle) in enumerate(zip(*candidate, strict=True)):
+        for robot, optimizer in enumerate(candidate.optimizers):
+            cycle = candidate.cycles[robot]
             free = np.ones(len(cycle.path), dtype=bool)
             if optimizer.work(cycle, free) < self._settings.local.most_work:
                 solved = yield from self._solve(optimizer, cycle, (cycle.path, free), cycle.merit)

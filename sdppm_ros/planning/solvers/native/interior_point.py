@@ -113,7 +113,7 @@ def _iterate(
     alpha = allowance = before = 0.0
     unsolved = 1.0  # the share of the first residuals that is left
     for iteration in range(MAX_ITERATIONS):
-        if iteration >= EXACT_HESSIANS_AFTER:
+        if iteration == 0 or iteration >= EXACT_HESSIANS_AFTER:
             invalidate_hessians(readings)
         for entry in range(len(matrix.values)):
             matrix.values[entry] = 0.0

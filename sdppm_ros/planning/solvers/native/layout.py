@@ -20,29 +20,34 @@ def lay_out(schedule: Schedule, worst: bool) -> tuple[ReadingTable, Indices, Sky
     The matrix has rows for x and y of each unknown waypoint, and a last one for the epigraph
     variable.
     """
-    waypoints = int(schedule.unknowns.max()) + 1
-    cone_unknowns = schedule.unknowns[schedule.cone_steps]
-    lists = np.zeros((5, len(schedule.steps) + 1), dtype=np.int64)
-    first, base = np.empty((2, 2 * waypoints + 1), dtype=np.int64)
+    unknowns, starts, steps = schedule.unknowns, schedule.starts, schedule.steps
+    waypoints, cone_unknowns = int(unknowns.max()) + 1, unknowns.take(schedule.cone_steps)
+    lists = np.zeros((5, len(steps) + 1), dtype=np.int64)
+    rows = np.empty((2, 2 * waypoints + 1), dtype=np.int64)
     band = waypoints if worst or waypoints <= ALL_LINKS else BAND
-    targets, widest, size = _index(schedule, cone_unknowns, band, lists, first, base)
-    table = np.full((TABLE_ROWS, len(schedule.steps)), -1.0)
-    hessians = np.empty((lists[1, targets], widest))
+    targets, widest, size = _index(unknowns, starts, steps, cone_unknowns, band, lists, rows)
+    table, hessians = np.empty((TABLE_ROWS, len(steps))), np.empty((lists[1, targets], widest))
     readings = ReadingTable(
         table, lists[0, :targets], lists[1], lists[2], lists[3], lists[4], hessians
     )
-    return readings, cone_unknowns, Skyline(first, base, np.empty(size))
+    return readings, cone_unknowns, Skyline(rows[0], rows[1], np.empty(size))
 
 
 @kernel
 def _index(
-    schedule: Schedule,
+    unknowns: Indices,
+    firsts: Indices,
+    steps: Indices,
     cone_unknowns: Indices,
     band: int,
     lists: Indices,
-    first: Indices,
-    base: Indices,
+    skyline: Indices,
 ) -> tuple[int, int, int]:
+    """Fill the `lists` of a `ReadingTable` and the rows of a `skyline`, for a schedule's readings.
+
+    Returns the number of targets that can move, the most readings of one, and the matrix's size.
+    """
+    first, base = skyline[0], skyline[1]
     targets, starts, columns, waypoints, rows = lists[0], lists[1], lists[2], lists[3], lists[4]
     for row in range(len(first)):
         first[row] = row - row % 2
@@ -53,9 +58,9 @@ def _index(
                     row = 2 * cone_unknowns[c, a]
                     first[row] = min(first[row], 2 * cone_unknowns[c, b])
     count = found = widest = 0
-    for i in range(len(schedule.starts) - 1):
-        for j in range(schedule.starts[i], schedule.starts[i + 1]):
-            waypoint = schedule.unknowns[schedule.steps[j]]
+    for i in range(len(firsts) - 1):
+        for j in range(firsts[i], firsts[i + 1]):
+            waypoint = unknowns[steps[j]]
             rows[j] = found - starts[count] if waypoint >= 0 else -1
             if waypoint >= 0:
                 columns[found], waypoints[found] = j, waypoint

@@ -8,8 +8,13 @@ import pytest
 
 from sdppm_ros import Target
 from sdppm_ros.planning.cost.blocks import DecoupledBlocks, target_cost
+from sdppm_ros.planning.geometry.roadmap import Roadmap
 from sdppm_ros.planning.geometry.tour import short_tour
-from support.reference import example, kalman_cost, precise_cost, steps_of
+from sdppm_ros.planning.problem.robot_problem import RobotProblem
+from sdppm_ros.planning.search.fast.sequence_annealer import SequenceAnnealer
+from sdppm_ros.planning.search.fast.settings import SearchSettings
+from sdppm_ros.planning.search.fast.surrogate import FLY_BYS, LEVELS
+from support.reference import example, kalman_cost, precise_cost, qualities, scenario_at, steps_of
 
 STEPS, PERIOD = np.array([2, 3, 4, 13, 14]), 21
 GAMMAS = np.array([0.2, 0.9, 0.5, 0.3, 0.7])
@@ -68,3 +73,31 @@ def test_a_small_tour_is_the_shortest(seed):
     assert sorted(tour) == list(range(8))
     shortest = min(length((0, *rest)) for rest in itertools.permutations(range(1, 8)))
     assert length(tour) == pytest.approx(shortest)
+
+
+def test_a_long_stay_with_a_sharp_sensor_does_not_overflow():
+    target = Target("t", (0, 0), 1, A=1.05, Q=10, R=1e-6)
+    lap = np.append(np.linspace(0.1, 1, 400), np.zeros(50))
+    cost, slopes, _ = compiled(target, np.arange(400), lap[:400], len(lap))
+    assert cost == pytest.approx(kalman_cost(target, lap), rel=1e-9)
+    assert np.isfinite(slopes).all() and slopes.max() < 0
+
+
+@pytest.mark.parametrize("falloff", ["quadratic", "gaussian"])
+def test_the_surrogate_reads_wide_discs_as_a_straight_flight_does(falloff):
+    """Its legs are whole steps long here, so that the surrogate model is exact."""
+    places, hovers = np.array([(0, 0), (4, 0), (4, 3), (0, 3)]), np.array([0, 2, 0, 1])
+    each = {k: {"falloff": falloff, "max_wait": 99} for k in range(4)}
+    scenario = scenario_at(places, 4.5, each=each)
+    annealer = SequenceAnnealer(
+        RobotProblem(Roadmap(scenario)), np.random.default_rng(0), SearchSettings()
+    )
+    annealer.vary_model(1.0)
+    team = annealer.start(laps=1)
+    team.sequences[0, :5] = 4, *(np.arange(4) * LEVELS + FLY_BYS + hovers)
+    annealer.merit(team)
+    path = []
+    for place, leg, hover in zip(places, steps_of(places), hovers, strict=True):
+        path += [place] * hover + [*np.linspace(place, place + leg, abs(leg).sum(), endpoint=False)]
+    costs = [kalman_cost(target, qualities(target, path)) for target in scenario.targets]
+    assert team.scores[:4] == pytest.approx(costs, rel=1e-6)

@@ -15,36 +15,42 @@ MODEL_GROWTH, MODEL_NOISE, MODEL_INFORMATION, MODEL_WEIGHT = range(4)  # A², Q,
 # `work` has a row for each reading. In the letters of docs/method.md, its columns are A²ᵍ, Q_g/Q,
 # t, V, the posterior Σ, L and ω.
 POWER, SPREAD, CARRY, DAMPING, VARIANCE, ADJOINT, CURVATURE, SCALAR_COLUMNS = range(8)
+LARGEST_DENOMINATOR = 1e20  # past which a fraction is reduced, long before it could overflow
 
 
 @inlined
 def scalar_cost(model: Array, period: int, steps: Indices, gammas: Array, work: Array) -> float:
     """The weighted mean variance in steady state, for readings at `steps` (r,) with `gammas` (r,).
 
+    Each variance is carried as a fraction, so that no reading waits for the last one's division.
     It leaves in `work` (r, SCALAR_COLUMNS) what the derivatives need.
     """
     growth, q = model[MODEL_GROWTH], model[MODEL_NOISE]
     g, weight = model[MODEL_INFORMATION], model[MODEL_WEIGHT]
-    a, b, h, total = 1.0, 0.0, 0.0, 0.0  # the lap as one map, Σ ↦ h + aΣ/(1 + bΣ)
-    before = steps[len(steps) - 1] - period
+    a, h, b, d = 1.0, 0.0, 0.0, 1.0  # the lap as one map, Σ ↦ (aΣ + h)/(bΣ + d)
+    total, before = 0.0, steps[len(steps) - 1] - period
     for j in range(len(steps)):
         power, spread, offset = _gap(growth, steps[j] - before)
         work[j, POWER], work[j, SPREAD], before = power, spread, steps[j]
         total += offset * q
-        prior = power * h + spread * q
-        kept = 1 / (1 + gammas[j] * g * prior)
-        grown = power * kept * a
-        a, b, h = grown * kept, b + grown * gammas[j] * g, prior * kept
-    slope = a + b * h - 1
+        a, h = power * a + spread * q * b, power * h + spread * q * d
+        b, d = b + gammas[j] * g * a, d + gammas[j] * g * h
+        if d > LARGEST_DENOMINATOR:
+            a, h, b, d = a / d, h / d, b / d, 1.0
+    slope, h, b = a / d - 1, h / d, b / d
     root = math.sqrt(slope * slope + 4 * b * h) if slope < 1e150 else slope  # hypot is slow
     variance = (slope + root) / (2 * b) if slope > 0 else 2 * h / (root - slope)
+    top, bottom = variance, 1.0
     for j in range(len(steps)):
         total += work[j, SPREAD] * variance
-        prior = work[j, POWER] * variance + work[j, SPREAD] * q
-        ratio = variance / prior
+        prior = work[j, POWER] * top + work[j, SPREAD] * q * bottom
+        ratio = top / prior
         work[j, CARRY] = work[j, POWER] * ratio * ratio  # ∂Yⱼ/∂Yⱼ₋₁
         work[j, DAMPING] = work[j, SPREAD] * q * ratio
-        work[j, VARIANCE] = variance = prior / (1 + gammas[j] * g * prior)
+        top, bottom = prior, bottom + gammas[j] * g * prior
+        work[j, VARIANCE] = variance = top / bottom
+        if bottom > LARGEST_DENOMINATOR:
+            top, bottom = variance, 1.0
     return weight * total / period  # type: ignore[no-any-return]
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...model.values import Array
-from ..jit import inner, uint
+from ..jit import inlined, inner, uint
 
 PLAIN, LEFT_T, RIGHT_T = range(3)
 
@@ -15,6 +15,16 @@ def multiply(
     n: int, m: Array, out: int, keep: float, factor: float, a: int, b: int, form: int
 ) -> None:
     """out = keep · out + factor · a b, where `form` may transpose the left or the right one."""
+    if n == 2:  # the usual size, for which the compiler then unrolls the loops
+        _multiply(2, m, out, keep, factor, a, b, form)
+    else:
+        _multiply(n, m, out, keep, factor, a, b, form)
+
+
+@inlined
+def _multiply(
+    n: int, m: Array, out: int, keep: float, factor: float, a: int, b: int, form: int
+) -> None:
     a_row, a_column = (1, n) if form == LEFT_T else (n, 1)
     b_row, b_column = (1, n) if form == RIGHT_T else (n, 1)
     cell = out * n * n

@@ -26,7 +26,6 @@ from ..report.run.findings import findings_of
 from ..report.run.page import page_of
 from ..report.summary import figure, table
 from ..simulation.demo import DemoOptions, run_in_process
-from ..simulation.field_demo import run_field_in_process
 from ..simulation.field_flight import FieldFlight
 from ..simulation.flight_log import Flight
 from .outputs import check_output
@@ -120,7 +119,7 @@ def _fly(scenario: Scenario, options: DemoOptions, vehicle: str | None, over_dds
 
         return run_demo(scenario, options)
     options.say("rclpy is not installed, so the same loop runs in one process, without ROS.")
-    return (run_field_in_process if scenario.field else run_in_process)(scenario, options)
+    return run_in_process(scenario, options)
 
 
 def _summary(flight: Flight) -> dict[str, Any]:

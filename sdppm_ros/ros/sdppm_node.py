@@ -7,7 +7,11 @@ import time
 
 from rclpy.node import Node
 
+from ..runtime.monitor.field_monitor import FieldMonitor
+from ..runtime.monitor.filter_monitor import FilterMonitor
 from ..runtime.monitor.health import statuses
+from ..runtime.monitor.monitor import Monitor
+from ..runtime.monitor.planning_monitor import PlanningMonitor, TeamMonitor
 from ..runtime.monitor.roles import monitor_for
 from ..runtime.monitor.settings import MonitorSettings
 from .common.conversions import now_of
@@ -16,13 +20,29 @@ from .common.frames import Frames
 from .common.guard import MessageGuard
 from .common.parameters import declare_settings, on_change
 from .common.running import run_node, steady_clock
-from .monitor.roles import TOPICS
+from .monitor.field_outputs import FieldOutputs
+from .monitor.inputs import (
+    FilterInputs,
+    Inputs,
+    PlanningInputs,
+    PoseInputs,
+    ReadingInputs,
+    TeamInputs,
+)
+from .monitor.outputs import MonitorOutputs, PlanningOutputs, TeamOutputs
 
 _TICK = 0.05  # seconds between looks at the clock and the planner
 _REPORT_PERIOD = 0.5  # seconds
 # A callback takes the interpreter back from the planning thread many times. Python's usual 5 ms
 # for each would add up to more than a reading may wait.
 _THREAD_SWITCH = 2e-4  # seconds
+
+_TOPICS: dict[type[Monitor], tuple[type[MonitorOutputs], list[type[Inputs]]]] = {
+    PlanningMonitor: (PlanningOutputs, [PoseInputs, ReadingInputs, PlanningInputs]),
+    FieldMonitor: (FieldOutputs, [PoseInputs, ReadingInputs, PlanningInputs]),
+    TeamMonitor: (TeamOutputs, [PoseInputs, TeamInputs, PlanningInputs]),
+    FilterMonitor: (MonitorOutputs, [PoseInputs, ReadingInputs, FilterInputs]),
+}
 
 
 class SdppmNode(Node):
@@ -34,7 +54,7 @@ class SdppmNode(Node):
         self._monitor = monitor = monitor_for(settings, Frames(self, settings.odom_offset))
         self._guard = MessageGuard(self, before=self._follow_clock)
         self._diagnostics = Diagnostics(self)
-        outputs, inputs = TOPICS[type(monitor)]
+        outputs, inputs = _TOPICS[type(monitor)]
         self._outputs = outputs(self, monitor)
         self._inputs = [group(self, monitor, self._guard, self._outputs) for group in inputs]
         on_change(self, settings, monitor.configure)
@@ -64,9 +84,9 @@ class SdppmNode(Node):
             self._guard.note(topic, drop)
 
     def _tick(self) -> None:
-        self._guard.run("timer", self._publish_news)
+        self._guard.run("timer", self._publish_if_due)
 
-    def _publish_news(self) -> None:
+    def _publish_if_due(self) -> None:
         self._follow_clock()
         self._outputs.estimates.publish_if_due()
         self._monitor.poll()
@@ -77,7 +97,7 @@ class SdppmNode(Node):
         self._guard.retry()
         for work in (
             *(group.discover for group in self._inputs),
-            self._publish_news,
+            self._publish_if_due,
             self._monitor.save_if_due,
             self._outputs.markers.publish_if_due,
         ):

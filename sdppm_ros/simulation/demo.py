@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import itertools
-import time
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..model.errors import NoPlanError
 from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..model.values import Array
+from ..runtime.monitor.field_monitor import FieldMonitor
 from ..runtime.monitor.filter_monitor import FilterMonitor
-from ..runtime.monitor.planning_monitor import PlanningMonitor, TeamMonitor
+from ..runtime.monitor.monitor import Monitor
+from ..runtime.monitor.planning_monitor import TeamMonitor
 from ..runtime.monitor.settings import MonitorSettings
+from .field_flight import FieldFlightLog
 from .flight_log import Flight, FlightLog
-from .ground_truth import GroundTruth
 from .robots import IdealRobot, start_of
+from .world import truth_of
+
+_STEPS_BETWEEN_MAPS = 5
 
 
 @dataclass(frozen=True)
@@ -38,68 +41,69 @@ class DemoOptions:
         return str(self.records / f"robot_{robot}.db") if self.records else ""
 
 
+def flight_log_of(plan: Plan, laps: int) -> FlightLog:
+    """The log that suits a plan for targets, or for a field."""
+    return (FieldFlightLog if plan.scenario.field else FlightLog)(plan, laps)
+
+
 def run_in_process(scenario: Scenario, options: DemoOptions) -> Flight:
     """Plan, fly and filter with the nodes' own logic, passing calls where they pass messages."""
     scenario = replace(scenario, origin=None)
     options.say("Planning")
-    plan = _plan(scenario, options)
-    options.say("Flying")
-    log, truth = FlightLog(plan, options.laps), GroundTruth(seed=options.seed)
-    truth.set_targets(plan.scenario.targets)
-    robots = [
-        (
-            IdealRobot(start_of(scenario, k)),
-            FilterMonitor(MonitorSettings(record=options.record_of(k)), None),
-        )
-        for k in range(len(plan.paths))
-    ]
-    for number, (body, monitor) in enumerate(robots):
-        body.follow(plan.paths[number], scenario)
-        monitor.take_path(plan, number)
-    steps = itertools.count(1)
-    while log.progress() < 1:
-        step = next(steps)
-        truth.step()
-        for robot, (body, monitor) in enumerate(robots):
-            body.advance(step, 0.0, scenario.step_time)
-            _sense(monitor, truth, step * scenario.step_time, body.position)
-            log.add_position(robot, step * scenario.step_time, body.position)
-            _compare(monitor, truth, log)
-    for _, monitor in robots:
-        monitor.close()
+    with _planned(scenario, options) as (plan, monitors):
+        options.say("Flying")
+        log, truth = flight_log_of(plan, options.laps), truth_of(scenario, options.seed)
+        truth.set_targets(plan.scenario.targets)
+        bodies = [IdealRobot(start_of(scenario, k)) for k in range(len(monitors))]
+        for body, path in zip(bodies, plan.paths, strict=True):
+            body.follow(path, scenario)
+        steps = itertools.count(1)
+        while log.progress() < 1:
+            now = (step := next(steps)) * scenario.step_time
+            truth.step()
+            for robot, (body, monitor) in enumerate(zip(bodies, monitors, strict=True)):
+                body.advance(step, 0.0, scenario.step_time)
+                _sense(monitor, now, body.position, *truth.readings(body.position))
+                log.add_position(robot, now, body.position)
+                _compare(monitor, truth.states, log, step)
     return log.result()
 
 
-def _plan(scenario: Scenario, options: DemoOptions) -> Plan:
-    settings = MonitorSettings(
-        wait_for_targets=True, time_limit=options.time_limit, seed=options.seed
-    )
-    with closing(TeamMonitor(settings, scenario)) as monitor:
-        monitor.set_positions(scenario.positions)
-        return final_plan(monitor)
+@contextmanager
+def _planned(scenario: Scenario, options: DemoOptions) -> Iterator[tuple[Plan, list[Monitor]]]:
+    """The plan, and each robot's filter. A field's planner is also its robot's filter."""
+    settings = MonitorSettings(time_limit=options.time_limit, seed=options.seed)
+    with ExitStack() as stack:
+        if scenario.field:
+            mapper = FieldMonitor(replace(settings, record=options.record_of(0)), scenario)
+            yield stack.enter_context(closing(mapper)).wait_for_plan(), [mapper]
+            return
+        plan = stack.enter_context(closing(TeamMonitor(settings, scenario))).wait_for_plan()
+        filters: list[Monitor] = []
+        for robot in range(len(plan.paths)):
+            onboard = FilterMonitor(MonitorSettings(record=options.record_of(robot)), None)
+            stack.enter_context(closing(onboard)).take_path(plan, robot)
+            filters.append(onboard)
+        yield plan, filters
 
 
-def final_plan(monitor: PlanningMonitor) -> Plan:
-    """Wait for the search to end. Raises NoPlanError if it found nothing."""
-    while monitor.manager.is_planning:
-        time.sleep(0.05)
-        monitor.poll()
-    if monitor.plan is None:
-        raise NoPlanError(monitor.manager.error)
-    return monitor.plan
-
-
-def _sense(monitor: FilterMonitor, truth: GroundTruth, now: float, position: Array) -> None:
+def _sense(
+    monitor: Monitor, now: float, position: Array, names: list[str], values: list[float]
+) -> None:
     monitor.advance(now)
     monitor.add_pose(0, now, position)
-    names, values = truth.readings(position)
     if names:
         monitor.observe(now, names, values)
         monitor.take_drops()
     monitor.review()
 
 
-def _compare(monitor: FilterMonitor, truth: GroundTruth, log: FlightLog) -> None:
-    for name in monitor.estimator.bank.targets:
-        state, covariance = monitor.estimator.bank.estimate(name)
-        log.add_errors(state - truth.states[name], np.diag(covariance))
+def _compare(monitor: Monitor, states: Mapping[str, Array], log: FlightLog, step: int) -> None:
+    """Give the log the filter's errors against the true states."""
+    for name in monitor.tracked:
+        mean, covariance = monitor.estimator.bank.estimate(name)
+        log.add_errors(mean - states[name], np.diag(covariance))
+    is_due = step % _STEPS_BETWEEN_MAPS == 0
+    if is_due and isinstance(monitor, FieldMonitor) and isinstance(log, FieldFlightLog):
+        raster, _, means, sigmas = monitor.field_map()
+        log.add_map(raster.points, means, sigmas, np.array([*states.values()]))

@@ -32,10 +32,8 @@ def field_monte_carlo(
     """
     scenario, (path,) = plan.scenario, plan.paths
     field, step_time = field_of(scenario), scenario.step_time
-    truth, estimator = (
-        FieldTruth(field, step_time, seed, runs),
-        FieldFilter(field, scenario.site, runs=runs),
-    )
+    truth = FieldTruth(field, step_time, seed, runs)
+    estimator = FieldFilter(field, scenario.site, runs=runs)
     rows, weights = wave_rows(field, estimator.raster.points), estimator.raster.weights
     near = (
         field.length_scale / 10 / scenario.step_length,

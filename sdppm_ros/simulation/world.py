@@ -61,3 +61,12 @@ class SimulatedWorld:
         needed: dict[Hashable, float] = {("estimates", k): step_began for k in range(robots)}
         needed |= {("cmd_vel", k): self.time for k in driven}
         return self.pacer.may_pass(needed, steady_now)
+
+
+def truth_of(
+    scenario: Scenario, seed: int, observation_model: str = "calibrated"
+) -> GroundTruth | FieldTruth:
+    """True states for a scenario's field, or for the targets that it is then given."""
+    if scenario.field:
+        return FieldTruth(scenario.field, scenario.step_time, seed)
+    return GroundTruth(observation_model, seed)

@@ -10,18 +10,27 @@ from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
-from sdppm_ros.runtime.monitor.snapshots import Scene
+from sdppm_ros.runtime.monitor.scene import Scene
 from sdppm_ros.runtime.se2 import SE2
 
 TARGETS = [Target(name, (3 * k, 0), 1, A=1, Q=1, R=1) for k, name in enumerate(["a", "Süd池"])]
 MEANS = [np.array([20.5]), np.array([1.0])]
+COVARIANCES = [np.eye(1), np.eye(1)]
 
 
 @pytest.fixture
-def scene():
-    from sdppm_ros.ros.monitor.markers import MarkerScene
+def draw():
+    """Draws scenes in `map`, one after another."""
+    from sdppm_ros.ros.monitor.markers import SceneMarkers
 
-    return MarkerScene()
+    markers = SceneMarkers()
+
+    def draw(targets, means=MEANS, covariances=COVARIANCES, plan=None, robots=None):
+        named = {target.name: target for target in targets}
+        estimates = list(zip(means, covariances, strict=True))[: len(targets)]
+        return markers.draw(Scene("map", SE2(), named, plan, estimates, robots or {}, ()))
+
+    return draw
 
 
 def shown(array, namespace):
@@ -32,8 +41,8 @@ def shown(array, namespace):
     return [marker for marker in received.markers if marker.ns == namespace]
 
 
-def test_discs_have_the_true_size_and_redden_with_uncertainty(scene):
-    array = scene.draw("map", TARGETS, MEANS, [np.array([[0.04]]), np.array([[9.0]])])
+def test_discs_have_the_true_size_and_redden_with_uncertainty(draw):
+    array = draw(TARGETS, MEANS, [np.array([[0.04]]), np.array([[9.0]])])
     sure, unsure = shown(array, "discs")
     assert (unsure.pose.position.x, unsure.scale.x, unsure.header.frame_id) == (3, 2, "map")
     assert sure.color.g > sure.color.r and unsure.color.r > unsure.color.g
@@ -49,9 +58,9 @@ def test_in_the_robots_frame_a_target_keeps_its_facing_and_its_walls():
     assert moved.quality(to_view.apply(places)) == pytest.approx(gauge.quality(places))
 
 
-def test_a_target_that_faces_one_way_is_drawn_as_the_sector_that_sees_it(scene):
+def test_a_target_that_faces_one_way_is_drawn_as_the_sector_that_sees_it(draw):
     gauge = Target("gauge", (3, 0), 2, A=1, Q=1, R=1, facing=0, view_angle=1)
-    (region,) = shown(scene.draw("map", [gauge], None, None), "discs")
+    (region,) = shown(draw([gauge]), "discs")
     a, b, c = np.reshape([complex(at.x, at.y) for at in region.points], (-1, 3)).T
     assert region.type == region.TRIANGLE_LIST
     assert np.abs(((b - a).conj() * (c - a)).imag).sum() / 2 == pytest.approx(2.0, rel=0.02)
@@ -59,9 +68,9 @@ def test_a_target_that_faces_one_way_is_drawn_as_the_sector_that_sees_it(scene):
 
 
 @pytest.mark.parametrize("wild", [math.inf, math.nan, 1e308, 0.0, -1.0])
-def test_markers_stay_bounded_whatever_the_estimate(scene, wild):
+def test_markers_stay_bounded_whatever_the_estimate(draw, wild):
     means, covariances = [np.array([wild])] * 2, [np.array([[wild]]), np.eye(1)]
-    array = scene.draw("map", TARGETS, means, covariances, robots={0: (wild, 0)})
+    array = draw(TARGETS, means, covariances, robots={0: (wild, 0)})
     for marker in array.markers:
         at, scale, colour = marker.pose.position, marker.scale, marker.color
         assert all(0 <= value <= 2 for value in (scale.x, scale.y, scale.z))
@@ -69,10 +78,10 @@ def test_markers_stay_bounded_whatever_the_estimate(scene, wild):
         assert abs(at.x) <= 1e8 and len(marker.text) < 40
 
 
-def test_a_removed_target_leaves_no_marker(scene):
+def test_a_removed_target_leaves_no_marker(draw):
     viewer = {}
     for targets in (TARGETS, TARGETS[1:]):
-        for marker in scene.draw("map", targets, None, None).markers:
+        for marker in draw(targets).markers:
             if marker.action == marker.DELETEALL:
                 viewer.clear()
             else:
@@ -80,12 +89,12 @@ def test_a_removed_target_leaves_no_marker(scene):
     assert list(viewer.values()) == [3, 3]
 
 
-def test_a_team_has_a_path_a_dwell_and_a_short_trail_each(scene):
+def test_a_team_has_a_path_a_dwell_and_a_short_trail_each(draw):
     robot = Robot(1, count=2, altitude=(5, 8), home=(0, -2))
     scenario = Scenario(1, robot, TARGETS, site=Site(keep_out=([[1, 2], [2, 2], [2, 3]],)))
     plan = evaluate(scenario, [[[0, 0], [0, 0], [0, 1]], [[3, 0]]], [0, 1])
     for step in range(400):
-        array = scene.draw("map", TARGETS, None, None, plan, {0: (step, 0), 1: (0, step)})
+        array = draw(TARGETS, plan=plan, robots={0: (step, 0), 1: (0, step)})
     assert [path.points[0].z for path in shown(array, "paths")] == [5, 8]
     assert [[p.x for p in stops.points] for stops in shown(array, "dwells")] == [[0], [3]]
     assert [len(trail.points) for trail in shown(array, "trails")] == [150, 150]

@@ -1,5 +1,4 @@
 import json
-import time
 
 import numpy as np
 import pytest
@@ -51,7 +50,7 @@ def test_each_reading_counts_where_it_was_taken(start):
     monitor, times, xs = start(), 100 + 2.0 * np.arange(20), 5 + 2.0 * np.arange(20)
     for now, x in zip(times, xs, strict=True):
         assert read(monitor, now, x, 8 + np.sin(x / 9)) == []
-    found, field = monitor.field_map()[0], monitor.scenario.field
+    found, field = monitor.field_map(), monitor.scenario.field
     places = np.column_stack([xs, np.full(20, 15)])
     mean, variance = regress(field, 0, times, places, 8 + np.sin(xs / 9), 138, found.raster.points)
     assert found.mean[0] == pytest.approx(mean, abs=1e-5)
@@ -98,8 +97,8 @@ def test_the_map_outlasts_a_restart_and_a_damaged_file_is_left_alone(start, tmp_
     read(first, 110, 20, 7.0)
     assert first.close() == ""
     again = start(now=300.0, state_file=state)
-    assert again.field_map()[0].mean == pytest.approx(first.estimator.filter.map(300).mean)
-    assert again.field_map()[0].sigma == pytest.approx(first.estimator.filter.map(300).sigma)
+    assert again.field_map().mean == pytest.approx(first.estimator.filter.map(300).mean)
+    assert again.field_map().sigma == pytest.approx(first.estimator.filter.map(300).sigma)
     (tmp_path / "state.json.field.npz").write_text("mine")
     third = start(state_file=state)
     read(third, 102, 10, 9.0)
@@ -109,15 +108,13 @@ def test_the_map_outlasts_a_restart_and_a_damaged_file_is_left_alone(start, tmp_
 
 def test_it_plans_and_a_reload_keeps_the_map_unless_the_model_has_changed(start):
     monitor = start()
-    while monitor.manager.is_planning:
-        time.sleep(0.02)
-        monitor.poll()
+    monitor.wait_for_plan()
     assert monitor.assignment(0).plan.scenario.field is monitor.scenario.field
     read(monitor, 100, 10, 9.0)
-    before = monitor.field_map()[0].mean
+    before = monitor.field_map().mean
     start.write(quantities=[{"name": "oxygen", "high": 8.5}])
     assert "map is kept" in monitor.reload()
-    assert monitor.field_map()[0].mean == pytest.approx(before)
+    assert monitor.field_map().mean == pytest.approx(before)
     assert [alarm.level for alarm in monitor.review()] == [Level.ERROR]
     start.write(length_scale=30)
     assert "starts again" in monitor.reload()

@@ -1,7 +1,6 @@
 """An edited scenario, applied to a running Monitor."""
 
 import json
-import threading
 from contextlib import closing
 
 import numpy as np
@@ -17,12 +16,6 @@ A, B = {"name": "a", "position": [0, 0]}, {"name": "b", "position": [6, 0]}
 SITE = {"step_time": 1, "robot": {"max_speed": 1}, "defaults": GAUGE, "targets": [A, B]}
 
 
-def finish(monitor):
-    while monitor.manager.is_planning:
-        threading.Event().wait(0.01)
-        monitor.poll()
-
-
 @pytest.fixture
 def running(tmp_path):
     """A Monitor that has a plan and has read both targets, and a function that edits its file."""
@@ -30,7 +23,7 @@ def running(tmp_path):
     file.write_text(json.dumps(SITE))
     settings = MonitorSettings(scenario=str(file), iterations=1, min_gain=0.09)
     monitor = monitor_for(settings, Transforms())
-    finish(monitor)
+    monitor.wait_for_plan()
     visit(monitor, 10, (0, 0), a=50.0)
     visit(monitor, 11, (6, 0), b=45.0)
 
@@ -83,7 +76,7 @@ def test_a_new_step_keeps_the_estimates_and_the_clicked_targets(running):
     assert (monitor.plan, list(monitor.tracked)) == (None, ["a", "b", "t1"])
     monitor.advance(21)
     assert estimate(monitor) == pytest.approx((mean, variance + 10 * 0.1**2))
-    finish(monitor)
+    monitor.wait_for_plan()
     assert monitor.plan.scenario.step_time == 0.5
 
 
@@ -94,7 +87,7 @@ def test_a_path_that_is_no_longer_safe_is_withdrawn_at_once(running, keys):
     monitor, edit = running
     assert "no Path" in edit(**keys)
     assert monitor.assignment(0).plan is None
-    finish(monitor)
+    monitor.wait_for_plan()
     assert monitor.assignment(0).plan
 
 
@@ -121,7 +114,7 @@ def test_a_teams_paths_are_withdrawn_if_they_break_a_new_separation(tmp_path):
     file.write_text(json.dumps(SITE | {"robot": team}))
     settings = MonitorSettings(scenario=str(file), iterations=1, role="planner")
     with closing(monitor_for(settings, Transforms())) as monitor:
-        finish(monitor)
+        monitor.wait_for_plan()
         for separation, words in ((2, "the Path stands"), (7, "no Path")):
             file.write_text(json.dumps(SITE | {"robot": team | {"separation": separation}}))
             assert words in monitor.reload()

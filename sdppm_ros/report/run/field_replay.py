@@ -13,7 +13,7 @@ from ...formats.recordings.recording import AlarmEvent, Recording, TimedTrack
 from ...model.plan import Plan
 from ...runtime.drops import Dropped
 from ...runtime.monitor.alarms import Alarms
-from ...runtime.monitor.field_alarms import FieldAlarms
+from ...runtime.monitor.field_alarms import FieldConditions
 from ...runtime.monitor.field_estimator import FieldEstimator
 from ...runtime.monitor.settings import MonitorSettings
 from .laps import split
@@ -48,7 +48,7 @@ def replay_field(plan: Plan, tracks: Sequence[TimedTrack], recording: Recording)
     for piece in (piece for track in tracks for piece in split(track, scenario.step_time)):
         within = (piece.times[0] <= rows[:, 0]) & (rows[:, 0] <= piece.times[-1] + 1)
         places[within] = piece.at(rows[within, 0])
-    conditions, alarms, events = FieldAlarms(estimator, scenario.origin), Alarms(), []
+    alarms, events = Alarms(FieldConditions(estimator, scenario.origin)), []
     for number, ((time, quantity, value), place) in enumerate(
         zip(rows.tolist(), places, strict=True)
     ):
@@ -60,9 +60,7 @@ def replay_field(plan: Plan, tracks: Sequence[TimedTrack], recording: Recording)
         except Dropped as drop:
             left_out[drop.reason] += 1
         if is_judged and (len(rows) - 1 - number) % (len(rows) // _LOOKS + 1) == 0:
-            changed = alarms.update(
-                time, conditions.conditions(alarms.raised_keys), 3 * plan.lap_time()
-            )
+            changed = alarms.update(time, plan.lap_time())
             events += [AlarmEvent(time, s.name, int(s.level), s.message) for s in changed]
     recording.alarms = events if is_judged else recording.alarms
     recording.notes += [

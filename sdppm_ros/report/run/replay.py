@@ -55,7 +55,7 @@ def replay(
     rows: list[Row] = []
     monitor.journal = Journal(monitor.estimator, rows.append)
     left_out = _run(monitor, samples, points, _looks(pieces, samples, points, step_time))
-    monitor.journal.update(plan, is_last=True)
+    monitor.journal.all_estimates()
     with closing(RecordFile(":memory:")) as file:
         file.append(row for row in rows if row[0] not in ("plans", "poses"))
         recording = read_record(file.database)

@@ -56,13 +56,6 @@ class Frames(Transforms):
                 f"tf2_ros is not installed. Publish in '{wanted}', install tf2_ros or, for "
                 "odometry, set odom_offset",
             )
-        return self._look_up(frame, wanted)
-
-    def forget(self) -> None:
-        if tf2_ros is not None:
-            self._buffer.clear()
-
-    def _look_up(self, frame: str, wanted: str) -> SE2:
         try:
             # Time zero asks for the newest transform. A localiser's lags the odometry, so asking
             # for the message's own stamp would fail, and waiting would hold up the executor.
@@ -70,6 +63,10 @@ class Frames(Transforms):
         except tf2_ros.TransformException as error:
             raise _no_transform(frame, wanted, str(error).strip()) from None
         return se2_of(found.translation, found.rotation)
+
+    def forget(self) -> None:
+        if tf2_ros is not None:
+            self._buffer.clear()
 
 
 def _no_transform(frame: str, wanted: str, why: str) -> Dropped:

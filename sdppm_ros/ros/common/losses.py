@@ -43,10 +43,8 @@ class LossCounter:
             self._waited += time.time_ns() - received > _BACKLOG
             return
         sequence = self._sequences.setdefault(bytes(sender["data"]), _Sequence(number, number))
-        sequence.lowest, sequence.highest = (
-            min(sequence.lowest, number),
-            max(sequence.highest, number),
-        )
+        sequence.lowest = min(sequence.lowest, number)
+        sequence.highest = max(sequence.highest, number)
         sequence.heard += 1
         if len(self._sequences) > _MOST_PUBLISHERS:
             del self._sequences[next(iter(self._sequences))]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -19,26 +19,24 @@ Settings = TypeVar("Settings")
 _ROS_OWN = ("use_sim_time", "qos_overrides.", "start_type_description_service")
 
 
-def declare_settings(
-    node: Node, kind: type[Settings], changeable: Collection[str] = ()
-) -> Settings:
+def declare_settings(node: Node, kind: type[Settings]) -> Settings:
     """Declare a parameter for each field of the dataclass `kind`, and return them as one.
 
     A field's annotation gives its type: bool, int, float, str, or a tuple of floats or strs.
-    Its description comes from `setting`. It is read-only, unless that or `changeable` says not.
+    Its `setting` gives its description, and whether it may be set while the node runs.
     """
-    values = {}
-    for field in dataclasses.fields(kind):  # type: ignore[arg-type]
+    values, fields = {}, dataclasses.fields(kind)  # type: ignore[arg-type]
+    for field in fields:
         descriptor = ParameterDescriptor(
             description=field.metadata.get("description", ""),
             dynamic_typing=True,
-            read_only=not (field.metadata.get("changeable") or field.name in changeable),
+            read_only=not field.metadata.get("changeable"),
         )
         default = list(field.default) or None if isinstance(field.default, tuple) else field.default
         given = node.declare_parameter(field.name, default, descriptor).value
         if given is not None:
             values[field.name] = coerce(field.name, given, str(field.type))
-    known = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    known = [field.name for field in fields]
     # rclpy has no public way to list the parameters that were given but not declared.
     for name in node._parameter_overrides:
         if name not in known and not name.startswith(_ROS_OWN):

@@ -13,6 +13,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import String
 
+from ...estimation.target_filter import step_of
 from ...formats.plan_file import plan_from_json
 from ...model.errors import NoPlanError
 from ...model.plan import Plan
@@ -103,4 +104,4 @@ class Recorder(Node):
 
 
 def _step(log: FlightLog, message: JointState | PointCloud2) -> int:
-    return int((seconds(message.header.stamp) + 1e-6) / log.plan.scenario.step_time)
+    return step_of(seconds(message.header.stamp), log.plan.scenario.step_time)

@@ -21,16 +21,15 @@ from rclpy.signals import SignalHandlerOptions
 from ...formats.scenario_file import scenario_to_dict
 from ...model.errors import SdppmError
 from ...model.scenario import Scenario
-from ...runtime.monitor.team import namespace_of
-from ...simulation.demo import DemoOptions
-from ...simulation.field_flight import FieldFlightLog
+from ...runtime.monitor.team import topic_prefixes
+from ...simulation.demo import DemoOptions, flight_log_of
 from ...simulation.flight_log import Flight, FlightLog
 from ..common.processes import ChildProcess, Processes, isolate
 from .recorder import Recorder
 
 _TIMEOUT = 120.0  # seconds without progress, beyond the time to plan
 _COMPILING = 600.0  # seconds, enough for a small or busy computer
-_FLAT_OUT = 1e9
+_UNLIMITED_SPEED = 1e9
 
 
 def run_demo(scenario: Scenario, options: DemoOptions) -> Flight:
@@ -39,7 +38,7 @@ def run_demo(scenario: Scenario, options: DemoOptions) -> Flight:
         demo.start_monitors()
         demo.start_simulator(rate=1 / scenario.step_time, speed=1.0)
         demo.wait_for_plan()
-        demo.set_speed(_FLAT_OUT)
+        demo.set_speed(_UNLIMITED_SPEED)
         return demo.fly()
 
 
@@ -65,8 +64,7 @@ class Demo:
         self._folder = tempfile.TemporaryDirectory(prefix="sdppm-")
         self.scenario_file = Path(self._folder.name, "scenario.json")
         self.scenario_file.write_text(json.dumps(scenario_to_dict(scenario)), encoding="utf-8")
-        count = scenario.robot.count
-        self.prefixes = [f"{namespace_of(k)}/" for k in range(count)] if count > 1 else [""]
+        self.prefixes = topic_prefixes(scenario.robot.count)
         self.recorder = Recorder(self.prefixes)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.recorder)
@@ -91,16 +89,13 @@ class Demo:
             "seed": self.options.seed,
         }
         start = partial(self.processes.start_node, "sdppm_node")
-        records = [{"record": self.options.record_of(k)} for k in range(len(self.prefixes))]
-        records = records if self.options.records else [{} for _ in records]
+        record_of = self.options.record_of
         if len(self.prefixes) == 1:
-            return [start(common | planning | records[0] | parameters)]
-        main, filtering = start(common | planning | parameters), common | {"role": "filter"}
-        names = (prefix.rstrip("/") for prefix in self.prefixes)
-        return [
-            main,
-            *(start(filtering | own, name) for own, name in zip(records, names, strict=True)),
-        ]
+            return [start(common | planning | {"record": record_of(0)} | parameters)]
+        nodes = [start(common | planning | parameters)]
+        for k, prefix in enumerate(self.prefixes):
+            nodes.append(start(common | {"role": "filter", "record": record_of(k)}, prefix[:-1]))
+        return nodes
 
     def start_simulator(self, **parameters: Any) -> ChildProcess:
         """Start the simulator, which sends the targets."""
@@ -123,8 +118,7 @@ class Demo:
         """Record the plan that stands, until the filter has settled and the laps are flown."""
         plan = self.until(self.recorder.final_plan, "a plan", _TIMEOUT + self.options.time_limit)
         self.options.say("Flying")
-        kind = FieldFlightLog if plan.scenario.field else FlightLog
-        log = self.recorder.log = kind(plan, self.options.laps)
+        log = self.recorder.log = flight_log_of(plan, self.options.laps)
         while (done := log.progress()) < 1:
             self.until(partial(_is_past, log, done), "the robot to fly on")
         self.recorder.log = None

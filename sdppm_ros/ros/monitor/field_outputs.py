@@ -43,16 +43,14 @@ class FieldOutputs(PlanningOutputs):
         estimator = monitor.estimator
         state = estimator.filter, estimator.readings_used, monitor.locators[0].map_to_odom
         is_old = abs(monitor.now - self._shown[0]) >= max(_PERIOD, monitor.step_time)
-        is_news = state != self._shown[1] and began > self._due + _PERIOD
-        if began >= self._due and (is_old or is_news) and (view := monitor.field_map()):
-            self._publish(estimator.filter.field, *view)
-            self._shown, self._due = (
-                (monitor.now, state),
-                began + (time.monotonic() - began) / _SHARE,
-            )
+        has_changed = state != self._shown[1] and began > self._due + _PERIOD
+        if began >= self._due and (is_old or has_changed):
+            self._publish(estimator.filter.field, monitor.field_map(), *monitor.view())
+            self._shown = monitor.now, state
+            self._due = began + (time.monotonic() - began) / _SHARE
 
     def _publish(self, field: Field, found: FieldMap, to_view: SE2, frame_id: str) -> None:
-        head, raster, names = header(found.time, frame_id), found.raster, topic_names(field)
+        head, raster, names = header(found.time, frame_id), found.raster, _topic_names(field)
         x, y = to_view.apply(raster.corner)
         corner = pose(x, y, 0.0, to_view.yaw)
         columns = dict(zip("xy", to_view.apply(raster.points).T, strict=True))
@@ -74,7 +72,7 @@ class FieldOutputs(PlanningOutputs):
         return self._grids[topic]
 
 
-def topic_names(field: Field) -> list[str]:
+def _topic_names(field: Field) -> list[str]:
     """The quantities' names, with only what a topic's name may hold."""
     names: list[str] = []
     for k, quantity in enumerate(field.named_quantities):

@@ -33,7 +33,7 @@ _NO_YAW = 1e-6  # radians
 
 
 class Inputs:
-    """A group of subscriptions. roles.py says which groups each role has."""
+    """A group of subscriptions. sdppm_node.py says which groups each role has."""
 
     _monitor: Monitor
 
@@ -169,7 +169,7 @@ class PlanningInputs(Inputs):
         self._outputs.publish_plans_if_due()
 
     def _on_replan(self, _: Any, response: Trigger.Response) -> Trigger.Response:
-        response.success = self._monitor.replan()
+        response.success = self._monitor.manager.replan()
         response.message = "planning" if response.success else "there are no targets to plan for"
         return response
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections import deque
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from ...model.plan import Plan
 from ...model.target import Target, sensor_of
 from ...model.values import Array
 from ...report.drawing import FENCE, KEEP_OUT, caption, dwells, label_place, robot_colour, triangles
+from ...runtime.monitor.scene import Scene
 
 MOST_LABELS = 60
 """Beyond this many targets, only the most uncertain ones are labelled."""
@@ -31,7 +32,7 @@ GREY, INK, ALARM = "#999999", "#202020", "#ff0000"
 _SPELLED = str.maketrans({"°": "deg", "µ": "u", "μ": "u", "Ω": "ohm"})
 
 
-class MarkerScene:
+class SceneMarkers:
     """Draws a running system again and again, keeping the trails and all that has not changed.
 
     Each array replaces the last one whole and has zero stamps, so it is right for a viewer that
@@ -39,6 +40,7 @@ class MarkerScene:
     """
 
     def __init__(self) -> None:
+        self._scene: Scene | None = None  # the one that the discs and the course were laid out for
         self._frame_id = ""
         self._targets: Sequence[Target] = ()
         self._plan: Plan | None = None
@@ -48,47 +50,30 @@ class MarkerScene:
         self._course: list[Marker] = []
         self._trails: dict[int, deque[Point]] = {}
 
-    def draw(
-        self,
-        frame_id: str,
-        targets: Sequence[Target],
-        means: Sequence[Array] | None,
-        covariances: Sequence[Array] | None,
-        plan: Plan | None = None,
-        robots: Mapping[int, ArrayLike] | None = None,
-        alarmed: Collection[str] = (),
-    ) -> MarkerArray:
-        """The whole picture. `robots` maps each robot's number to its (x, y).
-
-        The targets named in `alarmed` are bright red, and the first to be labelled.
-        """
-        same = len(targets) == len(self._targets) and all(
-            new is old for new, old in zip(targets, self._targets, strict=True)
-        )
-        if not (same and plan is self._plan and frame_id == self._frame_id):
-            self._lay_out(frame_id, targets, plan)
-        if means is None or covariances is None:
-            texts = dict.fromkeys(range(min(len(targets), MOST_LABELS)), "")
-        else:
-            costs = self._colour_discs(covariances)
-            for index, (target, disc) in enumerate(zip(targets, self._discs, strict=True)):
-                disc.color.a = 0.6
-                if target.name in alarmed:
-                    disc.color, costs[index] = _colour(ALARM), np.inf
-            worst_first = np.argsort(-costs)[:MOST_LABELS].tolist()
-            texts = {k: _readout(targets[k], means[k], covariances[k]) for k in worst_first}
+    def draw(self, scene: Scene) -> MarkerArray:
+        """The whole picture. Targets with an alarm are bright red, and the first to be labelled."""
+        if not scene.has_layout_of(self._scene):
+            self._lay_out(scene)
+        targets, costs = self._targets, self._colour_discs([cov for _, cov in scene.estimates])
+        for index, (target, disc) in enumerate(zip(targets, self._discs, strict=True)):
+            disc.color.a = 0.6
+            if target.name in scene.alarmed:
+                disc.color, costs[index] = _colour(ALARM), np.inf
         labels = [
-            self._label(k, text, targets[k].name in alarmed) for k, text in sorted(texts.items())
+            self._label(k, scene.estimates[k], targets[k].name in scene.alarmed)
+            for k in sorted(np.argsort(-costs)[:MOST_LABELS].tolist())
         ]
         wipe = Marker(action=Marker.DELETEALL)
-        wipe.header.frame_id = frame_id
-        moving = self._robots(robots or {})
+        wipe.header.frame_id = scene.frame_id
+        moving = self._robots(scene.robots)
         return MarkerArray(markers=[wipe, *self._discs, *labels, *self._course, *moving])
 
-    def _lay_out(self, frame_id: str, targets: Sequence[Target], plan: Plan | None) -> None:
-        if frame_id != self._frame_id:
+    def _lay_out(self, scene: Scene) -> None:
+        if scene.frame_id != self._frame_id:
             self._trails = {}
-        self._frame_id, self._targets, self._plan = frame_id, tuple(targets), plan
+        targets, plan = scene.in_view()
+        self._scene, self._frame_id = scene, scene.frame_id
+        self._targets, self._plan = targets, plan
         self._unit = _text_height(targets, plan)
         self._labels, self._discs = {}, [self._region(*each) for each in enumerate(targets)]
         self._course = [] if plan is None else [*self._paths(plan), *self._zones(plan)]
@@ -104,7 +89,6 @@ class MarkerScene:
             width = self._unit / 4 if sensor.is_obstructed else 2 * target.radius
             region = self._marker("discs", index, Marker.CYLINDER, GREY, width)
             region.pose.position, region.scale.z = _point(target.position), self._unit / 20
-        region.color.a = 0.6
         return region
 
     def _colour_discs(self, covariances: Sequence[Array]) -> Array:
@@ -121,7 +105,7 @@ class MarkerScene:
             disc.color.r, disc.color.g, disc.color.b = shade
         return np.asarray(costs)
 
-    def _label(self, index: int, readout: str, has_alarm: bool) -> Marker:
+    def _label(self, index: int, estimate: tuple[Array, Array], has_alarm: bool) -> Marker:
         target = self._targets[index]
         if index not in self._labels:
             label = self._marker("labels", index, Marker.TEXT_VIEW_FACING, INK, self._unit)
@@ -131,7 +115,7 @@ class MarkerScene:
             label.pose.position = _point(label_place(target) + above, self._unit)
             self._labels[index] = label
         name = _ascii(target.name) + " ALARM" * has_alarm
-        self._labels[index].text = f"{name}\n{readout}".rstrip()
+        self._labels[index].text = f"{name}\n{_readout(target, *estimate)}"
         self._labels[index].color = _colour(ALARM if has_alarm else INK)
         return self._labels[index]
 

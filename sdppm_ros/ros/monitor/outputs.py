@@ -6,7 +6,6 @@ import array
 import math
 import time
 from collections.abc import Mapping
-from typing import Any
 
 from nav_msgs.msg import Path
 from rclpy.node import Node
@@ -18,15 +17,16 @@ from visualization_msgs.msg import MarkerArray
 from ...formats.plan_file import plan_to_json, plan_to_json_for_robot
 from ...model.plan import Plan
 from ...model.target import Target
+from ...runtime.monitor.assignment import Assignment
 from ...runtime.monitor.monitor import Monitor
 from ...runtime.monitor.planning_monitor import PlanningMonitor
 from ...runtime.monitor.readings import estimate_names
-from ...runtime.monitor.snapshots import Assignment, Scene
+from ...runtime.monitor.scene import Scene, scene_of
 from ..common.conversions import header, path_message, trajectory_message
 from ..common.publisher_thread import PublisherThread
 from ..common.qos import LATCHED
 from .alarms_output import AlarmsOutput
-from .markers import MarkerScene
+from .markers import SceneMarkers
 
 _DRAWING_SHARE = 0.05  # of the time, at most
 
@@ -96,22 +96,25 @@ class EstimatesOutput:
 
     def publish_if_due(self) -> None:
         """Publish, if a step has begun, the targets have changed, or a message was held back."""
-        if self._monitor.step != self._step or self._monitor.tracked is not self._targets:
+        if (
+            self._monitor.estimator.bank.step != self._step
+            or self._monitor.tracked is not self._targets
+        ):
             self.publish()
 
     def publish(self) -> None:
         """Publish every target's estimate, unless `estimates_rate` holds it back."""
-        rate, now = self._monitor.settings.estimates_rate, time.monotonic()
-        if rate and now - self._sent_at < 1 / rate:
+        monitor, rate = self._monitor, self._monitor.settings.estimates_rate
+        if rate and time.monotonic() - self._sent_at < 1 / rate:
             self._step = None
             return
-        self._sent_at = now
-        if (targets := self._monitor.tracked) is not self._targets:
+        self._sent_at, self._step = time.monotonic(), monitor.estimator.bank.step
+        if (targets := monitor.tracked) is not self._targets:
             self._targets = targets
             self._message.name = [name for t in targets.values() for name in estimate_names(t)]
-        self._step, estimates = self._monitor.step, self._monitor.estimates()
-        self._message.header = header(estimates.time, estimates.frame_id)
-        self._message.position = array.array("d", estimates.values.tobytes())
+        self._message.header = header(monitor.now, monitor.locators[0].frame_id)
+        values = monitor.estimator.bank.flatten(monitor.now)
+        self._message.position = array.array("d", values.tobytes())
         self._publisher.publish(self._message)
 
 
@@ -151,31 +154,21 @@ class MarkersOutput:
     """`markers`, drawn only while someone listens, and less often when drawing takes long."""
 
     def __init__(self, node: Node, monitor: Monitor) -> None:
-        self._monitor, self._markers = monitor, MarkerScene()
+        self._monitor, self._markers = monitor, SceneMarkers()
         self._publisher = node.create_publisher(MarkerArray, "markers", LATCHED)
         self.thread = PublisherThread(node)
         self._due = 0.0
-        self._source: tuple[Any, ...] = (None, None, None)
-        self._in_view: tuple[list[Target], Plan | None] = [], None
 
     def publish_if_due(self) -> None:
         """Draw the present estimates."""
         due = time.monotonic() >= self._due and self._publisher.get_subscription_count()
-        if due and (scene := self._monitor.scene()):
+        if due and (scene := scene_of(self._monitor)):
             self._due = math.inf
             self.thread.run(self._draw, scene)
 
     def _draw(self, scene: Scene) -> None:
         began = time.thread_time()
-        frame_id, to_view, tracked, plan, estimates, robots, alarmed = scene
         try:
-            if tracked is not self._source[0] or (plan, to_view) != self._source[1:]:
-                self._in_view, self._source = scene.in_view(), (tracked, plan, to_view)
-            targets, plan = self._in_view
-            means, covariances = [mean for mean, _ in estimates], [cov for _, cov in estimates]
-            markers = self._markers.draw(
-                frame_id, targets, means, covariances, plan, robots, alarmed
-            )
-            self._publisher.publish(markers)
+            self._publisher.publish(self._markers.draw(scene))
         finally:
             self._due = time.monotonic() + (time.thread_time() - began) / _DRAWING_SHARE

@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from sensor_msgs.msg import BatteryState, JointState, NavSatFix
 
+from ...estimation.target_filter import step_of
 from ...model.values import Array
 from ...runtime.monitor.readings import check_finite
 from ...simulation.devices import Battery, Localiser
@@ -19,8 +20,7 @@ from ...simulation.world import SimulatedWorld
 from ..common.conversions import header, odometry, pose, position_of, seconds, vector, waypoints_of
 from ..common.guard import MessageGuard
 from ..common.qos import LATCHED, SENSOR, SENSOR_QUEUE
-
-MOTIONS = ("path", "cmd_vel", "cmd_vel_stamped", "off")
+from .settings import SimulatorSettings
 
 _COMMAND_LASTS = 0.5  # seconds, as in most motor drivers
 
@@ -39,44 +39,41 @@ class SimulatedRobot:
         on_answer: Callable[[], None],
         number: int,
         prefix: str,
-        motion: str,
+        settings: SimulatorSettings,
     ) -> None:
         self._world, self._guard, self._on_answer = world, guard, on_answer
         self._node, self._number, self._prefix = node, number, prefix
+        motion, start = settings.motion, start_of(world.scenario, number)
         self._origin, self._frame_id = world.scenario.origin, world.scenario.frame_id
-        self.body = (IdealRobot if motion == "path" else KinematicRobot)(
-            start_of(world.scenario, number)
-        )
+        self.body = IdealRobot(start) if motion == "path" else KinematicRobot(start)
         self._altitude, self._commanded_at = 0.0, -math.inf
         self._step: int | None = None
-        self.localiser = Localiser(0.0, 0.0, seed=0)
+        seed = settings.seed + number + 1
+        self._localiser = Localiser(settings.position_noise, settings.position_jump, seed)
         self._battery: Battery | None = None
+        if settings.battery:
+            self._battery = Battery(world.scenario.robot, start, settings.battery)
+            self._charge = node.create_publisher(BatteryState, f"{prefix}battery", 10)
         self._is_under_way = False  # whether the last command was to move, and still holds
         self._observations = node.create_publisher(JointState, f"{prefix}observations", 100)
         self._fix = node.create_publisher(NavSatFix, f"{prefix}fix", 10) if self._origin else None
         if motion == "off":
-            self._hear(Odometry, "odom", self._on_odometry, SENSOR_QUEUE)
+            self._subscribe(Odometry, "odom", self._on_odometry, SENSOR_QUEUE)
             return
         self._odometry = node.create_publisher(Odometry, f"{prefix}odom", 1000)
         self._true_pose = node.create_publisher(PoseStamped, f"{prefix}true_pose", 1000)
-        self._hear(JointState, "estimates", self._on_estimates, SENSOR)
+        self._subscribe(JointState, "estimates", self._on_estimates, SENSOR)
         if motion == "path":
-            self._hear(Path, "path", self._on_path, LATCHED)
+            self._subscribe(Path, "path", self._on_path, LATCHED)
         else:
-            self._hear(
-                Twist if motion == "cmd_vel" else TwistStamped, "cmd_vel", self._on_command, SENSOR
-            )
+            kind = Twist if motion == "cmd_vel" else TwistStamped
+            self._subscribe(kind, "cmd_vel", self._on_command, SENSOR)
 
     @property
     def is_resting(self) -> bool:
         """Whether it stands on its dock, and is not told to move."""
         is_docked = self._battery is not None and self._battery.is_docked
         return is_docked and not self._is_under_way
-
-    def fit(self, battery: Battery) -> None:
-        """Give it a battery, without which it does not move."""
-        self._battery = battery
-        self._charge = self._node.create_publisher(BatteryState, f"{self._prefix}battery", 10)
 
     def move(self, step: int, share: float, seconds: float, now: float) -> None:
         """Go on by `seconds`, to a `share` of the way through `step`, and publish the odometry."""
@@ -87,10 +84,10 @@ class SimulatedRobot:
         if not is_flat:
             body.advance(step, share, seconds)
         forward, left, turn = body.velocity
-        x, y = body.position + self.localiser.error(seconds)
+        x, y = body.position + self._localiser.error(seconds)
         twist = Twist(linear=vector(forward, left), angular=vector(z=turn))
         message = odometry(head, pose(x, y, self._altitude, body.yaw), twist)
-        message.pose.covariance[[0, 7]] = self.localiser.noise**2
+        message.pose.covariance[[0, 7]] = self._localiser.noise**2
         self._odometry.publish(message)
         if self._true_pose.get_subscription_count():
             x, y = body.position
@@ -112,14 +109,14 @@ class SimulatedRobot:
             fix.status.status = 0
             self._fix.publish(fix)
 
-    def _hear(self, kind: Any, topic: str, handle: Callable[[Any], None], qos: Any) -> None:
+    def _subscribe(self, kind: Any, topic: str, handle: Callable[[Any], None], qos: Any) -> None:
         self._node.create_subscription(
             kind, self._prefix + topic, self._guard.wrap(topic, handle), qos
         )
 
     def _on_odometry(self, message: Odometry) -> None:
         stamp = seconds(message.header.stamp)
-        step = math.floor((stamp + 1e-6) / self._world.scenario.step_time)
+        step = step_of(stamp, self._world.scenario.step_time)
         if step != self._step:
             self._step = step
             self._world.enter_step(step)

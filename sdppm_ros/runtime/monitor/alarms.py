@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from ..status import Level, Status
 
 Key = tuple[str, str]  # an alarm's name, and the kind of condition
+
+_MEMORY_LAPS, _LEAST_MEMORY = 3, 60.0  # laps and seconds
 
 
 class Condition(NamedTuple):
@@ -17,6 +19,13 @@ class Condition(NamedTuple):
 
     kind: str
     status: Status
+
+
+class ConditionSource(Protocol):
+    """What judges the estimates: those of targets, or of a field."""
+
+    def conditions(self, raised: Collection[Key]) -> Iterable[Condition]:
+        """All that hold now. Those already `raised` are held to a lower bar than new ones."""
 
 
 @dataclass
@@ -30,22 +39,20 @@ class _Latch:
 class Alarms:
     """An alarm is raised at once, and clears when its condition ends.
 
-    If the condition returns within `memory` seconds, the alarm gets an off-delay of twice that
-    pause. So what recurs on every lap clears once, and then stays raised until it is truly over.
+    If the condition returns within three laps, or a minute, the alarm gets an off-delay of twice
+    that pause. So what recurs on every lap clears once, and then stays raised until it is over.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, source: ConditionSource) -> None:
+        self._source = source
         self._latches: dict[Key, _Latch] = {}
         self._kinds: dict[str, set[str]] = {}
         self.raised: dict[str, Status] = {}
 
-    @property
-    def raised_keys(self) -> Collection[Key]:
-        """For a source of conditions, which holds these to a lower bar than new ones."""
-        return {key for key, latch in self._latches.items() if latch.is_raised}
-
-    def update(self, now: float, conditions: Iterable[Condition], memory: float) -> list[Status]:
-        """Take all that hold now. Returns the alarms that changed, the cleared ones as OK."""
+    def update(self, now: float, lap_time: float) -> list[Status]:
+        """Judge the conditions. Returns the alarms that changed, the cleared ones as OK."""
+        memory = max(_MEMORY_LAPS * lap_time, _LEAST_MEMORY)
+        conditions = self._source.conditions(self._raised_keys())
         holding = {(status.name, kind): status for kind, status in conditions}
         for key, status in holding.items():
             latch = self._latches.setdefault(key, _Latch(status))
@@ -62,7 +69,10 @@ class Alarms:
 
     def forget_delays(self) -> None:
         """Let whatever has ended clear at once: the targets, or their limits, have changed."""
-        self._latches = {key: _Latch(self._latches[key].status) for key in self.raised_keys}
+        self._latches = {key: _Latch(self._latches[key].status) for key in self._raised_keys()}
+
+    def _raised_keys(self) -> set[Key]:
+        return {key for key, latch in self._latches.items() if latch.is_raised}
 
     def _merge(self) -> list[Status]:
         """One status for each name, which tells of its gravest conditions."""

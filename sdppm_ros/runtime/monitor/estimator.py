@@ -25,14 +25,14 @@ from .settings import MonitorSettings
 
 _STEP_BY_STEP = 16  # a longer leap is made at once, and is left out of the achieved cost
 _MOST_OUTCOMES = 50_000  # that wait to be taken
-_SCATTER_READINGS, _MOST_SCATTER = 50, 36.0  # so that a few wild readings count for little
+_NIS_READINGS, _MOST_NIS = 50, 36.0  # of its running mean, so that a few outliers count for little
 
 
 class Outcome(NamedTuple):
     """What became of a reading that was filtered at `time`.
 
-    `values` and `expected` are on the scale of H φ, under either observation model. `innovation`
-    is normalised and squared, or NaN for a target's first. An estimate is (mean, covariance).
+    `values` and `expected` are on the scale of H φ, under either observation model. `nis` is the
+    normalised innovation squared, or NaN for a target's first. An estimate is (mean, covariance).
     """
 
     name: str
@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
     expected: Array
     gamma: float
     verdict: Verdict
-    innovation: float
+    nis: float
     before: tuple[Array, Array]
     after: tuple[Array, Array]
 
@@ -57,16 +57,16 @@ class Estimator:
     def __init__(self, step_time: float, settings: MonitorSettings) -> None:
         self.step_time, self._window = step_time, settings.late_window
         self.bank = FilterBank(settings.observation_model, settings.gate)
-        self._sensors = len(settings.reading_topics), settings.observation_model
-        self._averager = Averager(*self._sensors)
+        self._sensors = len(settings.reading_topics)
         self._attenuated = settings.observation_model == "attenuated"
+        self._averager = Averager(self._sensors, self._attenuated)
         self.now = 0.0
         self.knows_the_time = False
         self._coverage = Coverage()
         self.readings_used = 0
         self.delay: float | None = None  # of the last reading
         self.laps = LapCosts()
-        self.scatter = 1.0  # the recent innovations' variance over what the model expects
+        self.mean_nis = 1.0  # of recent readings, for each value; 1 if the filter is consistent
         self._outcomes: deque[Outcome] = deque(maxlen=_MOST_OUTCOMES)
 
     def set_targets(
@@ -97,7 +97,7 @@ class Estimator:
                 belief = Belief(belief.deviation + shift, belief.root)
                 bank.overwrite(name, known.latest._replace(belief=belief, step=bank.step))
         self._coverage, self.laps = Coverage(targets), LapCosts()
-        self._averager = Averager(*self._sensors)
+        self._averager = Averager(self._sensors, self._attenuated)
 
     def take_outcomes(self) -> list[Outcome]:
         """What became of each reading since the last call."""
@@ -148,9 +148,8 @@ class Estimator:
             try:
                 reading = whole_reading(self.bank.targets, name, parts)
                 gamma = self._quality(name, position)
-                self._filter(
-                    name, stamp, *self._as_if_exact(name, reading, gamma, position, locator)
-                )
+                reading, gamma = self._with_position_noise(name, reading, gamma, position, locator)
+                self._filter(name, stamp, reading, gamma)
             except Dropped as drop:
                 dropped.append(drop)
         return dropped
@@ -162,15 +161,15 @@ class Estimator:
         position = locator.at(stamp)
         if nearest := self._coverage.nearest(position):
             target = list(self.bank.targets.values())[nearest[0]]
-            z, gamma = self._as_if_exact(
+            z, gamma = self._with_position_noise(
                 target.name, np.array(values), nearest[1], position, locator
             )
             self._averager.add(target, sensor, stamp, z.tolist(), gamma)
 
-    def _as_if_exact(
+    def _with_position_noise(
         self, name: str, z: Array, gamma: float, position: Array, locator: Locator
     ) -> tuple[Array, float]:
-        """A reading and its quality, with allowance for the noise in the position."""
+        """The reading and quality that would tell as much from an exact position."""
         if not self._attenuated or (covariance := locator.covariance) is None:
             return z, gamma
         state = None if self.bank.filters[name].latest.is_guess else self.bank.estimate(name)[0]
@@ -194,16 +193,13 @@ class Estimator:
         verdict = self.bank.add(name, Reading(stamp, self.step_of(stamp), values, gamma), oldest)
         if verdict is Verdict.REPEATED:
             raise Dropped("repeated", f"this reading of {name!r}, with this stamp, came before")
-        innovation = self.bank.filters[name].innovation
-        if not math.isnan(innovation):
-            scatter = min(innovation / len(values), _MOST_SCATTER)
-            self.scatter += (scatter - self.scatter) / _SCATTER_READINGS
+        nis = self.bank.filters[name].innovation
+        if not math.isnan(nis):
+            self.mean_nis += (min(nis / len(values), _MOST_NIS) - self.mean_nis) / _NIS_READINGS
         read = values / math.sqrt(gamma) if self._attenuated else values
         expected, after = self.bank.targets[name].H @ before[0], self.bank.estimate(name)
         self._outcomes.append(
-            Outcome(
-                name, stamp, self.now, read, expected, gamma, verdict, innovation, before, after
-            )
+            Outcome(name, stamp, self.now, read, expected, gamma, verdict, nis, before, after)
         )
         if verdict is Verdict.OUTLIER:
             raise Dropped(

@@ -10,10 +10,10 @@ from ...model.origin import Origin
 from ...model.quantity import Quantity
 from .alarms import Condition, Key
 from .field_estimator import FieldEstimator
-from .target_alarms import TargetAlarms, limit_conditions
+from .target_alarms import TargetConditions, limit_conditions
 
 
-class FieldAlarms(TargetAlarms):
+class FieldConditions(TargetConditions):
     """A limit is judged at the place where passing it is likeliest, from the first reading on."""
 
     _estimator: FieldEstimator
@@ -29,19 +29,15 @@ class FieldAlarms(TargetAlarms):
         yield from self._rejections(estimator.names)
         state = estimator.filter, estimator.bank.step, estimator.readings_used
         if state != self._judged[0]:
-            quantities = zip(
-                estimator.filter.field.named_quantities, estimator.filter.beliefs(), strict=True
-            )
-            self._judged = (
-                state,
-                [
-                    condition
-                    for k, (quantity, belief) in enumerate(quantities)
-                    if (quantity.low, quantity.high) != (None, None) and belief.time > -np.inf
-                    for condition in self._limit(k, quantity, raised)
-                ],
-            )
+            self._judged = state, list(self._limits_passed(raised))
         yield from self._judged[1]
+
+    def _limits_passed(self, raised: Collection[Key]) -> Iterator[Condition]:
+        field_filter = self._estimator.filter
+        quantities = zip(field_filter.field.named_quantities, field_filter.beliefs(), strict=True)
+        for k, (quantity, belief) in enumerate(quantities):
+            if (quantity.low, quantity.high) != (None, None) and belief.time > -np.inf:
+                yield from self._limit(k, quantity, raised)
 
     def _limit(self, k: int, quantity: Quantity, raised: Collection[Key]) -> Iterator[Condition]:
         raster = self._estimator.filter.raster

@@ -66,7 +66,7 @@ class FieldEstimator(Estimator):
         check_finite(values)
         self.check_stamp(stamp)
         count = len(self.names)
-        if len(values) != count and (len(values), self._sensors[0]) != (1, count):
+        if len(values) != count and (len(values), self._sensors) != (1, count):
             raise Dropped(
                 "malformed",
                 f"the field has {count} quantities, not {len(values)}; send them in an array, or "
@@ -90,9 +90,11 @@ class FieldEstimator(Estimator):
             return
         verdict = self.filter.observe(stamp, paced.position, quantity, paced.value, paced.weight)
         mean, variance = self.filter.estimate(quantity, self.now, paced.position[None])
-        name, here, read = self.names[quantity], (mean[0], variance[None]), np.array([paced.value])
-        told = here[0], paced.weight, verdict, self.filter.innovation, here, here
-        self._outcomes.append(Outcome(name, stamp, self.now, read, *told))
+        name, read, here = self.names[quantity], np.array([paced.value]), (mean[0], variance[None])
+        nis = self.filter.innovation
+        self._outcomes.append(
+            Outcome(name, stamp, self.now, read, mean[0], paced.weight, verdict, nis, here, here)
+        )
         if verdict is Verdict.OUTLIER:
             raise Dropped(
                 "outlier",

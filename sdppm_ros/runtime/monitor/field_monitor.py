@@ -11,9 +11,8 @@ from ...estimation.field.raster import FieldMap
 from ...formats.field_state import SavedField, load_field, model_of, save_field
 from ...model.errors import InputError, SdppmError
 from ...model.scenario import Scenario
-from ..se2 import SE2, Transforms
-from .achieved_cost import LapCosts
-from .field_alarms import FieldAlarms
+from ..se2 import Transforms
+from .field_alarms import FieldConditions
 from .field_estimator import FieldEstimator
 from .planning_monitor import PlanningMonitor
 from .settings import MonitorSettings
@@ -32,28 +31,17 @@ class FieldMonitor(PlanningMonitor):
         if settings.observation_model != "calibrated":
             raise InputError("parameters: a field's probe has no range, so it is never attenuated")
         super().__init__(settings, scenario, transforms)
-        self._conditions = FieldAlarms(self.estimator, scenario.origin)
         self._file = settings.state_file and os.path.expanduser(f"{settings.state_file}.field.npz")
         self._file_error, self._written = "", (time.monotonic(), 0)
         self.manager.set_targets(())
 
-    def field_map(self) -> tuple[FieldMap, SE2, str] | None:
-        """The map now, with the transform into the frame to show it in, and that frame's name."""
-        to_view, frame_id = self._view()
-        return None if to_view is None else (self.estimator.filter.map(self.now), to_view, frame_id)
+    def field_map(self) -> FieldMap:
+        """The map now, in the scenario's frame."""
+        return self.estimator.filter.map(self.now)
 
     def configure(self, settings: MonitorSettings) -> None:
         super().configure(settings)
         self.estimator.filter.gate = settings.gate
-
-    def reload(self) -> str:
-        before, known = self.scenario, self._known()
-        outcome = super().reload()
-        if self.scenario is before:
-            return outcome
-        self.estimator.set_field(self.scenario, self.settings.gate)
-        kept = "is kept" if self._restore(known) else "starts again, since its model has changed"
-        return f"reloaded: the map {kept};{outcome.partition(';')[2]}"
 
     def close(self) -> str:
         self._written = -np.inf, self._written[1]
@@ -62,11 +50,19 @@ class FieldMonitor(PlanningMonitor):
     def _new_estimator(self) -> FieldEstimator:
         return FieldEstimator(self.scenario, self.settings)
 
-    def _measure_laps(self, steps: int) -> None:
-        self.estimator.laps = LapCosts(steps, self.plan.cost if self.plan else 0.0)
+    def _new_conditions(self) -> FieldConditions:
+        return FieldConditions(self.estimator, self.scenario.origin)
 
-    def _restart_time(self, now: float, back: bool) -> None:
-        super()._restart_time(now, back)
+    def _carry_over(self, old: Scenario) -> str:
+        known = self._known(old)
+        self._track_targets()
+        self.estimator.set_field(self.scenario, self.settings.gate)
+        if self._restore(known):
+            return "the map is kept"
+        return "the map starts again, since its model has changed"
+
+    def _restart_time(self, back: bool) -> None:
+        super()._restart_time(back)
         if self._file and not back and os.path.exists(self._file):
             try:
                 self._restore(load_field(self._file))
@@ -75,25 +71,22 @@ class FieldMonitor(PlanningMonitor):
                 self._file_error = f"{error}. It is left as it is, and no map is saved"
                 self.store.error = self._file_error
 
-    def _known(self) -> SavedField:
-        estimator = self.estimator.filter
-        return SavedField(
-            self.now, model_of(self.scenario), estimator.dictionary.places, estimator.beliefs()
-        )
+    def _known(self, scenario: Scenario) -> SavedField:
+        known = self.estimator.filter
+        return SavedField(self.now, model_of(scenario), known.dictionary.places, known.beliefs())
 
     def _restore(self, saved: SavedField) -> bool:
         """Estimates age by the time away, which is none if the clock is behind the file's."""
         model = model_of(self.scenario)
-        if fits := saved.model.shape == model.shape and np.allclose(
-            saved.model, model, atol=0, rtol=1e-9
-        ):
+        fits = saved.model.shape == model.shape and np.allclose(saved.model, model, 1e-9, atol=0)
+        if fits:
             self.estimator.filter.restore(saved.places, saved.beliefs)
             self.estimator.filter.shift_time(min(0.0, self.now - saved.time))
-        return bool(fits)
+        return fits
 
     def _save(self) -> None:
         super()._save()
-        known, (when, readings) = self._known(), self._written
+        known, (when, readings) = self._known(self.scenario), self._written
         numbers = len(known.beliefs) * len(known.places) ** 2
         is_due = (time.monotonic() - when) * _SAVED_EACH_SECOND > numbers
         if self._file and is_due and readings != self.estimator.readings_used:

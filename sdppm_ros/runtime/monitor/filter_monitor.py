@@ -13,6 +13,7 @@ from ...model.scenario import Scenario
 from ...model.target import Target
 from ...model.values import Array
 from ..se2 import Transforms
+from .achieved_cost import LapCosts
 from .monitor import Monitor
 from .settings import MonitorSettings
 
@@ -58,17 +59,20 @@ class FilterMonitor(Monitor):
         """Track the targets of one of the plan's paths, or none."""
         owned = zip(plan.scenario.targets, plan.owners, strict=True)
         self._take(plan, [target for target, owner in owned if owner == number])
-        self._measure_laps(0 if number is None else len(plan.paths[number]))
+        steps = 0 if number is None else len(plan.paths[number])
+        self.estimator.laps = LapCosts(steps, sum(self.planned_costs))
 
     def take_all(self, plan: Plan) -> None:
         """Track every target of the plan, as a replay of a whole team's readings does."""
         self._take(plan, plan.scenario.targets)
 
     def _take(self, plan: Plan, targets: Sequence[Target]) -> None:
-        self.plan = plan
-        self._work_in(replace(plan.scenario, origin=None))
+        self.plan, self.scenario = plan, replace(plan.scenario, origin=None)
+        step_time, frame_id = self.scenario.step_time, self.scenario.frame_id
+        if step_time != self.step_time or frame_id != self.locators[0].frame_id:
+            self.locators = [self._new_locator()]
         self._known = {target.name for target in plan.scenario.targets}
-        self._track(targets, keep=list(self._known))
+        self._track(targets, keep=self._known)
 
     def _look_up_path(self) -> None:
         """A plan file sent as it is, or by a 0.1.0 planner, leaves the Path to say whose it is."""
@@ -80,9 +84,3 @@ class FilterMonitor(Monitor):
 
     def _is_mine(self, name: str) -> bool:
         return name in self.tracked or name not in self._known
-
-    def _work_in(self, scenario: Scenario) -> None:
-        """Take a scenario's step and frame."""
-        self.scenario = scenario
-        if scenario.step_time != self.step_time or scenario.frame_id != self.locators[0].frame_id:
-            self.locators = [self._new_locator()]

@@ -41,13 +41,10 @@ def _alarms(monitor: Monitor) -> Status:
 
 
 def _planner(monitor: Monitor) -> Status:
-    plan = monitor.plan
-    tracked, achieved = monitor.estimator.bank.targets, monitor.estimator.laps.latest
-    figures: dict[str, object] = {"targets": len(tracked)}
+    plan, achieved = monitor.plan, monitor.estimator.laps.latest
+    figures: dict[str, object] = {"targets": len(monitor.tracked)}
     if plan:
-        planned = zip(plan.scenario.targets, plan.costs, strict=True)
-        own = [cost for target, cost in planned if target.name in tracked]
-        figures["planned_cost"] = total_cost(plan.scenario, plan.field_costs or own)
+        figures["planned_cost"] = total_cost(plan.scenario, monitor.planned_costs)
         if achieved is not None:
             figures["achieved_cost"] = total_cost(plan.scenario, achieved.tolist())
     if isinstance(monitor, PlanningMonitor):
@@ -95,10 +92,8 @@ def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
             figures["odom_age"] = round(age := estimator.now - locator.history.newest[0], 3)
             if age > max(_STALE_AFTER, monitor.settings.odom_timeout):
                 concerns.append(f"odometry is stale: {age:.1f} s old")
-        if (
-            monitor.settings.observation_model == "attenuated"
-            and estimator.scatter > _OVERCONFIDENT
-        ):
+        is_attenuated = monitor.settings.observation_model == "attenuated"
+        if is_attenuated and estimator.mean_nis > _OVERCONFIDENT:
             concerns.append(
                 "the filter is overconfident: attenuated readings scatter more than the model "
                 "allows. Noise in the position does that, unless the pose's covariance states it"

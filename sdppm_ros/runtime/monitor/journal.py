@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from ...estimation.target_filter import Verdict
+from ...estimation.target_filter import Verdict, step_of
 from ...formats.recordings.record import Row
 from ...model.plan import Plan
 from ...model.values import Array
 from ..status import Status
+from .assignment import same_paths
 from .estimator import Estimator, Outcome
-from .snapshots import same_paths
 
 POSE_PERIOD = 1.0  # seconds between poses, or one step if that is shorter
 ESTIMATE_PERIOD = 60.0  # seconds between the estimates of a target that is not being read
@@ -33,15 +33,39 @@ class Journal:
 
     def pose(self, robot: int, stamp: float, position: Array) -> None:
         """Take a position in the scenario's frame."""
-        slot = math.floor((stamp + 1e-6) / min(POSE_PERIOD, self._estimator.step_time))
+        slot = step_of(stamp, min(POSE_PERIOD, self._estimator.step_time))
         if slot != self._pose_slots.get(robot):
             self._pose_slots[robot] = slot
             self._add(("poses", (stamp, robot, *position.tolist())))
 
-    def reading(self, outcome: Outcome) -> None:
-        """Take a reading, and the estimates on either side of it."""
+    def update(
+        self, plan: Plan | None, outcomes: Iterable[Outcome] = (), alarms: Iterable[Status] = ()
+    ) -> None:
+        """Take the new readings and changes of alarms, the plan if it is another, and the
+        estimates if they are due.
+        """
+        now = self._estimator.now
+        for outcome in outcomes:
+            self._reading(outcome)
+        if _is_another(plan, self._plan):
+            self._add(("plans", (now, plan)))
+        self._plan = plan
+        if not 0 <= now - self._swept_at < ESTIMATE_PERIOD:
+            self.all_estimates()
+        for status in alarms:
+            self._add(("alarms", (now, status.name, int(status.level), status.message)))
+
+    def all_estimates(self) -> None:
+        """Take the estimate of every target that has been read."""
+        self._swept_at, bank = self._estimator.now, self._estimator.bank
+        for name in bank.targets:
+            if not bank.filters[name].latest.is_guess:
+                self._estimate(self._swept_at, name, *bank.estimate(name))
+
+    def _reading(self, outcome: Outcome) -> None:
+        """A reading, and the estimates on either side of it."""
         name, is_used = outcome.name, outcome.verdict is Verdict.USED
-        nis = None if math.isnan(outcome.innovation) else outcome.innovation
+        nis = None if math.isnan(outcome.nis) else outcome.nis
         for part, value in enumerate(outcome.values.tolist()):
             self._add(("readings", (outcome.stamp, name, part, value, outcome.gamma, is_used, nis)))
         if is_used:
@@ -50,22 +74,6 @@ class Journal:
                 self._estimate(outcome.time, name, *outcome.before)
             self._estimate(outcome.time, name, *outcome.after)
             self._read_at[name] = outcome.time
-
-    def alarm(self, status: Status) -> None:
-        """Take an alarm that was raised, changed or cleared."""
-        self._add(("alarms", (self._estimator.now, status.name, int(status.level), status.message)))
-
-    def update(self, plan: Plan | None, is_last: bool = False) -> None:
-        """Take the plan if it is another, and the estimates if they are due."""
-        now, bank = self._estimator.now, self._estimator.bank
-        if _is_another(plan, self._plan):
-            self._add(("plans", (now, plan)))
-        self._plan = plan
-        if is_last or not 0 <= now - self._swept_at < ESTIMATE_PERIOD:
-            self._swept_at = now
-            for name in bank.targets:
-                if not bank.filters[name].latest.is_guess:
-                    self._estimate(now, name, *bank.estimate(name))
 
     def _estimate(self, time: float, name: str, mean: Array, covariance: Array) -> None:
         variances = covariance.diagonal().tolist()

@@ -1,9 +1,8 @@
-"""What the main node knows and decides in every role, with no ROS in it."""
+"""What the main node does in every role: it passes its clock, poses and readings to a filter."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ...estimation.target_filter import Verdict
 from ...model.errors import InputError
@@ -14,7 +13,6 @@ from ...model.values import Array
 from ..drops import Dropped
 from ..se2 import SE2, Transforms
 from ..status import Status
-from .achieved_cost import LapCosts
 from .alarms import Alarms
 from .estimator import Estimator
 from .inspections import InspectionRequests
@@ -24,12 +22,8 @@ from .pose_history import PoseHistory
 from .readings import by_target
 from .record_writer import RecordWriter
 from .settings import MonitorSettings
-from .snapshots import Estimates, Scene
 from .state_store import StateStore
-from .target_alarms import TargetAlarms
-
-_SAVE_PERIOD = 10.0  # seconds
-_ALARM_LAPS, _ALARM_MEMORY = 3, 60.0  # an alarm that is back within the longer of these is chatter
+from .target_alarms import TargetConditions
 
 
 class Monitor:
@@ -52,17 +46,16 @@ class Monitor:
         self.store = StateStore(settings.state_file)
         self.locators = [self._new_locator()]
         self.plan: Plan | None = None
-        self.alarms, self.inspections = Alarms(), InspectionRequests()
+        self._conditions = self._new_conditions()
+        self.alarms, self.inspections = Alarms(self._conditions), InspectionRequests()
         self.record: RecordWriter | None = None
         self.journal: Journal | None = None
         if settings.record:
             slack = 2 * settings.late_window + self.step_time
             self.record = RecordWriter(settings.record, settings.record_days, slack)
             self.journal = Journal(self.estimator, self.record.add)
-        self._conditions = TargetAlarms(self.estimator)
         self._transforms = transforms or Transforms()
         self._drops: list[tuple[str, Dropped]] = []
-        self._saved: tuple[float, object] = time.monotonic(), None
 
     @property
     def now(self) -> float:
@@ -75,14 +68,17 @@ class Monitor:
         return self.estimator.step_time
 
     @property
-    def step(self) -> int:
-        """The index of the filter's present step."""
-        return self.estimator.bank.step
-
-    @property
     def tracked(self) -> Mapping[str, Target]:
         """The targets that are estimated. It is a new object whenever they change."""
         return self.estimator.bank.targets
+
+    @property
+    def planned_costs(self) -> Sequence[float]:
+        """The plan's cost for each target that is tracked, or for each quantity of a field."""
+        if self.plan is None:
+            return ()
+        planned = zip(self.plan.scenario.targets, self.plan.costs, strict=True)
+        return self.plan.field_costs or [cost for t, cost in planned if t.name in self.tracked]
 
     @property
     def prefixes(self) -> list[str]:
@@ -171,19 +167,14 @@ class Monitor:
         if not self.estimator.knows_the_time:
             return []
         lap_time = max(map(len, self.plan.paths)) * self.step_time if self.plan else 0.0
-        for outcome in self.estimator.take_outcomes():
-            self._conditions.hear(outcome)
+        outcomes = self.estimator.take_outcomes()
+        for outcome in outcomes:
+            self._conditions.add(outcome)
             if outcome.verdict is Verdict.OUTLIER and self.settings.inspect_surprises:
                 self.inspections.note_outlier(outcome.name, self.now, lap_time)
-            if self.journal:
-                self.journal.reading(outcome)
-        conditions = self._conditions.conditions(self.alarms.raised_keys)
-        memory = max(_ALARM_LAPS * lap_time, _ALARM_MEMORY)
-        changed = self.alarms.update(self.now, conditions, memory)
+        changed = self.alarms.update(self.now, lap_time)
         if self.journal:
-            self.journal.update(self.plan)
-            for status in changed:
-                self.journal.alarm(status)
+            self.journal.update(self.plan, outcomes, changed)
         return changed
 
     def take_drops(self) -> list[tuple[str, Dropped]]:
@@ -191,47 +182,29 @@ class Monitor:
         drops, self._drops = self._drops, []
         return drops
 
-    def estimates(self) -> Estimates:
-        """Every tracked target's estimate, now."""
-        return Estimates(self.now, self.locators[0].frame_id, self.estimator.bank.flatten(self.now))
-
-    def scene(self) -> Scene | None:
-        """What to draw, or None while there is no frame to draw it in."""
-        to_view, frame_id = self._view()
-        if to_view is None or not frame_id:
-            return None
-        places = enumerate(locator.position for locator in self.locators)
-        robots = {robot: to_view.apply(place) for robot, place in places if place is not None}
-        estimates = [self.estimator.bank.estimate(name) for name in self.tracked]
-        alarmed = {name.partition("/")[0] for name in self.alarms.raised}
-        return Scene(frame_id, to_view, self.tracked, self.plan, estimates, robots, alarmed)
+    def view(self) -> tuple[SE2, str]:
+        """The transform into the frame that is drawn in, and its name: the robot's, once known."""
+        locator = self.locators[0]
+        if self.scenario and locator.map_to_odom is None:
+            return SE2(), self.scenario.frame_id
+        return locator.map_to_odom or SE2(), locator.frame_id
 
     def save_if_due(self) -> None:
         """Write the state file if the targets have changed, or it is old."""
-        when, targets = self._saved
-        due = self.tracked is not targets or time.monotonic() - when > _SAVE_PERIOD
-        if due and self.estimator.knows_the_time:
+        if self.store.is_due(self.estimator):
             self._save()
-            self._saved = time.monotonic(), self.tracked
 
     def close(self) -> str:
         """Save, and stop any thread. Returns why saving failed, if it did."""
         self._save()
         if self.record and self.journal:
             self.review()
-            self.journal.update(self.plan, is_last=True)
+            self.journal.all_estimates()
             self.record.close()
         return self.store.error or (self.record.error if self.record else "")
 
     def _save(self) -> None:
         self.store.save(self.estimator, None)
-
-    def _view(self) -> tuple[SE2 | None, str]:
-        """The transform into the frame that is drawn in, and its name: the robot's, once known."""
-        locator = self.locators[0]
-        if self.scenario and locator.map_to_odom is None:
-            return SE2(), self.scenario.frame_id
-        return locator.map_to_odom, locator.frame_id
 
     def _is_mine(self, name: str) -> bool:
         return True
@@ -250,28 +223,26 @@ class Monitor:
         if first:
             self.store.restore_estimates(self.estimator)
         if first or back:
-            self._restart_time(now, back)
+            self._restart_time(back)
 
-    def _restart_time(self, now: float, back: bool) -> None:
+    def _restart_time(self, back: bool) -> None:
+        """The clock has its first value, or has jumped `back`."""
         if back:
             for locator in self.locators:
                 locator.history.clear()
 
-    def _track(self, targets: Sequence[Target], keep: Sequence[str]) -> None:
+    def _track(self, targets: Sequence[Target], keep: Collection[str]) -> None:
         step_time = self.scenario.step_time if self.scenario else None
-        self.estimator.set_targets(targets, set(keep), step_time)
+        self.estimator.set_targets(targets, keep, step_time)
         self.alarms.forget_delays()
         if self.estimator.knows_the_time:
             self.store.restore_estimates(self.estimator)
 
-    def _measure_laps(self, steps: int) -> None:
-        """Begin to average the cost over laps of this many steps; 0 for none."""
-        planned = zip(self.plan.scenario.targets, self.plan.costs, strict=True) if self.plan else ()
-        own = sum(cost for target, cost in planned if target.name in self.tracked)
-        self.estimator.laps = LapCosts(steps, own)
-
     def _new_estimator(self) -> Estimator:
         return Estimator(self.scenario.step_time if self.scenario else 1.0, self.settings)
+
+    def _new_conditions(self) -> TargetConditions:
+        return TargetConditions(self.estimator)
 
     def _new_locator(self) -> Locator:
         settings, scenario = self.settings, self.scenario

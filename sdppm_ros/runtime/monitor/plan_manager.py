@@ -16,10 +16,10 @@ from ...model.scenario import Scenario
 from ...model.surroundings import have_rivals, needs_sight, situate
 from ...model.target import Target
 from ...planning.checks import broken_limits, separation_faults
+from .assignment import same_paths
 from .plan_store import PlanStore
 from .planning_worker import Job, PlanningWorker, checked_plan
 from .settings import MonitorSettings
-from .snapshots import same_paths
 
 _DEBOUNCE = 0.25  # seconds without another change before a search begins
 
@@ -181,8 +181,7 @@ class PlanManager:
 
     def _scenario(self) -> Scenario:
         """What to plan. Robots beyond the number of targets are left without a path."""
-        robot, working = self._base.robot, self._working
-        robot = robot.only(working)
+        robot = self._base.robot.only(self._working)
         scenario = replace(self._base, robot=robot, targets=self._targets, site=self._site)
         is_plain = self.worker.settings.reading_topics and have_rivals(scenario.targets)
         return replace(scenario, plain_sensor=True) if is_plain else scenario

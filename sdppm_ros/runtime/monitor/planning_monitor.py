@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -13,20 +14,24 @@ from numpy.typing import NDArray
 from ...formats.maps.occupancy import OCCUPIED_PERCENT, blocked_cells, grid_obstacles, grid_walls
 from ...formats.scenario_file import load_scenario, scenario_to_dict
 from ...model import values
-from ...model.errors import InputError, within
+from ...model.errors import InputError, NoPlanError, within
 from ...model.limits import MAX_ROBOTS
+from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...model.surroundings import needs_sight
 from ...model.values import Array
 from ...planning.planner import check_plannable
 from ..se2 import SE2, Transforms
+from .achieved_cost import LapCosts
+from .assignment import Assignment
 from .monitor import Monitor
 from .plan_manager import PlanManager
 from .reloading import in_running_frame
 from .settings import MonitorSettings
-from .snapshots import Assignment
 from .target_set import TargetSet
-from .team import TeamWatchdog, merge_estimates, namespace_of
+from .team import TeamWatchdog, merge_estimates, topic_prefixes
+
+_POLL_PERIOD = 0.01  # seconds
 
 
 class PlanningMonitor(Monitor):
@@ -42,11 +47,10 @@ class PlanningMonitor(Monitor):
             raise InputError(
                 "the scenario has an origin, so `fix` places the odometry; remove odom_offset"
             )
-        self.count = settings.count or scenario.robot.count
+        self._set_team_size(settings.count or scenario.robot.count)
         self.targets = TargetSet(scenario, settings.match_distance, settings.wait_for_targets)
         self._check_count(self.count, scenario, self.targets)
         self.team = TeamWatchdog(self.count, max(settings.robot_timeout, 3 * scenario.step_time))
-        self.locators += [self._new_locator() for _ in range(1, self.count)]
         self.manager = PlanManager(scenario, settings, range(self.count))
         self._revision = 0
         self.has_map, self._is_map_saved = False, True
@@ -93,8 +97,7 @@ class PlanningMonitor(Monitor):
     def set_count(self, count: int) -> None:
         """Plan for this many robots, leaving out lost ones first. Raises InputError."""
         self._check_count(values.whole("count", count, 1, MAX_ROBOTS), self.scenario, self.targets)
-        self.count = count
-        self.locators += [self._new_locator() for _ in range(len(self.locators), count)]
+        self._set_team_size(count)
         self.manager.set_robots(self.team.choose(count, self.now))
 
     def reload(self) -> str:
@@ -103,31 +106,26 @@ class PlanningMonitor(Monitor):
         """
         from ...planning.geometry.roadmap import Roadmap  # it loads numba, which would slow a start
 
-        file = os.path.expanduser(self.settings.scenario)
+        file, running = os.path.expanduser(self.settings.scenario), self.scenario
         edited = load_scenario(file)
         with within(file):
-            scenario = in_running_frame(edited, self.scenario)
-            if scenario_to_dict(scenario) == scenario_to_dict(self.scenario):
+            scenario = in_running_frame(edited, running)
+            if scenario_to_dict(scenario) == scenario_to_dict(running):
                 return "the scenario has not changed"
-            targets, count = self.targets.applied_to(scenario), self.settings.count
-            count = count or scenario.robot.count
+            targets = self.targets.applied_to(scenario)
+            count = self.settings.count or scenario.robot.count
             self._check_count(count, scenario, targets)
             if targets.targets:  # raises for a target that cannot be reached
                 Roadmap(replace(scenario, targets=targets.targets))
             robots = self.team.choose(count, self.now)
             self.manager.set_scenario(scenario, targets.targets, robots)
-        self.scenario, self.targets, self.count = scenario, targets, count
-        self.locators += [self._new_locator() for _ in range(len(self.locators), count)]
-        self._track_targets()
+        self.scenario, self.targets = scenario, targets
+        self._set_team_size(count)
+        kept = self._carry_over(running)
         self.configure(self.settings)
         self.poll()
-        kept = sum(not self.estimator.bank.filters[name].latest.is_guess for name in self.tracked)
         course = "the Path stands while it plans" if self.plan else "no Path until it has planned"
-        return f"reloaded: {kept} of {len(self.tracked)} targets keep their estimates; {course}"
-
-    def replan(self) -> bool:
-        """Search again. Returns False if there are no targets to plan for."""
-        return self.manager.replan()
+        return f"reloaded: {kept}; {course}"
 
     def poll(self) -> None:
         self.manager.poll()
@@ -135,12 +133,20 @@ class PlanningMonitor(Monitor):
         steps = max(map(len, self.plan.paths)) if self.plan else 0
         if self._revision != self.manager.revision or self.estimator.laps.steps != steps:
             self._revision = self.manager.revision
-            self._measure_laps(steps)
+            self.estimator.laps = LapCosts(steps, sum(self.planned_costs))
+
+    def wait_for_plan(self) -> Plan:
+        """For use without ROS: wait for the search to end. Raises NoPlanError if it found none."""
+        while self.manager.is_planning:
+            time.sleep(_POLL_PERIOD)
+            self.poll()
+        if self.plan is None:
+            raise NoPlanError(self.manager.error)
+        return self.plan
 
     def save_if_due(self) -> None:
-        if not self._is_map_saved:
+        if not self._is_map_saved or self.store.is_due(self.estimator):
             self._save()
-        super().save_if_due()
 
     def assignment(self, robot: int) -> Assignment | None:
         """What a robot is to fly. None until a search has ended and the robot's frame is known."""
@@ -171,12 +177,22 @@ class PlanningMonitor(Monitor):
             return locator.to_scenario().compose(to_odom)
         return self._transforms.between(frame_id, self.scenario.frame_id)
 
-    def _restart_time(self, now: float, back: bool) -> None:
-        super()._restart_time(now, back)
-        self.team.restart(now)
+    def _restart_time(self, back: bool) -> None:
+        super()._restart_time(back)
+        self.team.restart(self.now)
+
+    def _set_team_size(self, count: int) -> None:
+        self.count = count
+        self.locators += [self._new_locator() for _ in range(len(self.locators), count)]
+
+    def _carry_over(self, old: Scenario) -> str:
+        """Keep what was estimated under the `old` scenario, if it still fits. Says how much did."""
+        self._track_targets()
+        kept = sum(not self.estimator.bank.filters[name].latest.is_guess for name in self.tracked)
+        return f"{kept} of {len(self.tracked)} targets keep their estimates"
 
     def _track_targets(self) -> None:
-        self._track(self.manager.as_sensed(self.targets.targets), keep=list(self.targets.listed))
+        self._track(self.manager.as_sensed(self.targets.targets), keep=self.targets.listed)
 
     def _targets_changed(self) -> None:
         self._track_targets()
@@ -200,7 +216,7 @@ class TeamMonitor(PlanningMonitor):
 
     @property
     def prefixes(self) -> list[str]:
-        return [f"{namespace_of(robot)}/" for robot in range(len(self.locators))]
+        return topic_prefixes(len(self.locators), is_team=True)
 
     def add_estimates(
         self, robot: int, stamp: float, names: Sequence[str], numbers: Sequence[float]
@@ -209,5 +225,5 @@ class TeamMonitor(PlanningMonitor):
         self.team.hear(robot, self.now)
         merge_estimates(self.estimator, stamp, names, numbers)
 
-    def _view(self) -> tuple[SE2 | None, str]:
+    def view(self) -> tuple[SE2, str]:
         return SE2(), self.scenario.frame_id

@@ -71,8 +71,8 @@ class Averager:
     weighted by their quality, and the reading has their mean quality.
     """
 
-    def __init__(self, sensors: int, observation_model: str) -> None:
-        self._sensors, self._attenuated = sensors, observation_model == "attenuated"
+    def __init__(self, sensors: int, attenuated: bool) -> None:
+        self._sensors, self._attenuated = sensors, attenuated
         self._sums: dict[str, Array] = {}  # for each part of z: Σ γ z, Σ γ, and the count
         self._stamps: dict[str, float] = {}
 

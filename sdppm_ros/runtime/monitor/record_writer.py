@@ -78,7 +78,7 @@ class RecordWriter:
         rows = [self._waiting.popleft() for _ in range(len(self._waiting))]
         try:
             if rows:
-                self._file.append(map(as_text, rows))
+                self._file.append(map(_as_text, rows))
         except sqlite3.OperationalError:
             self._waiting.extendleft(reversed(rows))
             raise
@@ -88,7 +88,7 @@ class RecordWriter:
                 self._file.keep_last(86_400 * self.days)
 
 
-def as_text(row: Row) -> Row:
+def _as_text(row: Row) -> Row:
     """The row with any Plan in it as JSON."""
     table, values = row
     return (table, (values[0], plan_to_json(values[1]))) if isinstance(values[1], Plan) else row

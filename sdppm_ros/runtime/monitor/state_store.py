@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from ...model.errors import SdppmError
 from .estimator import Estimator
 from .target_set import TargetSet
 
+_SAVE_PERIOD = 10.0  # seconds
+
 
 class StateStore:
     """Reads the file once, and writes it when told. A file that it cannot read, it never writes."""
@@ -25,6 +28,7 @@ class StateStore:
         self.obstacles: Sequence[Any] = ()  # those of the last map, in this run or an earlier one
         self._saved: SavedState | None = None
         self._waiting: dict[str, SavedTarget] = {}  # read, but not yet given to a filter
+        self._written: tuple[float, object] = time.monotonic(), None  # when, and which targets
         try:
             if self._file and self._file.exists():
                 self._saved = load_state(self._file)
@@ -65,11 +69,20 @@ class StateStore:
                     name, Posterior(belief, step, saved.sensed_at + shift, saved.is_guess)
                 )
 
+    def is_due(self, estimator: Estimator) -> bool:
+        """Whether the targets have changed since the last write, or that is old."""
+        when, targets = self._written
+        is_stale = estimator.bank.targets is not targets or time.monotonic() - when > _SAVE_PERIOD
+        return is_stale and estimator.knows_the_time
+
     def save(self, estimator: Estimator, targets: TargetSet | None) -> None:
         """Write what is known now. A failure is kept in `error`, and the next call tries again."""
-        if self._file is None or not estimator.knows_the_time:
+        if not estimator.knows_the_time:
             return
         present = estimator.bank.targets
+        self._written = time.monotonic(), present
+        if self._file is None:
+            return
         # A team's filter lists no targets of its own, and may not have heard the plan yet.
         listed = targets.listed.keys() if targets else present.keys() | self._waiting.keys()
         state = SavedState(
@@ -97,11 +110,9 @@ class StateStore:
 
 def _saved(estimator: Estimator, name: str) -> SavedTarget:
     target_filter = estimator.bank.filters[name]
-    target, latest = (
-        estimator.bank.targets.get(name, target_filter.kalman.target),
-        target_filter.latest,
-    )
-    state, time = target.mean + latest.belief.deviation, latest.step * estimator.step_time
+    target = estimator.bank.targets.get(name, target_filter.kalman.target)
+    latest = target_filter.latest
+    state, when = target.mean + latest.belief.deviation, latest.step * estimator.step_time
     return SavedTarget(
-        name, target.position, state, latest.belief.root, time, latest.sensed_at, latest.is_guess
+        name, target.position, state, latest.belief.root, when, latest.sensed_at, latest.is_guess
     )

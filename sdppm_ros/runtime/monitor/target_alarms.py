@@ -16,7 +16,7 @@ from ..status import Level, Status
 from .alarms import Condition, Key
 from .estimator import Estimator, Outcome
 
-PLAUSIBLE = 0.05  # the chance of being past a limit that raises a warning
+_PLAUSIBLE = 0.05  # the chance of being past a limit that raises a warning
 _IMPLAUSIBLE = 0.01  # and the chance under which that clears
 _DEADBAND = 1.0  # standard deviations that an estimate must be back inside, for an error to clear
 _PASSES = 3  # readings in a row that must pass the gate, for its warning to clear
@@ -35,12 +35,12 @@ def limit_conditions(
     if margin < (_DEADBAND * sigma if (name, "limit") in raised else 0.0):
         message = f"{estimate}, {past}" if margin < 0 else f"{estimate}, and was {past}"
         yield Condition("limit", Status(name, Level.ERROR, message, {**figures}))
-    if chance >= (_IMPLAUSIBLE if (name, "near_limit") in raised else PLAUSIBLE):
+    if chance >= (_IMPLAUSIBLE if (name, "near_limit") in raised else _PLAUSIBLE):
         message = f"{estimate}, with a {chance:.0%} chance of being {past}"
         yield Condition("near_limit", Status(name, Level.WARN, message, {**figures}))
 
 
-class TargetAlarms:
+class TargetConditions:
     """The conditions of an Estimator's targets. A limit is not judged before the first reading."""
 
     def __init__(self, estimator: Estimator) -> None:
@@ -49,7 +49,7 @@ class TargetAlarms:
         self._rejected: dict[str, tuple[Outcome, int]] = {}  # and the passes since
         self._unreported: set[str] = set()
 
-    def hear(self, outcome: Outcome) -> None:
+    def add(self, outcome: Outcome) -> None:
         """Take what became of a reading."""
         if outcome.verdict is Verdict.OUTLIER:
             self._rejected[outcome.name] = outcome, 0

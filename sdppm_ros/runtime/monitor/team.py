@@ -18,6 +18,11 @@ def namespace_of(robot: int) -> str:
     return f"robot_{robot}"
 
 
+def topic_prefixes(count: int, is_team: bool = False) -> list[str]:
+    """What each robot's topics begin with. A single robot's have no prefix, unless `is_team`."""
+    return [f"{namespace_of(robot)}/" for robot in range(count)] if is_team or count > 1 else [""]
+
+
 class TeamWatchdog:
     """A robot is lost when no estimates have come from it for `timeout` seconds."""
 

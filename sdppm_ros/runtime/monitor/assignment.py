@@ -1,51 +1,14 @@
-"""What a Monitor hands out to be published. None of it changes, so another thread may send it."""
+"""What one robot is to fly, in its own frame. It never changes, so another thread may send it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ...model.plan import Plan
-from ...model.surroundings import needs_sight, situate
-from ...model.target import Target, turned
 from ...model.values import Array
 from ..se2 import SE2
-
-
-class Estimates(NamedTuple):
-    """The values of `estimates`, in the order of `estimate_names` for each tracked target."""
-
-    time: float
-    frame_id: str
-    values: Array
-
-
-class Scene(NamedTuple):
-    """What RViz shows. `robots` are in the frame `frame_id`; `to_view` takes the rest there."""
-
-    frame_id: str
-    to_view: SE2
-    targets: Mapping[str, Target]
-    plan: Plan | None
-    estimates: list[tuple[Array, Array]]  # each target's mean and covariance
-    robots: dict[int, Array]
-    alarmed: set[str]  # the targets that have an alarm
-
-    def in_view(self) -> tuple[list[Target], Plan | None]:
-        """The targets, with their facings and the plan's walls, and the plan, in `frame_id`."""
-        to_view, targets = self.to_view, list(self.targets.values())
-        plan = self.plan and in_frame(self.plan, to_view, self.frame_id)
-        if any(to_view):
-            placed = (
-                target.placed(target.name, to_view.apply(target.position)) for target in targets
-            )
-            targets = [turned(target, to_view.yaw) for target in placed]
-            if plan and needs_sight(targets):
-                targets = list(situate(targets, plan.scenario.robot, plan.scenario.site))
-        return targets, plan
 
 
 @dataclass(frozen=True)

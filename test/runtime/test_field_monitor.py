@@ -1,13 +1,17 @@
 import json
+from contextlib import closing
 
 import numpy as np
 import pytest
 
 from sdppm_ros import InputError
-from sdppm_ros.runtime.drops import Dropped
+from sdppm_ros.formats.scenario_file import parse_scenario
+from sdppm_ros.runtime.drops import DropLog, Dropped
+from sdppm_ros.runtime.monitor.field_monitor import FieldMonitor
+from sdppm_ros.runtime.monitor.health import statuses
 from sdppm_ros.runtime.monitor.roles import monitor_for
 from sdppm_ros.runtime.monitor.settings import MonitorSettings
-from sdppm_ros.runtime.se2 import Transforms
+from sdppm_ros.runtime.se2 import SE2, Transforms
 from sdppm_ros.runtime.status import Level
 from support.field_reference import regress
 
@@ -124,3 +128,25 @@ def test_it_plans_and_a_reload_keeps_the_map_unless_the_model_has_changed(start)
 def test_a_teams_roles_are_refused(start):
     with pytest.raises(InputError, match="one robot"):
         start(role="planner")
+
+
+@pytest.mark.parametrize(
+    ("covered", "words"), [(np.s_[:], "no part of the area"), (np.s_[:4, :4], "zone 1")]
+)
+def test_a_map_that_covers_the_field_or_a_zone_is_a_failure_to_plan(covered, words):
+    corner = [{"area": [[0, 0], [1, 0], [1, 1], [0, 1]], "weight": 0.5}] * (words == "zone 1")
+    field = {key: FIELD[key] for key in FIELD.keys() - {"area"}} | {"zones": corner}
+    site = {"step_time": 2, "robot": {"max_speed": 1}, "geofence": FIELD["area"], "field": field}
+    settings = MonitorSettings(iterations=1, use_map=True)
+    with closing(FieldMonitor(settings, parse_scenario(site))) as monitor:
+        monitor.wait_for_plan()
+        cells = np.zeros((34, 64), dtype=np.int8)
+        cells[covered] = 100
+        monitor.set_map(cells, 1.0, SE2(-2, -2), "map")
+        assert monitor.manager.replan()
+        monitor.poll()
+        assert monitor.assignment(0).plan is None
+        planner = statuses(monitor, DropLog(), 0.0)[0]
+        assert planner.level is Level.ERROR and words in planner.message
+        monitor.set_map(0 * cells, 1.0, SE2(-2, -2), "map")
+        assert monitor.wait_for_plan()

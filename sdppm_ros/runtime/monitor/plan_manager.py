@@ -146,16 +146,24 @@ class PlanManager:
                 self.revision = max(self.revision, 1)
 
     def _search(self, may_load: bool, delay: float = _DEBOUNCE) -> None:
-        if self._working:
-            delay = delay if self.searches else 0.0
-            self._job = Job(self._scenario(), self._previous, delay, may_load)
-            self.searches += 1
-            if self.plan and self._is_up_to_date(self.plan):
-                self._job.plan = self._taken = self.plan  # only a better one may take its place
+        self._job = None
+        if not self._working:
+            self._withdraw("")
         else:
-            self._job, self.plan, self.error = None, None, ""
-            self.revision += 1
+            try:
+                scenario = self._scenario()
+            except SdppmError as error:  # a map has covered a field, say
+                self._withdraw(str(error))
+            else:
+                self._job = Job(scenario, self._previous, delay if self.searches else 0.0, may_load)
+                self.searches += 1
+                if self.plan and self._is_up_to_date(self.plan):
+                    self._job.plan = self._taken = self.plan  # only a better one may replace it
         self.worker.submit(self._job)
+
+    def _withdraw(self, error: str) -> None:
+        self.plan, self.error = None, error
+        self.revision += 1
 
     def _set_site(self, base: Scenario, obstacles: Sequence[Any], walls: Sequence[Any]) -> None:
         site, self._walls = base.site, walls
@@ -201,8 +209,9 @@ class PlanManager:
             return plan
         clearance = plan.scenario.robot.clearance
         if all(self._site.is_clear(np.vstack([path, path[:1]]), clearance) for path in plan.paths):
-            scenario = replace(plan.scenario, site=self._site)
-            if needs_sight(scenario.targets):
-                return evaluate(scenario, plan.paths, plan.owners)
-            return replace(plan, scenario=scenario)
+            with contextlib.suppress(SdppmError):  # raised if they cover a zone of a field
+                scenario = replace(plan.scenario, site=self._site)
+                if needs_sight(scenario.targets):
+                    return evaluate(scenario, plan.paths, plan.owners)
+                return replace(plan, scenario=scenario)
         return None

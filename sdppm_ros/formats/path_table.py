@@ -9,7 +9,6 @@ from collections import defaultdict
 import numpy as np
 
 from ..estimation.sensing import sense_plan
-from ..model.falloff import LEAST_QUALITY
 from ..model.origin import geodetic
 from ..model.plan import Plan
 from .text.cells import number_values
@@ -18,12 +17,12 @@ FORMULA_STARTS = tuple("=+-@")
 
 
 def path_table_text(plan: Plan) -> str:
-    """Time, place, the speed to the next row and the targets in range; degrees too if known."""
+    """Time, place, the speed to the next row and the targets visited; degrees too if known."""
     scenario, origin = plan.scenario, plan.scenario.origin
-    in_range = defaultdict(list)
+    visited = defaultdict(list)
     for target, robot, sensing in zip(scenario.targets, plan.owners, sense_plan(plan), strict=True):
-        for step in sensing.steps[sensing.gammas >= LEAST_QUALITY - 1e-6].tolist():
-            in_range[robot, step].append(target.name)
+        for step in sensing.visits().steps.tolist():
+            visited[robot, step].append(target.name)
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     degrees = ["lat", "lon"] if origin else []
@@ -34,7 +33,7 @@ def path_table_text(plan: Plan) -> str:
         places = np.hstack([path, geodetic(origin, path)]) if origin else path
         for step, (place, speed) in enumerate(zip(places.tolist(), speeds.tolist(), strict=True)):
             numbers = [round(n, 8) for n in (step * scenario.step_time, *place, altitude, speed)]
-            writer.writerow([robot, *numbers, _as_text("/".join(in_range[robot, step]))])
+            writer.writerow([robot, *numbers, _as_text("/".join(visited[robot, step]))])
     return text.getvalue()
 
 

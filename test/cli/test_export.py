@@ -24,6 +24,7 @@ from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
+from sdppm_ros.planning.checks import violations
 from support.reference import kalman_cost, qualities
 
 TO_METRES = Proj(proj="aeqd", lat_0=-16.8, lon_0=179.9995, ellps="WGS84")
@@ -235,3 +236,15 @@ def test_a_target_that_gains_little_from_a_visit_still_gets_one(export, tmp_path
     summary = export("m.waypoints", scenario=scenario, paths=[[(0, 0.25)]])
     track = fly(mavlink_items(tmp_path / "m.waypoints"))[0]
     assert qualities(dull, as_xy(track.positions)).max() >= 0.05 and not notes(summary, "never")
+
+
+@pytest.mark.parametrize(("gamma", "listed"), [(0.05 - 1e-7, ""), (0.05, "edge")])
+def test_the_table_lists_a_target_exactly_where_the_check_counts_a_visit(
+    export, tmp_path, gamma, listed
+):
+    scenario = Scenario(1, Robot(1), [Target("edge", (0, 0), 1, A=0.5, Q=1, R=1)])
+    paths = [[((1 - gamma) ** 0.5, 0)]]
+    export("m.csv", scenario=scenario, paths=paths)
+    (row,) = csv.DictReader((tmp_path / "m.csv").read_text().splitlines())
+    assert row["targets"] == listed
+    assert bool(violations(evaluate(scenario, paths))) == (not listed)

@@ -20,6 +20,7 @@ from ..formats.scenario_file import load_scenario
 from ..model import values
 from ..model.errors import SdppmError, within
 from ..model.scenario import Scenario
+from ..model.values import counted
 from ..planning.planner import check_plannable
 from ..report.plots import check_picture_name, plot_plan
 from ..report.run.findings import findings_of
@@ -144,10 +145,11 @@ def _text(flight: Flight, laps: int) -> str:
     plan = flight.plan
     times = ", ".join(f"{plan.lap_time(robot):g} s" for robot in range(len(plan.paths)))
     change, share = flight.cost / plan.cost - 1, flight.within_two_sigma
-    subject = "a field" if plan.scenario.field else f"{len(plan.costs)} targets"
+    subject = "a field" if plan.scenario.field else counted(len(plan.costs), "target")
+    measured = counted(laps, "lap")
     rows = [
         ["planned cost", figure(plan.cost), f"{subject}; a lap takes {times}"],
-        ["achieved cost", figure(flight.cost), f"{change:+.1%}, over {laps} laps after settling"],
+        ["achieved cost", figure(flight.cost), f"{change:+.1%}, over {measured} after settling"],
     ]
     about = ("real error", "over many true fields"), ("in this run", "of the onboard map")
     for (title, sample), cost in zip(about, _real_costs(flight).values(), strict=False):

@@ -27,6 +27,7 @@ from ..model.errors import InputError, NoPlanError, within
 from ..model.origin import Origin
 from ..model.plan import Plan
 from ..model.scenario import total_cost
+from ..model.values import counted
 from ..planning.checks import broken_limits, separation_faults
 from ..report.summary import figure, finite
 from ..report.team import team_warnings
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     with status(f"Reading {args.plan}"):
         plan = load_plan(args.plan)
     steps = sum(map(len, plan.paths))
-    with within(args.plan), status(f"Making {output.name} from {steps} steps"):
+    with within(args.plan), status(f"Making {output.name} from {counted(steps, 'step')}"):
         if args.altitude is not None:
             altitude = values.not_negative("--altitude", args.altitude)
             robot = replace(plan.scenario.robot, altitude=altitude)

@@ -21,6 +21,7 @@ from ..formats.text.documents import parse_yaml
 from ..model import values
 from ..model.errors import InputError, within
 from ..model.scenario import Scenario
+from ..model.values import counted
 from .hints import DECIMAL_MARKS, UNITS
 from .outputs import check_output
 
@@ -146,7 +147,7 @@ def _description(scenario: Scenario) -> str:
     fence = scenario.site.geofence
     points = np.array(fence.exterior.coords) if scenario.field and fence else scenario.positions
     width, height = np.ptp(points, axis=0)
-    subject = "A field" if scenario.field else f"{len(scenario.targets)} targets"
+    subject = "A field" if scenario.field else counted(len(scenario.targets), "target")
     text = f"{subject} over {width:,.0f} m by {height:,.0f} m"
     if scenario.origin:
         lat, lon = scenario.origin.lat, scenario.origin.lon

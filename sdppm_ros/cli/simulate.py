@@ -10,6 +10,7 @@ from ..estimation.kalman import OBSERVATION_MODELS
 from ..formats.plan_file import load_plan
 from ..model import values
 from ..model.errors import within
+from ..model.values import counted
 from ..report.drawing import caption
 from ..report.summary import figure, table
 from ..simulation import field_monte_carlo as fields
@@ -53,7 +54,8 @@ def run(args: argparse.Namespace) -> int:
         print(table([["quantity" if field else "target", "predicted", "simulated"], *rows]))
         predicted, simulated = _cells(total)
         verdict = "they agree" if total.agrees else "they differ by more than chance explains"
-        print(f"\nCost {predicted} predicted, {simulated} in {runs} runs of {laps} laps: {verdict}")
+        sample = f"{counted(runs, 'run')} of {counted(laps, 'lap')}"
+        print(f"\nCost {predicted} predicted, {simulated} in {sample}: {verdict}")
     return 0 if total.agrees else 1
 
 

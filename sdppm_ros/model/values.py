@@ -114,6 +114,11 @@ def brief(value: Any) -> str:
     return reprlib.repr(value.tolist() if isinstance(value, np.ndarray) else value)
 
 
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """A count with its noun, for a message: `1 lap`, `1,200 laps`."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
 def settle(instance: object, **fields: object) -> None:
     """Store the checked form of a frozen dataclass's fields, from its `__post_init__`."""
     for name, value in fields.items():

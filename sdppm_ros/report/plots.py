@@ -16,6 +16,7 @@ from ..formats.files import FilePath, write_atomically
 from ..model.errors import InputError
 from ..model.plan import Plan
 from ..model.scenario import Scenario
+from ..model.values import counted
 from .drawing import robot_colour
 from .error_plot import draw_errors, scale_from_zero_or_log
 from .field_plot import field_plan_figure
@@ -50,7 +51,7 @@ def plan_figure(plan: Plan, flown: Sequence[ArrayLike] | None = None) -> Figure:
     draw_site(site, plan, colours, () if flown is None else flown)
     laps = [plan.lap_time(robot) for robot in range(len(plan.paths))]
     longest = "lap" if len(laps) == 1 else f"{len(laps)} robots, longest lap"
-    count = "1 target" if len(targets) == 1 else f"{len(targets):,} targets"
+    count = counted(len(targets), "target")
     site.set_title(f"{count}, {longest} {max(laps):.5g} s, cost {plan.cost:.4g}", loc="left")
     return figure
 

@@ -13,6 +13,7 @@ from ..estimation.periodic import all_mean_variances
 from ..estimation.sensing import sense_plan
 from ..model.errors import SdppmError
 from ..model.plan import Plan
+from ..model.values import counted
 from ..planning.cost.whole_day import has_whole_day, whole_day
 from ..planning.geometry.sortie import Sortie, sorties
 from .team import team_warnings
@@ -81,16 +82,12 @@ def summary_text(summary: dict[str, Any]) -> str:
             rows.append([each["name"], *errors, figure(each["cost"])])
     lines = [table(rows), ""]
     for number, robot in enumerate(summary["robots"]):
-        laps = robot["laps_per_charge"]
-        lines.append(
-            (f"Robot {number}: lap" if team else "Lap")
-            + f" {robot['lap_time']:g} s, {robot['period']} steps, {robot['length']:.1f} m"
-            + (
-                ""
-                if laps is None
-                else f"; laps per charge: {laps}, in {robot['flight_time']:.0f} s"
-            )
-        )
+        steps, laps = counted(robot["period"], "step"), robot["laps_per_charge"]
+        line = f"Robot {number}: lap" if team else "Lap"
+        line += f" {robot['lap_time']:g} s, {steps}, {robot['length']:.1f} m"
+        if laps is not None:
+            line += f"; laps per charge: {laps}, in {robot['flight_time']:.0f} s"
+        lines.append(line)
     lines.append(_verdict(summary))
     if day:
         cycles = ", ".join(f"{seconds:g}" for seconds in day["cycle_times"])

@@ -6,7 +6,7 @@ import contextlib
 
 from ..model.errors import SdppmError
 from ..model.plan import Plan
-from ..model.values import Array
+from ..model.values import Array, counted
 from ..planning.geometry.separation import approaches, team_curves
 from ..planning.geometry.sortie import sorties
 
@@ -38,7 +38,7 @@ def team_warnings(plan: Plan) -> list[str]:
     curves = team_curves(robot, plan.paths, ways_to_show(plan))
     near = sorted(approaches(curves, robot.clearance + TOUCHING), key=lambda a: a.distance)
     if near:
-        more = f"; and {len(near) - SHOWN} more pairs" * (len(near) > SHOWN)
+        more = f"; and {counted(len(near) - SHOWN, 'more pair')}" * (len(near) > SHOWN)
         warnings.append(
             f"{'; '.join(map(str, near[:SHOWN]))}{more}. Robots do not avoid each other: set "
             "robot.separation, with a robot.home for each"

@@ -1,4 +1,5 @@
 import json
+import re
 import sys
 
 import pytest
@@ -40,3 +41,19 @@ def test_what_cannot_work_is_refused_before_anything_starts(demo, arguments, sta
     result = demo(*arguments)
     assert result[:2] == (status, "")
     assert words in result[2]
+
+
+def test_no_command_puts_a_plural_after_one(demo, tmp_path):
+    point, line = "<Point>{}</Point>", "<LineString>{}</LineString>"
+    shapes = (shape.format("<coordinates>8,47</coordinates>") for shape in (point, point, line))
+    marks = "".join(f"<Placemark>{shape}</Placemark>" for shape in shapes)
+    (tmp_path / "one.kml").write_text(f"<kml>{marks}</kml>")
+    for words in (
+        "init one.kml -o one.yaml",
+        "plan one.yaml -o one.json --iterations 1",
+        "simulate one.json --laps 1",
+    ):
+        assert main(words.split()) == 0
+    printed = demo("one.yaml", "--laps", "1")[1]
+    counts = set(re.findall(r"(?<![\d.])1 ([a-z]{2,})", printed))
+    assert counts == {"target", "repeat", "line", "step", "lap"}

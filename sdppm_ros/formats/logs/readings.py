@@ -11,7 +11,7 @@ import numpy as np
 
 from ...model.errors import InputError, suggest, within
 from ...model.limits import MAX_READINGS
-from ...model.values import Array
+from ...model.values import Array, counted
 from ..files import FilePath, decoded, read_bytes
 from ..text.cells import number_values
 from ..text.header import Header, Heading, Rank, find_header, given_header
@@ -137,7 +137,7 @@ def _doubt(table: Table, clock: TimeColumns, times: list[Array]) -> str:
     """Why these cannot be each target's times, if they cannot."""
     rows, distinct = sum(map(len, times)), sum(len(np.unique(each)) for each in times)
     if not rows or 2.5 * distinct < rows:
-        return f"has only {distinct:,} different times in {rows:,} rows"
+        return f"has only {counted(distinct, 'different time')} in {counted(rows, 'row')}"
     column = min(clock.values())
     is_plain = {*table.headings[column].words} <= TIME_WORDS or "year" in clock
     if is_plain or not number_values(table.rows[0][column]):

@@ -14,6 +14,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from ...model.errors import SdppmError
 from ...model.scenario import Scenario
+from ...model.values import counted
 from .bag_storage import RawMessage, indexed_messages, looks_whole, salvaged_messages
 from .bag_tracks import PLACE_TYPES, BagTracks, stamp_of
 from .columns import named_part
@@ -64,7 +65,8 @@ class _Contents:
                 else:
                     handle(topic, stamp_of(message) or time / 1e9, message)
         recording = self.recording
-        recording.notes += [f"{n} messages on {t} cannot be read" for t, n in unreadable.items()]
+        for topic, count in unreadable.items():
+            recording.notes.append(f"{counted(count, 'message')} on {topic} cannot be read")
         recording.tracks = self._tracks.best(recording.plan, recording.notes)
         recording.samples = recording.samples or self._plain
         for names, rows in self._estimates.items():

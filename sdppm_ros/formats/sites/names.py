@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ...model.values import brief
+from ...model.values import brief, counted
 from ..text.header import Heading
 from ..text.notes import Notes
 from .places import TARGET_KEYS, Place
@@ -61,7 +61,7 @@ def named(targets: Sequence[Place], notes: Notes) -> list[Place]:
     tidy = (replace(place, name=_one_line(place.name)) for place in targets)
     unique = list({(place.name, place.at): place for place in tidy}.values())
     if len(unique) < len(targets):
-        notes.add(f"{len(targets) - len(unique)} repeats of a place are left out")
+        notes.add(f"left out: {counted(len(targets) - len(unique), 'repeat')} of a place")
     typed, result = {place.name for place in unique}, dict[str, Place]()
     copies: Counter[str] = Counter()
     for number, place in enumerate(unique, start=1):

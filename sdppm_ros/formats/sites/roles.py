@@ -11,6 +11,7 @@ import shapely
 
 from ...model.errors import InputError
 from ...model.limits import MAX_ZONE_CORNERS
+from ...model.values import counted
 from .layout import Drawn, TargetLayout, is_called_fence
 from .names import named
 from .places import GEOFENCE, KEEP_OUT, Outline, Place, Places
@@ -32,7 +33,9 @@ def with_roles(places: Places, radius: float | None = None) -> Places:
     if not places.targets:
         drawn = _find_targets(places, drawn, plane)
     elif places.lines:
-        places.notes.add(f"{len(places.lines)} lines are left out; only points become targets")
+        places.notes.add(
+            f"left out: {counted(len(places.lines), 'line')}; only points become targets"
+        )
     places.targets = named(places.targets, places.notes)
     targets = TargetLayout(places.targets, plane, radius)
     fences = targets.fences(drawn)

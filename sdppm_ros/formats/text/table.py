@@ -7,6 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from ...model.errors import InputError
+from ...model.values import counted
 from .header import SAMPLE_ROWS, Header, Heading, is_subheader, numeric_columns
 from .rows import check_row_count, has_number, split_rows
 
@@ -61,8 +62,9 @@ def read_table(text: str, header: Header, most_rows: int) -> Table:
     for line, cells in body:
         if len(cells) > width:
             raise InputError(
-                f"line {line} has {len(cells)} cells under {width} column titles; give each column "
-                f"a title (--columns can), and put quotes round any cell that holds {separator!r}"
+                f"line {line} has {len(cells)} cells under {counted(width, 'column title')}; give "
+                "each column a title (--columns can), and put quotes round any cell that holds "
+                f"{separator!r}"
             )
     if separator == " " and 0 < max((len(cells) for _, cells in body), default=0) < width:
         raise InputError(

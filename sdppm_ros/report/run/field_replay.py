@@ -64,7 +64,7 @@ def replay_field(plan: Plan, tracks: Sequence[TimedTrack], recording: Recording)
             events += [AlarmEvent(time, s.name, int(s.level), s.message) for s in changed]
     recording.alarms = events if is_judged else recording.alarms
     recording.notes += [
-        f"{count:,} of the readings {_LEFT_OUT[why]}" for why, count in left_out.items()
+        f"readings that {_LEFT_OUT[why]}: {count:,}" for why, count in left_out.items()
     ]
     return estimator.filter.map(estimator.now) if estimator.readings_used else None
 

@@ -60,7 +60,7 @@ def replay(
         file.append(row for row in rows if row[0] not in ("plans", "poses"))
         recording = read_record(file.database)
     recording.notes += [
-        f"{count:,} of the readings {_LEFT_OUT[reason]}, and are left out"
+        f"readings that {_LEFT_OUT[reason]}, and are left out: {count:,}"
         for reason, count in left_out.items()
         if reason in _LEFT_OUT
     ]

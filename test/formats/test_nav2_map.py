@@ -5,6 +5,7 @@ import yaml
 from PIL import Image
 
 from sdppm_ros.formats.maps.nav2_map import load_map
+from sdppm_ros.formats.maps.occupancy import blocked_cells, grid_obstacles
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.model.errors import InputError
 
@@ -113,3 +114,10 @@ def test_only_the_targets_out_of_reach_of_the_map_are_named(tmp_path):
     scenario = {"step_time": 1, "robot": {"max_speed": 1}, "map": "site.yaml", "targets": targets}
     with pytest.raises(InputError, match=r"off the map: 'far', 'further'\. .* from 0 to 10 m"):
         parse_scenario(scenario | {"defaults": {"radius": 1, "drift": 1, "noise": 1}}, tmp_path)
+
+
+def test_a_live_map_and_the_file_that_map_saver_makes_of_it_have_the_same_obstacles(tmp_path):
+    live = np.kron([[0, 20, 0, 65], [100, 0, -1, 0], [0, 90, 0, 0]], np.ones((8, 8), dtype=np.int8))
+    shades = np.select([live < 0, live <= 25, live >= 65], [205, 254, 0]).astype(np.uint8)
+    path = write_map(tmp_path, Image.fromarray(shades[::-1]), resolution=0.5, origin=[-3, 1, 0])
+    assert load_map(path) == grid_obstacles(blocked_cells(live), 0.5, (-3, 1, 0))

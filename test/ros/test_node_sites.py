@@ -105,11 +105,14 @@ def test_a_map_that_blocks_the_path_withdraws_it_and_one_that_does_not_leaves_it
     rig.until(lambda: rig.status("planner")["state"] == "failed", "word that there is no way")
     assert not len(waypoints_of(rig.paths[-1]))
     assert "yaw" not in rig.child.output
-    turned = grid()
-    turned.info.origin = pose(-4, -6, yaw=0.01)
+    post = shapely.box(2, 3, 3, 4)
+    turned = grid(post)
+    turned.info.origin = pose(-4, -6, yaw=0.2)
     maps.publish(turned)
     rig.path_through(PUMP, TANK)
-    assert "a yaw of 0.01 rad" in rig.child.output
+    assert "a yaw of 0.2 rad" in rig.child.output
+    mapped = rig.final_plan()["scenario"]["mapped"]
+    assert any((shapely.Polygon(rings[0]) ^ post).area < 1e-4 for rings in mapped), "not turned"
 
 
 @pytest.mark.parametrize("key", ["plan_file", "state_file"])

@@ -161,10 +161,11 @@ class PlanningInputs(Inputs):
         corner = se2_of(info.origin.position, info.origin.orientation)
         if abs(corner.yaw) > _NO_YAW:
             self._node.get_logger().warning(
-                f"The map's origin has a yaw of {corner.yaw:.3g} rad. It is applied here, but "
-                "Nav2's AMCL and static layer ignore it, so they would see the walls elsewhere.",
+                f"The map's origin has a yaw of {corner.yaw:.3g} rad. It is ignored, as AMCL and "
+                "Nav2's costmaps ignore it. RViz applies it, so it shows the walls elsewhere.",
                 once=True,
             )
+        corner = corner._replace(yaw=0.0)
         self._monitor.set_map(cells, info.resolution, corner, message.header.frame_id)
         self._outputs.publish_plans_if_due()
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..formats.files import shipped, write_atomically
-from ..formats.logs.timestamps import LogHints
+from ..formats.hints import Hints
 from ..formats.plan_file import plan_to_json
 from ..formats.recordings.log_file import load_recording
 from ..formats.recordings.recording import Recording
@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
         flight = _fly(scenario, replace(options, records=Path(folder)), args.gazebo, over_dds)
         recording = Recording()
         for record in sorted(Path(folder).glob("*.db")):
-            recording.add(load_recording(record, None, LogHints()))
+            recording.add(load_recording(record, None, Hints()))
     write_atomically(page, page_of(findings_of(flight.plan, recording, ["sdppm demo"])))
     plot_plan(flight.plan, args.plot, flown=flight.tracks)
     if args.json:

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import argparse
 import json
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ..estimation.fit import fit_model
 from ..formats.logs.readings import Log, load_log
-from ..formats.sites.places import Hints
 from ..formats.sites.starter import quoted, yaml_number
 from ..formats.text.notes import Notes
 from ..model.errors import InputError
 from ..report.run.words import UNITS as TIME_UNITS
 from .fit_field import field_fits, field_keys, field_lines
-from .hints import UNITS, add_log_arguments, log_hints
+from .hints import add_hints, hints_of
 
 KEYS = ("mean", "drift", "time_constant", "noise")
 
@@ -28,20 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("readings", metavar="READINGS", help="a table of timed readings, as text or .xlsx")
     add("--column", action="append", default=[], metavar="TITLE", help="fit only this; repeatable")
     add("--field", action="store_true", help="fit a field, from a log with each reading's place")
-    add("--units", choices=UNITS, help="of the places, with --field")
-    add("--time", metavar="TITLE", help="the column of times, if its title does not say so")
-    add("--columns", metavar="TITLES", help="all the columns in order, as in time,,oxygen")
-    add_log_arguments(parser)
+    add_hints(parser, "--units", "--time", "--columns", "--time-unit", "--date-order", "--decimal")
 
 
 def run(args: argparse.Namespace) -> int:
     """Fit each quantity of each target by itself."""
-    hints = replace(
-        log_hints(args), time=args.time, columns=args.columns and args.columns.split(",")
-    )
-    if args.field:
-        hints = replace(hints, places=Hints(UNITS.get(args.units), decimal=hints.decimal))
-    log = load_log(args.readings, args.column, hints)
+    log = load_log(args.readings, args.column, hints_of(args), with_places=args.field)
     fits, failures = field_fits(log) if args.field else _fits(log)
     fitted = {fit["quantity"] for fit in fits}
     if not fits or (args.column and any(series.quantity not in fitted for series in log.series)):

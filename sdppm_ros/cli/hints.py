@@ -1,26 +1,42 @@
-"""The flags that say how to read a table, which several commands share."""
+"""The flags that say how to read a file, which several commands share."""
 
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
+from typing import Any
 
+from ..formats.hints import Hints
 from ..formats.logs.dates import DATE_ORDERS
-from ..formats.logs.timestamps import LogHints
 
-DECIMAL_MARKS = {"point": ".", "comma": ","}
-UNITS = {"metres": "metres", "meters": "metres", "degrees": "degrees"}
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
+_UNITS = {"metres": "metres", "meters": "metres", "degrees": "degrees"}
 _TIME_UNITS = ("ns", "us", "ms", "s", "min", "h", "days")
+_FLAGS: dict[str, dict[str, Any]] = {
+    "--units": {"choices": _UNITS, "help": "of the coordinates"},
+    "--swap": {"action": "store_true", "help": "lat and lon, or x and y, are the wrong way round"},
+    "--columns": {"metavar": "TITLES", "help": "a table's columns in order; a,,b skips the second"},
+    "--time": {"metavar": "TITLE", "help": "the column of times, if its title does not say so"},
+    "--time-unit": {"choices": _TIME_UNITS, "help": "of times that are plain numbers"},
+    "--date-order": {"choices": DATE_ORDERS, "help": "how to read a date like 01/02/2025"},
+    "--decimal": {"choices": _DECIMAL_MARKS, "help": "the decimal mark in a number like 1,234"},
+}
 
 
-def add_log_arguments(parser: argparse.ArgumentParser) -> None:
-    """The flags for a table's times and numbers."""
-    add = parser.add_argument
-    add("--time-unit", choices=_TIME_UNITS, help="of times that are plain numbers")
-    add("--date-order", choices=DATE_ORDERS, help="how to read a date like 01/02/2025")
-    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark in a number like 1,234")
+def add_hints(parser: argparse.ArgumentParser, *flags: str) -> None:
+    """Give a command these flags, under a heading of their own."""
+    group = parser.add_argument_group("where a file is ambiguous")
+    for flag in flags:
+        group.add_argument(flag, **_FLAGS[flag])
 
 
-def log_hints(args: argparse.Namespace) -> LogHints:
+def hints_of(args: argparse.Namespace) -> Hints:
     """What those flags say."""
-    decimal = DECIMAL_MARKS.get(args.decimal)
-    return LogHints(time_unit=args.time_unit, date_order=args.date_order, decimal=decimal)
+    given: Callable[[str], Any] = vars(args).get
+    return Hints(
+        columns=given("columns") and args.columns.split(","),
+        decimal=_DECIMAL_MARKS.get(args.decimal),
+        units=_UNITS.get(given("units")),
+        swap=bool(given("swap")),
+        **{key: given(key) for key in ("time", "time_unit", "date_order")},
+    )

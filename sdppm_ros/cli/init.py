@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from ..formats.files import read_bytes, write_atomically
+from ..formats.hints import Hints
 from ..formats.scenario_file import parse_scenario
-from ..formats.sites.places import Hints, Pair, Places
+from ..formats.sites.places import Pair, Places
 from ..formats.sites.places_file import load_boundary, load_places
 from ..formats.sites.roles import as_area, with_roles
 from ..formats.sites.starter import starter_text
@@ -22,7 +23,7 @@ from ..model import values
 from ..model.errors import InputError, within
 from ..model.scenario import Scenario
 from ..model.values import counted
-from .hints import DECIMAL_MARKS, UNITS
+from .hints import add_hints, hints_of
 from .outputs import check_output
 
 KNOWN = {
@@ -49,11 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--home", metavar="LAT,LON", help="or X,Y; write --home=-33.9,18.4 if it starts with -")
     add("--fence", metavar="FILE", help="the boundary, from any file with a polygon")
     add("--map", action="append", default=[], help="a Nav2 map's YAML; again for a keep-out mask")
-    add = parser.add_argument_group("where the file is ambiguous").add_argument
-    add("--units", choices=UNITS, help="of the coordinates")
-    add("--swap", action="store_true", help="lat and lon, or x and y, are the wrong way round")
-    add("--columns", metavar="TITLES", help="a table's columns in order, as in name,,lat,lon")
-    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark in a number like 1,234")
+    add_hints(parser, "--units", "--swap", "--columns", "--decimal")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -65,12 +62,7 @@ def run(args: argparse.Namespace) -> int:
 
         check_output(args.plot, args.targets)
         check_picture_name(args.plot)
-    hints = Hints(
-        units=UNITS.get(args.units),
-        swap=args.swap,
-        columns=args.columns and args.columns.split(","),
-        decimal=DECIMAL_MARKS.get(args.decimal),
-    )
+    hints = hints_of(args)
     if args.field and args.radius is not None:
         raise InputError("a field is read where the robot is, so it has no --radius")
     places = (load_boundary if args.field else load_places)(args.targets, hints)
@@ -104,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
 def _add_fence(places: Places, path: str, hints: Hints) -> None:
     """Plain x and y in the fence's file are taken in the targets' units."""
     boundary = load_boundary(
-        path, Hints(hints.units, decimal=hints.decimal, likely_units=places.units)
+        path, Hints(units=hints.units, decimal=hints.decimal, likely_units=places.units)
     )
     if boundary.units != places.units:
         raise InputError(

@@ -17,7 +17,7 @@ from ..report.run.page import page_of
 from ..report.run.server import REFRESH, LivePage, PageServer
 from ..report.run.words import duration
 from ..report.summary import figure, table
-from .hints import add_log_arguments, log_hints
+from .hints import add_hints, hints_of
 from .outputs import check_output
 
 PORT = 8642
@@ -44,12 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"show the page live as the logs grow (default port: {PORT})",
     )
     add("--host", help="the address to serve on (default: 127.0.0.1, for this machine alone)")
-    add_log_arguments(parser)
+    add_hints(parser, "--time-unit", "--date-order", "--decimal")
 
 
 def run(args: argparse.Namespace) -> int:
     """Write the page and print its main figures, or serve it until interrupted."""
-    files, hints = [args.plan, *args.logs], log_hints(args)
+    files, hints = [args.plan, *args.logs], hints_of(args)
     if args.host and args.serve is None:
         raise InputError("--host is for --serve; add that")
     output = args.output or ("report.html" if args.serve is None else None)

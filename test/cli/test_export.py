@@ -12,8 +12,8 @@ from pyproj import Proj
 
 from sdppm_ros.cli.main import main
 from sdppm_ros.estimation.periodic import evaluate
+from sdppm_ros.formats.hints import Hints
 from sdppm_ros.formats.plan_file import save_plan
-from sdppm_ros.formats.sites.places import Hints
 from sdppm_ros.formats.sites.places_file import load_places
 from sdppm_ros.formats.sites.roles import with_roles
 from sdppm_ros.mission.autopilots.ardupilot import ArduCopterModel

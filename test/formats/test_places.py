@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 from pyproj import Geod, Transformer
 
-from sdppm_ros.formats.sites.places import Hints
+from sdppm_ros.formats.hints import Hints
 from sdppm_ros.formats.sites.places_file import load_places, parse_places
 from sdppm_ros.formats.sites.roles import with_roles
 from sdppm_ros.model.errors import InputError

@@ -3,9 +3,8 @@ from datetime import datetime, timedelta
 import openpyxl
 import pytest
 
+from sdppm_ros.formats.hints import Hints
 from sdppm_ros.formats.logs.readings import load_log, parse_log
-from sdppm_ros.formats.logs.timestamps import LogHints
-from sdppm_ros.formats.text.notes import Notes
 from sdppm_ros.model.errors import InputError
 
 DAY = 86_400
@@ -14,7 +13,7 @@ DAY = 86_400
 def read(text, *titles, **hints):
     return [
         (s.target, s.quantity, (s.times - s.times[0]).round(3).tolist(), s.values.tolist())
-        for s in parse_log(text, titles, LogHints(**hints), Notes()).series
+        for s in parse_log(text, titles, Hints(**hints)).series
     ]
 
 
@@ -160,6 +159,6 @@ def test_a_workbooks_dates_and_numbers_are_read_as_stored(tmp_path):
     for row in (("time", "level"), *zip(MOMENTS, LEVELS, strict=True)):
         book.active.append(row)
     book.save(tmp_path / "log.xlsx")
-    (series,) = load_log(tmp_path / "log.xlsx", [], LogHints()).series
+    (series,) = load_log(tmp_path / "log.xlsx", [], Hints()).series
     assert series.times - series.times[0] == pytest.approx(SECONDS, abs=1e-3)
     assert series.values.tolist() == LEVELS

@@ -11,7 +11,7 @@ from sdppm_ros import Robot, load_plan, load_scenario, violations
 from sdppm_ros.estimation.field.filter import FieldFilter
 from sdppm_ros.formats.field_state import load_field, model_of
 from sdppm_ros.formats.follower_state import Task, load_follower_state
-from sdppm_ros.formats.logs.timestamps import LogHints
+from sdppm_ros.formats.hints import Hints
 from sdppm_ros.formats.plan_file import plan_from_json
 from sdppm_ros.formats.recordings.log_file import load_recording
 from sdppm_ros.model.quantity import Quantity
@@ -67,7 +67,7 @@ def test_a_plan_of_format_2_keeps_its_paths_and_its_cost(name, tolerance):
 
 def test_a_record_of_format_1_opens_whole(tmp_path):
     copy = shutil.copy(SAMPLES / "record-1.db", tmp_path)  # SQLite writes its log beside it
-    recording = load_recording(copy, None, LogHints())
+    recording = load_recording(copy, None, Hints())
     plan = plan_from_json(recording.plan)
     assert plan.costs == load_plan(SAMPLES / "plan-2.json").costs
     for track, path in zip(recording.tracks, plan.paths, strict=True):

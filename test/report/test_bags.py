@@ -8,7 +8,7 @@ pytest.importorskip("rosbags")  # rosdep has no key for it
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from sdppm_ros.formats.logs.timestamps import LogHints
+from sdppm_ros.formats.hints import Hints
 from sdppm_ros.formats.recordings.log_file import load_recording
 from sdppm_ros.model.values import moved
 from sdppm_ros.report.run.findings import findings_of
@@ -89,7 +89,7 @@ def write_bag(folder, scenario, storage, by_node=False, compression=CompressionM
 
 
 def findings(plan, bag):
-    return findings_of(plan, load_recording(bag, plan.scenario, LogHints()), [])
+    return findings_of(plan, load_recording(bag, plan.scenario, Hints()), [])
 
 
 @pytest.mark.parametrize("storage", StoragePlugin)

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from sdppm_ros import InputError
-from sdppm_ros.formats.logs.timestamps import LogHints
+from sdppm_ros.formats.hints import Hints
 from sdppm_ros.report.run.findings import load_findings
 from sdppm_ros.report.run.page import page_of
 from support.monitors import PRESSURE, fly, monitor_of, plant
@@ -44,7 +44,7 @@ def run(tmp_path):
 
 def has_begun(file):
     with suppress(InputError):
-        return load_findings([file], LogHints())
+        return load_findings([file], Hints())
 
 
 @pytest.fixture
@@ -99,7 +99,7 @@ def test_the_page_fits_needs_no_network_and_shows_names_as_text(run, browser, tm
     run.fly(5, 91.0)
     run.monitor.close()
     file = tmp_path / "report.html"
-    file.write_text(page_of(load_findings([run.file], LogHints())), encoding="utf-8")
+    file.write_text(page_of(load_findings([run.file], Hints())), encoding="utf-8")
     page, requests, faults = browser.new_page(viewport={"width": width, "height": 740}), [], []
     page.on("request", lambda request: requests.append(request.url))
     for event in ("pageerror", "dialog", "console"):

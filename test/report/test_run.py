@@ -8,7 +8,7 @@ import pytest
 from sdppm_ros import Filter, save_plan
 from sdppm_ros.cli.main import main
 from sdppm_ros.estimation.periodic import evaluate
-from sdppm_ros.formats.logs.timestamps import LogHints
+from sdppm_ros.formats.hints import Hints
 from sdppm_ros.formats.recordings.recording import ReadingSeries, Recording, TimedTrack
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.report.run.findings import agreement, findings_of, load_findings
@@ -142,7 +142,7 @@ def test_readings_beside_a_track_are_filtered_as_the_library_does(report, tmp_pa
     library = Filter(plan.scenario)
     for time, point, name, value in zip(times, points, names.tolist(), values, strict=True):
         library.observe(time, point, {name: value})
-    findings = load_findings(["plan.json", *logs], LogHints())
+    findings = load_findings(["plan.json", *logs], Hints())
     for name in PLACES:
         stamps, means, sigmas = findings.recording.estimates[name, 0]
         (mean,), ((variance,),) = library.estimate(name, stamps[-1])
@@ -165,7 +165,7 @@ def test_a_record_needs_no_plan_and_when_cut_off_gives_what_it_holds(tmp_path):
     monitor = monitor_of(plant(), record=str(file))
     fly(monitor, range(10, 3010), lambda now: 40.0 if now < 100 else 91.0)
     monitor.close()
-    summary = load_findings([file], LogHints()).summary()
+    summary = load_findings([file], Hints()).summary()
     assert (summary["laps"], summary["lap_time"], summary["notes"]) == (299, pytest.approx(10), [])
     assert summary["achieved_cost"] == pytest.approx(summary["planned_cost"], rel=0.06)
     assert [(a["name"], a["level"], a["raised"], a["cleared"]) for a in summary["alarms"]] == [
@@ -174,7 +174,7 @@ def test_a_record_needs_no_plan_and_when_cut_off_gives_what_it_holds(tmp_path):
     ]
     whole = file.read_bytes()
     file.write_bytes(whole[: len(whole) * 7 // 10 + 5])
-    cut = load_findings([file], LogHints()).summary()
+    cut = load_findings([file], Hints()).summary()
     assert 20 < cut["laps"] < 299
     assert "run.db: it is cut off" in cut["notes"][0]
 
@@ -224,5 +224,5 @@ def test_times_in_the_wrong_unit_a_change_of_plan_and_charging_are_noted(tmp_pat
     monitor.take_path(plant(max_wait=20), 0)
     fly(monitor, range(60, 90), lambda now: 40.0)
     monitor.close()
-    (note,) = load_findings([tmp_path / "run.db"], LogHints()).summary()["notes"]
+    (note,) = load_findings([tmp_path / "run.db"], Hints()).summary()["notes"]
     assert "changed its plan at 60 s" in note

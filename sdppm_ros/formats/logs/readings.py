@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...model.errors import InputError, suggest, within
 from ...model.limits import MAX_READINGS
 from ...model.values import Array, counted
 from ..files import FilePath, decoded, read_bytes
+from ..hints import Hints
 from ..text.cells import number_values
 from ..text.header import Header, Heading, Rank, find_header, given_header
 from ..text.notes import Notes
@@ -22,7 +24,7 @@ from ..text.workbook import NoTableError, is_archive, read_workbook
 from .quantities import quantity_columns, readings
 from .row_places import row_places
 from .time_columns import TIME_WORDS, TimeColumns, header_rank, time_candidates
-from .timestamps import LogHints, row_times
+from .timestamps import row_times
 
 TARGET_TITLES = ("target", "name", "site", "station", "sensor", "sensor_id", "station_id")
 _TARGET_TITLE = re.compile(r"(site|station|sensor|device|node|probe|location)_?(id|no|name|code)?")
@@ -51,18 +53,22 @@ class Log:
     notes: Notes
 
 
-def load_log(path: FilePath, quantities: Sequence[str], hints: LogHints) -> Log:
-    """The named columns, or else all that hold readings, for each target that the log names."""
+def load_log(
+    path: FilePath, quantities: Sequence[str], hints: Hints, with_places: bool = False
+) -> Log:
+    """The named columns, or else all that hold readings, for each target that the log names.
+
+    With `with_places`, each row must say where it was taken, and the targets are not told apart.
+    """
     data, notes = read_bytes(path), Notes()
+    parse = partial(parse_log, quantities=quantities, hints=hints, with_places=with_places)
     with within(path):
-        if is_archive(data):
-            return read_workbook(
-                data, lambda text: parse_log(text, quantities, hints, notes), notes
-            )
-        return parse_log(decoded(data), quantities, hints, notes)
+        log = read_workbook(data, parse, notes) if is_archive(data) else parse(decoded(data))
+    log.notes.extend(notes)
+    return log
 
 
-def parse_log(text: str, quantities: Sequence[str], hints: LogHints, notes: Notes) -> Log:
+def parse_log(text: str, quantities: Sequence[str], hints: Hints, with_places: bool = False) -> Log:
     """The log in a table's text."""
     header = _header(text, hints)
     if header is None:
@@ -70,8 +76,8 @@ def parse_log(text: str, quantities: Sequence[str], hints: LogHints, notes: Note
     table = read_table(text, header, MAX_READINGS)
     if not table.rows:
         raise NoTableError("there are no readings under the column titles")
-    columns, left_out = [_column(table, title) for title in quantities], Notes()
-    axes, places = row_places(table, hints.places) if hints.places else ([], None)
+    columns, left_out, notes = [_column(table, title) for title in quantities], Notes(), Notes()
+    axes, places = row_places(table, hints) if with_places else ([], None)
     clock, times, names, groups = _timed_rows(table, columns, hints, places)
     columns = columns or quantity_columns(table, [*clock.values(), *names, *axes], left_out)
     if not columns:
@@ -95,7 +101,7 @@ def parse_log(text: str, quantities: Sequence[str], hints: LogHints, notes: Note
     return Log(series, [*map(table.title, sorted(clock.values()))], left_out, notes)
 
 
-def _header(text: str, hints: LogHints) -> Header | None:
+def _header(text: str, hints: Hints) -> Header | None:
     """The titles that name the time; or else any row of words over numbers; or else none."""
     if hints.columns:
         return given_header(text, hints.columns)
@@ -110,30 +116,30 @@ def _header(text: str, hints: LogHints) -> Header | None:
 
 
 def _timed_rows(
-    table: Table, quantities: Collection[int], hints: LogHints, places: Array | None
+    table: Table, quantities: Collection[int], hints: Hints, places: Array | None
 ) -> tuple[TimeColumns, Array, list[int], Groups]:
     """The first reading of the time that advances, with the columns that name the targets.
 
     With `places`, all rows that have one make a single series.
     """
-    doubts = []
+    faults = []
     for clock in time_candidates(table, _column(table, hints.time) if hints.time else None):
         times = row_times(table, clock, hints)
         names, groups = _targets(table, times, [*clock.values(), *quantities])
-        doubt = _doubt(table, clock, [times[rows] for rows in groups.values()])
+        fault = _clock_fault(table, clock, [times[rows] for rows in groups.values()])
         if places is not None:
             rows = np.flatnonzero(np.isfinite(times + places.sum(axis=1)))
             groups = {"": rows.tolist()} if len(rows) else {}
-        if groups and (hints.time or not doubt):
+        if groups and (hints.time or not fault):
             return clock, times, names, groups
-        doubts.append(f"column {table.title(min(clock.values()))!r} {doubt}")
+        faults.append(f"column {table.title(min(clock.values()))!r} {fault}")
     advice = "name the column of times with --time, or give all the titles in order with --columns"
-    if doubts:
-        raise InputError(f"the times do not advance: {doubts[0]}. To settle it, {advice}")
+    if faults:
+        raise InputError(f"the times do not advance: {faults[0]}. To settle it, {advice}")
     raise NoTableError(f"no column holds dates, or numbers titled as times; {advice}")
 
 
-def _doubt(table: Table, clock: TimeColumns, times: list[Array]) -> str:
+def _clock_fault(table: Table, clock: TimeColumns, times: list[Array]) -> str:
     """Why these cannot be each target's times, if they cannot."""
     rows, distinct = sum(map(len, times)), sum(len(np.unique(each)) for each in times)
     if not rows or 2.5 * distinct < rows:

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...model.errors import InputError
 from ...model.values import Array
-from ..sites.places import Hints, Place, guess_units
+from ..hints import Hints
+from ..sites.places import Place, guess_units
 from ..sites.places_table import has_places, table_points
 from ..text.table import Table
 

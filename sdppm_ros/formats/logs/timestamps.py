@@ -6,14 +6,13 @@ import contextlib
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from ...model.errors import InputError
 from ...model.values import Array, brief
-from ..sites.places import Hints
+from ..hints import Hints
 from ..text.cells import number_column, number_values
 from ..text.header import Heading
 from ..text.rows import is_missing
@@ -24,22 +23,7 @@ from .time_columns import SECONDS_IN, TimeColumns
 _SPREADSHEET_DAYS = (29_000, 55_000)  # from 1979 to 2050
 
 
-@dataclass(frozen=True)
-class LogHints:
-    """What the user says about a log that does not settle it itself.
-
-    With `places`, each row must say where it was taken, and those are the hints on that.
-    """
-
-    time: str | None = None
-    time_unit: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    columns: list[str] | None = None
-    places: Hints | None = None
-
-
-def row_times(table: Table, columns: TimeColumns, hints: LogHints) -> Array:
+def row_times(table: Table, columns: TimeColumns, hints: Hints) -> Array:
     """Seconds from any fixed moment, NaN where a row has no time."""
 
     def numbers(part: str) -> Array:
@@ -69,7 +53,7 @@ def row_times(table: Table, columns: TimeColumns, hints: LogHints) -> Array:
     return times
 
 
-def _stamps(table: Table, column: int, hints: LogHints) -> Array:
+def _stamps(table: Table, column: int, hints: Hints) -> Array:
     heading, cells = table.headings[column], table.column(column)
     first = next((cell for cell in cells if not is_missing(cell)), "")
     if number_values(first) and (hints.time_unit or not is_date(first)):

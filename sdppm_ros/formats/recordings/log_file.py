@@ -10,7 +10,7 @@ from pathlib import Path
 from ...model.errors import InputError, within
 from ...model.scenario import Scenario
 from ..files import FilePath, decoded, read_bytes
-from ..logs.timestamps import LogHints
+from ..hints import Hints
 from ..text.notes import Notes
 from ..text.workbook import is_archive, read_workbook
 from . import databases
@@ -20,7 +20,7 @@ from .recording import Recording
 from .tables import read_gpx_tracks, read_timed_table
 
 
-def load_recording(path: FilePath, scenario: Scenario | None, hints: LogHints) -> Recording:
+def load_recording(path: FilePath, scenario: Scenario | None, hints: Hints) -> Recording:
     """What a log holds, with its name before each note. Only a record needs no scenario."""
     file, kind = Path(path), kind_of(path)
     data = read_bytes(file) if kind == "text" else b""
@@ -51,7 +51,7 @@ def _record(file: Path) -> Recording:
     return recording
 
 
-def _foreign(file: Path, kind: str, data: bytes, scenario: Scenario, hints: LogHints) -> Recording:
+def _foreign(file: Path, kind: str, data: bytes, scenario: Scenario, hints: Hints) -> Recording:
     if kind == "bag":
         _require("rosbags", "bags")
         from .bag import read_bag

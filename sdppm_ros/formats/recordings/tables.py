@@ -11,14 +11,14 @@ from ...model.errors import InputError
 from ...model.limits import MAX_READINGS
 from ...model.scenario import Scenario
 from ...model.values import brief
+from ..hints import Hints
 from ..logs.dates import unix_seconds
 from ..logs.readings import parse_log
 from ..logs.time_columns import time_candidates
-from ..logs.timestamps import LogHints, row_times
-from ..sites.places import Hints, pair
+from ..logs.timestamps import row_times
+from ..sites.places import pair
 from ..sites.places_table import has_places, table_points
 from ..text.header import find_header
-from ..text.notes import Notes
 from ..text.table import Table, read_table
 from ..text.workbook import NoTableError
 from ..text.xml_files import parse_xml
@@ -43,19 +43,19 @@ def read_gpx_tracks(text: str, scenario: Scenario) -> Recording:
     return recording
 
 
-def read_timed_table(text: str, scenario: Scenario, hints: LogHints) -> Recording:
+def read_timed_table(text: str, scenario: Scenario, hints: Hints) -> Recording:
     """A track if the table has places, and the readings that it has."""
-    recording, notes = Recording(), Notes()
+    recording = Recording()
     if header := find_header(text, has_places):
         table = read_table(text, header, MAX_READINGS)
         if table.find(["target", "station"]) is None:  # or the places are the targets' own
             recording.tracks = _tracks(table, scenario, hints)
             with suppress(InputError):  # most tracks have no readings
-                series = parse_log(text, (), hints, notes).series
+                series = parse_log(text, (), hints).series
                 recording.samples = samples_of(scenario, series, recording.notes, by_order=False)
             return recording
     try:
-        series = parse_log(text, (), hints, notes).series
+        series = parse_log(text, (), hints).series
     except NoTableError:
         raise NoTableError(
             "there is no table with a column titled time, beside lat and lon, x and y, or readings"
@@ -64,13 +64,13 @@ def read_timed_table(text: str, scenario: Scenario, hints: LogHints) -> Recordin
     return recording
 
 
-def _tracks(table: Table, scenario: Scenario, hints: LogHints) -> list[TimedTrack]:
+def _tracks(table: Table, scenario: Scenario, hints: Hints) -> list[TimedTrack]:
     if not table.rows:
         raise InputError("there are no rows under the column titles")
     if not (clocks := time_candidates(table)):
         raise InputError("a track needs a column of times beside its places; title it `time`")
     times = row_times(table, clocks[0], hints)
-    units, _, pairs = table_points(table, Hints(decimal=hints.decimal))
+    units, _, pairs = table_points(table, hints)
     points = np.array(pairs)
     if units == "degrees":
         points = from_degrees(scenario.origin, points[:, 1], points[:, 0])

@@ -13,6 +13,7 @@ from ...model import values
 from ...model.errors import InputError, within
 from ...model.origin import MAX_RANGE
 from ...model.scenario import check_target_count
+from ..hints import Hints
 from ..text.notes import Notes
 
 Pair = tuple[float, float]
@@ -22,17 +23,6 @@ TARGET_KEYS = ("radius", "weight", "max_wait", "min_dwell", "drift", "time_const
 """Columns and properties with these names are carried into the scenario."""
 GEOFENCE, KEEP_OUT = "geofence", "keep_out"
 METRES_PER_DEGREE = 111_200
-
-
-@dataclass(frozen=True)
-class Hints:
-    """What the user says about a file that does not settle it itself."""
-
-    units: str | None = None
-    swap: bool = False
-    columns: Sequence[str] | None = None
-    decimal: str | None = None
-    likely_units: str | None = None
 
 
 @dataclass(frozen=True)

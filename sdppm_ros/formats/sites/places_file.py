@@ -12,6 +12,7 @@ from pathlib import Path
 from ...model.errors import InputError, within
 from ...model.limits import MAX_FILE_BYTES
 from ..files import FilePath, decoded, read_bytes
+from ..hints import Hints
 from ..missions.corner_list import read_corner_list
 from ..missions.qgc_plan import read_qgc_plan
 from ..missions.wpl import read_wpl
@@ -22,7 +23,7 @@ from ..text.xml_files import parse_xml
 from .geojson import read_geojson
 from .gpx import read_gpx
 from .kml import read_kml
-from .places import GEOFENCE, Hints, Outline, Places, settled
+from .places import GEOFENCE, Outline, Places, settled
 from .places_table import read_places_table
 from .roles import as_boundary
 

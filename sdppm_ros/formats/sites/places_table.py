@@ -9,13 +9,14 @@ from collections.abc import Sequence
 from ...model.errors import InputError
 from ...model.limits import MAX_TARGETS
 from ...model.values import brief
+from ..hints import Hints
 from ..text.cells import angle, number_column
 from ..text.header import Heading, find_header, given_header
 from ..text.rows import is_missing
 from ..text.table import Table, read_table
 from ..text.workbook import NoTableError
 from .names import name_title
-from .places import TARGET_KEYS, Hints, Pair, Place, Places
+from .places import TARGET_KEYS, Pair, Place, Places
 
 AXIS_WORDS = {
     "lon": {"lon", "long", "lng", "longitude", "longitud", "länge", "längengrad"},

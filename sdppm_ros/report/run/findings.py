@@ -15,7 +15,7 @@ from scipy.special import chdtr
 from ...estimation.field.raster import FieldMap
 from ...estimation.sensing import sense_plan
 from ...formats.files import FilePath
-from ...formats.logs.timestamps import LogHints
+from ...formats.hints import Hints
 from ...formats.plan_file import load_plan, plan_from_json
 from ...formats.recordings.log_file import load_recording
 from ...formats.recordings.log_kinds import is_log
@@ -96,7 +96,7 @@ class Findings:
         }
 
 
-def load_findings(files: Sequence[FilePath], hints: LogHints) -> Findings:
+def load_findings(files: Sequence[FilePath], hints: Hints) -> Findings:
     """The first file is the plan, unless it is a record, which holds its own."""
     plan = None if is_log(files[0]) else load_plan(files[0])
     logs = files[1:] if plan else files

@@ -17,6 +17,7 @@ from ..formats.path_table import path_table_text
 from ..formats.plan_file import load_plan
 from ..formats.sites.geojson import geojson_text
 from ..formats.sites.kml import kml_text
+from ..formats.text.documents import finite
 from ..mission.autopilots.base import as_xy
 from ..mission.autopilots.selection import AUTOPILOTS
 from ..mission.cautions import fence_cautions, mission_cautions
@@ -29,7 +30,7 @@ from ..model.plan import Plan
 from ..model.scenario import total_cost
 from ..model.values import counted
 from ..planning.checks import broken_limits, separation_faults
-from ..report.summary import figure, finite
+from ..report.summary import figure
 from ..report.team import team_warnings
 from .outputs import check_output
 from .progress import status

@@ -10,7 +10,7 @@ import shapely
 
 from ..model.errors import InputError, within
 from ..model.field import PER_QUANTITY, Field
-from .text.documents import mapping, required, sequence
+from .text.documents import mapping, required, sequence, without_nulls
 
 FIELD_KEYS = tuple(field.name for field in fields(Field))
 
@@ -19,7 +19,7 @@ def parse_field(entry: Any, polygon: Callable[[str, Any], list[Any]]) -> Field |
     """The field, if there is one. `polygon` reads corners in metres or degrees."""
     if entry is None:
         return None
-    keys = {k: v for k, v in mapping("field", entry, FIELD_KEYS).items() if v is not None}
+    keys = without_nulls(mapping("field", entry, FIELD_KEYS))
     for key in ("length_scale", "drift", "time_constant", "noise"):
         required(keys, key, "field")
     with within("field"):

@@ -15,7 +15,7 @@ from ..model.plan import Plan
 from ..model.scenario import Scenario
 from .files import FilePath, read_text, write_atomically
 from .scenario_file import parse_scenario, scenario_to_dict
-from .text.documents import check_format, parse_json, required, sequence
+from .text.documents import check_format, finite, parse_json, required, sequence
 
 FORMAT = 2  # as 1, but its scenario has format 2
 _NO_PATHS = "this is not a plan file: it has no paths. Make one with `sdppm plan`"
@@ -123,15 +123,11 @@ def _to_json(plan: Plan, **more: Any) -> str:
     held = scenario_to_dict(scenario)
     document = {
         "format": held["format"],
-        "cost": _finite(plan.cost),
+        "cost": finite(plan.cost),
         "frame_id": scenario.frame_id,
         "step_time": scenario.step_time,
         "paths": [{"waypoints": path.tolist()} for path in plan.paths],
-        "targets": [{"name": t.name, "cost": _finite(c), "robot": k} for t, c, k in targets],
+        "targets": [{"name": t.name, "cost": finite(c), "robot": k} for t, c, k in targets],
         "scenario": held,
     }
     return json.dumps(document | more, ensure_ascii=False, allow_nan=False)
-
-
-def _finite(cost: float) -> float | None:
-    return cost if math.isfinite(cost) else None

@@ -22,7 +22,7 @@ from ..model.target import Target, stated
 from .field_keys import field_to_dict, parse_field
 from .files import FilePath, read_text
 from .scenario_formats import least_format
-from .text.documents import check_format, mapping, parse_yaml, required, sequence
+from .text.documents import check_format, mapping, parse_yaml, required, sequence, without_nulls
 
 FORMAT = 2
 SCENARIO_KEYS = (
@@ -81,8 +81,8 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
         "frame_id": scenario.frame_id,
         "step_time": scenario.step_time,
         "objective": scenario.objective,
-        "robot": {key: value for key, value in robot.items() if value is not None},
-        "defaults": {key: value for key, value in defaults.items() if value is not None},
+        "robot": without_nulls(robot),
+        "defaults": without_nulls(defaults),
         "targets": [_target_to_dict(target, defaults) for target in scenario.targets],
         "field": scenario.field and field_to_dict(scenario.field),
         **_site_to_dict(scenario.site, needs_sight([*scenario.targets, scenario.defaults])),
@@ -169,7 +169,7 @@ class _Models:
         for ours, others in (("radius", _CAMERA_KEYS), ("field_of_view", ("radius",))):
             if own.get(ours) is not None:
                 inherited = {key: value for key, value in inherited.items() if key not in others}
-        keys = {key: value for key, value in (inherited | own).items() if value is not None}
+        keys = without_nulls(inherited | own)
         keys |= {key: _truth(keys[key]) for key in ("optional", "line_of_sight") if key in keys}
         return plain_words.to_matrices(keys, self._step_time)
 
@@ -189,7 +189,7 @@ def _target(number: int, entry: Any, models: _Models, places: _Places) -> Target
 
 
 def _robot(entry: Any, places: _Places) -> Robot:
-    keys = {k: v for k, v in mapping("robot", entry, ROBOT_KEYS).items() if v is not None}
+    keys = without_nulls(mapping("robot", entry, ROBOT_KEYS))
     required(keys, "max_speed", "robot")
     if "home" in keys:
         with within("robot: home"):

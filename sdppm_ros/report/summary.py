@@ -11,6 +11,7 @@ import numpy as np
 
 from ..estimation.periodic import all_mean_variances
 from ..estimation.sensing import sense_plan
+from ..formats.text.documents import finite
 from ..model.errors import SdppmError
 from ..model.plan import Plan
 from ..model.values import counted
@@ -195,8 +196,3 @@ def _warnings(plan: Plan) -> list[str]:
     if robot.charge_time is not None and not has_whole_day(plan.scenario):
         warnings.append("the cost with charging is worked out only for targets, with an endurance")
     return warnings
-
-
-def finite(value: float) -> float | None:
-    """A number for JSON, which has no infinity and no NaN."""
-    return float(value) if math.isfinite(value) else None

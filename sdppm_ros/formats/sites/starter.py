@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +13,8 @@ from scipy.spatial import KDTree
 from ...model import values
 from ...model.origin import Origin
 from ...model.values import Array
-from .places import Pair, Places
+from ..text.documents import to_yaml
+from .places import Pair, Places, Ring
 
 GUESS = "  # a guess"
 DRONE = {"max_speed": 5.0, "altitude": 30.0, "clearance": 2.0}
@@ -41,52 +41,33 @@ def starter_text(places: Places, given: Mapping[str, float], maps: Sequence[str]
     model_lines = _target_lines if places.targets else _field_lines
     step_time, model = model_lines(places, known | robot, origin)
 
-    def at(pair: Pair) -> str:
-        x, y = (repr(round(value, 9)) for value in pair)
-        return f"lat: {y}, lon: {x}" if outdoors else f"position: [{x}, {y}]"
+    def place_of(pair: Pair) -> Any:
+        x, y = (round(value, 9) for value in pair)
+        return {"lat": y, "lon": x} if outdoors else [x, y]
 
-    def corner(pair: Pair) -> str:
-        return f"{{{at(pair)}}}" if outdoors else at(pair).removeprefix("position: ")
+    def corners(ring: Ring) -> list[Any]:
+        return [*map(place_of, ring[:-1] if ring[0] == ring[-1] else ring)]
 
     lines = [
         "# Every line marked as a guess is only a start: replace it with what you know.",
         f"# `sdppm fit{'' if places.targets else ' --field'}` finds the model from a log.",
         f"format: {1 if places.targets else 2}",
-        f"step_time: {yaml_number(step_time)}{GUESS}: seconds between two readings",
-        *([f"origin: {corner(reference)}"] if outdoors else []),
-        *([f"map: [{', '.join(map(quoted, maps))}]"] if maps else []),
+        f"step_time: {to_yaml(step_time)}{GUESS}: seconds between two readings",
+        *([f"origin: {to_yaml(place_of(reference))}"] if outdoors else []),
+        *([f"map: {to_yaml([*maps])}"] if maps else []),
         "robot:",
-        *(f"  {key}: {yaml_number(v)}{'' if key in known else GUESS}" for key, v in robot.items()),
-        *([f"  home: {corner(places.home)}"] if places.home else []),
+        *(f"  {key}: {to_yaml(v)}{'' if key in known else GUESS}" for key, v in robot.items()),
+        *([f"  home: {to_yaml(place_of(places.home))}"] if places.home else []),
         *model,
     ]
     for place in places.targets:
-        keys = "".join(f", {key}: {yaml_number(value)}" for key, value in place.keys.items())
-        lines.append(f"  - {{name: {quoted(place.name)}, {at(place.at)}{keys}}}")
+        at = place_of(place.at) if outdoors else {"position": place_of(place.at)}
+        lines.append(f"  - {to_yaml({'name': place.name, **at, **place.keys})}")
     if places.geofence:
-        lines += ["geofence:", *(f"  - {corner(pair)}" for pair in _open(places.geofence))]
+        lines += ["geofence:", *(f"  - {to_yaml(corner)}" for corner in corners(places.geofence))]
     if places.keep_out:
-        lines.append("keep_out:")
-        lines += [f"  - [{', '.join(map(corner, _open(ring)))}]" for ring in places.keep_out]
+        lines += ["keep_out:", *(f"  - {to_yaml(corners(ring))}" for ring in places.keep_out)]
     return "\n".join(lines) + "\n"
-
-
-def quoted(name: str) -> str:
-    """A name that any YAML reader takes for text."""
-    escaped = (
-        letter if letter.isprintable() else f"\\U{ord(letter):08x}"
-        for letter in json.dumps(name, ensure_ascii=False)
-    )
-    return "".join(escaped)
-
-
-def yaml_number(value: float, digits: int = 9) -> str:
-    """Without an exponent, which some YAML readers take for text."""
-    return np.format_float_positional(value, precision=digits, fractional=False, trim="0")
-
-
-def _open(ring: list[Pair]) -> list[Pair]:
-    return ring[:-1] if ring and ring[0] == ring[-1] else ring
 
 
 def _in_metres(pairs: Sequence[Pair], origin: Origin | None) -> Array:
@@ -98,13 +79,12 @@ def _target_lines(
     places: Places, known: dict[str, Any], origin: Origin | None
 ) -> tuple[float, list[str]]:
     """The step time, and the targets' default model."""
-    points = _in_metres([place.at for place in places.targets], origin)
-    radius, step_time, drift = _guess_model(places, points, known, known.get("radius"), origin)
+    radius, step_time, drift = _guess_model(places, known, origin)
     reach = "" if "radius" in known else f"{GUESS}: the sensor's reach"
     return step_time, [
         "defaults:",
-        f"  radius: {yaml_number(radius)}{reach}",
-        f"  drift: {yaml_number(drift)}{GUESS}: the standard deviation gained in one second",
+        f"  radius: {to_yaml(radius)}{reach}",
+        f"  drift: {to_yaml(drift)}{GUESS}: the standard deviation gained in one second",
         f"  noise: 1.0{GUESS}: the standard deviation of one reading at the centre",
         "targets:",
     ]
@@ -124,29 +104,26 @@ def _field_lines(
         "noise": (0.2, "the standard deviation of one reading"),
         "mean": (0.0, "the usual level"),
     }
-    lines = [f"  {key}: {yaml_number(v)}{GUESS}: {about}" for key, (v, about) in guesses.items()]
+    lines = [f"  {key}: {to_yaml(v)}{GUESS}: {about}" for key, (v, about) in guesses.items()]
     header = "field:  # over the geofence, less the keep-out zones"
     return _rounded(scale / 15 / known["max_speed"]), [header, *lines]
 
 
 def _guess_model(
-    places: Places,
-    points: Array,
-    robot: dict[str, Any],
-    radius: float | None,
-    origin: Origin | None,
+    places: Places, known: dict[str, Any], origin: Origin | None
 ) -> tuple[float, float, float]:
     """A radius and a step that suit the spacing, and a drift that a lap's wait makes matter."""
-    distinct = np.unique(points, axis=0)
+    points = _in_metres([place.at for place in places.targets], origin)
+    distinct, radius = np.unique(points, axis=0), known.get("radius")
     gaps = KDTree(distinct).query(distinct, k=2)[0][:, 1]
-    spacing = float(np.median(gaps)) if len(distinct) > 1 else 10 * robot["max_speed"]
+    spacing = float(np.median(gaps)) if len(distinct) > 1 else 10 * known["max_speed"]
     if radius is None:
-        reach = _deepest(places, points, origin) + 2 * robot.get("clearance", 0)
+        reach = _deepest(places, points, origin) + 2 * known.get("clearance", 0)
         radius = max(_rounded(min(spacing / 4, 25)), math.ceil(15 * reach) / 10 if reach else 0)
     tour = len(distinct) * spacing + 2 * float(np.ptp(distinct, axis=0).sum())
     least = min(place.keys.get("radius", radius) for place in places.targets)
-    step_time = _rounded(max(min(least / 2, spacing), tour / LONGEST_LAP) / robot["max_speed"])
-    return radius, step_time, _rounded(math.sqrt(robot["max_speed"] / tour))
+    step_time = _rounded(max(min(least / 2, spacing), tour / LONGEST_LAP) / known["max_speed"])
+    return radius, step_time, _rounded(math.sqrt(known["max_speed"] / tour))
 
 
 def _deepest(places: Places, points: Array, origin: Origin | None) -> float:

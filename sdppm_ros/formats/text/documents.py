@@ -7,9 +7,11 @@ YAML scalars stay text (but for null), and the reader of each key decides what i
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
 import yaml
 
 from ...model import values
@@ -56,6 +58,28 @@ def parse_yaml(text: str) -> Any:
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"this is not valid YAML: {' '.join(str(error).split())}") from None
     return None if root is None else _plain(root)
+
+
+def to_yaml(value: Any, digits: int = 15) -> str:
+    """A value on one line, for any YAML reader: text is quoted, and a number has no exponent."""
+    if isinstance(value, list):
+        return f"[{', '.join(to_yaml(each, digits) for each in value)}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key}: {to_yaml(each, digits)}' for key, each in value.items())}}}"
+    if value is None or isinstance(value, str):
+        text = json.dumps(value, ensure_ascii=False)
+        return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
+    return np.format_float_positional(value, precision=digits, fractional=False, trim="0")
+
+
+def finite(value: float) -> float | None:
+    """A number for JSON, which has no infinity and no NaN."""
+    return float(value) if math.isfinite(value) else None
+
+
+def without_nulls(keys: dict[str, Any]) -> dict[str, Any]:
+    """Only the keys that have a value."""
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def mapping(what: str, value: Any, known: Collection[str]) -> dict[str, Any]:

@@ -20,13 +20,13 @@ from ...formats.plan_file import load_plan, plan_from_json
 from ...formats.recordings.log_file import load_recording
 from ...formats.recordings.log_kinds import is_log
 from ...formats.recordings.recording import AlarmEvent, ReadingSeries, Recording
+from ...formats.text.documents import finite
 from ...formats.text.notes import listed
 from ...model.errors import InputError, SdppmError, within
 from ...model.plan import Plan
 from ...model.scenario import total_cost
 from ...planning.cost.whole_day import has_whole_day, whole_day
 from ...planning.geometry.sortie import sorties
-from ..summary import finite
 from .field_replay import replay_field
 from .replay import replay
 from .scoring import FlownScore, score

@@ -11,8 +11,8 @@ from typing import Any
 from ..estimation.periodic import evaluate
 from ..formats.files import write_atomically
 from ..formats.missions.commands import mission_items
-from ..formats.missions.qgc_plan_writer import qgc_plan_text
-from ..formats.missions.wpl_writer import wpl_text
+from ..formats.missions.qgc_plan import qgc_plan_text
+from ..formats.missions.wpl import wpl_text
 from ..formats.path_table import path_table_text
 from ..formats.plan_file import load_plan
 from ..formats.sites.geojson import geojson_text

@@ -5,9 +5,8 @@ from __future__ import annotations
 from ...mission.autopilots.base import Waypoint, as_xy
 from ...mission.mission import Mission
 from ...model.origin import Origin
-from .items import ABOVE_HOME, WAYPOINT, Item
+from .items import ABOVE_HOME, DO_CHANGE_SPEED, DO_JUMP, RETURN_TO_LAUNCH, TAKEOFF, WAYPOINT, Item
 
-RETURN_TO_LAUNCH, TAKEOFF, DO_JUMP, DO_CHANGE_SPEED = 20, 22, 177, 178
 GROUND_SPEED, SAME_THROTTLE = 1, -1
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-WAYPOINT = 16
-NO_PLACE, ABOVE_HOME = 2, 3
+WAYPOINT, RETURN_TO_LAUNCH, TAKEOFF, DO_JUMP, DO_CHANGE_SPEED = 16, 20, 22, 177, 178  # MAV_CMD
+NO_PLACE, ABOVE_HOME = 2, 3  # MAV_FRAME
 
 
 @dataclass(frozen=True)

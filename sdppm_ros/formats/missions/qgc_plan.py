@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+import json
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import shapely
 
@@ -12,14 +13,18 @@ from ...model.errors import InputError, within
 from ...model.origin import Origin
 from ..sites.places import GEOFENCE, KEEP_OUT, Outline, Pair, Place, Places, pair
 from ..text.documents import sequence
-from .items import ABOVE_HOME, Item
+from .items import ABOVE_HOME, DO_CHANGE_SPEED, TAKEOFF, Item
 from .visits import circle, mission_places, read_altitude
 
-QUADROTOR = 2
+if TYPE_CHECKING:
+    from ...mission.fence import FencePolygon
+
+FIRMWARE_TYPES = {"ardupilot": 3, "px4": 12}  # MAV_AUTOPILOT
+QUADROTOR, ROVER = 2, 10
 ROTORCRAFT = (QUADROTOR, 3, 4, 13, 14, 15, 29, 35, 43)
-SURFACE_VEHICLES = {10: "a rover", 11: "a boat", 12: "a submarine"}
+SURFACE_VEHICLES = {ROVER: "a rover", 11: "a boat", 12: "a submarine"}
 WINGED = (1, *range(19, 26))
-"""These three are values of MAVLink's MAV_TYPE."""
+"""The kinds of vehicle are values of MAVLink's MAV_TYPE."""
 
 
 def read_qgc_plan(document: dict[str, Any]) -> Places:
@@ -55,6 +60,57 @@ def read_qgc_plan(document: dict[str, Any]) -> Places:
     with within("geoFence"):
         places.outlines += _zones(_part("it", document.get("geoFence") or {}))
     return places
+
+
+def qgc_plan_text(
+    items: Sequence[Item],
+    home: tuple[float, float],
+    fence: Sequence[FencePolygon],
+    origin: Origin,
+    firmware: str,
+) -> str:
+    """The mission and its fence, for one of FIRMWARE_TYPES."""
+    polygons = [
+        {
+            "inclusion": polygon.is_inclusion,
+            "polygon": [origin.to_geodetic(xy) for xy in polygon.corners],
+            "version": 1,
+        }
+        for polygon in fence
+    ]
+    speed = next(item.params[1] for item in items if item.command == DO_CHANGE_SPEED)
+    document = {
+        "fileType": "Plan",
+        "version": 1,
+        "groundStation": "sdppm_ros",
+        "mission": {
+            "version": 2,
+            "firmwareType": FIRMWARE_TYPES[firmware],
+            "vehicleType": QUADROTOR if items[0].command == TAKEOFF else ROVER,
+            "cruiseSpeed": speed,
+            "hoverSpeed": speed,
+            "plannedHomePosition": [*home, 0],
+            "items": [_simple_item(number, item) for number, item in enumerate(items, start=1)],
+        },
+        "geoFence": {"version": 2, "circles": [], "polygons": polygons},
+        "rallyPoints": {"version": 2, "points": []},
+    }
+    return json.dumps(document, indent=1) + "\n"
+
+
+def _simple_item(number: int, item: Item) -> dict[str, Any]:
+    has_place = item.frame == ABOVE_HOME
+    yaw = None if has_place else 0  # null leaves the heading to the autopilot
+    height = {"Altitude": item.altitude, "AltitudeMode": 1, "AMSLAltAboveTerrain": None}
+    return {
+        "type": "SimpleItem",
+        "doJumpId": number,
+        "command": item.command,
+        "frame": item.frame,
+        "params": [*item.params, yaw, item.lat, item.lon, item.altitude],
+        "autoContinue": True,
+        **(height if has_place else {}),
+    }
 
 
 def _part(what: str, value: Any) -> dict[str, Any]:

@@ -11,11 +11,11 @@ from ...model import values
 from ...model.errors import InputError
 from ...model.origin import Origin
 from ..sites.places import GEOFENCE, KEEP_OUT, Outline, Pair, Place, Places, Ring
-from .items import WAYPOINT, Item
+from .items import TAKEOFF, WAYPOINT, Item
 
 VISITS = (WAYPOINT, 17, 18, 19, 31, 82)
 """Commands that take the vehicle to a place: waypoints, the loiters, and spline waypoints."""
-TAKEOFFS = (22, 24, 84)
+TAKEOFFS = (TAKEOFF, 24, 84)
 FENCE_CORNERS, FENCE_CIRCLES = {5001: GEOFENCE, 5002: KEEP_OUT}, {5003: GEOFENCE, 5004: KEEP_OUT}
 ABOVE_SEA, RELATIVE, ABOVE_TERRAIN = (0, 5), (3, 6), (10, 11)
 """MAVLink's global frames, by what their altitudes are measured from."""

@@ -9,7 +9,7 @@ import sys
 from dataclasses import replace
 
 from ..formats.plan_file import load_with_stated_cost
-from ..formats.recordings.log_kinds import is_log
+from ..formats.recordings.log_file import is_log
 from ..formats.scenario_file import load_scenario
 from ..model.errors import InputError
 from ..planning.checks import violations

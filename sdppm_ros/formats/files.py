@@ -20,13 +20,12 @@ def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
     """A file's contents, if it holds at most `limit` bytes."""
     try:
         with open(path, "rb") as file:
-            data = b"" if os.fstat(file.fileno()).st_size > limit else file.read(limit + 1)
-            if len(data) > limit or os.fstat(file.fileno()).st_size > limit:
-                raise InputError(f"{path}: the file is larger than the limit, {limit >> 20} MiB")
-    except InputError:
-        raise
+            is_large = os.fstat(file.fileno()).st_size > limit  # a pipe has no size
+            data = b"" if is_large else file.read(limit + 1)
     except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot read it: {_reason(error)}") from None
+        raise InputError(f"{path}: cannot read it: {reason_of(error)}") from None
+    if is_large or len(data) > limit:
+        raise InputError(f"{path}: the file is larger than the limit, {limit >> 20} MiB")
     return data
 
 
@@ -65,7 +64,7 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
             shutil.copymode(final, draft)
         os.replace(draft, final)
     except OSError as error:
-        raise InputError(f"{path}: cannot write it: {_reason(error)}") from None
+        raise InputError(f"{path}: cannot write it: {reason_of(error)}") from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
@@ -81,5 +80,6 @@ def shipped(relative: str) -> Path:
     raise SdppmError(f"{relative} is missing from this installation; install sdppm_ros again")
 
 
-def _reason(error: Exception) -> str:
+def reason_of(error: Exception) -> str:
+    """An error's own words, without its number or the file's name."""
     return str(getattr(error, "strerror", None) or error)

@@ -162,3 +162,12 @@ def test_a_workbooks_dates_and_numbers_are_read_as_stored(tmp_path):
     (series,) = load_log(tmp_path / "log.xlsx", [], Hints()).series
     assert series.times - series.times[0] == pytest.approx(SECONDS, abs=1e-3)
     assert series.values.tolist() == LEVELS
+
+
+def test_a_row_with_half_a_fix_or_a_wild_one_is_left_out_and_moves_no_other():
+    fixes = ["47.000,8", "47.001,", "47.002,8", "-33,151", "47.003,8"]
+    rows = "".join(f"{k},{fix},{k * k}\n" for k, fix in enumerate(fixes))
+    log = parse_log("time,lat,lon,level\n" + rows, (), Hints(), with_places=True)
+    (series,) = log.series
+    assert "lines with no place: 3, 5" in log.left_out
+    assert series.places[:, 1] - series.places[0, 1] == pytest.approx([0, 222.3, 333.5], abs=0.1)

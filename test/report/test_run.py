@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import openpyxl
 import pytest
 
 from sdppm_ros import Filter, save_plan
@@ -87,6 +88,15 @@ def test_each_kind_of_track_gives_the_laps_and_the_textbook_cost(report, tmp_pat
     assert summary["planned_cost"] == pytest.approx(textbook_cost(plan, plan.paths[0]), rel=1e-3)
     assert [each["longest_wait"] for each in summary["targets"]] == pytest.approx([38] * 3, abs=1.5)
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_workbooks_other_sheets_are_said_to_be_left_out(report):
+    book, (times, points) = openpyxl.Workbook(), flight(laps=2)
+    for row in [("time", "x", "y"), *np.column_stack([times, points]).tolist()]:
+        book.active.append(row)
+    book.create_sheet("day 2").append(["time", "x", "y"])
+    book.save("log.xlsx")
+    assert "these are not: 'day 2'" in report("log.xlsx")["notes"][0]
 
 
 def test_a_cut_off_tlog_and_a_second_log_of_the_same_flight(report, tmp_path):

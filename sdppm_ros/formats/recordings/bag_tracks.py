@@ -12,8 +12,9 @@ import numpy as np
 from ...model.errors import SdppmError
 from ...model.scenario import Scenario
 from ...model.values import moved
+from ..logs.row_places import from_degrees
 from ..plan_file import PlanDocument
-from .recording import TimedTrack, from_degrees, track_of
+from .recording import TimedTrack, track_of
 
 PLACE_TYPES = {
     "sensor_msgs/msg/NavSatFix",

@@ -10,10 +10,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.errors import InputError
 from ...model.limits import MAX_COORDINATE
-from ...model.origin import MAX_RANGE, Origin
-from ...model.values import Array, moved
+from ...model.values import Array
 
 Part = tuple[str, int]  # a target's name, and a component of its state or of its reading
 Rows = TypeVar("Rows", "ReadingSeries", "EstimateSeries")
@@ -114,28 +112,6 @@ def track_of(times: ArrayLike, points: ArrayLike) -> list[TimedTrack]:
     table = table[:, np.isfinite(table[0]) & (np.abs(table[1:]) < MAX_COORDINATE).all(axis=0)]
     table = table[:, np.diff(table[0], prepend=-np.inf) > 0]
     return [TimedTrack(table[0], table[1:].T)] if table.shape[1] > 1 else []
-
-
-def from_degrees(origin: Origin | None, lats: ArrayLike, lons: ArrayLike) -> Array:
-    """Points (n, 2) in the origin's frame. NaN stands for a fix that is missing or far away."""
-    import pymap3d
-
-    if origin is None:
-        raise InputError("the track is in degrees, but the plan's scenario has no origin; add one")
-    lat, lon = np.array(lats, dtype=float), np.array(lons, dtype=float)
-    is_fix = (np.abs(lat) <= 90) & (np.abs(lon) <= 360) & ((lat != 0) | (lon != 0))
-    local = np.full((len(lat), 3), np.nan)
-    if is_fix.any():
-        local[is_fix] = np.column_stack(
-            pymap3d.geodetic2enu(lat[is_fix], lon[is_fix], 0, origin.lat, origin.lon, 0)
-        )
-        local[np.linalg.norm(local, axis=1) > MAX_RANGE] = np.nan
-        if np.isnan(local).all():
-            raise InputError(
-                f"the track is over {MAX_RANGE / 1e3:g} km from the plan's origin; "
-                "check that it is this plan's, and that lat and lon are not swapped"
-            )
-    return moved(local[:, :2], (0, 0), -origin.yaw)
 
 
 def _joined(ours: dict[Part, Rows], theirs: dict[Part, Rows]) -> dict[Part, Rows]:

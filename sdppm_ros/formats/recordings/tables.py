@@ -14,6 +14,7 @@ from ...model.values import brief
 from ..hints import Hints
 from ..logs.dates import unix_seconds
 from ..logs.readings import parse_log
+from ..logs.row_places import from_degrees
 from ..logs.time_columns import time_candidates
 from ..logs.timestamps import row_times
 from ..sites.places import pair
@@ -23,7 +24,7 @@ from ..text.table import Table, read_table
 from ..text.workbook import NoTableError
 from ..text.xml_files import parse_xml
 from .columns import samples_of
-from .recording import Recording, TimedTrack, from_degrees, track_of
+from .recording import Recording, TimedTrack, track_of
 
 
 def read_gpx_tracks(text: str, scenario: Scenario) -> Recording:

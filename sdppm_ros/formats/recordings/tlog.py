@@ -15,7 +15,8 @@ from pymavlink.dialects.v20 import common
 
 from ...model.errors import InputError
 from ...model.scenario import Scenario
-from .recording import Recording, from_degrees, track_of
+from ..logs.row_places import from_degrees
+from .recording import Recording, track_of
 
 _STAMP = 8
 _V1, _V2 = 0xFE, 0xFD

@@ -17,8 +17,7 @@ from ...estimation.sensing import sense_plan
 from ...formats.files import FilePath
 from ...formats.hints import Hints
 from ...formats.plan_file import load_plan, plan_from_json
-from ...formats.recordings.log_file import load_recording
-from ...formats.recordings.log_kinds import is_log
+from ...formats.recordings.log_file import is_log, load_recording
 from ...formats.recordings.recording import AlarmEvent, ReadingSeries, Recording
 from ...formats.text.documents import finite
 from ...formats.text.notes import listed

@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import logging
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from PIL import Image
 from shapely import Polygon
 
@@ -24,7 +23,7 @@ from ...model.errors import InputError, within
 from ...model.limits import MAX_MAP_CELLS
 from ...model.target import Target
 from ...model.values import Mask
-from ..files import FilePath, read_text
+from ..files import FilePath, read_text, reason_of
 from ..text.documents import parse_yaml, required
 from ..text.notes import listed
 from .occupancy import UNKNOWN, check_map_size, grid_obstacles, grid_walls
@@ -37,6 +36,14 @@ UNMAPPED_SHADE = 205
 _NEGATE = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 
 
+class _Grid(NamedTuple):
+    """Occupancy in percent, bottom row first; metres per cell; and the lower left corner's pose."""
+
+    cells: NDArray[np.int8]
+    resolution: float
+    origin: tuple[float, float, float]
+
+
 def load_maps(
     paths: Sequence[FilePath], targets: Iterable[Target], for_sight: bool = False
 ) -> tuple[list[Polygon], tuple[Polygon, ...]]:
@@ -45,31 +52,41 @@ def load_maps(
     The targets must be in reach of the map. Unless it is `for_sight`, the walls are not traced
     apart, and all the map's obstacles stand in for them.
     """
-    check_on_map(paths[0], ((t.name, t.position, t.radius) for t in targets if t.must_be_visited))
-    obstacles, walls = _trace(paths[0], False, for_sight)
+    grid = _read(paths[0], mask=False)
+    _check_reach(paths[0], grid, targets)
+    with within(paths[0]):
+        obstacles = walls = _obstacles(grid, mask=False)
+        if for_sight:
+            walls = grid_walls(grid.cells == LETHAL, grid.resolution, grid.origin)
     return [*obstacles, *(zone for path in paths[1:] for zone in load_map(path, mask=True))], walls
 
 
 def load_map(path: FilePath, *, mask: bool = False) -> tuple[Polygon, ...]:
     """The occupied cells. Unless it is a mask, its unknown cells and its edge are obstacles too."""
-    return _trace(path, mask, False)[0]
+    grid = _read(path, mask)
+    with within(path):
+        return _obstacles(grid, mask)
 
 
-def _trace(
-    path: FilePath, mask: bool, for_sight: bool
-) -> tuple[tuple[Polygon, ...], tuple[Polygon, ...]]:
-    with _opened(path) as (keys, image):
+def _obstacles(grid: _Grid, mask: bool) -> tuple[Polygon, ...]:
+    blocked = grid.cells == LETHAL if mask else (grid.cells == LETHAL) | (grid.cells == UNKNOWN)
+    return grid_obstacles(blocked, grid.resolution, grid.origin, frame=not mask)
+
+
+def _read(path: FilePath, mask: bool) -> _Grid:
+    """The grid, with a warning wherever it does not block what it seems to."""
+    text = read_text(path)
+    with within(path):
+        keys = parse_yaml(text)
+        if not isinstance(keys, dict):
+            raise InputError("this is not a Nav2 map: give the YAML file that names the image")
+        shades, transparent = _pixels(Path(path).parent / str(required(keys, "image", "the map")))
         resolution, (x, y, yaw) = _pose(keys)
         mode = values.choice("mode", str(keys.get("mode") or "trinary").lower(), MODES)
-        by_shade = _occupancy_of_shades(keys, mode)
-        shades, transparent = _pixels(image)
-        cells = by_shade[shades]
-        if mode != "raw":
-            cells[transparent] = UNKNOWN
-        blocked = cells == LETHAL if mask else (cells == LETHAL) | (cells == UNKNOWN)
-        obstacles = grid_obstacles(blocked[::-1], resolution, (x, y, 0), frame=not mask)
-        walls = grid_walls(cells[::-1] == LETHAL, resolution, (x, y, 0)) if for_sight else obstacles
-    doubts = {
+        cells = _occupancy_of_shades(keys, mode)[shades]
+    if mode != "raw":
+        cells[transparent] = UNKNOWN
+    cautions = {
         f"the origin's yaw, {yaw:g}, is ignored, as AMCL and Nav2's costmaps ignore it. RViz "
         "applies it, so set it to 0 before you pick places there": yaw != 0,
         "its unmapped grey cells count as free, as in Nav2, so a path may cross them. To keep "
@@ -78,49 +95,27 @@ def _trace(
         ),
         "its partly occupied cells do not block a path, as in Nav2. To keep out of them, lower "
         "occupied_thresh or paint them black": ((cells > 0) & (cells < LETHAL)).any(),
-        "this mask blocks nothing; its zones must be black and opaque": mask and not obstacles,
+        "this mask blocks nothing; its zones must be black and opaque": (
+            mask and not (cells == LETHAL).any()
+        ),
     }
-    for doubt in (doubt for doubt, holds in doubts.items() if holds):
-        logging.getLogger("sdppm_ros").warning("Warning: %s: %s", path, doubt)
-    return obstacles, walls
+    for caution in (caution for caution, applies in cautions.items() if applies):
+        logging.getLogger("sdppm_ros").warning("Warning: %s: %s", path, caution)
+    return _Grid(cells[::-1], resolution, (x, y, 0))
 
 
-def check_on_map(path: FilePath, places: Iterable[tuple[str, ArrayLike, float]]) -> None:
-    """Refuse each (name, [x, y], radius) that lies further off the map than its radius."""
-    with _opened(path) as (keys, image):
-        resolution, (x, y, _) = _pose(keys)
-        right, top = x + resolution * image.width, y + resolution * image.height
+def _check_reach(path: FilePath, grid: _Grid, targets: Iterable[Target]) -> None:
+    """Refuse the targets that must be visited, but lie further off the map than their radius."""
+    (x, y, _), (height, width) = grid.origin, grid.cells.shape
+    right, top = x + grid.resolution * width, y + grid.resolution * height
     extent = shapely.box(x, y, right, top)
-    off = [name for name, at, radius in places if extent.distance(shapely.Point(at)) > radius]
-    if off:
+    needed = (target for target in targets if target.must_be_visited)
+    if off := [t.name for t in needed if extent.distance(shapely.Point(t.position)) > t.radius]:
         raise InputError(
             f"targets are off the map: {listed([*map(values.brief, off)])}. {path} covers x from "
             f"{x:g} to {right:g} m and y from {y:g} to {top:g} m. Check the targets' frame and "
             "units (init has --map, --swap and --units), or give a radius that reaches the map"
         )
-
-
-@contextmanager
-def _opened(path: FilePath) -> Iterator[tuple[dict[str, Any], Image.Image]]:
-    """The YAML file's keys, and its image, whose size is checked before any pixel is read."""
-    text = read_text(path)
-    with within(path), warnings.catch_warnings():
-        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-        keys = parse_yaml(text)
-        if not isinstance(keys, dict):
-            raise InputError("this is not a Nav2 map: give the YAML file that names the image")
-        file = Path(path).parent / Path(str(required(keys, "image", "the map")))
-        try:
-            with Image.open(file, formats=IMAGE_TYPES) as image:
-                check_map_size(*image.size)
-                yield keys, image
-        except InputError:
-            raise
-        except Image.DecompressionBombError:
-            raise InputError(f"it has more cells than the limit, {MAX_MAP_CELLS:,}") from None
-        except (OSError, ValueError, SyntaxError, IndexError) as error:
-            reason = getattr(error, "strerror", None) or error
-            raise InputError(f"image {file}: cannot read it as a picture: {reason}") from None
 
 
 def _pose(keys: dict[str, Any]) -> tuple[float, list[float]]:
@@ -153,10 +148,25 @@ def _occupancy_of_shades(keys: dict[str, Any], mode: str) -> NDArray[np.int8]:
     return percent.astype(np.int8)
 
 
-def _pixels(image: Image.Image) -> tuple[NDArray[Any], Mask]:
+def _pixels(file: Path) -> tuple[NDArray[Any], Mask]:
     """Each pixel's shade from 0 to 255, top row first, and whether it is less than opaque."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            with Image.open(file, formats=IMAGE_TYPES) as image:
+                check_map_size(*image.size)  # before any pixel is read
+                return _shades(image)
+    except InputError:
+        raise
+    except Image.DecompressionBombError:
+        raise InputError(f"it has more cells than the limit, {MAX_MAP_CELLS:,}") from None
+    except (OSError, ValueError, SyntaxError, IndexError) as error:
+        raise InputError(f"image {file}: cannot read it as a picture: {reason_of(error)}") from None
+
+
+def _shades(image: Image.Image) -> tuple[NDArray[Any], Mask]:
     if image.mode.startswith("I"):  # 16 bits
-        shades = np.asarray(image) >> 8
+        shades = np.asarray(image).clip(0, 65_535) >> 8
     elif image.mode == "L" and "transparency" not in image.info:
         shades = np.asarray(image)
     else:

@@ -22,10 +22,11 @@ from ..model.errors import SdppmError, within
 from ..model.scenario import Scenario
 from ..model.values import counted
 from ..planning.planner import check_plannable
-from ..report.plots import check_picture_name, plot_plan
+from ..report.figures import plan_figure
+from ..report.plot import check_picture_name, save_figure
 from ..report.run.findings import findings_of
 from ..report.run.page import page_of
-from ..report.summary import figure, table
+from ..report.summary import rounded, table
 from ..simulation.demo import DemoOptions, run_in_process
 from ..simulation.field_flight import FieldFlight
 from ..simulation.flight_log import Flight
@@ -72,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
     """Fly the scenario, and compare the achieved cost with the planned one."""
     scenario = _scenario(args)
     check_picture_name(args.plot)
-    check_output(args.plot, args.scenario or "")
+    check_output(args.plot, args.scenario)
     options = DemoOptions(
         time_limit=values.positive("--time-limit", args.time_limit),
         laps=values.whole("--laps", args.laps, 1, 10_000),
@@ -87,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
         for record in sorted(Path(folder).glob("*.db")):
             recording.add(load_recording(record, None, Hints()))
     write_atomically(page, page_of(findings_of(flight.plan, recording, ["sdppm demo"])))
-    plot_plan(flight.plan, args.plot, flown=flight.tracks)
+    save_figure(plan_figure(flight.plan, flight.tracks), args.plot)
     if args.json:
         files = {"picture": args.plot, "report": page}
         print(json.dumps({**_summary(flight), "over_dds": over_dds, **files}))
@@ -148,15 +149,15 @@ def _text(flight: Flight, laps: int) -> str:
     subject = "a field" if plan.scenario.field else counted(len(plan.costs), "target")
     measured = counted(laps, "lap")
     rows = [
-        ["planned cost", figure(plan.cost), f"{subject}; a lap takes {times}"],
-        ["achieved cost", figure(flight.cost), f"{change:+.1%}, over {measured} after settling"],
+        ["planned cost", rounded(plan.cost), f"{subject}; a lap takes {times}"],
+        ["achieved cost", rounded(flight.cost), f"{change:+.1%}, over {measured} after settling"],
     ]
     about = ("real error", "over many true fields"), ("in this run", "of the onboard map")
     for (title, sample), cost in zip(about, _real_costs(flight).values(), strict=False):
         if cost is not None:
             real, predicted = cost**0.5, plan.cost**0.5
-            off = f"{real / predicted - 1:+.1%} on the predicted {figure(predicted, 3)}"
-            rows.append([title, figure(real, 3), f"{off}, as the RMS {sample}"])
+            off = f"{real / predicted - 1:+.1%} on the predicted {rounded(predicted, 3)}"
+            rows.append([title, rounded(real, 3), f"{off}, as the RMS {sample}"])
     if share is not None:
         rows.append(["within 2σ", f"{share:.1%}", "of the onboard estimates; 95% is expected"])
     return table(rows)

@@ -48,8 +48,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         print(summary_text(summary) + ("" if faults else "\nThe plan keeps every limit."))
     if faults:
-        shown = faults[:FAULTS_SHOWN] + [f"... {len(faults)} in all; --json lists them"] * (
-            len(faults) > FAULTS_SHOWN
-        )
+        shown = faults[:FAULTS_SHOWN]
+        if len(shown) < len(faults):
+            shown.append(f"... {len(faults)} in all; --json lists them")
         print(f"sdppm: {args.plan} fails its check:", *shown, sep="\n  ", file=sys.stderr)
     return 1 if faults else 0

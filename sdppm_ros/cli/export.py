@@ -30,7 +30,7 @@ from ..model.plan import Plan
 from ..model.scenario import total_cost
 from ..model.values import counted
 from ..planning.checks import broken_limits, separation_faults
-from ..report.summary import figure
+from ..report.summary import rounded
 from ..report.team import team_warnings
 from .outputs import check_output
 from .progress import status
@@ -151,9 +151,8 @@ def _cautions(plan: Plan, output: Path) -> list[str]:
 
 
 def _text(summary: dict[str, Any]) -> str:
-    lines = [
-        f"Cost {figure(summary['exported_cost'])} as exported, {figure(summary['cost'])} as planned"
-    ]
+    exported, planned = rounded(summary["exported_cost"]), rounded(summary["cost"])
+    lines = [f"Cost {exported} as exported, {planned} as planned"]
     lines += [f"Note: {note}" for note in summary["notes"]]
     details = [
         f": {mission['items']} items, {mission['laps']} × {mission['lap_time']:.0f} s a lap, "

@@ -17,7 +17,7 @@ from ..formats.text.notes import Notes
 from ..model.errors import InputError
 from ..model.field import PER_QUANTITY
 from ..model.limits import MAX_FIELD_QUANTITIES
-from ..report.run.words import UNITS
+from ..report.run.times import UNITS
 from .hints import add_hints, hints_of
 
 Fits = list[dict[str, Any]]

@@ -17,12 +17,13 @@ from ..formats.sites.places import Pair, Places
 from ..formats.sites.places_file import load_boundary, load_places
 from ..formats.sites.roles import as_area, with_roles
 from ..formats.sites.starter import starter_text
-from ..formats.text.cells import angle
+from ..formats.text.cells import lon_lat
 from ..formats.text.documents import parse_yaml
 from ..model import values
 from ..model.errors import InputError, within
 from ..model.scenario import Scenario
 from ..model.values import counted
+from ..report.plot import check_picture_name, save_figure
 from .hints import add_hints, hints_of
 from .outputs import check_output
 
@@ -55,12 +56,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Read the places, and write a scenario once it is known to be valid."""
-    output = Path(args.output)
-    check_output(output, args.targets)
+    output, inputs = Path(args.output), (args.targets, args.fence, *args.map)
+    check_output(output, *inputs)
     if args.plot:
-        from ..report.plots import check_picture_name, plot_scenario
-
-        check_output(args.plot, args.targets)
+        check_output(args.plot, *inputs)
         check_picture_name(args.plot)
     hints = hints_of(args)
     if args.field and args.radius is not None:
@@ -68,8 +67,6 @@ def run(args: argparse.Namespace) -> int:
     places = (load_boundary if args.field else load_places)(args.targets, hints)
     if args.home:
         places.home = _home(args.home, places.units)
-    for name in filter(None, (*args.map, args.fence)):
-        check_output(output, name)
     if args.fence:
         _add_fence(places, args.fence, hints)
     maps = [os.path.relpath(os.path.realpath(name), output.parent.resolve()) for name in args.map]
@@ -83,7 +80,9 @@ def run(args: argparse.Namespace) -> int:
     notes = [*places.notes, *_keep_old(output, text)]
     write_atomically(output, text)
     if args.plot:
-        plot_scenario(scenario, args.plot)
+        from ..report.figures import scenario_figure
+
+        save_figure(scenario_figure(scenario), args.plot)
     summary = {"scenario": str(output), "targets": len(scenario.targets), "units": places.units}
     if args.json:
         print(json.dumps({**summary, "notes": notes}))
@@ -117,10 +116,9 @@ def _home(text: str, units: str | None) -> Pair:
     if units == "metres":
         x, y = values.point("--home", parts).tolist()
         return x, y
-    lat, lon = (angle(parts[0], "NS"), angle(parts[1], "EW")) if len(parts) == 2 else (None, None)
-    if lat is None or lon is None:
+    if (place := lon_lat(parts)) is None:
         raise InputError(f"--home must be LAT,LON in degrees, not {text!r}")
-    return lon, lat
+    return place
 
 
 def _keep_old(output: Path, text: str) -> list[str]:

@@ -16,7 +16,8 @@ from ..model.errors import InputError, NoPlanError, within
 from ..model.plan import Plan
 from ..model.scenario import Scenario
 from ..planning import planner
-from ..report.summary import figure, summarize, summary_text, table
+from ..report.plot import check_picture_name, plot, save_figure
+from ..report.summary import rounded, summarize, summary_text, table
 from .outputs import check_output
 from .progress import Progress
 
@@ -49,70 +50,77 @@ def run(args: argparse.Namespace) -> int:
     """Plan for one team, or compare several sizes or altitudes."""
     scenario = load_scenario(args.scenario)
     scenario = replace(scenario, plain_sensor=True) if args.plain_sensor else scenario
-    _check_outputs(args)
+    for path in filter(None, (args.output, args.plot)):
+        check_output(path, args.scenario)
+    if args.plot:
+        check_picture_name(args.plot)
     with within(args.scenario):
         teams = _teams(scenario, args.robots)
     if args.altitudes is not None:
         _compare_altitudes(_at_altitudes(teams, args), args)
-        return 0
-    if args.robots and "-" in args.robots:
-        _compare(teams, args)
-        return 0
-    plan = _search(teams[0], args)
+    elif args.robots and "-" in args.robots:
+        _compare_teams(teams, args)
+    else:
+        _plan_one(teams[0], args)
+    return 0
+
+
+def _plan_one(scenario: Scenario, args: argparse.Namespace) -> None:
+    plan = _search(scenario, args)
     if args.output:
         save_plan(plan, args.output)
     if args.plot:
-        from ..report.plots import plot_plan
-
-        plot_plan(plan, args.plot)
+        save_figure(plot(plan), args.plot)
     summary = summarize(plan)
     written = [f"Wrote {path}" for path in (args.output, args.plot) if path]
     if args.json:
         print(json.dumps({**summary, "plan": args.output}))
     else:
         print(summary_text(summary), *written, sep="\n")
-    return 0
 
 
-def _compare(teams: list[Scenario], args: argparse.Namespace) -> None:
+def _compare_teams(teams: list[Scenario], args: argparse.Namespace) -> None:
     if args.output:
         print(f"sdppm: a range of --robots writes no plan to {args.output}", file=sys.stderr)
-    plans = [_search(team, args) for team in teams]
-    summaries = [{"count": len(plan.paths), **summarize(plan)} for plan in plans]
-    if args.plot:
-        from ..report.plots import plot_team_sizes
-
-        plot_team_sizes(plans, args.plot)
-    if args.json:
-        print(json.dumps({"teams": summaries}))
-        return
-    print(_comparison("robots", [str(len(plan.paths)) for plan in plans], summaries))
+    summaries = [{"count": team.robot.count, **summarize(_search(team, args))} for team in teams]
+    _plot_costs(summaries, "count", "robots", "What each further robot gains", args.plot)
+    labels = [str(each["count"]) for each in summaries]
+    print(
+        json.dumps({"teams": summaries}) if args.json else _comparison("robots", labels, summaries)
+    )
 
 
 def _compare_altitudes(scenarios: list[Scenario], args: argparse.Namespace) -> None:
     if args.output:
         print(f"sdppm: --altitudes writes no plan to {args.output}", file=sys.stderr)
-    plans, failures = [], []
+    summaries, failures = list[dict[str, Any]](), []
     for scenario in scenarios:
+        altitude = scenario.robot.altitude
         try:
-            plans.append(_search(scenario, args))
+            summaries.append({"altitude": altitude, **summarize(_search(scenario, args))})
         except NoPlanError as error:
-            failures.append(f"at {scenario.robot.altitude:g} m: {error}")
-    if not plans:
+            failures.append(f"at {altitude:g} m: {error}")
+    if not summaries:
         raise NoPlanError(failures[-1])
     for failure in failures:
         print(f"sdppm: {failure}", file=sys.stderr)
-    summaries = [{"altitude": plan.scenario.robot.altitude, **summarize(plan)} for plan in plans]
     best = min(summaries, key=lambda summary: summary["cost"])["altitude"]
-    if args.plot:
-        from ..report.plots import plot_altitudes
-
-        plot_altitudes(plans, args.plot)
+    _plot_costs(summaries, "altitude", "altitude (m)", "The cost at each altitude", args.plot)
     if args.json:
         print(json.dumps({"altitudes": summaries, "best_altitude": best}))
-        return
-    print(_comparison("altitude", [f"{each['altitude']:g} m" for each in summaries], summaries))
-    print(f"\nThe best of these is {best:g} m.")
+    else:
+        labels = [f"{each['altitude']:g} m" for each in summaries]
+        print(_comparison("altitude", labels, summaries))
+        print(f"\nThe best of these is {best:g} m.")
+
+
+def _plot_costs(
+    summaries: list[dict[str, Any]], key: str, label: str, title: str, file: str | None
+) -> None:
+    if file:
+        from ..report.figures import cost_figure
+
+        save_figure(cost_figure({s[key]: s["cost"] for s in summaries}, label, title), file)
 
 
 def _comparison(heading: str, labels: list[str], summaries: list[dict[str, Any]]) -> str:
@@ -120,7 +128,7 @@ def _comparison(heading: str, labels: list[str], summaries: list[dict[str, Any]]
     for label, summary in zip(labels, summaries, strict=True):
         lap = max(robot["lap_time"] for robot in summary["robots"])
         bar = "#" * round(30 * summary["cost"] / max(other["cost"] for other in summaries))
-        costs = figure(summary["cost"]), figure(summary["patrol_cost"])
+        costs = rounded(summary["cost"]), rounded(summary["patrol_cost"])
         rows.append([label, *costs, f"{lap:g} s", bar])
     return table(rows)
 
@@ -163,13 +171,3 @@ def _teams(scenario: Scenario, robots: str | None) -> list[Scenario]:
     teams = [replace(scenario, robot=replace(scenario.robot, count=size)) for size in sizes]
     planner.check_plannable(teams[-1])
     return teams
-
-
-def _check_outputs(args: argparse.Namespace) -> None:
-    """Refuse before the search what would fail after it, or overwrite the scenario."""
-    for path in filter(None, (args.output, args.plot)):
-        check_output(path, args.scenario)
-    if args.plot:
-        from ..report.plots import check_picture_name
-
-        check_picture_name(args.plot)

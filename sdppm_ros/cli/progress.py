@@ -28,12 +28,13 @@ def status(line: str) -> Iterator[None]:
 @contextlib.contextmanager
 def counting(total: int, things: str) -> Iterator[Callable[[int], None]]:
     """Gives a function that shows on a terminal how many of some things are done."""
+
+    def show(done: int) -> None:
+        if done % (1 + total // 100) == 0:
+            _write(f"{done} of {total} {things}")
+
     with status(""):
-        yield (
-            lambda done: (
-                None if done % (1 + total // 100) else _write(f"{done} of {total} {things}")
-            )
-        )
+        yield show
 
 
 class Progress:

@@ -15,8 +15,8 @@ from ..model.errors import InputError
 from ..report.run.findings import load_findings
 from ..report.run.page import page_of
 from ..report.run.server import REFRESH, LivePage, PageServer
-from ..report.run.words import duration
-from ..report.summary import figure, table
+from ..report.run.times import duration
+from ..report.summary import rounded, table
 from .hints import add_hints, hints_of
 from .outputs import check_output
 
@@ -54,20 +54,15 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--host is for --serve; add that")
     output = args.output or ("report.html" if args.serve is None else None)
     if output:
-        for file in files:
-            check_output(output, file)
+        check_output(output, *files)
         findings = load_findings(files, hints)
         write_atomically(output, page_of(findings))
         summary = findings.summary()
         print(json.dumps(summary | {"page": output}) if args.json else _text(summary, output))
     if args.serve is not None:
         page = LivePage(files, lambda: page_of(load_findings(files, hints), REFRESH))
-        _serve(
-            page,
-            args.host or "127.0.0.1",
-            values.whole("--serve", args.serve, 0, 65_535),
-            args.json,
-        )
+        port = values.whole("--serve", args.serve, 0, 65_535)
+        _serve(page, args.host or "127.0.0.1", port, args.json)
     return 0
 
 
@@ -86,17 +81,14 @@ def _text(summary: dict[str, Any], output: str) -> str:
     planned, achieved = summary["planned_cost"], summary["achieved_cost"]
     change = f"{achieved / planned - 1:+.1%}" if achieved and planned else ""
     rows = [
-        ["planned cost", figure(planned), ""],
-        ["achieved cost", "unknown" if achieved is None else figure(achieved), change],
+        ["planned cost", rounded(planned), ""],
+        ["achieved cost", "unknown" if achieved is None else rounded(achieved), change],
     ]
     for k, robot in enumerate(summary["robots"]):
-        rows.append(
-            [
-                f"robot {k}'s lap" if len(summary["robots"]) > 1 else "lap",
-                f"{robot['lap_time']:.1f} s" if robot["laps"] else "unknown",
-                f"planned {robot['planned_lap_time']:g} s; whole laps: {robot['laps']}",
-            ]
-        )
+        title = f"robot {k}'s lap" if len(summary["robots"]) > 1 else "lap"
+        flown = f"{robot['lap_time']:.1f} s" if robot["laps"] else "unknown"
+        remark = f"planned {robot['planned_lap_time']:g} s; whole laps: {robot['laps']}"
+        rows.append([title, flown, remark])
     raised = [alarm for alarm in summary["alarms"] if alarm["cleared"] is None]
     if summary["alarms"]:
         rows.append(["alarms", str(len(summary["alarms"])), f"{len(raised)} still raised"])

@@ -12,7 +12,7 @@ from ..model import values
 from ..model.errors import within
 from ..model.values import counted
 from ..report.drawing import caption
-from ..report.summary import figure, table
+from ..report.summary import rounded, table
 from ..simulation import field_monte_carlo as fields
 from ..simulation.monte_carlo import FEWEST_RUNS, MOST_RUNS, Comparison, monte_carlo, usual_runs
 from .progress import counting
@@ -60,5 +60,5 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _cells(comparison: Comparison) -> list[str]:
-    simulated = f"{figure(comparison.simulated, 4)} ± {figure(comparison.standard_error, 2)}"
-    return [figure(comparison.predicted, 4), simulated]
+    simulated = f"{rounded(comparison.simulated, 4)} ± {rounded(comparison.standard_error, 2)}"
+    return [rounded(comparison.predicted, 4), simulated]

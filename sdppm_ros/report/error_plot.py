@@ -17,7 +17,7 @@ from ..estimation.periodic import lap_covariances
 from ..model.plan import Plan
 from ..model.values import Array
 from .drawing import robot_colour
-from .site_plot import MOST_NAMES, plain
+from .site_plot import MOST_NAMES, literal
 
 MOST_CURVES = 10
 """With more targets than this, their errors are rows of a heat map in place of curves."""
@@ -61,7 +61,9 @@ def _quantities(plan: Plan) -> dict[str, dict[int, int]]:
     for index, target in enumerate(plan.scenario.targets):
         for part in range(target.size):
             unnamed = "standard deviation" if are_scalars else f"σ of state {part}"
-            label = f"σ of {plain(target.quantities[part].label)}" if target.quantities else unnamed
+            label = (
+                f"σ of {literal(target.quantities[part].label)}" if target.quantities else unnamed
+            )
             found.setdefault(label, {})[index] = part
     return found or {"standard deviation": {}}
 
@@ -88,7 +90,7 @@ def _name_curves(figure: Figure, axes: Axes, plan: Plan, errors: Sequence[Array]
     targets = plan.scenario.targets
     lines = [
         Line2D(
-            [], [], color=f"C{k}", label=plain(t.name) + " (unbounded)" * bool(np.isnan(e).any())
+            [], [], color=f"C{k}", label=literal(t.name) + " (unbounded)" * bool(np.isnan(e).any())
         )
         for k, (t, e) in enumerate(zip(targets, errors, strict=True))
     ]
@@ -145,6 +147,6 @@ def _draw_heat_map(
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     if len(order) <= most_names:
         axes.set_yticks(range(len(order)))
-        axes.set_yticklabels([plain(targets[index].name) for index in order], fontsize=8)
+        axes.set_yticklabels([literal(targets[index].name) for index in order], fontsize=8)
     else:
         axes.set_ylabel("targets, as visited")

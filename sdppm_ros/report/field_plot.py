@@ -14,7 +14,7 @@ from ..estimation.field.raster import FieldMap, Raster
 from ..model.field import Field
 from ..model.plan import Plan
 from ..model.values import Array
-from .site_plot import INK, draw_site, plain
+from .site_plot import INK, draw_site, literal
 
 MEAN_COLOURS, SIGMA_COLOURS = "viridis", "YlOrRd"
 MOST_ROWS = 4
@@ -32,7 +32,7 @@ def field_plan_figure(plan: Plan, flown: Sequence[ArrayLike]) -> Figure:
     for row, quantity in enumerate(quantities):
         axes = figure.add_subplot(grid[row, 1])
         _draw_map(figure, axes, raster, errors[row], SIGMA_COLOURS)
-        axes.set_title(f"Expected error of {plain(quantity.label)}, over a lap", loc="left")
+        axes.set_title(f"Expected error of {literal(quantity.label)}, over a lap", loc="left")
     return figure
 
 
@@ -41,7 +41,7 @@ def field_map_figure(field: Field, estimate: FieldMap, k: int, track: Array) -> 
     figure, quantity = Figure(figsize=(10, 4), constrained_layout=True), field.named_quantities[k]
     raster, (mean, sigma) = estimate.raster, figure.subplots(1, 2)
     _draw_map(figure, mean, raster, estimate.mean[k], MEAN_COLOURS)
-    mean.set_title(plain(quantity.label), loc="left")
+    mean.set_title(literal(quantity.label), loc="left")
     lowest, highest = estimate.mean[k].min(), estimate.mean[k].max()
     for limit in (quantity.low, quantity.high):
         if limit is not None and lowest < limit < highest and min(raster.inside.shape) > 1:

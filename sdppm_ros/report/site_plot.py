@@ -28,7 +28,7 @@ ARROWS_PER_LAP = 8
 INK, WALL = "#222222", "#62676e"
 
 
-def plain(name: str) -> str:
+def literal(name: str) -> str:
     """A name that Matplotlib shows as written: no mathtext, and no hiding from legends."""
     text = caption(name).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
@@ -48,7 +48,7 @@ def draw_scenario(
     axes.margins(0.08)
     axes.autoscale_view()
     if len(targets := scenario.targets) <= MOST_NAMES:
-        draw_names(axes, targets, [plain(target.name) for target in targets], paths)
+        draw_names(axes, targets, [literal(target.name) for target in targets], paths)
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.locator_params(nbins=6)
     axes.set(xlabel="x (m)", ylabel="y (m)")

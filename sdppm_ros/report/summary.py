@@ -27,29 +27,12 @@ def summarize(plan: Plan) -> dict[str, Any]:
     averaged over a lap. The result is ready for JSON, so what has no bound is None.
     """
     scenario, flights = plan.scenario, _sorties(plan)
-    sensings = sense_plan(plan)
-    variances = all_mean_variances(scenario.targets, sensings)
-    targets = zip(scenario.targets, sensings, variances, plan.costs, plan.owners, strict=True)
     return {
         "cost": finite(plan.cost),
         "patrol_cost": _patrol_cost(plan),
         "objective": scenario.objective,
         "robots": [_robot(plan, robot, sortie) for robot, sortie in enumerate(flights)],
-        "targets": [
-            {
-                "name": target.name,
-                "robot": owner,
-                "cost": finite(cost),
-                "error": [finite(math.sqrt(v)) for v in own],
-                "longest_wait": finite(sensing.longest_wait() * scenario.step_time),
-            }
-            | (
-                {"quantities": [q.to_dict() for q in target.quantities]}
-                if target.quantities
-                else {}
-            )
-            for target, sensing, own, cost, owner in targets
-        ],
+        "targets": _targets(plan),
         **({"field": _field_errors(plan)} if scenario.field else {}),
         **_whole_day(plan, flights),
         "warnings": _warnings(plan),
@@ -61,26 +44,20 @@ def summary_text(summary: dict[str, Any]) -> str:
     team = len(summary["robots"]) > 1
     rows = [["target", *["robot"] * team, "error", "longest wait", "cost"]]
     for target in summary["targets"]:
-        name, wait = target["name"], target["longest_wait"]
-        rows.append(
-            [
-                name if name.isprintable() else repr(name),
-                *[str(target["robot"])] * team,
-                _errors(target),
-                "not visited" if wait is None else f"{wait:g} s",
-                figure(target["cost"]),
-            ]
-        )
+        name = target["name"] if target["name"].isprintable() else repr(target["name"])
+        owner = [str(target["robot"])] if team else []
+        rows.append([name, *owner, _errors(target), *_wait_and_cost(target)])
     if day := summary.get("full_cycle"):
         rows[0] += ["wait with charging", "cost with charging"]
         for row, target in zip(rows[1:], day["targets"], strict=True):
-            wait = target["longest_wait"]
-            row += ["not visited" if wait is None else f"{wait:g} s", figure(target["cost"])]
+            row += _wait_and_cost(target)
     if "field" in summary:
         rows = [["quantity", "error", "with no readings", "cost"]]
         for each in summary["field"]:
-            errors = (f"±{figure(each[key], 3)} {each['unit']}" for key in ("error", "prior_error"))
-            rows.append([each["name"], *errors, figure(each["cost"])])
+            errors = (
+                f"±{rounded(each[key], 3)} {each['unit']}" for key in ("error", "prior_error")
+            )
+            rows.append([each["name"], *errors, rounded(each["cost"])])
     lines = [table(rows), ""]
     for number, robot in enumerate(summary["robots"]):
         steps, laps = counted(robot["period"], "step"), robot["laps_per_charge"]
@@ -92,7 +69,7 @@ def summary_text(summary: dict[str, Any]) -> str:
     lines.append(_verdict(summary))
     if day:
         cycles = ", ".join(f"{seconds:g}" for seconds in day["cycle_times"])
-        lines.append(f"Cost {figure(day['cost'])} with charging, over a full cycle of {cycles} s")
+        lines.append(f"Cost {rounded(day['cost'])} with charging, over a full cycle of {cycles} s")
     return "\n".join(lines + [f"Warning: {warning}" for warning in summary["warnings"]])
 
 
@@ -102,13 +79,18 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def figure(value: float | None, digits: int = 6) -> str:
+def rounded(value: float | None, digits: int = 6) -> str:
     """A number of a summary as text."""
     return "inf" if value is None else f"{value:.{digits}g}"
 
 
+def _wait_and_cost(target: dict[str, Any]) -> list[str]:
+    wait = target["longest_wait"]
+    return ["not visited" if wait is None else f"{wait:g} s", rounded(target["cost"])]
+
+
 def _errors(target: dict[str, Any]) -> str:
-    errors = [f"±{figure(error, 3)}" for error in target["error"]]
+    errors = [f"±{rounded(error, 3)}" for error in target["error"]]
     if "quantities" not in target:
         return "  ".join(errors)
     named = zip(target["quantities"], errors, strict=True)
@@ -117,7 +99,7 @@ def _errors(target: dict[str, Any]) -> str:
 
 def _verdict(summary: dict[str, Any]) -> str:
     cost, patrol = summary["cost"], summary["patrol_cost"]
-    line = f"Cost {figure(cost)}"
+    line = f"Cost {rounded(cost)}"
     if summary["objective"] == "worst":
         line += " (the worst target's)"
     if cost is None or patrol is None:
@@ -126,7 +108,7 @@ def _verdict(summary: dict[str, Any]) -> str:
     if math.isclose(cost, patrol, rel_tol=5e-4):
         return f"{line}, the same as {baseline}"
     change = f"{abs(cost / patrol - 1):.1%} {'more' if cost > patrol else 'less'}"
-    return f"{line}, which is {change} than {baseline} {figure(patrol)}"
+    return f"{line}, which is {change} than {baseline} {rounded(patrol)}"
 
 
 def _sorties(plan: Plan) -> Sequence[Sortie | None]:
@@ -145,6 +127,23 @@ def _robot(plan: Plan, robot: int, sortie: Sortie | None) -> dict[str, Any]:
         "laps_per_charge": sortie and sortie.laps,
         "flight_time": sortie and sortie.duration(sortie.laps or 1),
     }
+
+
+def _targets(plan: Plan) -> list[dict[str, Any]]:
+    scenario, sensings, records = plan.scenario, sense_plan(plan), []
+    variances = all_mean_variances(scenario.targets, sensings)
+    for k, target in enumerate(scenario.targets):
+        record = {
+            "name": target.name,
+            "robot": plan.owners[k],
+            "cost": finite(plan.costs[k]),
+            "error": [finite(math.sqrt(variance)) for variance in variances[k]],
+            "longest_wait": finite(sensings[k].longest_wait() * scenario.step_time),
+        }
+        if target.quantities:
+            record["quantities"] = [quantity.to_dict() for quantity in target.quantities]
+        records.append(record)
+    return records
 
 
 def _field_errors(plan: Plan) -> list[dict[str, Any]]:

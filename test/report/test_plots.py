@@ -15,7 +15,8 @@ from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
 from sdppm_ros.report.drawing import dwells
-from sdppm_ros.report.plots import plot_plan, plot_team_sizes
+from sdppm_ros.report.figures import cost_figure, plan_figure
+from sdppm_ros.report.plot import save_figure
 from sdppm_ros.report.summary import summarize, summary_text
 
 
@@ -28,35 +29,36 @@ def row_plan(names, robots=1):
     return evaluate(scenario, paths, owners)
 
 
-def words_in(draw, subject, folder, *more):
+def words_in(figure, folder):
     with matplotlib.rc_context({"svg.fonttype": "none"}):
-        draw(subject, folder / "picture.svg", *more)
+        save_figure(figure, folder / "picture.svg")
     return [text.strip() for text in ET.parse(folder / "picture.svg").getroot().itertext()]
 
 
 @pytest.mark.parametrize("others", [0, 12])
 def test_names_are_shown_as_written(tmp_path, others):
     names = [r"$\oops$", "_hidden", "<b>&", "池", *map(str, range(others))]
-    words = words_in(plot_plan, row_plan(names), tmp_path)
+    words = words_in(plot(row_plan(names)), tmp_path)
     assert [words.count(name) for name in names[:4]] == [2] * 4
 
 
 @pytest.mark.parametrize(("count", "robots"), [(1, 1), (50, 3)])
 def test_the_picture_shows_the_site_and_the_cost(tmp_path, count, robots):
     plan = row_plan([f"t{k}" for k in range(count)], robots)
-    words = words_in(plot_plan, plan, tmp_path, plan.paths)
+    words = words_in(plan_figure(plan, plan.paths), tmp_path)
     assert {"keep out", "geofence", "home", "flown"} <= set(words)
     assert any(word.endswith(f"cost {plan.cost:.4g}") for word in words)
 
 
 def test_a_target_that_is_never_sensed_is_marked(tmp_path):
     plan = evaluate(row_plan("ab").scenario, [[[0, 0]]])
-    assert "b (unbounded)" in words_in(plot_plan, plan, tmp_path)
+    assert "b (unbounded)" in words_in(plot(plan), tmp_path)
 
 
 def test_team_sizes_show_each_cost(tmp_path):
     plans = [row_plan("abcd", robots) for robots in (1, 2, 4)]
-    assert {f"{p.cost:.4g}" for p in plans} <= set(words_in(plot_team_sizes, plans, tmp_path))
+    figure = cost_figure({len(p.paths): p.cost for p in plans}, "robots", "")
+    assert {f"{p.cost:.4g}" for p in plans} <= set(words_in(figure, tmp_path))
 
 
 def test_a_dwell_across_the_end_of_the_lap_is_one():
@@ -67,7 +69,7 @@ def test_a_dwell_across_the_end_of_the_lap_is_one():
 
 def test_an_unknown_picture_type_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"\.png"):
-        plot_plan(row_plan("a"), tmp_path / "plan.doc")
+        save_figure(plot(row_plan("a")), tmp_path / "plan.doc")
     assert not list(tmp_path.iterdir())
 
 

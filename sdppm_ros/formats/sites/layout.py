@@ -41,13 +41,13 @@ class TargetLayout:
         found = [each for each in drawn if self._is_fence(*each)]
         return found or [each for each in drawn if is_called_fence(each[0])]
 
-    def own_part(self, ground: Any, places: Places) -> Any:
-        """The one part of the fenced ground that has the targets."""
-        parts = polygons(ground)
+    def own_part(self, fenced: Any, places: Places) -> Any:
+        """The one part of the fenced area that has the targets."""
+        parts = polygons(fenced)
         nearest = shapely.distance(np.array(parts)[:, None], self._points).argmin(axis=0)
         own = parts[np.bincount(nearest).argmax()]
         beyond = shapely.distance(own, self._points) > np.nan_to_num(self._radii)
-        apart = beyond & shapely.covers(ground, self._points)
+        apart = beyond & shapely.covers(fenced, self._points)
         if apart.any():
             raise InputError(
                 "the targets lie in separate parts of the boundary, and a robot cannot cross "

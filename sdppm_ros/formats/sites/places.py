@@ -84,7 +84,7 @@ def pair(what: str, value: Any) -> Pair:
     return values.number(what, value[0]), values.number(what, value[1])
 
 
-def settled(places: Places, hints: Hints) -> Places:
+def with_units(places: Places, hints: Hints) -> Places:
     """The places with known units, and with coordinates that can be true."""
     places = _swapped(places) if hints.swap else places
     landmarks = places.landmarks()

@@ -23,7 +23,7 @@ from ..text.xml_files import parse_xml
 from .geojson import read_geojson
 from .gpx import read_gpx
 from .kml import read_kml
-from .places import GEOFENCE, Outline, Places, settled
+from .places import GEOFENCE, Outline, Places, with_units
 from .places_table import read_places_table
 from .roles import as_boundary
 
@@ -37,7 +37,7 @@ def load_places(path: FilePath, hints: Hints) -> Places:
             return parse_places(text, hints)
         places = read_workbook(data, lambda sheet: read_places_table(sheet, hints), notes)
         places.notes.extend(notes)
-        return settled(places, hints)
+        return with_units(places, hints)
 
 
 def load_boundary(path: FilePath, hints: Hints) -> Places:
@@ -74,7 +74,7 @@ def parse_places(text: str, hints: Hints) -> Places:
         places = corners
     else:
         places = read_places_table(text, hints)
-    return settled(places, hints)
+    return with_units(places, hints)
 
 
 def _kml_in(data: bytes) -> str | None:

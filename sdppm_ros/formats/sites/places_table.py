@@ -10,7 +10,7 @@ from ...model.errors import InputError
 from ...model.limits import MAX_TARGETS
 from ...model.values import brief
 from ..hints import Hints
-from ..text.cells import angle, number_column
+from ..text.cells import angle, lon_lat, number_column
 from ..text.header import Heading, find_header, given_header
 from ..text.rows import is_missing
 from ..text.table import Table, read_table
@@ -46,7 +46,9 @@ def read_places_table(text: str, hints: Hints) -> Places:
     units, columns, points = table_points(table, hints)
     places, name = Places(units), _name_column(table, columns)
     extras = {
-        key: _extra(table, key, hints) for key in TARGET_KEYS if table.find([key]) is not None
+        key: _measures(table, column, _UNITS_OF.get(key, {}), hints)
+        for key in TARGET_KEYS
+        if (column := table.find([key])) is not None
     }
     for row, (x, y) in enumerate(points):
         if math.isnan(x) and math.isnan(y):
@@ -68,7 +70,7 @@ def has_places(headings: Sequence[Heading]) -> bool:
     return _axes(headings) is not None or any(heading.key in PAIR_TITLES for heading in headings)
 
 
-def axis_words(heading: Heading) -> set[str]:
+def _axis_words(heading: Heading) -> set[str]:
     """A title's words, as they would stand in AXIS_WORDS."""
     return {_AFFIXES.sub("", word) for word in heading.words}
 
@@ -81,7 +83,7 @@ def _axes(headings: Sequence[Heading]) -> tuple[str, list[list[int]]] | None:
             sizes = {
                 index: len(heading.words)
                 for index, heading in enumerate(headings)
-                if words & axis_words(heading) and not other & axis_words(heading)
+                if words & _axis_words(heading) and not other & _axis_words(heading)
             }
             found.append([index for index, size in sizes.items() if size == min(sizes.values())])
         if all(found):
@@ -124,12 +126,8 @@ def _measures(table: Table, column: int, units: dict[str, float], hints: Hints) 
     return [value * units.get(unit, 1) for value in number_column(table, column, hints.decimal)]
 
 
-def _extra(table: Table, key: str, hints: Hints) -> list[float]:
-    return _measures(table, table.find([key]) or 0, _UNITS_OF.get(key, {}), hints)
-
-
 def _angles(table: Table, column: int, hints: Hints) -> list[float]:
-    words = axis_words(table.headings[column])
+    words = _axis_words(table.headings[column])
     is_lat = bool(words & (AXIS_WORDS["lat"] | AXIS_WORDS["y"])) != hints.swap
     result = []
     for row, cell in enumerate(table.column(column)):
@@ -152,12 +150,11 @@ def _pair(table: Table, row: int, column: int) -> Pair:
         return math.nan, math.nan
     point = re.fullmatch(r"POINT ?Z? ?\((\S+) (\S+)( \S+)?\)", cell, re.IGNORECASE)
     parts = [point[2], point[1]] if point else re.split(r"[,;] +|;|,|(?<=[NS]) ", cell.strip("()"))
-    lat, lon = (angle(parts[0], "NS"), angle(parts[1], "EW")) if len(parts) == 2 else (None, None)
-    if lat is None or lon is None:
+    if (place := lon_lat(parts)) is None:
         raise InputError(
             f"{table.where(row, column)}: {brief(cell)} is neither 'lat, lon' nor 'POINT (lon lat)'"
         )
-    return lon, lat
+    return place
 
 
 def _name_column(table: Table, used: Sequence[int]) -> int | None:

@@ -39,8 +39,8 @@ def with_roles(places: Places, radius: float | None = None) -> Places:
     places.targets = named(places.targets, places.notes)
     targets = TargetLayout(places.targets, plane, radius)
     fences = targets.fences(drawn)
-    fence = targets.own_part(_common_ground(fences), places) if fences else None
-    _settle(places, plane, drawn, fences, fence)
+    fence = targets.own_part(_fenced_area(fences), places) if fences else None
+    _fill_zones(places, plane, drawn, fences, fence)
     targets.check_reach(places, fence, [shape for _, shape in _others(drawn, fences)])
     return places
 
@@ -51,10 +51,10 @@ def as_area(places: Places) -> Places:
     drawn = _drawn(places, plane)
     if not (fences := [each for each in drawn if each[0].role == GEOFENCE]):
         raise InputError("it has only keep-out zones, and a field needs an outline")
-    fence, *others = polygons(_common_ground(fences))
+    fence, *others = polygons(_fenced_area(fences))
     if others:
         places.notes.add(f"the largest part of the outline is kept, and {len(others)} left out")
-    _settle(places, plane, drawn, fences, fence)
+    _fill_zones(places, plane, drawn, fences, fence)
     return places
 
 
@@ -109,16 +109,17 @@ def _find_targets(places: Places, drawn: list[Drawn], plane: Plane) -> list[Draw
         free.pop()
     if not free:
         raise InputError(f"there are no targets in it, only a boundary or zones; {_FIELD}")
-    if len(free) == 1 or len(free) < len(drawn):
+    rest = _others(drawn, free)
+    if len(free) == 1 or rest:
         places.notes.add(_FIELD)
-    for outline, shape in _others(drawn, _others(drawn, free)):
+    for outline, shape in _others(drawn, rest):  # in the file's order
         places.notes.add("there are no points, so a target is at the middle of", label(outline))
         for part in polygons(shape):
             places.add(Place(outline.name, plane.pairs(part.point_on_surface())[0], outline.keys))
-    return _others(drawn, free)
+    return rest
 
 
-def _common_ground(fences: Sequence[Drawn]) -> Any:
+def _fenced_area(fences: Sequence[Drawn]) -> Any:
     """Where every fence allows. Ones that are only called so and lie side by side are joined."""
     shapes = [shape for outline, shape in fences if not is_called_fence(outline)]
     called = [shape for outline, shape in fences if is_called_fence(outline)]
@@ -134,7 +135,7 @@ def _common_ground(fences: Sequence[Drawn]) -> Any:
     return ground
 
 
-def _settle(
+def _fill_zones(
     places: Places, plane: Plane, drawn: list[Drawn], fences: list[Drawn], fence: Any
 ) -> None:
     """Fill in the geofence and the keep-out zones, and say which polygon became what."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from ...model.errors import InputError
 from ...model.limits import MAX_MAGNITUDE
@@ -78,6 +78,12 @@ def angle(cell: str, hemispheres: str) -> float | None:
         return None
     size = float(degrees) + float(minutes) / 60 + float(seconds) / 3600
     return -size if side in ("-", "S", "W") else size
+
+
+def lon_lat(parts: Sequence[str]) -> tuple[float, float] | None:
+    """(lon, lat) in degrees, if the parts are a latitude and then a longitude."""
+    lat, lon = (angle(parts[0], "NS"), angle(parts[1], "EW")) if len(parts) == 2 else (None, None)
+    return None if lat is None or lon is None else (lon, lat)
 
 
 def _usual_mark(table: Table, row: int, column: int) -> str:

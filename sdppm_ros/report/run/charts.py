@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import io
 import re
-import warnings
 from collections.abc import Collection
 from datetime import timezone
 from typing import Any
@@ -22,10 +20,11 @@ from ...model.quantity import Quantity
 from ...model.values import Array
 from ..drawing import KEEP_OUT, robot_colour
 from ..field_plot import field_map_figure
+from ..plot import rendered
 from ..site_plot import INK, draw_site
 from .laps import split
 from .scoring import RobotScore
-from .words import UNITS, is_dated, unit_for
+from .times import UNITS, is_dated, unit_for
 
 BLUE, FLOWN = robot_colour(0), "#8f969e"
 _TRACK_PIECES, _PIECE_POINTS = 30, 1000  # a longer track is drawn in so many pieces, evenly spread
@@ -38,7 +37,7 @@ def site_chart(plan: Plan, robots: list[RobotScore], alarmed: Collection[str]) -
     figure = Figure(figsize=(5.2, 5.0), constrained_layout=True)
     axes, label = figure.subplots(), "flown"
     for track in (track for robot in robots for track in robot.tracks):
-        pieces = [piece.points for piece in split(track, plan.scenario.step_time)]
+        pieces = [piece.points for piece in split([track], plan.scenario.step_time)]
         stride = max(_PIECE_POINTS, len(track.times) // _TRACK_PIECES)
         shown = [p[k : k + _PIECE_POINTS + 1] for p in pieces for k in range(0, len(p), stride)]
         line = np.vstack([np.vstack([piece, [np.nan, np.nan]]) for piece in shown])
@@ -103,15 +102,8 @@ class TimeCharts:
         if readings is not None:
             used = readings.used == 1
             if used.sum() < 10 * len(self._edges):  # among more, a few would say nothing
-                self._dots(
-                    readings.times[used],
-                    readings.values[used],
-                    ".",
-                    color=INK,
-                    ms=2,
-                    alpha=0.5,
-                    zorder=1,
-                )
+                faint = {"color": INK, "ms": 2, "alpha": 0.5, "zorder": 1}
+                self._dots(readings.times[used], readings.values[used], ".", **faint)
             reach = 3 * np.ptp(shown)  # a wilder reading is drawn at the edge
             rejected = readings.values[~used].clip(min(shown) - reach, max(shown) + reach)
             self._dots(readings.times[~used], rejected, "x", color=KEEP_OUT, ms=5)
@@ -163,17 +155,11 @@ class TimeCharts:
 
 def _svg(figure: Figure) -> str:
     """An `svg` element with its text as text, and its points to a tenth of a pixel."""
-    text = io.StringIO()
     style: Any = {"svg.fonttype": "none", "axes.formatter.useoffset": False}
-    with matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(
-            text,
-            format="svg",
-            dpi=200,
-            metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]),
-        )
-    element = text.getvalue()[text.getvalue().index("<svg") :]
+    no_metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    with matplotlib.rc_context(style):
+        text = rendered(figure, format="svg", dpi=200, metadata=no_metadata).decode()
+    element = text[text.index("<svg") :]
     return re.sub(r' d="[^"<>]*"|<use [^<>]*>', _shortened, element)
 
 

@@ -16,12 +16,12 @@ from ...runtime.monitor.alarms import Alarms
 from ...runtime.monitor.field_alarms import FieldConditions
 from ...runtime.monitor.field_estimator import FieldEstimator
 from ...runtime.monitor.settings import MonitorSettings
-from .laps import split
-from .words import duration
+from .laps import positions_at, split
+from .times import duration
 
 MEMORY = 4.0  # time constants, after which a reading no longer shows in the map
 MOST_READINGS = 20_000
-_LOOKS = 500  # at the alarms
+_REVIEWS = 500  # of the alarms
 _LEFT_OUT = {
     "no_pose": "have no track at their time",
     "out_of_range": "were taken far from the field",
@@ -44,22 +44,17 @@ def replay_field(plan: Plan, tracks: Sequence[TimedTrack], recording: Recording)
         recording.notes.append(
             f"the map is from the last {duration(np.ptp(rows[:, 0]))} of readings"
         )
-    places = np.full((len(rows), 2), np.nan)
-    for piece in (piece for track in tracks for piece in split(track, scenario.step_time)):
-        within = (piece.times[0] <= rows[:, 0]) & (rows[:, 0] <= piece.times[-1] + 1)
-        places[within] = piece.at(rows[within, 0])
+    places = positions_at(split(tracks, scenario.step_time), rows[:, 0], overrun=1.0)
     alarms, events = Alarms(FieldConditions(estimator, scenario.origin)), []
-    for number, ((time, quantity, value), place) in enumerate(
-        zip(rows.tolist(), places, strict=True)
-    ):
+    for number, (time, quantity, value) in enumerate(rows.tolist()):
         estimator.advance(time)
         try:
-            if np.isnan(place[0]):
+            if np.isnan(places[number, 0]):
                 raise Dropped("no_pose", "")
-            estimator.add(time, place, int(quantity), value)
+            estimator.add(time, places[number], int(quantity), value)
         except Dropped as drop:
             left_out[drop.reason] += 1
-        if is_judged and (len(rows) - 1 - number) % (len(rows) // _LOOKS + 1) == 0:
+        if is_judged and (len(rows) - 1 - number) % (len(rows) // _REVIEWS + 1) == 0:
             changed = alarms.update(time, plan.lap_time())
             events += [AlarmEvent(time, s.name, int(s.level), s.message) for s in changed]
     recording.alarms = events if is_judged else recording.alarms

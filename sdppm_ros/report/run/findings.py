@@ -29,7 +29,7 @@ from ...planning.geometry.sortie import sorties
 from .field_replay import replay_field
 from .replay import replay
 from .scoring import FlownScore, score
-from .words import moment
+from .times import moment
 
 _LEAST_READINGS = 10
 _TOLERATED = 2.0  # the factor by which the innovations' variance may be off

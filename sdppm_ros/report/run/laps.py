@@ -7,7 +7,7 @@ outside, so noise cannot trip it twice.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +50,7 @@ def find_laps(track: TimedTrack, path: Array, step_time: float) -> Laps:
     # The ways out and home may cross a gate that is near the track's ends.
     gates.sort(key=lambda gate: -_distances(track.points[[0, -1]], gate.centre).min())
     pieces = [
-        _resampled(piece, len(path) * step_time, step_time) for piece in split(track, step_time)
+        _resampled(piece, len(path) * step_time, step_time) for piece in split([track], step_time)
     ]
     near = [
         np.array([_distances(piece.points, at) < _NEAR * extent for at in checkpoints])
@@ -67,12 +67,23 @@ def find_laps(track: TimedTrack, path: Array, step_time: float) -> Laps:
     return Laps(spans, len(spans) + sum(map(_has_one_more, pieces, near, best)))
 
 
-def split(track: TimedTrack, step_time: float) -> list[TimedTrack]:
-    """The track's pieces between the gaps in which nobody knows where the robot was."""
-    pauses = np.diff(track.times)
-    gaps = np.flatnonzero(pauses > max(_LEAST_GAP, 5 * step_time, 5 * np.median(pauses))) + 1
-    pieces = map(TimedTrack, np.split(track.times, gaps), np.split(track.points, gaps))
+def split(tracks: Iterable[TimedTrack], step_time: float) -> list[TimedTrack]:
+    """The tracks' pieces between the gaps in which nobody knows where the robot was."""
+    pieces: list[TimedTrack] = []
+    for track in tracks:
+        pauses = np.diff(track.times)
+        gaps = np.flatnonzero(pauses > max(_LEAST_GAP, 5 * step_time, 5 * np.median(pauses))) + 1
+        pieces += map(TimedTrack, np.split(track.times, gaps), np.split(track.points, gaps))
     return [piece for piece in pieces if len(piece.times) > 1]
+
+
+def positions_at(pieces: Iterable[TimedTrack], times: Array, overrun: float = 0.0) -> Array:
+    """Points (n, 2); NaN at the times that are in no piece, nor `overrun` seconds after one."""
+    points = np.full((len(times), 2), np.nan)
+    for piece in pieces:
+        inside = (piece.times[0] <= times) & (times <= piece.times[-1] + overrun)
+        points[inside] = piece.at(times[inside])
+    return points
 
 
 def _resampled(track: TimedTrack, lap_time: float, step_time: float) -> TimedTrack:

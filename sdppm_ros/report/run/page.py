@@ -11,7 +11,7 @@ import numpy as np
 from ...model.quantity import named
 from .charts import TimeCharts, field_charts, site_chart
 from .findings import Findings
-from .words import duration, moment
+from .times import duration, moment
 
 MOST_CHARTS = 150
 MOST_ALARMS = 200

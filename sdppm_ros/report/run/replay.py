@@ -19,10 +19,10 @@ from ...runtime.drops import Dropped
 from ...runtime.monitor.filter_monitor import FilterMonitor
 from ...runtime.monitor.journal import Journal
 from ...runtime.monitor.settings import MonitorSettings
-from .laps import split
-from .words import moment
+from .laps import positions_at, split
+from .times import moment
 
-_LOOKS = 2000  # at the alarms, spread over the run, besides one at each reading
+_REVIEWS = 2000  # of the alarms, spread over the run, besides one at each reading
 _LEFT_OUT = {
     "no_pose": "have no track at their time",
     "out_of_range": "were taken out of their target's range",
@@ -40,13 +40,24 @@ def replay(
     `tracks[k]` are robot k's. A sample that names no target is taken to be the first robot's.
     """
     scenario, step_time = plan.scenario, plan.scenario.step_time
-    pieces = [[piece for track in own for piece in split(track, step_time)] for own in tracks]
+    pieces = [split(own, step_time) for own in tracks]
     owners = {target.name: k for target, k in zip(scenario.targets, plan.owners, strict=True)}
     first = next((k for k, own in enumerate(pieces) if own), None)
     if first is None:
         raise InputError("readings need a track, to say where they were taken; name its log too")
     samples = sorted(samples, key=lambda sample: sample[:3])
-    points = _places(pieces, samples, [owners.get(sample.target, first) for sample in samples])
+    times, points = np.array([sample.time for sample in samples]), np.empty((len(samples), 2))
+    robots = np.array([owners.get(sample.target, first) for sample in samples])
+    for robot, own in enumerate(pieces):
+        points[robots == robot] = positions_at(own, times[robots == robot])
+    ends = [time for own in pieces for piece in own for time in piece.times[[0, -1]]]
+    if np.isnan(points).all():
+        raise InputError(
+            f"the readings run from {moment(times[0])} to {moment(times[-1])}, and the track from "
+            f"{moment(min(ends))} to {moment(max(ends))}. Give both the same clock and time zone"
+        )
+    is_plain = np.isfinite(points[:, 0]) & [not sample.target for sample in samples]
+    reviews = _review_times(min(ends), max(ends), times[is_plain], step_time)
     sensors = 1 + max((sample.part for sample in samples if not sample.target), default=-1)
     monitor = FilterMonitor(
         MonitorSettings(role="filter", reading_topics=("plain",) * sensors), None
@@ -54,7 +65,7 @@ def replay(
     monitor.take_all(plan)
     rows: list[Row] = []
     monitor.journal = Journal(monitor.estimator, rows.append)
-    left_out = _run(monitor, samples, points, _looks(pieces, samples, points, step_time))
+    left_out = _run(monitor, samples, points, reviews)
     monitor.journal.all_estimates()
     with closing(RecordFile(":memory:")) as file:
         file.append(row for row in rows if row[0] not in ("plans", "poses"))
@@ -69,45 +80,19 @@ def replay(
     return recording
 
 
-def _places(pieces: list[list[TimedTrack]], samples: list[Sample], robots: list[int]) -> Array:
-    """Where each sample was taken; NaN where no track says."""
-    times, points = (
-        np.array([sample.time for sample in samples]),
-        np.full((len(samples), 2), np.nan),
-    )
-    for robot, own in enumerate(pieces):
-        is_own = np.equal(robots, robot)
-        for piece in own:
-            within = is_own & (piece.times[0] <= times) & (times <= piece.times[-1])
-            points[within] = piece.at(times[within])
-    if np.isnan(points).all():
-        ends = [time for own in pieces for piece in own for time in piece.times[[0, -1]]]
-        raise InputError(
-            f"the readings run from {moment(times[0])} to {moment(times[-1])}, and the track from "
-            f"{moment(min(ends))} to {moment(max(ends))}. Give both the same clock and time zone"
-        )
-    return points
-
-
-def _looks(
-    pieces: list[list[TimedTrack]], samples: list[Sample], points: Array, step_time: float
-) -> list[float]:
-    """Times from the track's start to its end, and just after each step with a plain sample."""
-    ends = [time for own in pieces for piece in own for time in piece.times[[0, -1]]]
-    count = min(_LOOKS, 2 + int((max(ends) - min(ends)) / step_time))
-    plain = [
-        s.time for s, xy in zip(samples, points, strict=True) if not s.target and xy[0] == xy[0]
-    ]
-    after = (np.unique(np.floor(np.divide(plain, step_time) + 1e-6)) + 1) * step_time
-    return [*np.linspace(min(ends), max(ends), count).tolist(), *after.tolist()]
+def _review_times(start: float, end: float, plain: Array, step_time: float) -> list[float]:
+    """Times from `start` to `end`, and the end of each step that holds one of the times `plain`."""
+    spread = np.linspace(start, end, min(_REVIEWS, 2 + int((end - start) / step_time)))
+    after = (np.unique(np.floor(plain / step_time + 1e-6)) + 1) * step_time
+    return [*spread.tolist(), *after.tolist()]
 
 
 def _run(
-    monitor: FilterMonitor, samples: list[Sample], points: Array, looks: list[float]
+    monitor: FilterMonitor, samples: list[Sample], points: Array, reviews: list[float]
 ) -> Counter[str]:
     """Returns how many readings were dropped, by reason."""
     left_out = Counter[str]()
-    events: list[tuple[float, list[int]]] = [(time, []) for time in looks]
+    events: list[tuple[float, list[int]]] = [(time, []) for time in reviews]
     for (time, _), group in groupby(range(len(samples)), key=lambda k: samples[k][:2]):
         own = list(group)
         if np.isnan(points[own[0], 0]):

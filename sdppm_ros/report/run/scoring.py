@@ -85,7 +85,7 @@ def score(plan: Plan, tracks: Sequence[TimedTrack], notes: list[str]) -> FlownSc
             flown = _while_sensing(own, targets, scenario.step_time)
             scored = "it is scored from its first visit to its last" if flown else "it has no cost"
             notes.append(f"no lap of {who} can be timed, which takes more than one, so {scored}")
-        if any(len(split(track, scenario.step_time)) > 1 for track in own):
+        if any(len(split([track], scenario.step_time)) > 1 for track in own):
             notes.append(f"the track of {who} has gaps, and the laps across them are left out")
         if broken := len(robots[-1].laps) - len(robots[-1].unbroken_lap_times):
             notes.append(
@@ -137,7 +137,7 @@ def _while_sensing(
 ) -> list[Array]:
     """For a plan that hovers, or a flight too short for a lap."""
     flown = []
-    for piece in (piece for track in tracks for piece in split(track, step_time)):
+    for piece in split(tracks, step_time):
         points = piece.at(np.arange(piece.times[0], piece.times[-1], step_time))
         visits = [each.visits().steps for each in sense(targets, points)]
         visits = visits or [np.arange(len(points))]  # a field is read everywhere

@@ -33,12 +33,12 @@ class LivePage:
         """The page's version and its text. Raises SdppmError if a log cannot be read."""
         with self._lock:
             began = time.monotonic()
-            if began >= self._due and (state := self._look()) != self._state:
+            if began >= self._due and (state := self._sizes_and_times()) != self._state:
                 self._page = f'"{time.time_ns()}"', self._draw().encode()
                 self._state, self._due = state, began + (time.monotonic() - began) / _DUTY
             return self._page
 
-    def _look(self) -> list[tuple[int, int]]:
+    def _sizes_and_times(self) -> list[tuple[int, int]]:
         state = []
         for name in self._files:
             for file in (Path(name), Path(f"{name}-wal"), *Path(name).glob("*")):
@@ -90,10 +90,10 @@ class _Handler(BaseHTTPRequestHandler):
             except SdppmError as error:
                 self._send(HTTPStatus.SERVICE_UNAVAILABLE, str(error).encode(errors="replace"))
                 return
-            is_known = self.headers.get("If-None-Match") == version
-            self._send(
-                *(HTTPStatus.NOT_MODIFIED, b"") if is_known else (HTTPStatus.OK, page), version
-            )
+            if self.headers.get("If-None-Match") == version:
+                self._send(HTTPStatus.NOT_MODIFIED, b"", version)
+            else:
+                self._send(HTTPStatus.OK, page, version)
 
     def log_message(self, format: str, *args: object) -> None:
         """A browser asks every few seconds, which is not worth a line."""

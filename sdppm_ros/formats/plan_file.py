@@ -109,15 +109,11 @@ def plan_from_json(text: str) -> Plan:
 
 def plan_to_json_for_robot(plan: Plan, number: int | None) -> str:
     """As `plan_to_json`, for a robot that flies path `number`, or none."""
-    return _to_json(plan, own_path=number)
+    return plan_to_json(plan, own_path=number)
 
 
-def plan_to_json(plan: Plan) -> str:
-    """A plan file's text. JSON has no infinity, so a cost without bound is null."""
-    return _to_json(plan)
-
-
-def _to_json(plan: Plan, **more: Any) -> str:
+def plan_to_json(plan: Plan, **more: Any) -> str:
+    """A plan file's text, with any `more` keys. A cost without bound is null."""
     scenario = plan.scenario
     targets = zip(scenario.targets, plan.costs, plan.owners, strict=True)
     held = scenario_to_dict(scenario)

@@ -12,37 +12,43 @@ import pytest
 import yaml
 from pymavlink.dialects.v20 import common as mav
 
+from sdppm_ros.cli.main import main
 from sdppm_ros.formats.plan_file import load_plan
 
 ROOT = Path(__file__).parents[1]
 
 
-def follow(page, scenario, folder):
-    """Do as the page says, and return what each kind of command printed last."""
-    shutil.copytree(ROOT / "config", folder / "config")
-    printed = {}
-    for kind, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
-        if kind == "yaml":
-            edited = yaml.safe_load((folder / scenario).read_text()) | yaml.safe_load(block)
-            (folder / scenario).write_text(yaml.safe_dump(edited))
-        for line in block.replace("\\\n", "").splitlines() if kind == "sh" else ():
-            program, *words = shlex.split(line)
-            assert program == "sdppm"
-            command = [sys.executable, "-m", "sdppm_ros", *words]
-            done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-            assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
-            printed[words[0]] = done.stdout
-    return printed
-
-
-@pytest.fixture(autouse=True)
-def _this_checkout(monkeypatch):
+@pytest.fixture
+def follow(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=":")
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "config", "config")
+
+    def run(words):
+        if words[0] == "demo":  # it takes over its process's ROS context and environment
+            return subprocess.check_output([sys.executable, "-m", "sdppm_ros", *words], text=True)
+        assert main(words) == 0, words
+        return capsys.readouterr().out
+
+    def follow(page, scenario):
+        """Do as the page says, and return what each kind of command printed last."""
+        printed, file = {}, Path(scenario)
+        for kind, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+            if kind == "yaml":
+                edited = yaml.safe_load(file.read_text()) | yaml.safe_load(block)
+                file.write_text(yaml.safe_dump(edited))
+            for line in block.replace("\\\n", "").splitlines() if kind == "sh" else ():
+                program, *words = shlex.split(line)
+                assert program == "sdppm"
+                printed[words[0]] = run(words)
+        return printed
+
+    return follow
 
 
 @pytest.mark.slow
-def test_from_a_spreadsheet_to_a_drone_mission(tmp_path):
-    printed = follow("docs/drone-walkthrough.md", "ponds.yaml", tmp_path)
+def test_from_a_spreadsheet_to_a_drone_mission(follow, tmp_path):
+    printed = follow("docs/drone-walkthrough.md", "ponds.yaml")
     pasted = yaml.safe_load((tmp_path / "ponds.yaml").read_text())["defaults"]
     assert pasted == pytest.approx({"radius": 15, **yaml.safe_load(printed["fit"])}, rel=1e-3)
     items = json.loads((tmp_path / "ponds.plan").read_text())["mission"]["items"]
@@ -52,8 +58,8 @@ def test_from_a_spreadsheet_to_a_drone_mission(tmp_path):
 
 
 @pytest.mark.slow
-def test_from_a_map_to_a_rover(tmp_path):
-    printed = follow("docs/rover-walkthrough.md", "warehouse.yaml", tmp_path)
+def test_from_a_map_to_a_rover(follow, tmp_path):
+    printed = follow("docs/rover-walkthrough.md", "warehouse.yaml")
     (path,) = load_plan(tmp_path / "warehouse.json").paths
     for x, y in path:
         assert not (any(0 < x - left < 1 for left in (5, 9, 13)) and 3 < y < 10), "in a shelf"
@@ -63,8 +69,8 @@ def test_from_a_map_to_a_rover(tmp_path):
 
 
 @pytest.mark.slow
-def test_from_a_lakes_outline_to_a_live_map(tmp_path):
-    printed = follow("docs/lake-walkthrough.md", "lake.yaml", tmp_path)
+def test_from_a_lakes_outline_to_a_live_map(follow, tmp_path):
+    printed = follow("docs/lake-walkthrough.md", "lake.yaml")
     pasted = yaml.safe_load((tmp_path / "lake.yaml").read_text())["field"]
     del pasted["quantities"]
     assert pasted == pytest.approx(yaml.safe_load(printed["fit"])["field"], rel=0.05)

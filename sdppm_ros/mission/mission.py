@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..estimation.periodic import evaluate
+from ..model import values
 from ..model.errors import InputError, NoPlanError
 from ..model.plan import Plan
 from ..model.robot import Robot
@@ -88,10 +90,13 @@ def plan_missions(plan: Plan, firmware: str, laps: int | None, most_items: int) 
 
 def _own_plan(plan: Plan, number: int) -> Plan:
     """One robot with its targets. Its endurance is left to the mission's own `sortie`."""
-    scenario = plan.scenario
-    robot = replace(scenario.robot.only([number]), endurance=None)
-    own = [t for t, owner in zip(scenario.targets, plan.owners, strict=True) if owner == number]
-    return evaluate(replace(scenario, robot=robot, targets=own), [plan.paths[number]])
+    team = plan.scenario.robot
+    robot = replace(team.only([number]), altitude=team.altitude_of(number), endurance=None)
+    served = zip(plan.scenario.targets, plan.owners, strict=True)
+    # `replace` would forget that a team-mate's nearer target takes a plain sensor's sample.
+    alone = copy.copy(plan.scenario)
+    values.settle(alone, robot=robot, targets=tuple(t for t, owner in served if owner == number))
+    return evaluate(alone, [plan.paths[number]])
 
 
 def _one_lap(

@@ -13,7 +13,7 @@ from sdppm_ros.cli.main import main
 from sdppm_ros.formats.plan_file import plan_to_json, plan_to_json_for_robot
 from sdppm_ros.formats.recordings.recording import Sample, TimedTrack
 from sdppm_ros.report.run.replay import replay
-from sdppm_ros.runtime.follower.briefing import read_briefing
+from sdppm_ros.runtime.follower.robot_plan import read_robot_plan
 from sdppm_ros.simulation.ground_truth import GroundTruth
 from sdppm_ros.simulation.world import SimulatedWorld
 from support.reference import kalman_cost
@@ -62,9 +62,9 @@ def mission_track(file):
 
 
 def following(plan, **settings):
-    briefing, robot = read_briefing(plan_to_json(plan), None), plan.scenario.robot
-    trial = Trial(Vehicle(*robot.home_of(0)), briefing.robot, None, plan.paths[0], **settings)
-    trial.follower.set_plan(briefing.robot, briefing.routes, briefing.sights)
+    own, robot = read_robot_plan(plan_to_json(plan), None), plan.scenario.robot
+    trial = Trial(Vehicle(*robot.home_of(0)), own.robot, None, plan.paths[0], **settings)
+    trial.follower.set_plan(own.robot, own.routes, own.views)
     return trial.enable().run_until("tracking")
 
 
@@ -102,8 +102,8 @@ def test_a_camera_is_simulated_aimed_and_replayed_at_its_own_robots_altitude():
     world = SimulatedWorld(team, GroundTruth(), 1.0, lambda _: None)
     world.set_plan(plan_to_json(plan))
     assert world.truth.readings(place)[0] == ["high"]
-    sights = read_briefing(plan_to_json_for_robot(plan, 1), None).sights
-    assert sights.targets["high"].radius == pytest.approx(30)
+    views = read_robot_plan(plan_to_json_for_robot(plan, 1), None).views
+    assert views.targets["high"].radius == pytest.approx(30)
     track = TimedTrack(np.arange(5.0), np.tile(place, (5, 1)))
     assert list(replay(plan, [[], [track]], [Sample(2.0, "high", 0, 1.0)]).readings) == [
         ("high", 0)

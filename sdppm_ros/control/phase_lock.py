@@ -24,19 +24,20 @@ class PhaseLock:
         if stamp not in self._stamps:
             self._stamps.append(stamp)
 
-    def instant(self, step_time: float, default: float | None) -> float | None:
-        """A time at which the sensor reads, as it does each `step_time`; `default` until known.
+    def trim(
+        self, phase: float, time: float, step_time: float, default: float | None, may_hurry: bool
+    ) -> float:
+        """The factor on the pace that brings the cycle's time to a whole step at each reading.
 
-        None for a sensor that has another period.
+        The cycle's time is `phase` at `time`. The sensor is taken to read at `default` until that
+        is known. One whose period is not `step_time` is not followed.
         """
-        if len(self._stamps) < _LEAST_STAMPS:
-            return default
-        phasors = [cmath.rect(1.0, math.tau * (stamp / step_time % 1)) for stamp in self._stamps]
-        length, angle = cmath.polar(sum(phasors) / len(phasors))
-        return step_time * angle / math.tau if length >= _COHERENT else None
-
-
-def trim(phase: float, since_reading: float, step_time: float, may_hurry: bool) -> float:
-    """The factor on the pace that brings the cycle's time `phase` to a whole step at a reading."""
-    ahead = math.remainder(phase - since_reading, step_time)
-    return 1 - min(_MOST_TRIM, max(-_MOST_TRIM * may_hurry, _GAIN * ahead))
+        instant = default
+        if len(self._stamps) >= _LEAST_STAMPS:
+            phasors = [cmath.rect(1.0, math.tau * (each / step_time % 1)) for each in self._stamps]
+            length, angle = cmath.polar(sum(phasors) / len(phasors))
+            instant = step_time * angle / math.tau if length >= _COHERENT else None
+        if instant is None:
+            return 1.0
+        ahead = math.remainder(phase - (time - instant), step_time)
+        return 1 - min(_MOST_TRIM, max(-_MOST_TRIM * may_hurry, _GAIN * ahead))

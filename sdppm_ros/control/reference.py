@@ -20,7 +20,7 @@ import numpy as np
 
 from ..model.values import Array
 from .track import INSTANT, Course, Track
-from .vehicle import Limits, share_along, shortened
+from .vehicle import Limits, clipped, share_along, shortened
 
 _WINDOWS = (1.0, 1.5, 2.0, 2.5)  # s; a change of velocity Δv is cut by Δv h / 8
 _SHORT_WINDOWS = (0.5, 0.25)  # s; for a cycle that has no room for the first of those
@@ -116,7 +116,7 @@ class SmoothReference:
         most = self._limits.acceleration
         change = (wanted - self.pace) / _PACE_TIME
         bound = most / max(math.hypot(*self._smoothed().velocity), most * _PACE_TIME)
-        change = min(bound, max(-bound, change))
+        change = clipped(change, bound)
         self.time += (self.pace + change * elapsed / 2) * elapsed
         self.pace += change * elapsed
 

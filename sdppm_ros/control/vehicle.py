@@ -53,6 +53,11 @@ def turned(vector: Array, angle: float) -> Array:
     return moved(vector, 0.0, angle)
 
 
+def clipped(value: float, most: float) -> float:
+    """The nearest number from −`most` to `most`."""
+    return min(most, max(-most, value))
+
+
 def shortened(vector: Array, length: float) -> Array:
     """The vector, scaled down if it is longer than `length`."""
     norm = float(np.linalg.norm(vector))

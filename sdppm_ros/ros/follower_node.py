@@ -87,7 +87,7 @@ class FollowerNode(Node):
         self._core.follower.set_reading_time(seconds(message.header.stamp) or now_of(self))
 
     def _on_inspect(self, message: String) -> None:
-        self._core.inspect(message.data)
+        self._core.follower.inspect(message.data)
 
     def _on_mode(self, message: String) -> None:
         if message.data:
@@ -132,7 +132,7 @@ class FollowerNode(Node):
         now = now_of(self)
         if (command := self._core.tick(now)) is not None:
             self._commands.send(command, now)
-        for notice in self._core.take_notices():
+        for notice in self._core.follower.take_notices():
             self.get_logger().warning(notice)
         if self._core.status != self._status:
             self._status = self._core.status

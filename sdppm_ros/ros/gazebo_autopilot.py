@@ -15,7 +15,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from ..control.vehicle import Pose, turned
+from ..control.vehicle import Pose, clipped, turned
 from ..runtime.drops import Dropped
 from ..runtime.follower.messages import Setpoint
 from .common.conversions import header, se2_of, seconds, vector
@@ -71,7 +71,7 @@ class GazeboAutopilot(Node):
         velocity = _GAIN * error + setpoint.velocity + _RESPONSE * np.array(setpoint.acceleration)
         forward, left = turned(velocity[:2], -yaw)
         turn = _GAIN * math.remainder(there.yaw - yaw, math.tau)
-        angular = vector(z=min(_TURN_RATE, max(-_TURN_RATE, turn)))
+        angular = vector(z=clipped(turn, _TURN_RATE))
         self._heard = stamp
         self._send(stamp, Twist(linear=vector(forward, left, velocity[2]), angular=angular))
 

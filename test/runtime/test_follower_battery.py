@@ -12,7 +12,7 @@ from sdppm_ros.model.site import Site
 from sdppm_ros.planning.geometry.routing import Router
 from sdppm_ros.planning.geometry.sortie import Sortie, shortest_way_home
 from sdppm_ros.runtime.follower.battery import BatteryGauge
-from sdppm_ros.runtime.follower.state_keeper import FollowerStateKeeper
+from sdppm_ros.runtime.follower.state_store import FollowerStateStore
 from sdppm_ros.simulation.devices import Battery
 from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
@@ -88,10 +88,10 @@ def test_a_state_file_that_is_anothers_is_named_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="not a follower's state file"):
         load_follower_state(file)
     follower = at_home().follower
-    keeper = FollowerStateKeeper(str(file), follower)
-    keeper.restore(1.0)
-    keeper.save_last(follower.state(1.0))
-    assert "each node needs its own" in keeper.trouble and file.read_text() == text
+    store = FollowerStateStore(str(file), follower)
+    store.restore(1.0)
+    store.save_last(follower.state(1.0))
+    assert "each node needs its own" in store.trouble and file.read_text() == text
 
 
 @pytest.mark.parametrize("output", ["twist", "setpoint", "trajectory"])

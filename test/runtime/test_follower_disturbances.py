@@ -17,8 +17,8 @@ from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.model.errors import NoPlanError
 from sdppm_ros.model.site import Site
 from sdppm_ros.runtime.drops import Dropped
-from sdppm_ros.runtime.follower.briefing_reader import LARGE_PLAN, BriefingReader, RemoteRoutes
 from sdppm_ros.runtime.follower.follower import Follower
+from sdppm_ros.runtime.follower.plan_reader import LARGE_PLAN, PlanReader, RemoteRoutes
 from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.simulation.devices import Localiser
 from support.vehicles import ROBOT, ROVER, TICK, Trial, Vehicle, lap
@@ -95,7 +95,7 @@ def test_commands_flow_and_the_vehicle_rests_while_a_route_is_being_found(output
             return super().between(*arguments)
 
     trial = Trial(Vehicle(z=2.0), output=output)
-    trial.follower = Follower(trial.follower.settings, patience=0.0)
+    trial.follower = Follower(trial.follower.output.settings, patience=0.0)
     trial.follower.set_plan(ROBOT, Slow(Site(), 0.0))
     trial.set_path(lap(), 2.0)
     trial.run(TICK)
@@ -117,10 +117,10 @@ def test_a_large_plan_is_routed_in_another_process_with_the_same_answers():
     robot = replace(ROBOT, clearance=0.3)
     scenario = replace(load_scenario(shipped("config/scenarios/yard4.yaml")), robot=robot)
     text = plan_to_json(evaluate(replace(scenario, site=Site((WALL,))), [lap()]))
-    reader, padding = BriefingReader(), " " * LARGE_PLAN
+    reader, padding = PlanReader(), " " * LARGE_PLAN
     near, far = reader.read(text), reader.read(text + padding)
     assert isinstance(far.routes, RemoteRoutes) and reader.read(text).routes is far.routes
-    assert far.robot == near.robot and far.sights.targets.keys() == near.sights.targets.keys()
+    assert far.robot == near.robot and far.views.targets.keys() == near.views.targets.keys()
     ends = np.array([[1.0, -3.0], [1.0, 1.0]])
     assert np.array_equal(far.routes.between(*ends, None), near.routes.between(*ends, None))
     with pytest.raises(NoPlanError, match="inside an obstacle"):

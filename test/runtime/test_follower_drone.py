@@ -106,7 +106,7 @@ def test_with_no_mode_a_trajectory_is_silent_until_enabled():
 @pytest.mark.parametrize(("ours", "pilots"), [("GUIDED", "LOITER"), ("OFFBOARD", "POSCTL")])
 def test_leaving_the_mode_disables_it_even_with_auto_resume(output, ours, pilots):
     trial = drone(output, ours).enable()
-    trial.follower.change_settings(replace(trial.follower.settings, auto_resume=True))
+    trial.follower.change_settings(replace(trial.follower.output.settings, auto_resume=True))
     trial.run(6)
     trial.follower.set_mode(pilots)
     with pytest.raises(SdppmError, match=f"in {pilots}"):

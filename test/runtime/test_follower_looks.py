@@ -11,8 +11,8 @@ from sdppm_ros.model.errors import SdppmError
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
+from sdppm_ros.runtime.follower.gaze import TargetViews
 from sdppm_ros.runtime.follower.route_planner import CorridorPlanner, RoutePlanner
-from sdppm_ros.runtime.follower.sights import Sights
 from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
 PUMP = Target("pump", (3.6, -0.6), radius=1.5, drift=0.1, noise=0.5)
@@ -88,7 +88,7 @@ def test_a_team_member_never_leaves_its_lap_and_its_way(robot):
     robot = replace(robot, home=(-3, -1), endurance=90)
     trial = Trial(Vehicle(-3, -1), robot)
     corridor = CorridorPlanner(RoutePlanner(Site(), 0.0), lap(), way, separation=1.0)
-    trial.follower.set_plan(robot, corridor, Sights(Scenario(1.0, robot, (PUMP, TANK))))
+    trial.follower.set_plan(robot, corridor, TargetViews(Scenario(1.0, robot, (PUMP, TANK))))
     trial.enable().run_until("tracking").run(12)
     trial.follower.inspect("tank")
     trial.run_until("inspecting").run_until("disabled")

@@ -10,7 +10,7 @@ from sdppm_ros.control.vehicle import Pose, Velocity
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.text.documents import parse_yaml
 from sdppm_ros.model.errors import InputError, SdppmError
-from sdppm_ros.runtime.follower.background_parser import BackgroundParser
+from sdppm_ros.runtime.follower.background import BackgroundParser
 from sdppm_ros.runtime.follower.follower import Follower
 from sdppm_ros.runtime.follower.messages import StampedPose
 from sdppm_ros.runtime.follower.settings import FollowerSettings
@@ -203,7 +203,7 @@ def test_the_stock_parameter_file_holds_the_defaults():
     assert all(str(value).lower() == str(defaults[key]).lower() for key, value in stock.items())
 
 
-def test_mail_comes_back_in_order_and_a_newer_message_replaces_an_older():
+def test_parsed_messages_come_back_in_order_and_a_newer_message_replaces_an_older():
     parser, gate = BackgroundParser(), threading.Event()
     parser.submit("plan", gate.wait)
     parser.submit("path", lambda: "old")

@@ -10,9 +10,9 @@ from sdppm_ros.formats.plan_file import load_plan, plan_to_json
 from sdppm_ros.runtime.bridge.autopilot import Autopilot
 from sdppm_ros.runtime.bridge.link import Link
 from sdppm_ros.runtime.bridge.telemetry import FlightMode, LocalState
-from sdppm_ros.runtime.follower.briefing import read_briefing
 from sdppm_ros.runtime.follower.follower import Follower
 from sdppm_ros.runtime.follower.messages import StampedPose
+from sdppm_ros.runtime.follower.robot_plan import read_robot_plan
 from sdppm_ros.runtime.follower.settings import FollowerSettings
 
 SITES = Path(__file__).parents[1] / "autopilot/sites"
@@ -26,8 +26,8 @@ class CoreFlight:
         self._link = Link(sitl.bridge_url)
         self._autopilot = Autopilot(self._link, 0)
         self._follower = Follower(FollowerSettings("trajectory", odom_timeout=2.0))
-        briefing, scenario = read_briefing(plan_to_json(self.plan), None), self.plan.scenario
-        self._follower.set_plan(briefing.robot, briefing.routes, briefing.sights)
+        own, scenario = read_robot_plan(plan_to_json(self.plan), None), self.plan.scenario
+        self._follower.set_plan(own.robot, own.routes, own.views)
         cycle = Track.cycle(self.plan.paths[0], scenario.step_time)
         self._follower.set_path(cycle, scenario.robot.altitude)
         self._now = self._kept_alive = 0.0

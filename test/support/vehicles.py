@@ -11,10 +11,10 @@ from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.runtime.follower.follower import Follower
+from sdppm_ros.runtime.follower.gaze import TargetViews
 from sdppm_ros.runtime.follower.messages import Goal, Setpoint, StampedPose
 from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.runtime.follower.settings import FollowerSettings
-from sdppm_ros.runtime.follower.sights import Sights
 
 TICK = 0.1
 CORNERS = np.array([[0.0, 0.0], [3.0, 0.0], [3.0, 3.0], [0.0, 3.0]])
@@ -80,8 +80,8 @@ class Trial:
         self.error, self.sigma, self.battery = lambda: (0.0, 0.0), 0.0, None
         self.follower = Follower(FollowerSettings(rate=1 / TICK, **settings))
         if robot is not None:
-            sights = Sights(Scenario(1.0, robot, targets)) if targets else None
-            self.follower.set_plan(robot, RoutePlanner(site or Site(), robot.clearance), sights)
+            views = TargetViews(Scenario(1.0, robot, targets)) if targets else None
+            self.follower.set_plan(robot, RoutePlanner(site or Site(), robot.clearance), views)
         self.set_path(lap() if waypoints is None else waypoints, altitude)
         self.poses, self.commands, self.statuses = [], [], []
         self.run(TICK)

@@ -8,8 +8,8 @@ from rclpy.node import Node
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from ...control.vehicle import Velocity
-from ...runtime.follower.goal_output import GoalOutput
 from ...runtime.follower.messages import Command, Goal, Setpoint
+from ...runtime.follower.outputs.goals import GoalOutput
 from ...runtime.follower.supervisor import Supervisor
 from ..common.conversions import header, pose, vector
 from ..common.trajectory_setpoint import setpoint_message
@@ -34,11 +34,11 @@ class CommandPublisher:
     """Publishes commands in the form that the `output` parameter asks for."""
 
     def __init__(self, node: Node, core: Supervisor) -> None:
-        self._core, follower = core, core.follower
+        self._core, output = core, core.follower.output
         self._navigator: Navigator | None = None
-        self._kind, topic = _TOPICS[follower.settings.output]
-        if isinstance(follower.output, GoalOutput) and NavigateToPose is not None:
-            self._navigator = Navigator(node, NavigateToPose, follower.output.ended)
+        self._kind, topic = _TOPICS[output.settings.output]
+        if isinstance(output, GoalOutput) and NavigateToPose is not None:
+            self._navigator = Navigator(node, NavigateToPose, output.ended)
         else:
             self._publisher = node.create_publisher(self._kind, topic, 10)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import statistics
 from collections import deque
 
@@ -10,12 +11,14 @@ _READINGS = 5  # whose median is the charge
 _MARK = 0.01  # of a full charge, between two points of the discharge curve
 _RECENT_MARKS = 10
 _LEAST_DROP, _LEAST_TIME = 0.03, 10.0  # before a drain is believed
+_CHARGED = 0.1  # rise in the charge that shows a charger or a new battery
 
 
 class BatteryGauge:
     """Charges are shares of a full one, and times are seconds on the node's clock."""
 
     def __init__(self) -> None:
+        self.lowest = math.inf  # the charge, since the battery was last full
         self._readings: deque[float] = deque(maxlen=_READINGS)
         self._heard = 0.0
         self._curve: list[tuple[float, float]] = []  # the time of each new low, and that charge
@@ -37,6 +40,10 @@ class BatteryGauge:
         """The charge, if it has been reported lately."""
         is_fresh = self._readings and abs(now - self._heard) <= _STALE
         return statistics.median(self._readings) if is_fresh else None
+
+    def shows_charging(self, charge: float) -> bool:
+        """Whether a charge is so far above `lowest` that the battery was charged or changed."""
+        return charge >= self.lowest + _CHARGED
 
     def drain(self, now: float) -> float | None:
         """The share that goes each second: the greater of its mean and its recent value.

@@ -14,17 +14,17 @@ from ...control.reference import smoothing_window
 from ...control.track import Course, Track
 from ...control.vehicle import Limits, share_along
 from ...model.errors import SdppmError
-from ...model.robot import Robot
-from ...model.site import Site
 from ...model.values import Array
 from ...planning.geometry.sortie import entry_step
-from .drone_outputs import SetpointOutput, TrajectoryOutput
-from .goal_output import GoalOutput
-from .jobs import BackgroundJob
+from .background import BackgroundJob
+from .context import FollowerContext
 from .messages import Command, StampedPose
-from .outputs import Output, VelocityOutput
+from .outputs.base import Output
+from .outputs.goals import GoalOutput
+from .outputs.setpoint import SetpointOutput
+from .outputs.trajectory import TrajectoryOutput
+from .outputs.velocity import VelocityOutput
 from .route_planner import RoutePlanner
-from .settings import FollowerSettings
 
 NO_PATH = "the Path is empty, or none has arrived"
 _OUTPUTS: dict[str, type[Output]] = {
@@ -46,17 +46,13 @@ class CycleRoute(NamedTuple):
 class Guidance:
     """While a route is being found, the vehicle comes to rest. A failure raises SdppmError."""
 
-    def __init__(self, settings: FollowerSettings, patience: float | None) -> None:
-        self.settings = settings
+    def __init__(self, context: FollowerContext, patience: float | None) -> None:
+        self._context, settings = context, context.settings
         self.output = _OUTPUTS.get(settings.output, VelocityOutput)(settings)
-        self.cycle: Track | None = None
-        self.altitude = 0.0  # of the last Path that was not empty
-        self.robot: Robot | None = None
-        self.routes = RoutePlanner(Site(), 0.0)
         self.limits = settings.limits(None, None)  # of the present course
         self.has_course = False
-        self.passed_gate = False  # whether the last step completed a lap, counted from near home
-        self._gate_phase = 0.0
+        self.completed_lap = False  # in the last step
+        self._lap_start = 0.0  # the cycle's time from which laps are counted
         self._flown: tuple[Track, float] | None = None  # the cycle last flown, and the time on it
         self._course: Course | None = None
         self._job: BackgroundJob[CycleRoute] = BackgroundJob(patience)
@@ -73,23 +69,20 @@ class Guidance:
 
     def to_cycle(self, position: Array, resume: bool) -> None:
         """Head for the cycle: where it was left if `resume`, else where it is near."""
-        cycle, routes, flown = self.cycle, self.routes, self._flown
-        if cycle is None:
-            raise SdppmError(NO_PATH)
-        self._start(
+        cycle, routes, flown = self._cycle(), self._context.routes, self._flown
+        self._head_for(
             position, lambda limits: (cycle, routes.entry(cycle, position, limits, flown, resume))
         )
 
-    def to_gate(self, position: Array) -> None:
+    def to_lap_start(self, position: Array) -> None:
         """Head for the step of the cycle at which the planner's sorties join and leave it."""
-        if (cycle := self.cycle) is None:
-            raise SdppmError(NO_PATH)
-        gate = self._gate(cycle)
-        self._start(position, lambda _: (cycle, gate))
+        cycle = self._cycle()
+        start = self._start_of(cycle)
+        self._head_for(position, lambda _: (cycle, start))
 
     def to_place(self, position: Array, find: Callable[[Limits], Array]) -> None:
         """Head for the point that `find` gives, and stay there."""
-        self._start(position, lambda limits: (Track.cycle(find(limits)[None], 1.0), 0.0))
+        self._head_for(position, lambda limits: (Track.cycle(find(limits)[None], 1.0), 0.0))
 
     def step(self, pose: StampedPose, now: float, elapsed: float) -> Command | None:
         """What to send to a vehicle that is being driven."""
@@ -97,11 +90,11 @@ class Guidance:
         if not self.has_course:
             return self.output.idle(pose, elapsed)
         before, command = self.output.phase, self.output.step(pose, now, elapsed)
-        self.passed_gate = False
-        if self._course is not None and (cycle := self._course.cycle) is self.cycle:
+        self.completed_lap = False
+        if self._course is not None and (cycle := self._course.cycle) is self._context.cycle:
             self._flown = cycle, self.output.phase
-            to_go = (self._gate_phase - before) % cycle.duration
-            self.passed_gate = 1e-6 < to_go <= (self.output.phase - before) % cycle.duration
+            to_go = (self._lap_start - before) % cycle.duration
+            self.completed_lap = 1e-6 < to_go <= (self.output.phase - before) % cycle.duration
         return command
 
     def stop(self, pose: StampedPose | None, pose_lost: bool = False) -> None:
@@ -110,17 +103,24 @@ class Guidance:
         self.has_course, self.output.heading = False, None
         self.output.stop(pose, pose_lost)
 
-    def _gate(self, cycle: Track) -> float:
-        step = entry_step(self.robot, 0, cycle.points[:-1]) if self.robot else 0
-        return float(cycle.times[step])
+    def _cycle(self) -> Track:
+        if self._context.cycle is None:
+            raise SdppmError(NO_PATH)
+        return self._context.cycle
 
-    def _start(self, position: Array, choose: Callable[[Limits], tuple[Track, float]]) -> None:
-        if self.settings.flies and self.altitude <= 0:
+    def _start_of(self, cycle: Track) -> float:
+        robot = self._context.robot
+        return float(cycle.times[entry_step(robot, 0, cycle.points[:-1]) if robot else 0])
+
+    def _head_for(self, position: Array, choose: Callable[[Limits], tuple[Track, float]]) -> None:
+        context, flies = self._context, self._context.settings.flies
+        if flies and context.altitude <= 0:
             raise SdppmError("the Path has no altitude; set robot.altitude above 0 in the scenario")
-        self.limits = self.settings.limits(self.robot, self.cycle)
+        self.limits = context.settings.limits(context.robot, context.cycle)
         run_on = self.output.stopping_path(position, self.limits)
-        work = partial(self._find, self.routes, self.limits, run_on, self.output.velocity, choose)
-        self._job.start(work, is_patient=not self.has_course and not self.settings.flies)
+        velocity = self.output.velocity
+        work = partial(self._find, context.routes, self.limits, run_on, velocity, choose)
+        self._job.start(work, is_patient=not self.has_course and not flies)
         self._take_route(None)
 
     def _find(
@@ -158,5 +158,5 @@ class Guidance:
             track = timed_route(corners, self.limits, self.output.velocity, cycle.velocity(entry))
         self._course = Course(track, cycle, entry, window)
         self.has_course, self.output.heading = True, None
-        self._gate_phase, self.passed_gate, self.output.trim = self._gate(cycle), False, 1.0
-        self.output.follow(self._course, self.limits, self.altitude)
+        self._lap_start, self.completed_lap, self.output.trim = self._start_of(cycle), False, 1.0
+        self.output.follow(self._course, self.limits, self._context.altitude)

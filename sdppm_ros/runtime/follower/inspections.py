@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ...model.errors import SdppmError
+from ...model.errors import InputError, SdppmError
 from ...model.target import Target
 from ...model.values import Array
 
@@ -30,15 +30,15 @@ class Inspections:
         self._mark: Array = np.full(2, math.inf)
 
     def ask(self, target: Target, step_time: float, dwell_steps: int, lap_time: float) -> None:
-        """Queue a target, or raise SdppmError with why not. A repeat changes nothing."""
+        """Queue a target, or raise InputError with why not. A repeat changes nothing."""
         if target.name in self._waiting or (self.target and self.target.name == target.name):
             return
         if target.name in self._recent or self._owed > lap_time:
-            raise SdppmError(
+            raise InputError(
                 f"{target.name!r} must wait: the cycle comes first for another {self._owed:.0f} s"
             )
         if len(self._waiting) >= _MOST_WAITING:
-            raise SdppmError(f"{_MOST_WAITING} targets are already waiting to be inspected")
+            raise InputError(f"{_MOST_WAITING} targets are already waiting to be inspected")
         self._waiting[target.name] = target, step_time * max(_READINGS, dwell_steps)
 
     def begin_next(self) -> bool:

@@ -9,6 +9,8 @@ from ...control.track import Track
 from ...control.vehicle import Pose, Velocity, turned
 from ...model.values import Array
 
+_SLACK = 2.0  # standard deviations
+
 
 class TimedPath(NamedTuple):
     """What a Path says. An empty one has no cycle."""
@@ -37,6 +39,11 @@ class StampedPose:
     in_map: Pose
     sigma: float = 0.0  # m, of each coordinate
     drift: tuple[float, float] = (0.0, 0.0)  # m/s in the Path's frame, of a current or a wind
+
+    @property
+    def slack(self) -> float:
+        """The metres by which the position may be wrong, and for which the plan does not wait."""
+        return _SLACK * self.sigma
 
     @property
     def turn(self) -> float:

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from ...control.pose_filter import PoseFilter
 from ...model.values import Array
+from .context import FollowerContext
 from .messages import StampedPose
-from .settings import FollowerSettings
 
 _LONGEST_GAP = 2.0  # seconds between poses, after which the filter starts again
 
@@ -16,8 +16,8 @@ _LONGEST_GAP = 2.0  # seconds between poses, after which the filter starts again
 class PoseSource:
     """`measured` is the last pose as it came, and `filtered` the one to steer by."""
 
-    def __init__(self, settings: FollowerSettings) -> None:
-        self.settings = settings
+    def __init__(self, context: FollowerContext) -> None:
+        self._context = context
         self.measured: StampedPose | None = None
         self.filtered: StampedPose | None = None
         self._filter: PoseFilter | None = None
@@ -30,7 +30,7 @@ class PoseSource:
         """
         if self.measured and (pose.time == self._stamp or pose.time < self.measured.time):
             return
-        next_tick = now + 1 / self.settings.rate  # a simulated clock may be a tick behind
+        next_tick = now + 1 / self._context.settings.rate  # a simulated clock may be a tick behind
         self._stamp, pose = pose.time, replace(pose, time=min(pose.time, next_tick))
         if not (self._filter and self.measured and pose.time - self.measured.time <= _LONGEST_GAP):
             self._filter = PoseFilter(pose.time, pose.in_map.xy)
@@ -48,11 +48,11 @@ class PoseSource:
     def fresh(self, now: float) -> StampedPose | None:
         """The filtered pose, unless it is older than `odom_timeout`."""
         pose = self.filtered
-        return pose if pose and now - pose.time <= self.settings.odom_timeout else None
+        return pose if pose and now - pose.time <= self._context.settings.odom_timeout else None
 
     def why_stale(self, now: float) -> str:
         """Why `fresh` gives nothing."""
         if self.measured is None:
             return "no odometry has arrived"
-        age, timeout = now - self.measured.time, self.settings.odom_timeout
+        age, timeout = now - self.measured.time, self._context.settings.odom_timeout
         return f"stale odometry: its stamp is {age:.3g} s old, and odom_timeout is {timeout:g} s"

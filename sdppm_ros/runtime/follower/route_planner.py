@@ -90,8 +90,8 @@ class CorridorPlanner(RoutePlanner):
         self._separation = separation
         self.site, self.clearance = whole.site, whole.clearance
         self.router = whole.router
-        self._gate = way[0]
-        lap = np.roll(lap, -int(np.linalg.norm(lap - self._gate, axis=1).argmin()), axis=0)
+        self._junction = way[0]  # where the way leaves the lap
+        lap = np.roll(lap, -int(np.linalg.norm(lap - self._junction, axis=1).argmin()), axis=0)
         self._lap = shapely.LineString([*lap, lap[0]])
         self._way = shapely.LineString([lap[0], *way])
 
@@ -124,11 +124,11 @@ class CorridorPlanner(RoutePlanner):
         resume: bool,
     ) -> float:
         if self._locate(position)[0] is self._way:
-            return cycle.entry(self._gate, limits.tolerance)
+            return cycle.entry(self._junction, limits.tolerance)
         return super().entry(cycle, position, limits, flown, resume)
 
     def _locate(self, position: Array) -> tuple[shapely.LineString, float]:
-        """The nearer of the two curves, and the metres along it from the gate."""
+        """The nearer of the two curves, and the metres along it from their junction."""
         point = shapely.Point(position)
         curve = min(self._lap, self._way, key=point.distance)
         return curve, curve.project(point) if curve.length else 0.0

@@ -1,4 +1,4 @@
-"""One charge of the battery: when it begins, when to turn for home, and when it is full again."""
+"""One charge of the battery: when its clock starts and stops, and when to turn for home."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ from ...model.errors import NoPlanError
 from ...model.robot import Robot
 from ...model.values import Array
 from ...planning.geometry.sortie import transit_time
+from .background import BackgroundJob
 from .battery import BatteryGauge
-from .jobs import BackgroundJob
+from .context import FollowerContext
 from .route_planner import RoutePlanner
-from .settings import AIRBORNE, FollowerSettings
+from .settings import AIRBORNE
 
 _MARGIN, _MARGIN_SECONDS = 1.1, 2.0  # on the way home as the vehicle would really travel it
 _SAMPLE = 1.0  # seconds between the positions that give the vehicle's real speed
@@ -25,7 +26,6 @@ _MOVING = 0.2  # share of the speed limit
 _AT_HOME, _AT_HOME_ALOFT = 1.0, 5.0  # m; a pilot lands less exactly than a rover parks
 _LONGEST_CHECK = 10.0  # seconds between two routes home
 _NO_WAY_TIME = 2.0  # seconds without a way home, after which that is a fault
-_CHARGED = 0.1  # rise in the charge that shows a charger or a new battery
 
 
 class WayHome(NamedTuple):
@@ -42,13 +42,11 @@ class SortieTimer:
     A vehicle that has proved slower than its limits turns earlier, to be home before it is flat.
     """
 
-    def __init__(self, settings: FollowerSettings, patience: float | None) -> None:
-        self.settings, self.gauge = settings, BatteryGauge()
+    def __init__(self, context: FollowerContext, patience: float | None) -> None:
+        self._context, self.gauge = context, BatteryGauge()
         self.spent: float | None = None  # seconds; None between two sorties
         self.has_set_off = False  # in this sortie; a drone's clock starts earlier, at take-off
         self.base: Array | None = None  # home for a plan that has none: where the robot set off
-        self.lowest = math.inf  # the charge, since the battery was last full
-        self.read_full = False  # all through the last sortie, as a gauge that is stuck does
         self.is_aloft: bool | None = None  # None until a drone's height is known
         self._job: BackgroundJob[WayHome] = BackgroundJob(patience)
         self._way: WayHome | None = None
@@ -57,20 +55,16 @@ class SortieTimer:
         self._sample: tuple[float, Array] | None = None
         self._distance = self._seconds = 0.0  # while moving
 
-    def home(self, robot: Robot | None) -> Array | None:
+    @property
+    def home(self) -> Array | None:
         """The plan's home, or else `base`."""
-        place = robot and robot.home_of(0)
+        place = self._context.robot and self._context.robot.home_of(0)
         return np.array(place) if place else self.base
 
-    def is_at_home(self, position: Array, robot: Robot | None) -> bool:
-        """Whether a position is at home, or there is no home yet."""
-        home, near = self.home(robot), _AT_HOME_ALOFT if self.settings.flies else _AT_HOME
-        return home is None or math.dist(home, position) <= near
-
-    def doubt(self, position: Array, robot: Robot | None, now: float) -> str | None:
-        """A warning, if a sortie that begins here may not have a whole charge."""
+    def start_warning(self, position: Array, now: float) -> str | None:
+        """What to say, if a sortie that begins here may not have a whole charge."""
         is_known = self.spent is not None or self.gauge.charge(now) is not None
-        is_away = self.is_aloft or not self.is_at_home(position, robot)
+        is_away, robot = self.is_aloft or not self._is_at_home(position), self._context.robot
         if is_known or not is_away or robot is None or robot.endurance is None:
             return None
         return (
@@ -95,48 +89,42 @@ class SortieTimer:
         self._job.cancel()
         self._way, self._next_check, self._failing_since = None, 0.0, None
 
-    def watch(self, pose: Pose, robot: Robot | None, is_driven: bool, now: float) -> None:
+    def watch(self, pose: Pose, is_driven: bool, now: float) -> None:
         """Notice a take-off, a landing at home, and a battery that has been charged."""
-        if self.settings.flies:
+        settings, gauge = self._context.settings, self.gauge
+        if settings.flies:
             was_aloft = self.is_aloft
             self.is_aloft = pose.z >= (AIRBORNE / 2 if was_aloft else AIRBORNE)
             if self.is_aloft and was_aloft is False:
                 self.begin(pose.xy)
-            elif not self.is_aloft and not is_driven and self.is_at_home(pose.xy, robot):
+            elif not self.is_aloft and not is_driven and self._is_at_home(pose.xy):
                 self.end()
-        if (charge := self.gauge.charge(now)) is not None:
-            self.lowest = min(self.lowest, charge)
-            if not is_driven and charge >= max(self.settings.resume_charge, self.lowest + _CHARGED):
-                self.lowest, home = charge, self.base
+        if (charge := gauge.charge(now)) is not None:
+            gauge.lowest = min(gauge.lowest, charge)
+            if not is_driven and charge >= settings.resume_charge and gauge.shows_charging(charge):
+                gauge.lowest = charge
                 self.end()
-                if self.is_aloft or not self.is_at_home(pose.xy, robot):
-                    self.begin(pose.xy if home is None else home)
+                if self.is_aloft or not self._is_at_home(pose.xy):
+                    self.begin(pose.xy if self.base is None else self.base)
 
-    def is_charged(self, waited: float, robot: Robot | None, now: float) -> bool:
-        """Whether a vehicle that has stood at home for `waited` seconds may set off."""
-        charge, charge_time = self.gauge.charge(now), robot.charge_time if robot else None
-        has_waited = charge_time is not None and waited >= charge_time
-        if charge is None or (self.read_full and charge_time is not None):
-            return has_waited
-        has_risen = charge >= self.lowest + _CHARGED
-        return charge >= self.settings.resume_charge or (has_waited and has_risen)
-
-    def is_over(
-        self, position: Array, robot: Robot, routes: RoutePlanner, now: float, lap: float = 0.0
-    ) -> bool:
-        """Whether too little is left for a `lap` of so many seconds, and then the way home.
+    def is_over(self, position: Array, now: float, at_lap_start: bool) -> bool:
+        """Whether too little is left for the way home, and first for a whole lap if one is due.
 
         Raises NoPlanError if there is no way home.
         """
-        limits = self.settings.limits(robot, None)
-        home, spent = self.home(robot), self.spent or 0.0
+        context, home, spent = self._context, self.home, self.spent or 0.0
+        if (robot := context.robot) is None:
+            return False
+        is_lap_due = at_lap_start and robot.charge_time is not None
+        lap = context.cycle.duration if is_lap_due and context.cycle else 0.0
+        limits = context.settings.limits(robot, None)
         usable, whole = self._seconds_left(robot, now)
         self._measure(position, limits, spent)
         if usable == math.inf or home is None:
             return False
         if (spent >= self._next_check or lap) and not self._job.is_pending:
             self._asked = spent
-            self._job.start(partial(_way_home, position, home, robot, limits, routes))
+            self._job.start(partial(_way_home, position, home, robot, limits, context.routes))
         is_new = self._take_way(spent)
         if self._way is None:
             return usable <= 0
@@ -151,6 +139,11 @@ class SortieTimer:
         # A lap that the planner counted on is not given up for the few seconds lost so far.
         lap -= min(lap, whole - usable) / 2
         return spare - (spent - self._asked) <= lap
+
+    def _is_at_home(self, position: Array) -> bool:
+        """Also true while there is no home yet."""
+        near = _AT_HOME_ALOFT if self._context.settings.flies else _AT_HOME
+        return self.home is None or math.dist(self.home, position) <= near
 
     def _seconds_left(self, robot: Robot, now: float) -> tuple[float, float]:
         """Until the reserve, and until it must be home: by the drain, or else by the clock.

@@ -12,13 +12,13 @@ from ...model.errors import SdppmError
 from ..drops import DropLog, Dropped
 from ..se2 import SE2, Transforms
 from ..status import Level, Status
-from .background_parser import BackgroundParser
-from .briefing import Briefing
-from .briefing_reader import BriefingReader
+from .background import BackgroundParser
 from .follower import Follower
 from .messages import Command, Goal, Measurement, StampedPose, TimedPath
+from .plan_reader import PlanReader
+from .robot_plan import RobotPlan
 from .settings import FollowerSettings
-from .state_keeper import FollowerStateKeeper
+from .state_store import FollowerStateStore
 
 _PATIENCE = 0.02  # seconds that a tick may wait for a route
 _MOST_CHARGE = 1.05  # a gauge may read a little over full
@@ -29,9 +29,9 @@ class Supervisor:
 
     def __init__(self, settings: FollowerSettings, transforms: Transforms) -> None:
         self.follower, self._transforms = Follower(settings, _PATIENCE), transforms
-        self._keeper = FollowerStateKeeper(settings.state_file, self.follower)
-        self._briefing: Briefing | None = None
-        self._parser, self._reader = BackgroundParser(), BriefingReader()
+        self._store = FollowerStateStore(settings.state_file, self.follower)
+        self._plan: RobotPlan | None = None
+        self._parser, self._reader = BackgroundParser(), PlanReader()
         self._path_frame = self._odom_frame = self.body_frame = ""
         self._closing, self._now = False, 0.0
 
@@ -44,12 +44,12 @@ class Supervisor:
         """Take the vehicle's pose. One with no stamp is as of now."""
         stamp, pose, frame, body_frame, sigma = measurement
         # With an origin the Path comes in the odometry's own frame, so odom_offset has no place.
-        is_placed = self._briefing is not None and self._briefing.has_origin
+        is_placed = self._plan is not None and self._plan.has_origin
         look_up = self._transforms.between if is_placed else self._transforms.of_odometry
         x, y, yaw = look_up(frame, self._path_frame or frame).compose(SE2(pose.x, pose.y, pose.yaw))
         self.follower.set_pose(StampedPose(stamp or now, pose, Pose(x, y, pose.z, yaw), sigma), now)
         self._odom_frame, self.body_frame = frame, body_frame or "base_link"
-        self._keeper.restore(now)
+        self._store.restore(now)
 
     def add_charge(self, charge: float, now: float) -> None:
         """Take the battery's charge. NaN and −1 are how drivers say that it is not measured."""
@@ -57,13 +57,6 @@ class Supervisor:
             raise Dropped("not_a_share", f"percentage must be from 0 to 1, not {charge:g}")
         if charge >= 0:
             self.follower.set_charge(charge, now)
-
-    def inspect(self, name: str) -> None:
-        """Ask for a closer look at a target. Raises Dropped with why not."""
-        try:
-            self.follower.inspect(name)
-        except SdppmError as error:
-            raise Dropped("refused", str(error)) from None
 
     def add_plan(self, text: str) -> None:
         """Begin to parse a plan. An empty one is ignored: the empty Path stops the vehicle."""
@@ -87,7 +80,7 @@ class Supervisor:
     def set_enabled(self, enabled: bool, now: float, output_is_ready: bool) -> None:
         """Stop or start. Raises SdppmError with why it cannot start."""
         if not enabled:
-            self._keeper.forget_task(now)
+            self._store.forget_task(now)
             self.follower.disable()
         elif self._closing:
             raise SdppmError("the follower is shutting down")
@@ -105,7 +98,7 @@ class Supervisor:
             self._transforms.forget()
         command = self.follower.tick(now)
         if not self._closing:
-            self._keeper.save_if_due(now)
+            self._store.save_if_due(now)
         return command
 
     def look_at(self) -> tuple[tuple[float, float, float], str] | None:
@@ -119,16 +112,12 @@ class Supervisor:
         """The frame of a command's pose."""
         return (self._path_frame if isinstance(command, Goal) else "") or self._odom_frame
 
-    def take_notices(self) -> list[str]:
-        """Events for the log, each handed out once."""
-        return self.follower.take_notices()
-
     def statuses(self, drops: DropLog, now: float, steady_now: float) -> list[Status]:
         """The diagnostics."""
         level = Level.ERROR if self.status.startswith("fault") else Level.OK
         state = Status("state", level, self.status, {**self.follower.output.report()})
         concerns = [*self.follower.concerns(now), *drops.recent(steady_now)]
-        concerns += filter(None, [self._keeper.trouble])
+        concerns += filter(None, [self._store.trouble])
         return [state, Status.of("inputs", Level.WARN, concerns, drops.figures())]
 
     def close(self) -> None:
@@ -140,11 +129,11 @@ class Supervisor:
 
     def save(self) -> None:
         """After `close`, write the state as it was before that."""
-        self._keeper.save_last(self._last_state)
+        self._store.save_last(self._last_state)
 
     def _take_plan(self, result: Future[Any]) -> None:
-        briefing = self._briefing = result.result()
-        self.follower.set_plan(briefing.robot, briefing.routes, briefing.sights)
+        plan = self._plan = result.result()
+        self.follower.set_plan(plan.robot, plan.routes, plan.views)
 
     def _take_path(self, result: Future[Any]) -> None:
         path: TimedPath = result.result()

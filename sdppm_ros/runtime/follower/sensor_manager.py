@@ -5,24 +5,26 @@ from __future__ import annotations
 import math
 from functools import partial
 
-from ...control.phase_lock import PhaseLock, trim
-from ...model.errors import SdppmError, suggest
+from ...control.phase_lock import PhaseLock
+from ...model.errors import InputError, suggest
 from ...model.values import Array
+from .background import BackgroundJob
+from .context import FollowerContext
+from .gaze import Gaze, GazeSchedule
 from .guidance import Guidance
 from .inspections import Inspections
-from .jobs import BackgroundJob
-from .sights import Gaze, GazeSchedule, Sights
 
 _SPARE_SPEED = 0.9  # share of the speed limit, under which the clock may run fast
 
 
-class Observer:
-    """Reads the cycle and the progress along it from `guidance`."""
+class SensorManager:
+    """Turns a drone to its target, times inspections, and keeps the cycle in step with readings."""
 
-    def __init__(self, guidance: Guidance, patience: float | None) -> None:
-        self.inspections, self._guidance = Inspections(), guidance
-        self.readings = PhaseLock()
-        self.sights: Sights | None = None
+    def __init__(
+        self, context: FollowerContext, guidance: Guidance, patience: float | None
+    ) -> None:
+        self._context, self._guidance = context, guidance
+        self.inspections, self.phase_lock = Inspections(), PhaseLock()
         self._schedule: GazeSchedule | None = None
         self._job: BackgroundJob[GazeSchedule] = BackgroundJob(None if patience is None else 0.0)
 
@@ -36,25 +38,25 @@ class Observer:
         return Gaze(gaze.target, gaze.is_sensed and joined) if gaze else None
 
     def reschedule(self) -> None:
-        """Begin to work out where each target is sensed, for new `sights` or a new cycle."""
+        """Begin to work out where each target is sensed, for new targets or a new cycle."""
         self._schedule = None
         self._job.cancel()
-        if self.sights is not None and self._guidance.cycle is not None:
-            self._job.start(partial(self.sights.along, self._guidance.cycle))
+        if self._context.views is not None and self._context.cycle is not None:
+            self._job.start(partial(self._context.views.along, self._context.cycle))
 
     def ask(self, name: str) -> None:
-        """Queue a target for inspection, or raise SdppmError with why not."""
-        sights, cycle = self.sights, self._guidance.cycle
-        if sights is None or cycle is None or name not in sights.targets:
-            known = list(sights.targets) if sights else []
-            raise SdppmError(f"the plan has no target {name!r}.{suggest(name, known)}")
-        dwell = sights.dwell_steps[name]
-        self.inspections.ask(sights.targets[name], sights.step_time, dwell, cycle.duration)
+        """Queue a target for inspection, or raise InputError with why not."""
+        views, cycle = self._context.views, self._context.cycle
+        if views is None or cycle is None or name not in views.targets:
+            known = list(views.targets) if views else []
+            raise InputError(f"the plan has no target {name!r}.{suggest(name, known)}")
+        dwell = views.dwell_steps[name]
+        self.inspections.ask(views.targets[name], views.step_time, dwell, cycle.duration)
 
     def step(self, position: Array, now: float, elapsed: float) -> bool:
         """Count time, and say whether an inspection has begun or ended. May raise SdppmError."""
         inspections, guidance = self.inspections, self._guidance
-        if guidance.settings.flies:
+        if self._context.settings.flies:
             guidance.output.heading = self._bearing(position)
         if inspections.target is None:
             guidance.output.trim = self._trim(now - elapsed) if guidance.joined else 1.0
@@ -69,13 +71,13 @@ class Observer:
 
     def _trim(self, then: float) -> float:
         """The factor on the pace that keeps waypoints and readings together."""
-        cycle, phase = self._guidance.cycle, self._guidance.output.phase
-        if self.sights is None or cycle is None:
+        views, cycle, phase = self._context.views, self._context.cycle, self._guidance.output.phase
+        if views is None or cycle is None:
             return 1.0
-        step = self.sights.step_time  # a plain sensor's samples are averaged over each step
-        instant = self.readings.instant(step, step / 2 if self.sights.is_plain else None)
+        step = views.step_time
+        default = step / 2 if views.is_plain else None  # its samples are averaged over each step
         may_hurry = math.hypot(*cycle.velocity(phase)) < _SPARE_SPEED * self._guidance.limits.speed
-        return 1.0 if instant is None else trim(phase, then - instant, step, may_hurry)
+        return self.phase_lock.trim(phase, then, step, default, may_hurry)
 
     def _bearing(self, position: Array) -> float | None:
         """Of the target that is being sensed. Right over it the bearing is noise, and is kept."""

@@ -48,7 +48,7 @@ class GazeSchedule(NamedTuple):
         return Gaze(self.targets[self.numbers[step]], bool(self.is_sensed[step]))
 
 
-class Sights:
+class TargetViews:
     """A scenario's targets, of which this robot serves those numbered `own`, or all."""
 
     def __init__(self, scenario: Scenario, own: Collection[int] | None = None) -> None:

@@ -9,21 +9,21 @@ from ...model.errors import SdppmError
 from ...model.robot import Robot
 from ...planning.geometry.sortie import ways_home
 from ..drops import Dropped
+from .gaze import TargetViews
 from .route_planner import CorridorPlanner, RoutePlanner
-from .sights import Sights
 
 
-class Briefing(NamedTuple):
+class RobotPlan(NamedTuple):
     """One robot's part of a plan. `routes` is `site_routes`, unless a team must keep apart."""
 
     robot: Robot
     routes: RoutePlanner
     site_routes: RoutePlanner
-    sights: Sights
+    views: TargetViews
     has_origin: bool
 
 
-def read_briefing(text: str, known: Briefing | None) -> Briefing:
+def read_robot_plan(text: str, known: RobotPlan | None) -> RobotPlan:
     """From a plan's JSON, reusing what still holds of the `known` one. Raises Dropped."""
     try:
         document = PlanDocument(text)
@@ -48,4 +48,5 @@ def read_briefing(text: str, known: Briefing | None) -> Briefing:
     robot = team.only([number or 0])
     if known is not None and number is None and document.is_for_one_robot:
         robot, routes = known.robot, known.routes if site_routes is known.site_routes else routes
-    return Briefing(robot, routes, site_routes, Sights(scenario, own), scenario.origin is not None)
+    views = TargetViews(scenario, own)
+    return RobotPlan(robot, routes, site_routes, views, scenario.origin is not None)

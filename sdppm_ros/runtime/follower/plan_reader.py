@@ -16,24 +16,24 @@ from typing import Any
 
 from ...model.errors import NoPlanError, SdppmError
 from ..drops import Dropped
-from .briefing import Briefing, read_briefing
+from .robot_plan import RobotPlan, read_robot_plan
 from .route_planner import RoutePlanner
 
 LARGE_PLAN = 200_000  # characters
 
 
-class BriefingReader:
+class PlanReader:
     """Each call may take seconds, so make it from a thread."""
 
     def __init__(self) -> None:
-        self._known: Briefing | None = None
+        self._known: RobotPlan | None = None
         self._pipe: Connection | None = None
         self._lock = threading.Lock()
 
-    def read(self, text: str) -> Briefing:
-        """As `read_briefing`. The routes are the same object for as long as they hold."""
+    def read(self, text: str) -> RobotPlan:
+        """As `read_robot_plan`. The routes are the same object for as long as they hold."""
         if self._pipe is None and len(text) <= LARGE_PLAN:
-            self._known = read_briefing(text, self._known)
+            self._known = read_robot_plan(text, self._known)
             return self._known
         if self._pipe is None:
             context = multiprocessing.get_context("spawn")
@@ -41,12 +41,12 @@ class BriefingReader:
             context.Process(target=_serve, args=(far_end,), daemon=True).start()
             far_end.close()
         try:
-            briefing, is_same = self._call("read", text)
+            robot, views, has_origin, is_same = self._call("read", text)
         except SdppmError as error:
             raise Dropped("not_a_plan", str(error)) from None
         routes = self._known.routes if is_same and self._known else RemoteRoutes(self._call)
-        self._known = known = Briefing(*briefing)._replace(routes=routes, site_routes=routes)
-        return known
+        self._known = RobotPlan(robot, routes, routes, views, has_origin)
+        return self._known
 
     def _call(self, name: str, *arguments: Any) -> Any:
         with self._lock:
@@ -83,15 +83,15 @@ class RemoteRoutes(RoutePlanner):
 def _serve(pipe: Connection) -> None:
     """Answer until the follower closes its end, as it does however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    known: Briefing | None = None
+    known: RobotPlan | None = None
     with contextlib.suppress(EOFError, OSError):
         while True:
             name, arguments = pipe.recv()
             try:
                 if name == "read" or known is None:
-                    old, known = known, read_briefing(arguments[0], known)
-                    sent = known.robot, None, None, known.sights, known.has_origin
-                    pipe.send(((sent, old is not None and known.routes is old.routes), None))
+                    old, known = known, read_robot_plan(arguments[0], known)
+                    is_same = old is not None and known.routes is old.routes
+                    pipe.send(((known.robot, known.views, known.has_origin, is_same), None))
                 else:
                     pipe.send((getattr(known.routes, name)(*arguments), None))
             except SdppmError as error:

@@ -7,13 +7,13 @@ from functools import partial
 
 from ...formats.follower_state import FollowerState, Task, load_follower_state, save_follower_state
 from ...model.errors import InputError
+from .background import BackgroundJob
 from .follower import Follower
-from .jobs import BackgroundJob
 
 _PERIOD = 60.0  # seconds between writes while nothing but the time changes
 
 
-class FollowerStateKeeper:
+class FollowerStateStore:
     """With no path it does nothing. A file that is not a follower's is never written over."""
 
     def __init__(self, path: str, follower: Follower) -> None:
@@ -48,8 +48,11 @@ class FollowerStateKeeper:
         if not (self._path and self._is_restored):
             return
         state, old = self._follower.state(now), self._saved
-        is_due = old is None or abs(now - old.time) >= _PERIOD or state.task is not old.task
-        is_due = is_due or (old is not None and (state.spent is None) != (old.spent is None))
+        is_due = (
+            old is None
+            or abs(now - old.time) >= _PERIOD
+            or (state.task, state.spent is None) != (old.task, old.spent is None)
+        )
         if is_due and not self._job.is_pending:
             self._saved = state
             self._job.start(partial(self._write, state))

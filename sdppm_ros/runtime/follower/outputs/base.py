@@ -1,4 +1,4 @@
-"""How the follower moves and stops a vehicle: the interface, and the output of velocities."""
+"""How the follower moves and stops a vehicle: what every output provides."""
 
 from __future__ import annotations
 
@@ -8,19 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...control.reference import SmoothReference
-from ...control.track import Course
-from ...control.tracker import CourseTracker
-from ...control.vehicle import Limits, Velocity
-from ...model.values import Array
-from .messages import Command, StampedPose
-from .settings import FollowerSettings
+from ....control.reference import SmoothReference
+from ....control.track import Course
+from ....control.tracker import CourseTracker
+from ....control.vehicle import Limits, Velocity
+from ....model.values import Array
+from ..messages import Command, StampedPose
+from ..settings import FollowerSettings
 
-_BRAKING = 1.0  # seconds of zero velocities after a stop
 _LOST = 4.0  # tolerances from the course, beyond which the way back needs a route
 _STALLED = 0.05  # pace of the plan's clock
-_SLACK = 2.0  # standard deviations of the pose, for which the plan does not wait
-_TURN_GAIN, _TURN_RATE = 2.0, 0.5  # 1/s and rad/s, for a turn on the spot
 
 
 class Output(ABC):
@@ -79,7 +76,7 @@ class Output(ABC):
 class TimedOutput(Output):
     """What the outputs that keep the plan's timing share."""
 
-    _clock: CourseTracker | SmoothReference | None = None
+    _tracker: CourseTracker | SmoothReference | None = None
     _limits: Limits
 
     def follow(self, course: Course, limits: Limits, altitude: float) -> None:
@@ -88,16 +85,17 @@ class TimedOutput(Output):
         self.settled = self.lost = False
 
     def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
-        self._clock, self.velocity = None, np.zeros(2)
+        self._tracker, self.velocity = None, np.zeros(2)
 
     def report(self) -> dict[str, str]:
-        if self._clock is None:
+        if self._tracker is None:
             return {}
-        return {"lag": f"{self._clock.lag:.3f}", "pace": f"{self._clock.pace:.2f}"}
+        return {"lag": f"{self._tracker.lag:.3f}", "pace": f"{self._tracker.pace:.2f}"}
 
     def concerns(self) -> list[str]:
-        waiting = self._clock is not None and self._clock.pace < _STALLED and self._clock.lag > 0
-        return ["the vehicle is not following, so the plan is waiting for it"] if waiting else []
+        if self._tracker is not None and self._tracker.pace < _STALLED and self._tracker.lag > 0:
+            return ["the vehicle is not following, so the plan is waiting for it"]
+        return []
 
     @property
     def _rate(self) -> float:
@@ -105,48 +103,16 @@ class TimedOutput(Output):
 
     def _track(self, pose: StampedPose, now: float, elapsed: float, drift: Array) -> Velocity:
         """One step of a CourseTracker, from where the vehicle should be by now."""
-        assert isinstance(self._clock, CourseTracker)
+        assert isinstance(self._tracker, CourseTracker)
         x, y = pose.in_map.xy + (self.velocity + drift) * (now - pose.time)
         at = replace(pose.in_map, x=x, y=y)
-        command = self._clock.step(at, elapsed, drift, self._slack(pose), self._rate)
-        self.velocity = self._clock.velocity
-        self._note_progress(self._clock)
+        command = self._tracker.step(at, elapsed, drift, pose.slack, self._rate)
+        self.velocity = self._tracker.velocity
+        self._note_progress(self._tracker)
         return command
 
-    def _note_progress(self, clock: CourseTracker | SmoothReference) -> None:
-        self.phase = clock.course.phase(clock.time)
-        self.joined = clock.time >= clock.course.approach.duration
-        self.settled = self.joined and clock.lag <= self._limits.tolerance
-        self.lost = clock.lag > _LOST * self._limits.tolerance
-
-    def _slack(self, pose: StampedPose) -> float:
-        return _SLACK * pose.sigma
-
-
-class VelocityOutput(TimedOutput):
-    """Body velocities. After a stop it sends zeros for a while, then leaves the topic to others."""
-
-    _braking = 0.0
-
-    def follow(self, course: Course, limits: Limits, altitude: float) -> None:
-        self._clock = CourseTracker(course, limits, self.velocity, 1 / self.settings.rate)
-        super().follow(course, limits, altitude)
-
-    def step(self, pose: StampedPose, now: float, elapsed: float) -> Velocity:
-        if self.heading is None:
-            return self._track(pose, now, elapsed, np.array(pose.drift))
-        self.velocity, most = np.zeros(2), self._limits.turn_rate or _TURN_RATE
-        gain = min(_TURN_GAIN, self.settings.rate / 2)
-        turn = gain * math.remainder(self.heading - pose.in_map.yaw, math.tau)
-        return Velocity(turn=min(most, max(-most, turn)))
-
-    def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
-        if self._clock is not None:
-            self._braking = _BRAKING
-        super().stop(pose, pose_lost)
-
-    def idle(self, pose: StampedPose | None, elapsed: float) -> Velocity | None:
-        if self._braking <= 0:
-            return None
-        self._braking -= elapsed
-        return Velocity()
+    def _note_progress(self, tracker: CourseTracker | SmoothReference) -> None:
+        self.phase = tracker.course.phase(tracker.time)
+        self.joined = tracker.time >= tracker.course.approach.duration
+        self.settled = self.joined and tracker.lag <= self._limits.tolerance
+        self.lost = tracker.lag > _LOST * self._limits.tolerance

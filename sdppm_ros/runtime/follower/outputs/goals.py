@@ -1,4 +1,4 @@
-"""The follower's output for a navigator such as Nav2: one goal at a time."""
+"""The output for a navigator such as Nav2: one goal at a time."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from ...control.goals import Stop, corner_indices, facing, stops_of
-from ...control.track import Course
-from ...control.vehicle import Limits
-from .messages import Goal, StampedPose
-from .outputs import Output
-from .settings import FollowerSettings
+from ....control.goals import Stop, corner_indices, facing, stops_of
+from ....control.track import Course
+from ....control.vehicle import Limits
+from ..messages import Goal, StampedPose
+from ..settings import FollowerSettings
+from .base import Output
 
 _LEAST_INTERVAL = 1.0  # seconds between goals, lest a navigator that refuses them all be flooded
 

@@ -49,20 +49,15 @@ def _twist(source: TwistStamped) -> dict[str, Any]:
     return {name: {"x": part.x, "y": part.y, "z": part.z} for name, part in parts.items()}
 
 
-# By a row's direction and ROS type: the class, and a ROS message or a Gazebo message's fields.
-_CONVERSIONS: dict[str, dict[str, tuple[Any, Callable[[Any], Any]]]] = {
+# By a row's direction and ROS type: the class, Gazebo's type, and the conversion. That gives a ROS
+# message, or the fields of a Gazebo message.
+_CONVERSIONS: dict[str, dict[str, tuple[Any, str, Callable[[Any], Any]]]] = {
     "GZ_TO_ROS": {
-        "rosgraph_msgs/msg/Clock": (Clock, lambda source: Clock(clock=_time(source.sim))),
-        "nav_msgs/msg/Odometry": (Odometry, _odometry),
-        "std_msgs/msg/Bool": (Bool, lambda source: Bool(data=source.data)),
+        "rosgraph_msgs/msg/Clock": (Clock, "gz.msgs.Clock", lambda m: Clock(clock=_time(m.sim))),
+        "nav_msgs/msg/Odometry": (Odometry, "gz.msgs.Odometry", _odometry),
+        "std_msgs/msg/Bool": (Bool, "gz.msgs.Boolean", lambda m: Bool(data=m.data)),
     },
-    "ROS_TO_GZ": {"geometry_msgs/msg/TwistStamped": (TwistStamped, _twist)},
-}
-_GAZEBO_TYPES = {
-    Clock: "gz.msgs.Clock",
-    Odometry: "gz.msgs.Odometry",
-    Bool: "gz.msgs.Boolean",
-    TwistStamped: "gz.msgs.Twist",
+    "ROS_TO_GZ": {"geometry_msgs/msg/TwistStamped": (TwistStamped, "gz.msgs.Twist", _twist)},
 }
 _COLUMNS = ("direction", "ros_type_name", "gz_type_name", "ros_topic_name", "gz_topic_name")
 _TUNING = ("publisher_queue", "subscriber_queue", "lazy")  # allowed in a row, and of no matter here
@@ -106,8 +101,8 @@ class GazeboBridge(Node):
         self, but: Any, direction: str, ros_type: str, gz_type: str, ros_topic: str, gz_topic: str
     ) -> None:
         known = _CONVERSIONS[values.choice("direction", direction, list(_CONVERSIONS))]
-        kind, convert = known[values.choice("ros_type_name", ros_type, list(known))]
-        gz_kind = gazebo_type(values.choice("gz_type_name", gz_type, [_GAZEBO_TYPES[kind]]))
+        kind, gz_name, convert = known[values.choice("ros_type_name", ros_type, list(known))]
+        gz_kind = gazebo_type(values.choice("gz_type_name", gz_type, [gz_name]))
         check_topic_name("ros_topic_name", ros_topic)
         if kind is but:
             return

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 GUIDED, OFFBOARD = "GUIDED", "OFFBOARD"  # in which ArduPilot and PX4 obey setpoints
-PX4_MAIN_MODES = {
+_PX4_MAIN = {
     1: "MANUAL",
     2: "ALTCTL",
     3: "POSCTL",
@@ -13,7 +13,13 @@ PX4_MAIN_MODES = {
     7: "STABILIZED",
     8: "RATTITUDE",
 }
-PX4_AUTO_MODES = {1: "READY", 2: "TAKEOFF", 3: "LOITER", 4: "MISSION", 5: "RTL", 6: "LAND"}
+_PX4_AUTO = {1: "READY", 2: "TAKEOFF", 3: "LOITER", 4: "MISSION", 5: "RTL", 6: "LAND"}
+
+
+def px4_mode(code: int) -> str:
+    """The name for the `custom_mode` of PX4's heartbeat."""
+    main, auto = _PX4_MAIN.get(code >> 16 & 255, f"CMODE({code})"), code >> 24
+    return f"AUTO.{_PX4_AUTO.get(auto, auto)}" if main == "AUTO" else main
 
 
 def is_pilots(mode: str | None) -> bool:
@@ -23,4 +29,4 @@ def is_pilots(mode: str | None) -> bool:
 
 def is_px4s(mode: str) -> bool:
     """Whether PX4 has a mode of this name. It enters Offboard only while setpoints flow."""
-    return mode.startswith("AUTO.") or (mode != "AUTO" and mode in PX4_MAIN_MODES.values())
+    return mode.startswith("AUTO.") or (mode != "AUTO" and mode in _PX4_MAIN.values())

@@ -11,7 +11,7 @@ from pymavlink import mavutil
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from ...model.limits import MAX_COORDINATE
-from ..flight_modes import GUIDED, PX4_AUTO_MODES, PX4_MAIN_MODES
+from ..flight_modes import GUIDED, px4_mode
 from ..follower.messages import Setpoint
 from .local_frame import LocalFrame, other_yaw
 from .telemetry import BatteryReading, FlightMode, GlobalFix, LocalState, Telemetry
@@ -30,7 +30,7 @@ _EARTH_RADII = {mav.MAV_AUTOPILOT_ARDUPILOTMEGA: 6378137.0, mav.MAV_AUTOPILOT_PX
 _NAMES = {mav.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot", mav.MAV_AUTOPILOT_PX4: "PX4"}
 _LOST = 3.0  # seconds without a heartbeat
 _ASK_AGAIN = 30.0  # seconds; a ground station on the same link may have changed the rates
-_UNKNOWN = 2**16 - 1
+_UNKNOWN = 2**16 - 1  # as a voltage
 
 
 class Autopilot:
@@ -123,9 +123,7 @@ class Autopilot:
             self._ask_for_streams(now)
         self._heard, self._kind, code = now, heartbeat.autopilot, heartbeat.custom_mode
         if self._kind == mav.MAV_AUTOPILOT_PX4:
-            self.mode = PX4_MAIN_MODES.get(code >> 16 & 255, f"CMODE({code})")
-            if self.mode == "AUTO":
-                self.mode += f".{PX4_AUTO_MODES.get(code >> 24, code >> 24)}"
+            self.mode = px4_mode(code)
         else:
             names = mavutil.mode_mapping_bynumber(heartbeat.type) or {}
             self.mode = names.get(code, f"CMODE({code})")
@@ -172,7 +170,8 @@ class Autopilot:
 
     def _are_sane(self, *numbers: float) -> bool:
         is_sane = all(abs(number) < MAX_COORDINATE for number in numbers)
-        self.ignored.update([] if is_sane else ["not finite"])
+        if not is_sane:
+            self.ignored["not finite"] += 1
         return is_sane
 
     def _ask_for_streams(self, now: float) -> None:

@@ -17,8 +17,8 @@ from sdppm_ros.formats.scenario_file import parse_scenario, scenario_to_dict
 from sdppm_ros.formats.sites.places import Place, Places
 from sdppm_ros.formats.sites.starter import starter_text
 from sdppm_ros.formats.text.documents import parse_yaml
-from sdppm_ros.mission.autopilots.base import as_xy
 from sdppm_ros.mission.mission import plan_missions
+from sdppm_ros.mission.positions import as_xy
 from sdppm_ros.planning.checks import violations
 from sdppm_ros.planning.planner import plan
 from support.strategies import between, examples, names, points, scenarios

@@ -18,11 +18,11 @@ from ..formats.plan_file import load_plan
 from ..formats.sites.geojson import geojson_text
 from ..formats.sites.kml import kml_text
 from ..formats.text.documents import finite
-from ..mission.autopilots.base import as_xy
 from ..mission.autopilots.selection import AUTOPILOTS
 from ..mission.cautions import fence_cautions, mission_cautions
 from ..mission.fence import fitted_fence
 from ..mission.mission import plan_missions
+from ..mission.positions import as_xy
 from ..model import values
 from ..model.errors import InputError, NoPlanError, within
 from ..model.origin import Origin

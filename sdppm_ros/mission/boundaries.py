@@ -12,15 +12,8 @@ from shapely.geometry.polygon import orient
 from ..model.site import Site, edges_of
 from ..model.values import Array, Indices
 from ..planning.geometry.routing import LEAST_CLEARANCE
-from .autopilots.base import (
-    AutopilotModel,
-    Positions,
-    Prediction,
-    Waypoint,
-    as_complex,
-    as_xy,
-    nearest_shares,
-)
+from .autopilots.base import AutopilotModel, Prediction, Waypoint
+from .positions import Positions, as_complex, as_xy, nearest_shares
 
 PUSHES = 6  # the most rounds of moving waypoints
 SIMPLIFIED = 0.01  # metres by which a track is simplified, and which are then allowed for

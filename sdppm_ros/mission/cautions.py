@@ -13,10 +13,10 @@ from ..estimation.periodic import evaluate
 from ..estimation.sensing import sense_plan
 from ..planning.checks import unmet_demands
 from ..planning.cost.whole_day import whole_day
-from .autopilots.base import as_xy
 from .boundaries import Boundaries
 from .fence import FencePolygon, corner_count, site_fence
 from .mission import Mission
+from .positions import as_xy
 
 COSTLIER = 1.5  # times its planned cost, from which a target is named
 SHOWN = 5  # targets
@@ -80,7 +80,7 @@ def _missed_demands(mission: Mission) -> Iterator[str]:
 
 
 def _waits_over_a_charge(mission: Mission) -> Iterator[str]:
-    scenario, lap = mission.planned.scenario, mission.autopilot.predict_lap(mission.lap)
+    scenario, lap = mission.planned.scenario, mission.lap_track
     if scenario.robot.charge_time is None or not scenario.targets:
         return
     path = as_xy(lap.at(np.arange(0, lap.duration, scenario.step_time)))
@@ -112,7 +112,7 @@ def _tight_places(mission: Mission) -> Iterator[str]:
     site, clearance = scenario.site, scenario.robot.clearance
     boundaries = Boundaries(site, clearance, autopilot)
     needed = boundaries.edges.preferred.max(initial=0.0)
-    both = map(boundaries.intrusions, (mission.track, autopilot.predict_lap(mission.lap)))
+    both = map(boundaries.intrusions, (mission.track, mission.lap_track))
     near = [
         (distance, place)
         for found in both

@@ -6,13 +6,12 @@ import cmath
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from .autopilots.base import Waypoint
+from .autopilots.base import LONGEST_HOLD, Waypoint
 from .boundaries import Route
 
 LEAST_GAIN = 2e-4  # of merit, whose unit is log(cost)
 STRIDES = (1.0, 1.0, 0.4, 0.4, 0.15)  # for each pass, as shares of the first
 MOST_REPEATS = 4
-LONGEST_HOLD = 32_000  # seconds; ArduRover reads a hold as 16 bits with a sign
 
 
 class Trial(NamedTuple):
@@ -103,4 +102,5 @@ def _outward(waypoints: list[Waypoint], number: int) -> complex:
 
 
 def _unit(z: complex) -> complex:
+    """East for 0, so that a lone waypoint too has a direction to move in."""
     return cmath.exp(1j * cmath.phase(z))

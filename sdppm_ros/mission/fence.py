@@ -11,8 +11,8 @@ from shapely.geometry.polygon import orient
 
 from ..model.site import Site
 from ..model.values import Array
-from .autopilots.base import Positions, as_complex, as_xy
 from .mission import Mission
+from .positions import Positions, as_complex, as_xy
 
 
 class FencePolygon(NamedTuple):
@@ -46,9 +46,9 @@ def fitted_fence(site: Site, mission: Mission) -> list[FencePolygon]:
     most = autopilot.most_fence_corners(len(fence))
     if 3 * len(fence) > most:
         return fence
-    lap = autopilot.predict_lap(mission.lap)
-    tracks = [as_xy(np.append(t.positions, t.positions[0] + 1e-6)) for t in (mission.track, lap)]
-    flown = shapely.MultiLineString(tracks).simplify(0.01)
+    tracks = mission.track.positions, mission.lap_track.positions
+    closed = [as_xy(np.append(track, track[0] + 1e-6)) for track in tracks]
+    flown = shapely.MultiLineString(closed).simplify(0.01)
     rings = [as_complex(polygon.corners) for polygon in fence]
     gaps = [min(autopilot.fence_margin, flown.distance(_ring(ring)) - 1e-6) for ring in rings]
     cuts = [next(_cuts(ring, flown, gap), None) for ring, gap in zip(rings, gaps, strict=True)]

@@ -13,9 +13,10 @@ from ..estimation.periodic import evaluate
 from ..estimation.sensing import sense_plan
 from ..model.limits import MAX_PERIOD
 from ..model.plan import Plan
-from .autopilots.base import AutopilotModel, Prediction, Waypoint, as_xy
+from .autopilots.base import AutopilotModel, Prediction, Waypoint
 from .boundaries import Boundaries, Route
 from .descent import Trial, descend, descend_together
+from .positions import as_xy
 from .simplification import PathSimplifier
 
 TOLERANCES = (1.0, 0.4, 0.15)  # from the planned path, as shares of the least radius
@@ -51,7 +52,7 @@ class LapFitter:
         simplifier = PathSimplifier(self._plan, self._autopilot.speed)
 
         def judge(waypoints: list[Waypoint]) -> Trial:
-            merit, route = self.judge(waypoints)
+            merit, route = self._cleared(waypoints)
             # With stable targets a longer hold can gain a little for ever.
             is_idle = sum(w.hold for w in waypoints) > 1.5 * self._plan.lap_time() + len(waypoints)
             return Trial(merit + max(0, len(waypoints) - most) + is_idle, route)
@@ -71,18 +72,6 @@ class LapFitter:
         best = descend_together(best, judge, self._radius / 4)
         return descend(best, judge, self._radius / 4, self._tries(best))
 
-    def judge(self, waypoints: list[Waypoint]) -> Trial:
-        """The merit of a lap, after its waypoints are moved away from obstacles.
-
-        If that loses a target, they are moved no further than the clearance requires.
-        """
-        predict = self._autopilot.predict_lap
-        trial, is_whole = self._merit(self._boundaries.keep_clear(waypoints, predict))
-        if is_whole or trial.route.waypoints == waypoints:
-            return trial
-        nearer = self._merit(self._boundaries.keep_clear(waypoints, predict, barely=True))[0]
-        return min(trial, nearer, key=lambda trial: trial.merit)
-
     def flown(self, lap: Prediction, stray: float = 0.0) -> Plan:
         """A few predicted laps as one path, with its exact cost.
 
@@ -96,6 +85,18 @@ class LapFitter:
         laps, shares = np.divmod(np.arange(count) * phases, count)
         shifts = stray * np.exp(2j * np.pi * laps / max(1, phases - 1)) * (laps > 0)
         return evaluate(scenario, [as_xy(lap.at(shares / count * lap.duration) + shifts)])
+
+    def _cleared(self, waypoints: list[Waypoint]) -> Trial:
+        """The merit of a lap, after its waypoints are moved away from obstacles.
+
+        If that loses a target, they are moved no further than the clearance requires.
+        """
+        predict = self._autopilot.predict_lap
+        trial, is_whole = self._merit(self._boundaries.keep_clear(waypoints, predict))
+        if is_whole or trial.route.waypoints == waypoints:
+            return trial
+        nearer = self._merit(self._boundaries.keep_clear(waypoints, predict, barely=True))[0]
+        return min(trial, nearer, key=lambda trial: trial.merit)
 
     def _merit(self, route: Route) -> tuple[Trial, bool]:
         """Also tells whether every target is visited that must be."""

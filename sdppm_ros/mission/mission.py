@@ -17,11 +17,12 @@ from ..model.robot import Robot
 from ..planning.geometry.routing import Router
 from ..planning.geometry.separation import approaches, climbs, horizontal_gaps, level, team_curves
 from ..planning.geometry.sortie import Sortie, shortfall, sorties
-from .autopilots.base import AutopilotModel, Prediction, Waypoint, as_complex, as_xy, nearest_shares
+from .autopilots.base import AutopilotModel, Prediction, Waypoint
 from .autopilots.selection import autopilot_for
 from .boundaries import Boundaries, Edges
 from .descent import Trial, descend
 from .lap import LapFitter
+from .positions import as_complex, as_xy, nearest_shares
 
 MOST_LAPS = 32_767  # ArduPilot stores a jump's count in 16 bits
 OTHER_ITEMS = 6  # take-off or a second speed, speed, jump, the lap's end, home and the return
@@ -39,6 +40,7 @@ class Mission:
         way_back: From the lap's first waypoint, which ends the last lap, to `home`.
         sortie: The predicted times.
         track: A flight of one lap, from home to home.
+        lap_track: One of many laps.
         planned, flown: The robot's own part of the plan, and the same as predicted.
     """
 
@@ -50,6 +52,7 @@ class Mission:
     laps: int
     sortie: Sortie
     track: Prediction
+    lap_track: Prediction
     planned: Plan
     flown: Plan
 
@@ -128,7 +131,7 @@ def _one_lap(
     transit = (track.duration - each.duration) / 2
     timed = replace(sortie, climb=climb, transit=transit, lap=each.duration)
     flown = fitter.flown(each)
-    return Mission(autopilot, home.position, out, lap, back, 1, timed, track, own, flown)
+    return Mission(autopilot, home.position, out, lap, back, 1, timed, track, each, own, flown)
 
 
 def _starting_near(lap: list[Waypoint], entry: complex, long: float) -> list[Waypoint]:

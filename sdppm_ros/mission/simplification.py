@@ -9,8 +9,8 @@ import numpy as np
 from ..estimation.sensing import sense_plan
 from ..model.plan import Plan
 from ..model.values import Array, Indices
-from .autopilots.base import Positions, Waypoint, as_complex, nearest_shares
-from .descent import LONGEST_HOLD
+from .autopilots.base import LONGEST_HOLD, Waypoint
+from .positions import Positions, as_complex, nearest_shares
 
 
 class PathSimplifier:

@@ -17,8 +17,9 @@ from sdppm_ros.formats.plan_file import save_plan
 from sdppm_ros.formats.sites.places_file import load_places
 from sdppm_ros.formats.sites.roles import with_roles
 from sdppm_ros.mission.autopilots.ardupilot import ArduCopterModel
-from sdppm_ros.mission.autopilots.base import Waypoint, as_xy
+from sdppm_ros.mission.autopilots.base import Waypoint
 from sdppm_ros.mission.autopilots.px4 import Px4Model
+from sdppm_ros.mission.positions import as_xy
 from sdppm_ros.model.origin import Origin
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario

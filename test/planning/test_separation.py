@@ -8,8 +8,8 @@ import shapely
 from scipy.spatial import cKDTree
 
 from sdppm_ros import NoPlanError, Site, evaluate, plan, plot, violations
-from sdppm_ros.mission.autopilots.base import as_xy
 from sdppm_ros.mission.mission import plan_missions
+from sdppm_ros.mission.positions import as_xy
 from sdppm_ros.planning.geometry.sortie import sorties
 from sdppm_ros.report.summary import summarize
 from support.reference import scenario_at

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from ...mission.autopilots.base import Waypoint, as_xy
+from ...mission.autopilots.base import Waypoint
 from ...mission.mission import Mission
+from ...mission.positions import as_xy
 from ...model.origin import Origin
 from .items import ABOVE_HOME, DO_CHANGE_SPEED, DO_JUMP, RETURN_TO_LAUNCH, TAKEOFF, WAYPOINT, Item
 

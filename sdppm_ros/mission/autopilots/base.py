@@ -1,4 +1,4 @@
-"""What a model of an autopilot provides. Throughout `mission`, a position is x + iy in metres."""
+"""What a model of an autopilot provides."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ...model.values import Array
+from ..positions import Positions
 
-Positions = NDArray[np.complex128]
+LONGEST_HOLD = 32_000  # seconds; ArduRover reads a hold as 16 bits with a sign
 
 
 class Waypoint(NamedTuple):
@@ -78,20 +79,3 @@ class AutopilotModel(ABC):
         """One of many laps, from leaving the first waypoint to leaving it again."""
         run_up = [lap[k % len(lap)] for k in range(-2, len(lap) + 3)]
         return self.predict(run_up).between(2, len(lap) + 2)
-
-
-def as_xy(positions: ArrayLike) -> Array:
-    """Positions (...,) as [x, y] (..., 2)."""
-    z = np.asarray(positions, dtype=complex)
-    return np.stack([z.real, z.imag], axis=-1)
-
-
-def as_complex(xy: ArrayLike) -> Positions:
-    """[x, y] (..., 2) as positions (...,)."""
-    return np.asarray(np.asarray(xy) @ [1, 1j], dtype=complex)
-
-
-def nearest_shares(offsets: ArrayLike, legs: ArrayLike) -> Array:
-    """How far along each leg, from 0 to 1, it is nearest to a place so far from its start."""
-    along = np.real(np.multiply(offsets, np.conj(legs))) / (np.abs(legs) ** 2 + 1e-12)
-    return np.asarray(np.clip(along, 0, 1))

@@ -11,7 +11,8 @@ from functools import lru_cache
 import numpy as np
 
 from ...model.values import Array
-from .base import AutopilotModel, Positions, Prediction, Waypoint
+from ..positions import Positions
+from .base import AutopilotModel, Prediction, Waypoint
 
 ACCELERATION = 3.0  # MPC_ACC_HOR
 JERK = 4.0  # MPC_JERK_AUTO

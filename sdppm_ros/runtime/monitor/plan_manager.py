@@ -209,8 +209,11 @@ class PlanManager:
             return plan
         clearance = plan.scenario.robot.clearance
         if all(self._site.is_clear(np.vstack([path, path[:1]]), clearance) for path in plan.paths):
-            with contextlib.suppress(SdppmError):  # raised if they cover a zone of a field
+            # An error is raised if they cover a zone of a field, or cut a team off from its homes.
+            with contextlib.suppress(SdppmError):
                 scenario = replace(plan.scenario, site=self._site)
+                if any(separation_faults(replace(plan, scenario=scenario))):
+                    return None  # the ways home go round the obstacles, and now meet
                 if needs_sight(scenario.targets):
                     return evaluate(scenario, plan.paths, plan.owners)
                 return replace(plan, scenario=scenario)

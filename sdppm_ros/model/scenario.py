@@ -150,6 +150,20 @@ def as_served(scenario: Scenario, owners: Sequence[int]) -> Scenario:
     return twin
 
 
+def served_by(scenario: Scenario, owners: Sequence[int], number: int, **changes: Any) -> Scenario:
+    """One robot of a team alone, with its own targets as it senses them in that team.
+
+    `replace` would forget that another robot's nearer target takes a plain sensor's sample.
+    `changes` must not alter what is sensed.
+    """
+    served = zip(as_served(scenario, owners).targets, owners, strict=True)
+    own = tuple(target for target, owner in served if owner == number)
+    robot = replace(scenario.robot.only([number]), altitude=scenario.robot.altitude_of(number))
+    twin = copy.copy(scenario)
+    values.settle(twin, **{"robot": robot, "targets": own} | changes)
+    return twin
+
+
 def target_number(scenario: Scenario, name: str) -> int:
     """The place of the target with this name among the scenario's."""
     names = [target.name for target in scenario.targets]

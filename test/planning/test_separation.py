@@ -10,9 +10,10 @@ from scipy.spatial import cKDTree
 from sdppm_ros import NoPlanError, Site, evaluate, plan, plot, violations
 from sdppm_ros.mission.mission import plan_missions
 from sdppm_ros.mission.positions import as_xy
+from sdppm_ros.model.scenario import served_by
 from sdppm_ros.planning.geometry.sortie import sorties
 from sdppm_ros.report.summary import summarize
-from support.reference import scenario_at
+from support.reference import kalman_cost, scenario_at
 
 pytestmark = pytest.mark.slow
 
@@ -124,3 +125,10 @@ def test_missions_keep_the_separation():
     found = plan(random_team(4), iterations=3, threads=1)
     tracks = [as_xy(m.track.positions) for m in plan_missions(found, "ardupilot", 1, 500)]
     assert least_distance(found.scenario.robot, tracks) >= found.scenario.robot.separation
+
+
+def test_a_robot_planned_alone_still_loses_a_plain_sensors_samples_to_a_team_mates_target():
+    team = scenario_at([(0, 0), (2, 0)], 3, {"count": 2}, plain_sensor=True)
+    paths = [[(0.5, 0), (1.5, 0)], [(2, 0)]]
+    alone = evaluate(served_by(team, [0, 1], 0), paths[:1])
+    assert alone.cost == pytest.approx(kalman_cost(team.targets[0], [1 - 0.5**2 / 9, 0]))

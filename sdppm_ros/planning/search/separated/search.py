@@ -17,7 +17,8 @@ import numpy as np
 from ....estimation.periodic import evaluate
 from ....model.errors import NoPlanError
 from ....model.plan import Plan
-from ....model.scenario import Scenario
+from ....model.polyline import closed
+from ....model.scenario import Scenario, served_by
 from ....model.values import Array, Indices
 from ...budget import Budget
 from ...checks import separation_faults, unmet_demands
@@ -147,13 +148,12 @@ class SeparatedSearch:
         scenario, robot, owners = self._scenario, self._scenario.robot, division.owners.tolist()
         paths, curves = list(old.paths) if old else [], division.room
         for k in range(robot.count):
-            own = [t for t, owner in zip(scenario.targets, owners, strict=True) if owner == k]
             others = [curve for curve in curves if curve.robot != k]
             site, shares = scenario.site, SEARCH_SHARES if old else PATROL_SHARES
             for is_after, share in zip((True, False), shares, strict=True):
                 some = [curve for curve in others if (curve.robot > k) == is_after]
                 site = site_without(site, robot, k, some, share * spare_room(robot))
-            alone = replace(scenario, robot=robot.only([k]), targets=own, site=site)
+            alone = served_by(scenario, owners, k, site=site)
             try:
                 path, way = self._alone(alone, old.paths[k] if old else None, 1 / (robot.count - k))
             except NoPlanError as error:
@@ -162,7 +162,7 @@ class SeparatedSearch:
                 raise NoPlanError(f"robot {k}: {error}") from None
             paths[k : k + 1] = [path]
             curves = [*others, *(climb for climb in climbs(robot) if climb.robot == k)]
-            curves += [level(robot, k, "lap", [*path, path[0]]), level(robot, k, "way home", way)]
+            curves += [level(robot, k, "lap", closed(path)), level(robot, k, "way home", way)]
             if old and k + 1 < robot.count:
                 self._incumbent.offer_paths(paths, owners)
         return self._incumbent.offer_paths(paths, owners), curves

@@ -8,6 +8,7 @@ import pytest
 import shapely
 from pyproj import Proj
 
+import sdppm_ros
 from sdppm_ros import Robot, Scenario, Target, evaluate, load_plan
 from sdppm_ros.cli.main import main
 from sdppm_ros.formats.plan_file import plan_to_json, plan_to_json_for_robot
@@ -17,7 +18,7 @@ from sdppm_ros.runtime.follower.robot_plan import read_robot_plan
 from sdppm_ros.simulation.ground_truth import GroundTruth
 from sdppm_ros.simulation.world import SimulatedWorld
 from support.reference import kalman_cost
-from support.vehicles import TICK, Trial, Vehicle
+from support.vehicles import CORNERS, TICK, Trial, Vehicle
 
 TO_METRES = Proj(proj="aeqd", lat_0=47, lon_0=8, ellps="WGS84")
 WALL = shapely.box(18, -12, 22, 12)
@@ -158,3 +159,23 @@ def test_a_mission_goes_round_a_wall_to_see_and_has_it_in_the_fence(planned, sdp
     assert not zone["inclusion"] and fence.hausdorff_distance(WALL) < 0.02
     notes = sdppm("export plan.json -o m.waypoints")["notes"]
     assert any("has no fence" in note for note in notes)
+
+
+def test_with_long_steps_the_cost_is_true_only_if_the_follower_knows_when_the_sensor_reads():
+    targets = [Target(str(xy), xy, 0.5, A=1, Q=0.01, R=0.02) for xy in CORNERS]
+    best = sdppm_ros.plan(Scenario(1, Robot(0.5, 0.5, home=(0, 0)), targets), iterations=5)
+    period = len(best.paths[0])
+
+    def excess(delay, is_told):
+        trial, places = following(best), []
+        trial.run(delay)
+        for _ in range(2 * period):
+            trial.run(1)
+            places.append(trial.poses[-1].xy)
+            if is_told:
+                trial.follower.set_reading_time(trial.now)
+        return evaluate(best.scenario, [places[period:]]).cost / best.cost - 1
+
+    untied, tied = (max(excess(k / 10, told) for k in (0, 3, 7)) for told in (False, True))
+    print(f"at worst {untied:+.1%} untied, and {tied:+.1%} tied")
+    assert tied < 0.02 and untied > 0.05

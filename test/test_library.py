@@ -74,7 +74,7 @@ def test_the_filter_says_what_became_of_each_reading():
     assert onboard.estimate("t0", 15)[1] == pytest.approx(covariance + 10 * 0.01)
     assert mean == pytest.approx([2 * covariance.item() / 0.5])
     assert onboard.observe(6, (0, 0), {"t0": 99}) == {"t0": "outlier"}
-    with pytest.raises(InputError, match="has 1 values"):
+    with pytest.raises(InputError, match="has 1 value,"):
         onboard.observe(7, (0, 0), {"t0": [1, 2]})
 
 

@@ -75,5 +75,6 @@ class Filter:
     def _checked(self, name: str, value: ArrayLike) -> Array:
         outputs, z = self._target(name).outputs, values.numbers(f"the reading of {name!r}", value)
         if z.ndim > 1 or z.size != outputs:
-            raise InputError(f"a reading of {name!r} has {outputs} values, not {values.brief(z)}")
+            wanted = values.counted(outputs, "value")
+            raise InputError(f"a reading of {name!r} has {wanted}, not {values.brief(z)}")
         return z.reshape(outputs)

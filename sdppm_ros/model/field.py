@@ -132,7 +132,7 @@ class Field:
             size = max(len(self.quantities), 1)
         for key, array in given.items():
             if array.shape not in ((), (size,)):
-                raise InputError(f"{key} must be one number, or one for each of {size} quantities")
+                raise InputError(f"{key} must be one number, or one for each quantity ({size})")
             if key != "mean":
                 values.positive(key, array.min())
         if size > MAX_FIELD_QUANTITIES:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .errors import InputError
 from .limits import MAX_MAGNITUDE, MAX_STATE_SIZE
-from .values import Array, brief, numbers, read_only
+from .values import Array, brief, counted, numbers, read_only
 
 STABLE = 1 - 1e-12  # a mode whose eigenvalue is smaller than this dies away
 
@@ -31,7 +31,7 @@ def matrix(key: str, value: Any, size: int, *, square: bool = True) -> Array:
         _checked_size(key, len(array))
         array = np.diag(array)
     if array.ndim != 2 or array.shape[1] != size or (square and len(array) != size):
-        wanted = f"be {size}×{size}" if square else f"have {size} columns"
+        wanted = f"be {size}×{size}" if square else f"have {counted(size, 'column')}"
         raise InputError(f"{key} must {wanted}, but it is {'×'.join(map(str, array.shape))}")
     _checked_size(key, len(array))
     return read_only(array)

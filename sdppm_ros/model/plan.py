@@ -10,7 +10,7 @@ from . import values
 from .errors import InputError
 from .limits import MAX_PERIOD
 from .scenario import Scenario, as_served, total_cost
-from .values import Array
+from .values import Array, counted
 
 ROBOTS_SHOWN = 4  # when a plan is printed
 
@@ -53,27 +53,28 @@ class Plan:
         paths = tuple(values.points("waypoints", path) for path in self.paths)
         robots, targets = self.scenario.robot.count, len(self.scenario.targets)
         if len(paths) != robots:
-            raise InputError(f"there are {len(paths)} paths, but robot.count is {robots}")
+            raise InputError(
+                f"the plan has {counted(len(paths), 'path')}, but robot.count is {robots}"
+            )
         if max(map(len, paths)) > MAX_PERIOD:
             raise InputError(f"a path has {max(map(len, paths))} steps; the limit is {MAX_PERIOD}")
         if len(self.owners) != targets or len(self.costs) != targets:
-            raise InputError(f"a plan needs a robot and a cost for each of its {targets} targets")
+            raise InputError(f"a plan needs a robot and a cost for each target ({targets})")
         owners = tuple(values.whole("a target's robot", k, 0, robots - 1) for k in self.owners)
         values.settle(self, paths=paths, owners=owners, costs=tuple(map(float, self.costs)))
         values.settle(self, scenario=as_served(self.scenario, owners))
 
     def __repr__(self) -> str:
-        count = len(self.costs)
-        subject = "a field" if self.scenario.field else f"{count} target{'s' * (count != 1)}"
+        subject = "a field" if self.scenario.field else counted(len(self.costs), "target")
         lines = [f"Plan for {subject}, cost {self.cost:.6g}"]
         for robot, path in enumerate(self.paths[:ROBOTS_SHOWN]):
             who = f"robot {robot}: " if len(self.paths) > 1 else ""
-            lines.append(f"{who}lap of {len(path)} steps, {self.lap_time(robot):g} s")
+            lines.append(f"{who}lap of {counted(len(path), 'step')}, {self.lap_time(robot):g} s")
         if len(self.paths) > ROBOTS_SHOWN:
             lines.append(f"and {len(self.paths) - ROBOTS_SHOWN} more")
         if search := self.search:
             lines.append(
-                f"search: {search.iterations} iterations in {search.seconds:.2f} s, "
+                f"search: {counted(search.iterations, 'iteration')} in {search.seconds:.2f} s, "
                 f"stop reason {search.stop_reason!r}"
             )
         return "\n  ".join(lines)

@@ -138,7 +138,7 @@ def solve_sequence(
             raise InputError(f"names must hold {target.name!r}, since that target is not optional")
     if legs is not None:
         if values.numbers("legs", legs).shape != (len(sequence),):
-            raise InputError(f"legs must have one number for each of the {len(sequence)} names")
+            raise InputError(f"legs must have one number for each name ({len(sequence)})")
         legs = [values.whole("a leg", steps, 1, MAX_PERIOD) for steps in legs]
 
     from .search.paper.single_sequence import solve_one
@@ -154,7 +154,8 @@ def check_plannable(scenario: Scenario) -> None:
     if not targets:
         raise InputError("there are no targets to plan for; list some under 'targets'")
     if robots > targets:
-        raise InputError(f"robot.count is {robots}, which is more than the {targets} targets")
+        fewer = values.counted(targets, "target")
+        raise InputError(f"robot.count is {robots}, which is more than the {fewer}")
 
 
 def _search_fast(

@@ -66,7 +66,7 @@ def test_a_moving_probe_in_metres(tmp_path, capsys):
     ("header", "row", "cause"),
     [
         ("t,v", "{k},{v}", "place.*--columns"),
-        ("t,x (m),y (m),v", "{k},1,2,{v}", "at 1 places"),
+        ("t,x (m),y (m),v", "{k},1,2,{v}", "at 1 place and"),
         ("t,lat,lon,v", "{k},0,0,{v}", "never had a fix"),
     ],
 )

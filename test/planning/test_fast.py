@@ -1,3 +1,4 @@
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -18,8 +19,15 @@ ITERATIONS = {"mixed6": 80, "worst6": 100, "team54": 100}
 @pytest.mark.parametrize("name", PROTOTYPE)
 @pytest.mark.slow
 def test_plans_are_as_good_as_the_prototypes(name):
-    seen = []
-    found = plan(example(name), iterations=ITERATIONS.get(name, 20), on_plan=seen.append)
+    seen, good_enough = [], threading.Event()
+
+    def note(better):
+        seen.append(better)
+        if better.cost < 1.008 * PROTOTYPE[name]:
+            good_enough.set()
+
+    most = ITERATIONS.get(name, 20)
+    found = plan(example(name), iterations=most, on_plan=note, cancel=good_enough)
     assert found.cost < 1.01 * PROTOTYPE[name]
     assert found.cost == pytest.approx(plan_cost(found), rel=1e-8)
     assert seen[-1] is found
@@ -65,11 +73,15 @@ def test_a_path_that_breaks_a_limit_is_never_kept():
         incumbent.result()
 
 
-@pytest.mark.parametrize("name", ["hotspots20", "walls10"])
+@pytest.fixture(scope="module", params=["hotspots20", "walls10"])
+def old(request):
+    return plan(example(request.param), iterations=8)
+
+
 @pytest.mark.parametrize("change", ["added", "moved", "removed"])
-def test_a_changed_scenario_starts_from_the_old_plan(name, change):
-    scenario = example(name)
-    old, (*others, last) = plan(scenario, iterations=8), scenario.targets
+def test_a_changed_scenario_starts_from_the_old_plan(old, change):
+    scenario = old.scenario
+    *others, last = scenario.targets
     place = scenario.targets[4].position + np.array([2, -2]) * last.radius
     extra = {"added": [last, last.placed("new", place)], "moved": [last.placed(last.name, place)]}
     changed, seen = replace(scenario, targets=others + extra.get(change, [])), []
@@ -107,7 +119,7 @@ def test_the_fast_search_runs_on_a_conic_solver():
     ("scenario", "options", "cause"),
     [
         (scenario_at([]), {}, "no targets"),
-        (scenario_at([(0, 0)], robot={"count": 2}), {}, "more than the 1 targets"),
+        (scenario_at([(0, 0)], robot={"count": 2}), {}, "more than the 1 target$"),
         (scenario_at([(0, 0), (1e6, 0)]), {}, "max_speed.*step_time"),
         (scenario_at([(0, 0)]), {"solver": "claribel"}, "Did you mean 'clarabel'"),
         (scenario_at([(0, 0)]), {"time_limit": float("nan")}, "time_limit"),

@@ -17,7 +17,7 @@ from scipy.spatial import cKDTree
 
 from ...model.errors import InputError
 from ...model.field import correlation, distances
-from ...model.values import Array, Indices, Mask
+from ...model.values import Array, Indices, Mask, counted
 from .basis import farthest_points
 
 FEWEST_READINGS, FEWEST_PLACES = 60, 3
@@ -65,7 +65,8 @@ def check_samples(samples: Samples) -> None:
     if len(samples.times) < FEWEST_READINGS or min(places, times) < FEWEST_PLACES:
         raise InputError(
             f"a field's fit needs {FEWEST_READINGS} readings, at {FEWEST_PLACES} or more places "
-            f"and times, and has {len(samples.times)} at {places} places and {times} times"
+            f"and times, and has {len(samples.times)} at {counted(places, 'place')} and "
+            + counted(times, "time")
         )
     if not np.ptp(samples.values):
         raise InputError(f"every reading is {samples.values[0]:g}, so there is nothing to fit")

@@ -11,7 +11,6 @@ import json
 import math
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -72,10 +71,7 @@ class Nodes:
         files = {"scenario": "site.json", "plan_file": "plan.json", "state_file": "state.json"}
         files = {key: str(self._folder / name) for key, name in files.items()}
         self.monitor = monitor_for(MonitorSettings(**files, time_limit=3.0), Transforms())
-        while self.monitor.manager.is_planning:
-            time.sleep(0.05)
-            self.monitor.poll()
-        self.plan = self.monitor.plan
+        self.plan = self.monitor.wait_for_plan()
         self._send_plan()
 
     def start_follower(self):

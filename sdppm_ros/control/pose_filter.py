@@ -32,6 +32,7 @@ _MOST_STATED = 0.5  # m; a wheel odometer's stated error grows for ever, though 
 _OUTLIER_TIME = 0.25  # seconds for which a jump is ignored
 _FADE = 3.0  # s: the time constant with which a small jump is then believed
 _SMALL_JUMP = 0.5  # m
+_I = np.eye(6)
 
 
 class JumpFilter:
@@ -115,10 +116,10 @@ class PoseFilter:
             self._state[:2] = steady = position
         noise = max(self._jumps.noise, min(sigma, _MOST_STATED))
         self._predict(command, elapsed, speed)
-        spread = self._covariance[:2, :2] + noise**2 * np.eye(2)
+        spread = self._covariance[:2, :2] + noise**2 * _I[:2, :2]
         gain = np.linalg.solve(spread, self._covariance[:2]).T
         self._state += gain @ (steady - self._state[:2])
-        kept = np.eye(6) - gain @ np.eye(2, 6)  # Joseph's form, which rounding cannot spoil
+        kept = _I - gain @ _I[:2]  # Joseph's form, which rounding cannot spoil
         self._covariance = kept @ self._covariance @ kept.T + noise**2 * gain @ gain.T
 
     def _predict(self, command: Array | None, elapsed: float, speed: float) -> None:
@@ -132,10 +133,9 @@ class PoseFilter:
             self._response = np.zeros(2)
             self._covariance += np.diag((units * _PRIOR) ** 2)
         self._response += (command - self._response) * (1 - math.exp(-elapsed / _RESPONSE))
-        transition = np.eye(6)
-        transition[:2, 2:] = elapsed * np.column_stack(
-            [np.eye(2), self._response, command - self._response]
-        )
+        transition = _I.copy()
+        columns = np.array([(1.0, 0.0), (0.0, 1.0), self._response, command - self._response])
+        transition[:2, 2:] = elapsed * columns.T
         self._state = transition @ self._state
         self._covariance = transition @ self._covariance @ transition.T
         self._covariance += elapsed * np.diag((units * _WANDER) ** 2)

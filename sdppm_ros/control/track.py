@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..model import polyline
 from ..model.values import Array
 
 # Seconds ahead at which two cycles are compared, to find the same moment in both.
@@ -30,7 +31,7 @@ class Track:
     @staticmethod
     def cycle(waypoints: Array, step_time: float) -> Track:
         """The closed track through a plan's waypoints, one to a step."""
-        points = np.vstack([waypoints, waypoints[:1]])
+        points = polyline.closed(waypoints)
         return Track(step_time * np.arange(len(points), dtype=float), points, closed=True)
 
     @property
@@ -40,7 +41,7 @@ class Track:
     @cached_property
     def distances(self) -> Array:
         """Metres travelled on reaching each point."""
-        return np.append(0.0, np.cumsum(np.linalg.norm(np.diff(self.points, axis=0), axis=1)))
+        return polyline.arc_lengths(self.points)
 
     @cached_property
     def speeds(self) -> Array:
@@ -59,11 +60,12 @@ class Track:
         along = np.interp(when, self.times, self.distances) + ahead
         if self.closed and self.distances[-1] > 0:
             along = np.mod(along, self.distances[-1])
-        return np.stack([np.interp(along, self.distances, axis) for axis in self._axes], axis=-1)
+        return polyline.interpolate(along, self.distances, self._by_column)
 
     @cached_property
-    def _axes(self) -> Array:
-        return np.ascontiguousarray(self.points.T)
+    def _by_column(self) -> Array:
+        """The points in the order that `np.interp` reads without a copy."""
+        return np.asfortranarray(self.points)
 
     def entry(
         self, position: Array, tolerance: float, before: tuple[Track, float] | None = None

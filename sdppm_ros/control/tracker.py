@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..model.polyline import interpolate
 from ..model.values import Array
 from .mpc import STEPS, DifferentialMpc, HolonomicMpc
 from .track import Course
@@ -14,6 +15,7 @@ from .vehicle import Limits, Pose, Velocity, shortened
 _LEAST_DRIFT = 0.06  # share of the speed limit; under it a drift is ignored, and from twice it met
 _PREVIEW = 1.0  # seconds ahead at which a drifting vehicle aims
 _MOST_LATE = 30.0  # seconds that may be made up
+_LEAD_SHARES = np.linspace(0.0, 1.0, 5)
 
 
 class CourseTracker:
@@ -50,9 +52,7 @@ class CourseTracker:
     def lead(self) -> Array:
         """Where a holonomic vehicle is predicted to be after `lead_time`."""
         assert isinstance(self._mpc, HolonomicMpc)
-        return np.array(
-            [np.interp(self._lead_time, self._horizon, axis) for axis in self._mpc.prediction.T]
-        )
+        return interpolate(self._lead_time, self._horizon, self._mpc.prediction)
 
     def halt(self) -> None:
         """Take it that the vehicle has been stopped, so the next command starts from rest."""
@@ -69,7 +69,7 @@ class CourseTracker:
         self.time += self.pace * elapsed
         self._late = min(_MOST_LATE, max(0.0, self._late + (1 - self.pace) * elapsed))
         # A vehicle that answers faster than `lead_time` runs ahead, which is no reason to wait.
-        coming = self.course.at(self.time + self._lead_time * np.linspace(0.0, 1.0, 5))
+        coming = self.course.at(self.time + self._lead_time * _LEAD_SHARES)
         self.lag = max(0.0, float(np.linalg.norm(coming - pose.xy, axis=1).min()) - slack)
         self.pace = rate * self._limits.pace_at(self.lag)
         strength = math.hypot(*drift) / self._limits.speed

@@ -23,6 +23,11 @@ class Pose:
     def xy(self) -> Array:
         return np.array([self.x, self.y])
 
+    def at(self, point: Array) -> Pose:
+        """The same height and heading, at a point (2,)."""
+        x, y = point.tolist()
+        return Pose(x, y, self.z, self.yaw)
+
 
 @dataclass(frozen=True)
 class Velocity:

@@ -171,7 +171,7 @@ def _check(mission: Mission, boundaries: Boundaries, most_items: int) -> None:
     items = len(mission.way_out) + len(mission.lap) + len(mission.way_back) + 4
     if items > most_items:
         raise NoPlanError(
-            f"a mission of {most_items} items cannot serve every target; "
+            f"a mission of {values.counted(most_items, 'item')} cannot serve every target; "
             f"try --max-items {items} if the autopilot holds that many, or use more robots"
         )
     targets = mission.flown.scenario.targets
@@ -192,7 +192,7 @@ def _check(mission: Mission, boundaries: Boundaries, most_items: int) -> None:
 def _lap_count(robot: Robot, mission: Mission, asked: int | None) -> int:
     sortie = mission.sortie
     laps = asked or min(MOST_LAPS, sortie.laps or 1)
-    what = f"on {mission.autopilot.name} a flight of {laps} lap{'s' * (laps > 1)}"
+    what = f"on {mission.autopilot.name} a flight of {values.counted(laps, 'lap')}"
     if fault := shortfall(robot, sortie.duration(laps), what):
         raise NoPlanError(f"{fault}; {sortie.laps} would fit")
     return laps

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..estimation.sensing import sense_plan
 from ..model.plan import Plan
+from ..model.polyline import closed
 from ..model.values import Array, Indices
 from .autopilots.base import LONGEST_HOLD, Waypoint
 from .positions import Positions, as_complex, nearest_shares
@@ -18,7 +19,7 @@ class PathSimplifier:
 
     def __init__(self, plan: Plan, speed: float) -> None:
         self._scenario, (path,) = plan.scenario, plan.paths
-        self._path = np.vstack([path, path[:1]])
+        self._path = closed(path)
         self._places = as_complex(self._path)
         lengths = abs(np.diff(self._places))
         self._along = np.append(0.0, np.cumsum(lengths))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...control.track import Track
@@ -53,12 +53,6 @@ class StampedPose:
     def to_odom(self, point: Array) -> Array:
         """A point (2,) of the Path's frame, in the odometry's."""
         return self.in_odom.xy + turned(point - self.in_map.xy, self.turn)
-
-    def at(self, point: Array) -> StampedPose:
-        """The same, but at another point (2,) of the Path's frame."""
-        (x, y), (own_x, own_y) = point.tolist(), self.to_odom(point).tolist()
-        in_odom, in_map = replace(self.in_odom, x=own_x, y=own_y), replace(self.in_map, x=x, y=y)
-        return replace(self, in_odom=in_odom, in_map=in_map)
 
 
 @dataclass(frozen=True)

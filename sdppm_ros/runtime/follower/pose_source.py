@@ -36,10 +36,10 @@ class PoseSource:
             self._filter = PoseFilter(pose.time, pose.in_map.xy)
         else:
             self._filter.update(pose.time, pose.in_map.xy, pose.sigma, command, speed)
-        east, north = self._filter.drift.tolist()
-        filtered = pose.at(self._filter.position)
+        position, (east, north) = self._filter.position, self._filter.drift.tolist()
+        in_odom, in_map = pose.in_odom.at(pose.to_odom(position)), pose.in_map.at(position)
         self.measured = pose
-        self.filtered = replace(filtered, sigma=self._filter.sigma, drift=(east, north))
+        self.filtered = StampedPose(pose.time, in_odom, in_map, self._filter.sigma, (east, north))
 
     def forget(self) -> None:
         """Distrust all that has come."""

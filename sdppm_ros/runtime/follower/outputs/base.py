@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
 
 import numpy as np
 
@@ -104,8 +103,7 @@ class TimedOutput(Output):
     def _track(self, pose: StampedPose, now: float, elapsed: float, drift: Array) -> Velocity:
         """One step of a CourseTracker, from where the vehicle should be by now."""
         assert isinstance(self._tracker, CourseTracker)
-        x, y = pose.in_map.xy + (self.velocity + drift) * (now - pose.time)
-        at = replace(pose.in_map, x=x, y=y)
+        at = pose.in_map.at(pose.in_map.xy + (self.velocity + drift) * (now - pose.time))
         command = self._tracker.step(at, elapsed, drift, pose.slack, self._rate)
         self.velocity = self._tracker.velocity
         self._note_progress(self._tracker)

@@ -37,7 +37,7 @@ def farthest_from_square(trail):
 def test_joins_from_anywhere_and_keeps_the_timing(kind, start):
     trial = Trial(Vehicle(*start), **kind).enable().run_until("tracking")
     joined = len(trial.poses)
-    trial.run(100)
+    trial.run(60)  # a lap takes 44 s
     assert "joining" in trial.statuses
     assert set(trial.statuses[joined:]) == {"tracking"}
     assert farthest_from_square(trial.trail[joined + 20 :]) < 0.15
@@ -150,10 +150,10 @@ def test_goes_home_in_time_round_obstacles_and_resumes_where_it_left(kind, stren
     assert 105 < trial.now <= 130
     assert math.dist(trial.trail[-1], robot.home) < 0.35
     assert shapely.Polygon(WALL).distance(shapely.LineString(trial.trail)) > 0.19
-    trial.run(500)
-    trial.enable().run_until("tracking", at_most=700)
+    trial.run(130)  # a whole charge, had the clock run on
+    trial.enable().run_until("tracking", at_most=330)
     assert math.dist(trial.trail[-1], left) < 1.0 or kind.get("output") == "nav2"
-    assert trial.run_until("returning", at_most=800).now > 630 + 50
+    assert trial.run_until("returning", at_most=430).now > 260 + 50
 
 
 def test_a_pause_away_from_home_does_not_fill_the_battery():

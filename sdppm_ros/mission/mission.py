@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..estimation.periodic import evaluate
-from ..model import values
 from ..model.errors import InputError, NoPlanError
 from ..model.plan import Plan
 from ..model.robot import Robot
+from ..model.scenario import served_by
+from ..model.values import counted
 from ..planning.geometry.routing import Router
 from ..planning.geometry.separation import approaches, climbs, horizontal_gaps, level, team_curves
 from ..planning.geometry.sortie import Sortie, shortfall, sorties
@@ -93,12 +93,8 @@ def plan_missions(plan: Plan, firmware: str, laps: int | None, most_items: int) 
 
 def _own_plan(plan: Plan, number: int) -> Plan:
     """One robot with its targets. Its endurance is left to the mission's own `sortie`."""
-    team = plan.scenario.robot
-    robot = replace(team.only([number]), altitude=team.altitude_of(number), endurance=None)
-    served = zip(plan.scenario.targets, plan.owners, strict=True)
-    # `replace` would forget that a team-mate's nearer target takes a plain sensor's sample.
-    alone = copy.copy(plan.scenario)
-    values.settle(alone, robot=robot, targets=tuple(t for t, owner in served if owner == number))
+    robot = replace(served_by(plan.scenario, plan.owners, number).robot, endurance=None)
+    alone = served_by(plan.scenario, plan.owners, number, robot=robot)
     return evaluate(alone, [plan.paths[number]])
 
 
@@ -171,7 +167,7 @@ def _check(mission: Mission, boundaries: Boundaries, most_items: int) -> None:
     items = len(mission.way_out) + len(mission.lap) + len(mission.way_back) + 4
     if items > most_items:
         raise NoPlanError(
-            f"a mission of {values.counted(most_items, 'item')} cannot serve every target; "
+            f"a mission of {counted(most_items, 'item')} cannot serve every target; "
             f"try --max-items {items} if the autopilot holds that many, or use more robots"
         )
     targets = mission.flown.scenario.targets
@@ -192,7 +188,7 @@ def _check(mission: Mission, boundaries: Boundaries, most_items: int) -> None:
 def _lap_count(robot: Robot, mission: Mission, asked: int | None) -> int:
     sortie = mission.sortie
     laps = asked or min(MOST_LAPS, sortie.laps or 1)
-    what = f"on {mission.autopilot.name} a flight of {values.counted(laps, 'lap')}"
+    what = f"on {mission.autopilot.name} a flight of {counted(laps, 'lap')}"
     if fault := shortfall(robot, sortie.duration(laps), what):
         raise NoPlanError(f"{fault}; {sortie.laps} would fit")
     return laps

@@ -36,7 +36,8 @@ def run_demo(scenario: Scenario, options: DemoOptions) -> Flight:
     """Send the targets by topic, wait for the plan, and let simulated robots fly it."""
     with demo_on_loopback(scenario, options) as demo:
         demo.start_monitors()
-        demo.start_simulator(rate=1 / scenario.step_time, speed=1.0)
+        # Placing an origin takes a pose, and one comes each step: so let none last over a second.
+        demo.start_simulator(rate=1 / scenario.step_time, speed=max(1.0, scenario.step_time))
         demo.wait_for_plan()
         demo.set_speed(_UNLIMITED_SPEED)
         return demo.fly()

@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal's encoding has ± or a name
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        args = _parser(words[:1]).parse_args(words or ["--help"])
+        args = _parser(words[0] if words else "").parse_args(words or ["--help"])
         code: int = args.run(args)
         sys.stdout.flush()
     except SdppmError as error:
@@ -52,8 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return code
 
 
-def _parser(chosen: list[str]) -> argparse.ArgumentParser:
-    """The parser, with the arguments of the chosen command alone, so that only it is imported."""
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    """The parser, with the chosen command alone if there is one, so that only it is imported."""
     parser = _Parser(
         prog="sdppm",
         description="Plan a periodic path that keeps the estimation error of fixed targets low.",
@@ -61,9 +61,10 @@ def _parser(chosen: list[str]) -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"sdppm {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
+    for name in [chosen] if chosen in COMMANDS else COMMANDS:
+        summary = COMMANDS[name]
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if name in chosen:
+        if name == chosen:
             module = importlib.import_module(f".{name}", __package__)
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print one JSON object")

@@ -75,6 +75,7 @@ TEXTS = {
 LOADERS = {"scenario": load_scenario, "yaml": load_scenario, "plan": load_plan}
 LOADERS |= {"state": load_state, "map": load_map}
 AWKWARD = ["", "0", "-1", "1e308", "1e-320", "9" * 400, "nan", "inf", "\0", '"', "\n", "[", "*a"]
+WORDS = st.sampled_from(AWKWARD) | st.text(max_size=8)
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from(AWKWARD) | st.text(),
     lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text(), inner, max_size=2),
@@ -119,7 +120,7 @@ def test_the_samples_are_valid_before_they_are_damaged(accepts, kind):
 def test_damaged_text(accepts, kind, data):
     pieces = re.split(r"([\w.]+)", TEXTS[kind])
     for index in data.draw(st.lists(st.sampled_from(range(len(pieces))), min_size=1, max_size=3)):
-        pieces[index] = data.draw(st.sampled_from(AWKWARD) | st.text(max_size=8))
+        pieces[index] = data.draw(WORDS)
     accepts(kind, "".join(pieces))
 
 

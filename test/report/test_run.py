@@ -218,17 +218,22 @@ def test_evaluate_points_to_report_and_no_log_is_overwritten(report, tmp_path, c
     assert "the input itself" in report(log, "-o", log, code=2)
 
 
-@pytest.mark.slow
-def test_times_in_the_wrong_unit_a_change_of_plan_and_charging_are_noted(tmp_path):
+def test_times_in_the_wrong_unit_are_noted():
     times, points = flight(laps=8)
     assert "--time-unit" in summary_of(ponds(), (1e6 * (times - START), points))["notes"][0]
 
+
+@pytest.mark.slow
+def test_a_break_for_charging_is_noted_with_the_whole_days_cost():
+    times, points = flight(laps=8)
     robot = {"max_speed": 6, "home": [-30, 45], "endurance": 200, "charge_time": 300}
     plan, middle = ponds(robot=robot), len(times) // 2
     parked = np.insert(points, middle, np.repeat(points[[middle]], 1200, axis=0), axis=0)
     notes = summary_of(plan, (np.arange(len(parked)) / 4, parked))["notes"]
     assert notes[-1].endswith(f"the plan's cost is {summarize(plan)['full_cycle']['cost']:.4g}")
 
+
+def test_a_change_of_plan_is_noted(tmp_path):
     monitor = monitor_of(plant(), record=str(tmp_path / "run.db"))
     fly(monitor, range(10, 60), lambda now: 40.0)
     monitor.take_path(plant(max_wait=20), 0)

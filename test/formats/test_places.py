@@ -103,9 +103,10 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_table(tmp_path):
     assert "only the sheet 'ponds'" in str(list(places.notes))
 
 
-def test_a_workbook_that_unpacks_past_the_limit_is_refused(tmp_path):
+@pytest.mark.parametrize("part", ["[Content_Types].xml", "doc.kml"])
+def test_a_workbook_or_kmz_that_unpacks_past_the_limit_is_refused(tmp_path, part):
     with zipfile.ZipFile(tmp_path / "p.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("[Content_Types].xml", bytes(MAX_FILE_BYTES + 1))
+        archive.writestr(part, bytes(MAX_FILE_BYTES + 1))
     with pytest.raises(InputError, match="larger than the limit"):
         load_places(tmp_path / "p.xlsx", Hints())
 
@@ -116,9 +117,27 @@ def test_alike_notes_become_one_with_a_count():
     assert ["(90 in all)" in note and len(note) < 250 for note in notes] == [True, True]
 
 
-def test_kmz(tmp_path):
+def link(href):
+    return f"<kml><NetworkLink><Link><href>{href}</href></Link></NetworkLink></kml>"
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"doc.kml": KML},
+        {"doc.kml": KML.encode("cp1252")},
+        {"Ponds.KML": KML.encode("utf-16")},
+        {"__MACOSX/site/._doc.kml": b"\0\5\26\7", "site/doc.kml": KML},
+        {"old/doc.kml": KML.replace("8.51", "8.6"), "doc.kml": KML},
+        {"doc.kml": link("./layers/my%20ponds.kml"), "layers/my ponds.kml": KML},
+        {"doc.kml": link("a.kml"), "a.kml": KML.replace("</k:kml>", link("doc.kml") + "</k:kml>")},
+    ],
+    ids=["plain", "cp1252", "utf-16", "macOS", "a spare", "layers", "a circle of links"],
+)
+def test_a_kmz_gives_the_places_of_its_main_file_and_of_those_it_links_to(tmp_path, files):
     with zipfile.ZipFile(tmp_path / "p.kmz", "w") as archive:
-        archive.writestr("doc.kml", KML)
+        for name, content in files.items():
+            archive.writestr(name, content)
     assert [(p.name, p.at) for p in load_places(tmp_path / "p.kmz", Hints()).targets] == PONDS
 
 

@@ -1,20 +1,28 @@
-"""KML, as Google Earth saves and shows it: places in, and a plan out."""
+"""KML and KMZ, as Google Earth saves and shows them: places in, and a plan out."""
 
 from __future__ import annotations
 
+import io
+import posixpath
 import re
+import zipfile
+import zlib
 from collections.abc import Iterable
 from typing import Any
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ...model import values
 from ...model.errors import InputError, within
 from ...model.origin import Origin, geodetic
 from ...model.plan import Plan
-from ..text.xml_files import name_of
+from ..files import decoded
+from ..text.workbook import check_unpacked_size
+from ..text.xml_files import check_tag_count, name_of, parse_xml
 from .names import feature_names
 from .places import GEOFENCE, KEEP_OUT, TARGET_KEYS, Outline, Pair, Place, Places, pair
 
+_KML_FILE = re.compile(r"(^|/)(?!\._)[^/]*\.kml$", re.IGNORECASE)  # macOS adds a `._` for each
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
@@ -38,6 +46,29 @@ def read_kml(root: Element) -> Places:
     if not places.landmarks() and root.find(".//networklink") is not None:
         raise InputError("it only links to a map elsewhere; export that map with its data")
     return places
+
+
+def unpack_kmz(data: bytes) -> Element | None:
+    """An archive's main KML, joined with those in it that it links to; None if it has no KML."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            parts = [part for part in archive.infolist() if _KML_FILE.search(part.filename)]
+            check_unpacked_size(parts, "export only the site's own places")
+            files = {posixpath.normpath(part.filename): archive.read(part) for part in parts}
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+        raise InputError(f"cannot unpack it: {error}") from None
+    if not files:
+        return None
+    check_tag_count(sum(content.count(b"<") for content in files.values()))
+    root, names = Element("kml"), [min(files, key=lambda name: name.count("/"))]
+    for name in names:
+        if name in files:
+            with within(name):
+                root.append(parse_xml(decoded(files.pop(name))))
+            for link in root[-1].iterfind(".//networklink/*/href"):
+                href = posixpath.join(posixpath.dirname(name), unquote((link.text or "").strip()))
+                names.append(posixpath.normpath(href))
+    return root
 
 
 def kml_text(plan: Plan, origin: Origin) -> str:

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-import io
 import re
-import zipfile
-import zlib
 from dataclasses import replace
 from pathlib import Path
 
 from ...model.errors import InputError, within
-from ...model.limits import MAX_FILE_BYTES
 from ..files import FilePath, decoded, read_bytes
 from ..hints import Hints
 from ..missions.corner_list import read_corner_list
@@ -22,7 +18,7 @@ from ..text.workbook import is_archive, read_workbook
 from ..text.xml_files import parse_xml
 from .geojson import read_geojson
 from .gpx import read_gpx
-from .kml import read_kml
+from .kml import read_kml, unpack_kmz
 from .places import GEOFENCE, Outline, Places, with_units
 from .places_table import read_places_table
 from .roles import as_boundary
@@ -32,9 +28,10 @@ def load_places(path: FilePath, hints: Hints) -> Places:
     """Read a table, a workbook, GeoJSON, KML, KMZ, GPX, `.plan` or WPL."""
     data, notes = read_bytes(path), Notes()
     with within(path):
-        text = _kml_in(data) if is_archive(data) else decoded(data)
-        if text is not None:
-            return parse_places(text, hints)
+        if not is_archive(data):
+            return parse_places(decoded(data), hints)
+        if (root := unpack_kmz(data)) is not None:
+            return with_units(read_kml(root), hints)
         places = read_workbook(data, lambda sheet: read_places_table(sheet, hints), notes)
         places.notes.extend(notes)
         return with_units(places, hints)
@@ -75,19 +72,3 @@ def parse_places(text: str, hints: Hints) -> Places:
     else:
         places = read_places_table(text, hints)
     return with_units(places, hints)
-
-
-def _kml_in(data: bytes) -> str | None:
-    """The KML in an archive, if it is a KMZ."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            names = [name for name in archive.namelist() if name.lower().endswith(".kml")]
-            if not names:
-                return None
-            with archive.open(names[0]) as file:
-                content = file.read(MAX_FILE_BYTES + 1)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
-        raise InputError(f"cannot unpack it: {error}") from None
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(f"unpacked, it is larger than the limit, {MAX_FILE_BYTES >> 20} MiB")
-    return content.decode("utf-8-sig", errors="replace")

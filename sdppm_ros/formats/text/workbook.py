@@ -8,7 +8,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from ...model.errors import InputError, within
@@ -23,6 +23,14 @@ def is_archive(data: bytes) -> bool:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old .xls workbook, or has a password; save it as .xlsx or CSV")
     return data.startswith(b"PK\x03\x04")
+
+
+def check_unpacked_size(parts: Iterable[zipfile.ZipInfo], advice: str) -> None:
+    """Refuse too much before any is unpacked. zipfile reads no more than a part's stated size."""
+    if sum(part.file_size for part in parts) > MAX_FILE_BYTES:
+        raise InputError(
+            f"unpacked, it is larger than the limit, {MAX_FILE_BYTES >> 20} MiB; {advice}"
+        )
 
 
 def read_workbook(data: bytes, parse: Callable[[str], Result], notes: Notes) -> Result:
@@ -58,11 +66,7 @@ def _sheets(data: bytes) -> dict[str, str]:
             warnings.simplefilter("ignore")  # of styles and extensions, which hold no values
             if "[Content_Types].xml" not in archive.namelist():
                 raise InputError("this archive is no .xlsx workbook; save the table as one, or CSV")
-            if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
-                raise InputError(
-                    f"unpacked, it is larger than the limit, {MAX_FILE_BYTES >> 20} MiB; "
-                    "save the sheet as CSV"
-                )
+            check_unpacked_size(archive.infolist(), "save the sheet as CSV")
             return dict(_texts(openpyxl.load_workbook(io.BytesIO(data), True, data_only=True)))
     except InputError:
         raise

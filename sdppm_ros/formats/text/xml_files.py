@@ -12,8 +12,7 @@ from ...model.limits import MAX_XML_TAGS
 
 def parse_xml(text: str) -> Element:
     """The document's root, with every tag reduced to its lower-case local name."""
-    if text.count("<") > MAX_XML_TAGS:
-        raise InputError(f"it has more tags than the limit, {MAX_XML_TAGS:,}")
+    check_tag_count(text.count("<"))
     try:
         root: Element = ElementTree.fromstring(text.lstrip())
     except DefusedXmlException:
@@ -23,6 +22,12 @@ def parse_xml(text: str) -> Element:
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
     return root
+
+
+def check_tag_count(count: int) -> None:
+    """Refuse too many tags, before any is parsed."""
+    if count > MAX_XML_TAGS:
+        raise InputError(f"it has more tags than the limit, {MAX_XML_TAGS:,}")
 
 
 def name_of(element: Element) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from ..estimation.sensing import sense_plan
 from ..model.origin import geodetic
 from ..model.plan import Plan
+from ..model.polyline import steps_of
 from .text.cells import number_values
 
 FORMULA_STARTS = tuple("=+-@")
@@ -28,7 +29,7 @@ def path_table_text(plan: Plan) -> str:
     degrees = ["lat", "lon"] if origin else []
     writer.writerow(["robot", "time", "x", "y", *degrees, "altitude", "speed", "targets"])
     for robot, path in enumerate(plan.paths):
-        speeds = np.linalg.norm(np.roll(path, -1, axis=0) - path, axis=1) / scenario.step_time
+        speeds = np.linalg.norm(steps_of(path), axis=1) / scenario.step_time
         altitude = scenario.robot.altitude_of(robot)
         places = np.hstack([path, geodetic(origin, path)]) if origin else path
         for step, (place, speed) in enumerate(zip(places.tolist(), speeds.tolist(), strict=True)):

@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from ..model.plan import Plan
+from ..model.polyline import steps_of
 from ..model.robot import DWELLING
 from ..model.target import Target, sensor_of
 from ..model.values import Array
@@ -47,7 +48,7 @@ def triangles(region: Any, side: float) -> Array:
 def dwells(plan: Plan, robot: int) -> tuple[Array, Array]:
     """Where a robot lingers, (k, 2), and for how many seconds, (k,)."""
     path, step_time = plan.paths[robot], plan.scenario.step_time
-    lengths = np.linalg.norm(np.roll(path, -1, axis=0) - path, axis=1)
+    lengths = np.linalg.norm(steps_of(path), axis=1)
     standing = lengths < DWELLING * plan.scenario.step_length
     # Starting at a moving step keeps a dwell that spans the end of the lap in one piece.
     shift = int(np.argmin(standing))

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..model.field import Field
 from ..model.plan import Plan
+from ..model.polyline import closed, steps_of
 from ..model.scenario import Scenario
 from ..model.site import Site
 from ..model.target import Target, sensor_of
@@ -128,17 +129,16 @@ def _draw_targets(axes: Axes, scenario: Scenario, colours: Sequence[Any]) -> Non
 
 
 def _draw_path(axes: Axes, path: Array, colour: str, label: str, boldness: float) -> None:
-    closed = np.vstack([path, path[:1]])
-    axes.plot(*closed.T, color=colour, lw=1.6 * boldness, zorder=4, label=label)
-    steps = np.diff(closed, axis=0)
+    axes.plot(*closed(path).T, color=colour, lw=1.6 * boldness, zorder=4, label=label)
+    steps = steps_of(path)
     lengths = np.linalg.norm(steps, axis=1)
     fast = np.flatnonzero(lengths > 0.7 * lengths.max())
     stride = max(1, len(fast) // ARROWS_PER_LAP)
     for step in fast[stride // 2 :: stride]:
         axes.annotate(
             "",
-            tuple(closed[step] + 0.6 * steps[step]),
-            tuple(closed[step] + 0.5 * steps[step]),
+            tuple(path[step] + 0.6 * steps[step]),
+            tuple(path[step] + 0.5 * steps[step]),
             arrowprops={"arrowstyle": "-|>", "color": colour, "lw": 0, "shrinkA": 0, "shrinkB": 0},
             fontsize=16 * np.sqrt(boldness),
             zorder=4,

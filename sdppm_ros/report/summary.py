@@ -14,6 +14,7 @@ from ..estimation.sensing import sense_plan
 from ..formats.text.documents import finite
 from ..model.errors import SdppmError
 from ..model.plan import Plan
+from ..model.polyline import steps_of
 from ..model.values import counted
 from ..planning.cost.whole_day import has_whole_day, whole_day
 from ..planning.geometry.sortie import Sortie, sorties
@@ -123,7 +124,7 @@ def _robot(plan: Plan, robot: int, sortie: Sortie | None) -> dict[str, Any]:
     return {
         "period": len(path),
         "lap_time": plan.lap_time(robot),
-        "length": float(np.hypot(*np.diff(path, axis=0, append=path[:1]).T).sum()),
+        "length": float(np.hypot(*steps_of(path).T).sum()),
         "laps_per_charge": sortie and sortie.laps,
         "flight_time": sortie and sortie.duration(sortie.laps or 1),
     }

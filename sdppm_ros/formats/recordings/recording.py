@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.limits import MAX_COORDINATE
+from ...model.polyline import interpolate
 from ...model.values import Array
 
 Part = tuple[str, int]  # a target's name, and a component of its state or of its reading
@@ -25,7 +26,7 @@ class TimedTrack(NamedTuple):
 
     def at(self, times: ArrayLike) -> Array:
         """The points at these times, by linear interpolation."""
-        return np.stack([np.interp(times, self.times, x) for x in self.points.T], axis=-1)  # type: ignore[arg-type]
+        return interpolate(times, self.times, self.points)
 
 
 class Sample(NamedTuple):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...formats.recordings.recording import TimedTrack
+from ...model.polyline import resampled
 from ...model.values import Array, Indices, Mask
 
 _CHECKPOINTS = 24
@@ -42,15 +43,14 @@ class _Gate(NamedTuple):
 
 def find_laps(track: TimedTrack, path: Array, step_time: float) -> Laps:
     """The laps of `path` (τ, 2) that the track holds, less those with a gap in them."""
-    closed = np.vstack([path, path[:1]])
-    extent = float(np.linalg.norm(np.ptp(closed, axis=0)))
+    extent = float(np.linalg.norm(np.ptp(path, axis=0)))
     if not extent:
         return Laps(np.zeros((0, 2)), 0)
-    checkpoints, gates = _along(closed, _CHECKPOINTS), list(_gates(closed, extent))
+    checkpoints, gates = resampled(path, _CHECKPOINTS, by_length=True), list(_gates(path, extent))
     # The ways out and home may cross a gate that is near the track's ends.
     gates.sort(key=lambda gate: -_distances(track.points[[0, -1]], gate.centre).min())
     pieces = [
-        _resampled(piece, len(path) * step_time, step_time) for piece in split([track], step_time)
+        _densified(piece, len(path) * step_time, step_time) for piece in split([track], step_time)
     ]
     near = [
         np.array([_distances(piece.points, at) < _NEAR * extent for at in checkpoints])
@@ -86,7 +86,7 @@ def positions_at(pieces: Iterable[TimedTrack], times: Array, overrun: float = 0.
     return points
 
 
-def _resampled(track: TimedTrack, lap_time: float, step_time: float) -> TimedTrack:
+def _densified(track: TimedTrack, lap_time: float, step_time: float) -> TimedTrack:
     """Finely enough that no gate is stepped over."""
     first, last = track.times[[0, -1]]
     period = max(step_time / 4, min((last - first) / _MOST_POINTS, lap_time / 100))
@@ -94,19 +94,13 @@ def _resampled(track: TimedTrack, lap_time: float, step_time: float) -> TimedTra
     return TimedTrack(times, np.asfortranarray(track.at(times)))
 
 
-def _along(closed: Array, count: int) -> Array:
-    """Points at even distances round a closed line."""
-    lengths = np.append(0, np.linalg.norm(np.diff(closed, axis=0), axis=1).cumsum())
-    return TimedTrack(lengths, closed).at(np.arange(count) * lengths[-1] / count)
-
-
-def _gates(closed: Array, extent: float) -> Iterator[_Gate]:
+def _gates(path: Array, extent: float) -> Iterator[_Gate]:
     """The widest gate at each checkpoint whose count of passes would outlast some error.
 
     Only if none is passed once a lap, those that are passed more often are used.
     """
-    line, gates = np.tile(_along(closed, 4000), (2, 1)), []
-    for centre in _along(closed, _CHECKPOINTS):
+    line, gates = np.tile(resampled(path, 4000, by_length=True), (2, 1)), []
+    for centre in resampled(path, _CHECKPOINTS, by_length=True):
         distances, sound = _distances(line, centre), []
         for radius in extent * np.array(_RADII):
             sure, possible = (

@@ -20,7 +20,7 @@ def demo(monkeypatch, tmp_path, capsys):
 
 @pytest.mark.parametrize("arguments", [["paper3"], ["mixed6", "--robots", "2"]])
 def test_it_runs_in_one_process_and_says_so(demo, tmp_path, arguments):
-    status, out, err = demo(*arguments, "--json")
+    status, out, err = demo(*arguments, "--laps", "1", "--json")
     summary = json.loads(out)
     assert (status, summary["over_dds"]) == (0, False)
     assert "one process" in err

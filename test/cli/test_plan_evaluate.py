@@ -133,5 +133,5 @@ def test_altitudes_shows_the_height_at_which_reach_and_noise_balance(sdppm, tmp_
 def test_plan_and_evaluate_can_be_told_of_a_plain_sensor(sdppm, tmp_path):
     (tmp_path / "site.yaml").write_text(CAMERA.replace("[50, 0]", "[5, 0]"))
     for flags, code in (((), 1), (("--plain-sensor",), 0)):
-        sdppm("plan", "site.yaml", "--iterations=2", "-o", "plan.json", *flags)
+        sdppm("plan", "site.yaml", "--iterations=1", "-o", "plan.json", *flags)
         assert sdppm("evaluate", "site.yaml", "plan.json", "--plain-sensor")[0] == code

@@ -23,7 +23,7 @@ def test_polygons_cover_every_blocked_cell_and_little_else(seed):
     cover, cells = shapely.union_all(polygons), cells_of(blocked)
     assert all(polygon.is_valid for polygon in polygons)
     assert cells.difference(cover).area < 1e-9
-    assert cells.buffer(4).covers(cover)
+    assert cells.buffer(4, quad_segs=2).covers(cover)
 
 
 def test_a_slanted_wall_has_few_edges():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import zipfile
 from dataclasses import astuple
 from typing import NamedTuple
 
@@ -12,16 +11,16 @@ import numpy as np
 from ..estimation.field.cost import field_of
 from ..estimation.field.dictionary import MOST_PLACES
 from ..estimation.field.filter import FieldBelief
-from ..model.errors import InputError, within
+from ..model.errors import within
 from ..model.limits import MAX_FIELD_QUANTITIES
 from ..model.scenario import Scenario
 from ..model.values import Array
 from .files import FilePath, read_bytes, write_atomically
+from .text.archives import open_archive
 from .text.documents import check_format
 
 FORMAT = 1
 _MOST_BYTES = 8 * (MAX_FIELD_QUANTITIES + 1) * MOST_PLACES**2
-_DAMAGED = (zipfile.BadZipFile, AttributeError, KeyError, TypeError, ValueError, EOFError)
 
 
 class SavedField(NamedTuple):
@@ -50,18 +49,13 @@ def save_field(saved: SavedField, path: FilePath) -> None:
 def load_field(path: FilePath) -> SavedField:
     """Read the file, and check that it can be a filter's state."""
     data = read_bytes(path, _MOST_BYTES)
-    with within(path):
-        try:
-            return _parsed(data)
-        except InputError:
-            raise
-        except _DAMAGED as error:
-            raise InputError(f"this is not a field's state: {error}") from None
+    with within(path), open_archive(data, "this is not a field's state") as archive:
+        if sum(part.file_size for part in archive.infolist()) > len(data):
+            raise ValueError("it is compressed")
+        return _parsed(data)
 
 
 def _parsed(data: bytes) -> SavedField:
-    if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > len(data):
-        raise ValueError("it is compressed")
     held = {key: array.astype(float) for key, array in np.load(io.BytesIO(data)).items()}
     check_format({"format": held["format"].item()}, FORMAT)
     places, times, means, explained = (held[k] for k in ("places", "times", "means", "explained"))

@@ -1,9 +1,13 @@
 """Whatever a reader is given, it returns a result or raises our own error."""
 
 import contextlib
+import itertools
 import json
 import os
 import re
+import shutil
+import zipfile
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -11,10 +15,13 @@ from hypothesis import strategies as st
 
 from sdppm_ros.cli.main import main
 from sdppm_ros.estimation.periodic import evaluate
+from sdppm_ros.formats.field_state import load_field
 from sdppm_ros.formats.files import shipped
+from sdppm_ros.formats.hints import Hints
 from sdppm_ros.formats.maps.nav2_map import load_map
 from sdppm_ros.formats.plan_file import load_plan, plan_to_json
 from sdppm_ros.formats.scenario_file import load_scenario, parse_scenario
+from sdppm_ros.formats.sites.places_file import load_places
 from sdppm_ros.formats.state_file import load_state
 from sdppm_ros.model.errors import InputError
 from support.strategies import examples
@@ -139,3 +146,22 @@ def test_any_value_in_any_place(accepts, kind, data):
 @given(st.sampled_from([*LOADERS, "degrees", "dates"]), st.text() | st.binary())
 def test_anything_at_all(accepts, kind, content):
     accepts(kind, content)
+
+
+@pytest.mark.parametrize("kind", ["kmz", "field state"])
+def test_a_flipped_bit_in_an_archives_index_is_refused_or_harmless(tmp_path, kind):
+    file = tmp_path / "archive"
+    if kind == "kmz":
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("doc.kml", TEXTS["kml"])
+    else:
+        shutil.copy(Path(__file__).parent / "samples" / "field-state-1.npz", file)
+
+    def read():
+        return repr(load_places(file, Hints()).targets if kind == "kmz" else load_field(file))
+
+    whole, contents = file.read_bytes(), read()
+    for at, bit in itertools.product(range(whole.rindex(b"PK\1\2"), len(whole)), (1, 128)):
+        file.write_bytes(whole[:at] + bytes([whole[at] ^ bit]) + whole[at + 1 :])
+        with contextlib.suppress(InputError):
+            assert read() == contents

@@ -15,12 +15,13 @@ from ...model.limits import MAX_READINGS
 from ...model.values import Array, counted
 from ..files import FilePath, decoded, read_bytes
 from ..hints import Hints
+from ..text.archives import is_archive
 from ..text.cells import number_values
 from ..text.header import Header, Heading, Rank, find_header, given_header
 from ..text.notes import Notes
 from ..text.rows import has_number
 from ..text.table import Table, read_table
-from ..text.workbook import NoTableError, is_archive, read_workbook
+from ..text.workbook import NoTableError, read_workbook
 from .quantities import quantity_columns, readings
 from .row_places import row_places
 from .time_columns import TIME_WORDS, TimeColumns, header_rank, time_candidates

@@ -12,8 +12,9 @@ from ...model.errors import InputError, within
 from ...model.scenario import Scenario
 from ..files import FilePath, decoded, read_bytes, reason_of
 from ..hints import Hints
+from ..text.archives import is_archive
 from ..text.notes import Notes
-from ..text.workbook import is_archive, read_workbook
+from ..text.workbook import read_workbook
 from . import databases
 from .record import APPLICATION_ID
 from .record_reader import read_record

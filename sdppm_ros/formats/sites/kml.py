@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import io
 import posixpath
 import re
-import zipfile
-import zlib
 from collections.abc import Iterable
 from typing import Any
 from urllib.parse import unquote
@@ -17,7 +14,7 @@ from ...model.errors import InputError, within
 from ...model.origin import Origin, geodetic
 from ...model.plan import Plan
 from ..files import decoded
-from ..text.workbook import check_unpacked_size
+from ..text.archives import check_unpacked_size, open_archive
 from ..text.xml_files import check_tag_count, name_of, parse_xml
 from .names import feature_names
 from .places import GEOFENCE, KEEP_OUT, TARGET_KEYS, Outline, Pair, Place, Places, pair
@@ -50,13 +47,10 @@ def read_kml(root: Element) -> Places:
 
 def unpack_kmz(data: bytes) -> Element | None:
     """An archive's main KML, joined with those in it that it links to; None if it has no KML."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            parts = [part for part in archive.infolist() if _KML_FILE.search(part.filename)]
-            check_unpacked_size(parts, "export only the site's own places")
-            files = {posixpath.normpath(part.filename): archive.read(part) for part in parts}
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
-        raise InputError(f"cannot unpack it: {error}") from None
+    with open_archive(data, "cannot unpack it") as archive:
+        parts = [part for part in archive.infolist() if _KML_FILE.search(part.filename)]
+        check_unpacked_size(parts, "export only the site's own places")
+        files = {posixpath.normpath(part.filename): archive.read(part) for part in parts}
     if not files:
         return None
     check_tag_count(sum(content.count(b"<") for content in files.values()))

@@ -12,9 +12,10 @@ from ..hints import Hints
 from ..missions.corner_list import read_corner_list
 from ..missions.qgc_plan import read_qgc_plan
 from ..missions.wpl import read_wpl
+from ..text.archives import is_archive
 from ..text.documents import parse_json
 from ..text.notes import Notes
-from ..text.workbook import is_archive, read_workbook
+from ..text.workbook import read_workbook
 from ..text.xml_files import parse_xml
 from .geojson import read_geojson
 from .gpx import read_gpx

@@ -7,30 +7,15 @@ import datetime
 import io
 import re
 import warnings
-import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from ...model.errors import InputError, within
 from ...model.limits import MAX_FILE_BYTES, MAX_WORKBOOK_CELLS
+from .archives import check_unpacked_size, open_archive
 from .notes import Notes
 
 Result = TypeVar("Result")
-
-
-def is_archive(data: bytes) -> bool:
-    """Whether a file is a ZIP archive, as .xlsx and .kmz are."""
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an old .xls workbook, or has a password; save it as .xlsx or CSV")
-    return data.startswith(b"PK\x03\x04")
-
-
-def check_unpacked_size(parts: Iterable[zipfile.ZipInfo], advice: str) -> None:
-    """Refuse too much before any is unpacked. zipfile reads no more than a part's stated size."""
-    if sum(part.file_size for part in parts) > MAX_FILE_BYTES:
-        raise InputError(
-            f"unpacked, it is larger than the limit, {MAX_FILE_BYTES >> 20} MiB; {advice}"
-        )
 
 
 def read_workbook(data: bytes, parse: Callable[[str], Result], notes: Notes) -> Result:
@@ -61,17 +46,12 @@ def _sheets(data: bytes) -> dict[str, str]:
     """The text of each visible sheet that is not empty, by its name."""
     import openpyxl
 
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which hold no values
-            if "[Content_Types].xml" not in archive.namelist():
-                raise InputError("this archive is no .xlsx workbook; save the table as one, or CSV")
-            check_unpacked_size(archive.infolist(), "save the sheet as CSV")
-            return dict(_texts(openpyxl.load_workbook(io.BytesIO(data), True, data_only=True)))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise
-        raise InputError(f"cannot read it as a workbook: {error}") from None
+    with open_archive(data, "cannot read it as a workbook") as archive, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and extensions, which hold no values
+        if "[Content_Types].xml" not in archive.namelist():
+            raise InputError("this archive is no .xlsx workbook; save the table as one, or CSV")
+        check_unpacked_size(archive.infolist(), "save the sheet as CSV")
+        return dict(_texts(openpyxl.load_workbook(io.BytesIO(data), True, data_only=True)))
 
 
 def _texts(workbook: Any) -> Iterator[tuple[str, str]]:

@@ -23,8 +23,7 @@ from .recording import AlarmEvent, EstimateSeries, Part, Recording, Sample, in_o
 
 _JOINTS, _ALARMS = "sensor_msgs/msg/JointState", "diagnostic_msgs/msg/DiagnosticArray"
 _TEXT = "std_msgs/msg/String"
-_OURS = {"observations": _JOINTS, "estimates": _JOINTS, "alarms": _ALARMS, "plan": _TEXT}
-_KINDS = {*PLACE_TYPES, *_OURS.values(), *PLAIN_FIELDS}
+_KINDS = {*PLACE_TYPES, _JOINTS, _ALARMS, _TEXT, *PLAIN_FIELDS}
 
 
 def read_bag(path: Path, scenario: Scenario) -> Recording:
@@ -76,11 +75,14 @@ class _Contents:
     def _handler(self, name: str, kind: str) -> Any:
         if kind in PLACE_TYPES:
             return self._tracks.add
-        if _OURS.get(name) == kind:
-            return getattr(self, f"_on_{name}")
         if kind in PLAIN_FIELDS and (part := named_part(self._scenario, name)):
             return partial(self._on_sample, part, PLAIN_FIELDS[kind])
-        return None
+        return {
+            ("observations", _JOINTS): self._on_observations,
+            ("estimates", _JOINTS): self._on_estimates,
+            ("alarms", _ALARMS): self._on_alarms,
+            ("plan", _TEXT): self._on_plan,
+        }.get((name, kind))
 
     def _on_sample(self, part: Part, field: str, _: str, time: float, message: Any) -> None:
         if is_in_range(message):

@@ -7,6 +7,7 @@ from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
 
@@ -16,7 +17,8 @@ SHARE = get_package_share_directory("sdppm_ros")
 def generate_launch_description():
     example = f"{SHARE}/config/scenarios/intel8.yaml"
     main = {"use_sim_time": "true", "wait_for_targets": "true", "edit_by_click": "true"}
-    simulator = {name: LaunchConfiguration(name) for name in ("scenario", "speed")}
+    scenario = ParameterValue(LaunchConfiguration("scenario"), value_type=str)  # not read as YAML
+    simulator = {"scenario": scenario, "speed": LaunchConfiguration("speed")}
     return LaunchDescription(
         [
             DeclareLaunchArgument(

@@ -5,6 +5,9 @@ On the ground station:       ros2 launch sdppm_ros team.launch.py scenario:=site
 On robot 1:                  ros2 launch sdppm_ros team.launch.py part:=1
 """
 
+import os
+
+import yaml
 from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
 from launch.conditions import IfCondition
@@ -25,6 +28,7 @@ ARGUMENTS = [
     ("speed", "10", "simulated seconds to a real one, at most"),
     ("use_sim_time", "false", "take the time from /clock"),
     ("state_file", "", "the planner's, or with a robot's number as part, that robot's"),
+    ("record", "", "a SQLite file to record in, given out as state_file is"),
     ("namespace", "", "for the whole team"),
     ("params_file", f"{SHARE}/config/sdppm.yaml", "the planner's and the filters' parameters"),
     ("follower_params_file", f"{SHARE}/config/follower.yaml", "the followers' parameters"),
@@ -41,38 +45,64 @@ def node(executable, namespace, *parameters):
     )
 
 
+def for_every_node(params_file):
+    """The parameters that a file sets under `/**`."""
+    with open(params_file, "rb") as file:
+        sections = yaml.safe_load(file) or {}
+    shared = [section for name, section in sections.items() if name.startswith("/**")]
+    return {k: v for section in shared for k, v in section.get("ros__parameters", {}).items()}
+
+
+def own_file(file, robot):
+    """`run.robot_1.db` for `run.db`."""
+    stem, suffix = os.path.splitext(str(file))
+    return f"{stem}.{namespace_of(robot)}{suffix}"
+
+
+def robot_nodes(given, robot, clock, output):
+    """A robot's filter and follower. No two nodes may write one file."""
+    namespace = f"{given['namespace']}/{namespace_of(robot)}"
+    filtering = {"role": "filter", "scenario": "", "plan_file": ""}  # the plan brings its targets
+    shared = for_every_node(given["params_file"])
+    for name in ("state_file", "record"):
+        if given[name] and given["part"].isdigit():
+            filtering[name] = given[name]
+        elif file := given[name] or shared.get(name):
+            filtering[name] = own_file(file, robot)
+    following = {"output": output} if output else {}
+    if file := for_every_node(given["follower_params_file"]).get("state_file"):
+        following["state_file"] = own_file(file, robot)
+    return [
+        node("sdppm_node", namespace, given["params_file"], filtering | clock),
+        node("follower_node", namespace, given["follower_params_file"], following | clock),
+    ]
+
+
 def nodes(context):
     given = dict(context.launch_configurations)
     part, simulate = given["part"], IfCondition(given["simulate"]).evaluate(context)
     clock = {"use_sim_time": simulate or IfCondition(given["use_sim_time"]).evaluate(context)}
     output = "twist_stamped" if simulate else given["output"]
     if part.isdigit():
-        robots, actions = [int(part)], []
-    elif given["scenario"] and part in ("all", "ground"):
-        count = int(given["count"] or load_scenario(given["scenario"]).robot.count)
-        robots = range(count if part == "all" else 0)
-        planner = {"role": "planner", "use_sim_time": str(clock["use_sim_time"])}
-        actions = [
-            IncludeLaunchDescription(
-                f"{SHARE}/launch/sdppm.launch.py", launch_arguments=planner.items()
-            )
-        ]
-        if simulate:
-            simulator = {"scenario": given["scenario"], "count": count, "speed": given["speed"]}
-            simulator |= {"team": True, "motion": "cmd_vel_stamped", "publish_targets": False}
-            actions.append(node("simulator_node", given["namespace"], simulator))
-    else:
+        return robot_nodes(given, int(part), clock, output)
+    shared = for_every_node(given["params_file"])
+    scenario = given["scenario"] or shared.get("scenario")
+    if not scenario or part not in ("all", "ground"):
         raise RuntimeError("Give scenario:=FILE with part:=all or ground, or else part:=NUMBER.")
-    # A filter takes its targets from the plan, and must not share the planner's state file.
-    state_file = given["state_file"] if part.isdigit() else ""
-    filtering = {"role": "filter", "scenario": "", "plan_file": "", "state_file": state_file}
-    following = {"output": output} if output else {}
-    for robot in robots:
-        namespace = f"{given['namespace']}/{namespace_of(robot)}"
-        actions.append(node("sdppm_node", namespace, given["params_file"], filtering | clock))
-        actions.append(
-            node("follower_node", namespace, given["follower_params_file"], following | clock)
+    count = int(given["count"] or shared.get("count", 0))
+    count = count or load_scenario(os.path.expanduser(scenario)).robot.count
+    planner = {"role": "planner", "use_sim_time": str(clock["use_sim_time"])}
+    actions = [
+        IncludeLaunchDescription(
+            f"{SHARE}/launch/sdppm.launch.py", launch_arguments=planner.items()
         )
+    ]
+    if simulate:
+        simulator = {"scenario": scenario, "count": count, "speed": given["speed"]}
+        simulator |= {"team": True, "motion": "cmd_vel_stamped", "publish_targets": False}
+        actions.append(node("simulator_node", given["namespace"], simulator))
+    for robot in range(count if part == "all" else 0):
+        actions += robot_nodes(given, robot, clock, output)
     return actions
 
 

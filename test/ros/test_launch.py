@@ -1,9 +1,12 @@
 """The launch files, under the real `ros2 launch`: `make test-sourced` in a sourced workspace."""
 
 import contextlib
+import json
+import shutil
 
 import pytest
 from nav_msgs.msg import Odometry, Path
+from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
@@ -23,8 +26,9 @@ def launch(wire, file, **arguments):
     )
 
 
-def test_the_node_and_the_demo_launch(wire):
-    launched = launch(wire, "demo.launch.py", time_limit=0.5, speed=50)
+def test_the_node_and_the_demo_launch(wire, tmp_path):
+    scenario = shutil.copy(INTEL8, tmp_path / "site #2: east.yaml")
+    launched = launch(wire, "demo.launch.py", scenario=scenario, time_limit=0.5, speed=50)
     paths = wire.listen(Path, "path", latched=True)
     readings = wire.listen(JointState, "observations")
     wire.until(
@@ -100,3 +104,27 @@ def has_topics(wire, heard, published):
         node.get_publishers_info_by_topic(prefix + published),
     )
     return all(any(end.node_name == "follower" for end in each) for each in ends)
+
+
+def parameter(wire, node, name):
+    request = GetParameters.Request(names=[name])
+    return wire.call(GetParameters, f"{node}/get_parameters", request).values[0].string_value
+
+
+def test_each_node_of_a_team_gets_its_own_files(wire, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    shutil.copy(INTEL8, tmp_path / "site.yaml")
+    shared = {"scenario": "~/site.yaml", "count": 2, "record": "~/run.db", "time_limit": 0.5}
+    files = {"params_file": shared, "follower_params_file": {"state_file": "~/battery.json"}}
+    for name, parameters in files.items():
+        (tmp_path / name).write_text(json.dumps({"/**": {"ros__parameters": parameters}}))
+    arguments = {name: tmp_path / name for name in files}
+    team = launch(wire, "team.launch.py", state_file="~/state.json", **arguments)
+    spare = launch(wire, "team.launch.py", part=2, record="~/own.db", **arguments)
+    assert parameter(wire, "sdppm", "state_file") == "~/state.json"
+    for robot in ("robot_0", "robot_1"):
+        assert parameter(wire, f"{robot}/sdppm", "state_file") == f"~/state.{robot}.json"
+        assert parameter(wire, f"{robot}/follower", "state_file") == f"~/battery.{robot}.json"
+    records = {"run.db", "run.robot_0.db", "run.robot_1.db", "own.db"}
+    wire.until(lambda: {file.name for file in tmp_path.glob("*.db")} == records, "the records")
+    assert (team.stop(), spare.stop()) == (0, 0)

@@ -3,6 +3,7 @@
 import importlib.util
 import itertools
 import os
+from pathlib import Path
 
 import pytest
 
@@ -31,6 +32,7 @@ def ros():
     from sdppm_ros.ros.common.processes import isolate
 
     isolate()
+    os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("fastdds.xml"))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     yield
     rclpy.try_shutdown()
@@ -43,6 +45,12 @@ def wire(ros):
     wire = Wire(f"test_{next(_numbers)}")
     yield wire
     wire.close()
+
+
+@pytest.fixture
+def fresh(wire):
+    """Each node gets an interpreter of its own, as it does for users, and is not forked."""
+    wire.processes.fresh = True
 
 
 @pytest.fixture(scope="session")

@@ -132,8 +132,7 @@ def test_a_clock_that_starts_at_zero_pauses_leaps_a_year_and_loops(rig):
     assert rig.scalar("pump") == pytest.approx((mean, variance + 0.4))
 
     count = len(rig.estimates)
-    rig.report()
-    rig.report()
+    rig.settle()
     assert len(rig.estimates) == count
 
     rig.goto(4.0 + YEAR, PUMP)

@@ -61,7 +61,7 @@ def test_an_attenuated_reading_counts_for_less_from_a_noisy_position(rig):
     assert rig.scalar("pump") == pytest.approx(posterior(20, 5, 20, R=noise), rel=0.03)
 
 
-def test_every_reading_of_a_flood_is_used_or_counted_or_the_loss_is_said_to_be_possible(rig):
+def test_every_reading_of_a_flood_is_used_or_counted_or_the_loss_is_said_to_be_possible(fresh, rig):
     rig.start(gate=0).move(PUMP)
     rig.observe(pump=-1.0)
     publisher, sent = rig.wire.publisher(JointState, "observations"), 4000

@@ -1,10 +1,8 @@
 """A planner that fails, files that cannot be trusted, and restarts."""
 
 import json
-import os
 import resource
 import signal
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,7 +21,6 @@ def fault(tmp_path, monkeypatch):
     file = tmp_path / "fault"
     file.write_text("none")
     monkeypatch.setenv("FAULT_FILE", str(file))
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
     return file.write_text
 
 
@@ -48,7 +45,7 @@ def test_the_last_good_plan_stands_when_the_planner_fails(rig, fault):
     rig.path_through(PUMP, TANK, (3, 6))
 
 
-def test_a_signal_during_the_first_compile_ends_the_node_cleanly(rig, monkeypatch):
+def test_a_signal_during_the_first_compile_ends_the_node_cleanly(fresh, rig, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(rig.folder / "cache"))
     rig.start().path_through(PUMP, TANK)
     rig.until(lambda: "Compiling" in rig.child.output, "the compiler")
@@ -63,7 +60,7 @@ def test_new_targets_cancel_a_search_and_the_old_path_stands_meanwhile(rig, faul
     rig.send_targets(PUMP, (3, 9))
     rig.until(lambda: rig.status("planner")["state"] == "planning", "a search")
     rig.move(PUMP)
-    rig.report()
+    rig.settle()
     assert rig.observe(pump=1.0)["pump/mean/0"] > 0
     assert len(rig.paths) == paths
     fault("none")

@@ -75,8 +75,7 @@ def test_with_an_origin_the_path_waits_for_a_fix_and_comes_in_the_odometrys_fram
     paths = len(rig.paths)
     rig.wire.send("fix", fix(110.0, -0.2, 6.3))  # noise
     rig.wire.send("fix", fix(110.0, 80, 6))  # one wild fix
-    rig.report()
-    rig.report()
+    rig.settle()
     assert len(rig.paths) == paths
     drifted = fix(110.0, -0.5, 16)
     rig.until(

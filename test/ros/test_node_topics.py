@@ -130,6 +130,7 @@ def test_jitter_an_empty_set_and_a_burst(rig):
             rig.send_targets(*rng.permutation([PUMP, TANK]) + rng.normal(0, 0.03, (2, 2)))
             rig.wire.spin(0.02)
         rig.report()
+    rig.settle()
     assert (rig.status("planner")["searches"], len(rig.paths)) == ("1", paths)
 
     rig.send_targets()
@@ -234,7 +235,7 @@ def test_the_achieved_cost_waits_out_the_prior_and_replan_keeps_an_identical_pat
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
-def test_on_the_wall_clock_estimates_flow_while_it_plans_and_a_signal_ends_it(rig, how):
+def test_on_the_wall_clock_estimates_flow_while_it_plans_and_a_signal_ends_it(fresh, rig, how):
     field = [{"name": f"p{k}", "position": [k % 9 * 5, k // 9 * 4 + k % 4]} for k in range(60)]
     rig.start(
         YARD | {"targets": field, "step_time": 0.2},

@@ -3,7 +3,6 @@
 import dataclasses
 import os
 import signal
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +29,6 @@ def faulty(scenario, *, on_plan, **options):
     return None if fault == "nothing" else plan
 
 
-if __name__ == "__main__":
+def main():
     planner.plan = faulty
-    sys.exit(sdppm_node.main())
+    return sdppm_node.main()

@@ -11,8 +11,8 @@ from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 
 from sdppm_ros.ros.common.conversions import time_message
-from sdppm_ros.ros.common.processes import Processes
 from sdppm_ros.ros.common.qos import LATCHED
+from support.forked import ForkingProcesses
 
 PATIENCE = 90.0  # seconds; long enough for a first compile on a loaded machine
 
@@ -22,7 +22,7 @@ class Wire:
 
     def __init__(self, namespace):
         self.namespace = namespace
-        self.processes = Processes()
+        self.processes = ForkingProcesses()
         self.node = rclpy.create_node("test", namespace=namespace, start_parameter_services=False)
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)

@@ -2,13 +2,12 @@
 
 import json
 import math
+import time
 
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry, Path
-from rcl_interfaces.srv import SetParameters
-from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState, NavSatFix
 from std_msgs.msg import String
 
@@ -21,6 +20,7 @@ from sdppm_ros.ros.common.conversions import (
     waypoints_of,
 )
 from sdppm_ros.ros.common.qos import LATCHED
+from support.ros import set_parameter
 
 MODEL = {"radius": 1.0, "A": 1.0, "Q": 0.1, "R": 2.0, "initial_covariance": 5.0}
 YARD = {
@@ -121,9 +121,7 @@ class Rig:
 
     def set(self, **parameters):
         """Set one parameter, and return the node's answer."""
-        given = [Parameter(key, value=v).to_parameter_msg() for key, v in parameters.items()]
-        request = SetParameters.Request(parameters=given)
-        return self.wire.call(SetParameters, "sdppm/set_parameters", request).results[0]
+        return set_parameter(self.wire, "sdppm", *parameters.popitem())
 
     def send_targets(self, *places, frame="map"):
         message = pose_array(header(0.0, frame), places)
@@ -183,6 +181,12 @@ class Rig:
         """Wait for diagnostics that have not been heard yet."""
         count = len(self._diagnostics)
         self.until(lambda: len(self._diagnostics) > count, "diagnostics")
+
+    def settle(self):
+        """Before asserting that nothing was sent: give the node half a second and a report."""
+        end = time.monotonic() + 0.5
+        self.until(lambda: time.monotonic() > end)
+        self.report()
 
     def dropped(self, kind, count=1):
         """Wait until `count` messages of this topic and reason have been counted."""

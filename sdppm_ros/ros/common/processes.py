@@ -56,12 +56,8 @@ def _claim_domain() -> int:
 class ChildProcess:
     """One process, with its output in a file."""
 
-    def __init__(self, name: str, command: Sequence[str], log: Path) -> None:
-        self.name, self._log = name, log
-        with log.open("wb") as output:
-            self.process = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT
-            )
+    def __init__(self, name: str, process: subprocess.Popen[bytes], log: Path) -> None:
+        self.name, self.process, self._log = name, process, log
 
     @property
     def output(self) -> str:
@@ -97,7 +93,8 @@ class Processes:
 
     def start(self, name: str, command: Sequence[str]) -> ChildProcess:
         """Start any program."""
-        child = ChildProcess(name, command, Path(self._logs.name, f"{len(self.children)}.log"))
+        log = Path(self._logs.name, f"{len(self.children)}.log")
+        child = ChildProcess(name, self._spawn(command, log), log)
         self.children.append(child)
         return child
 
@@ -123,3 +120,9 @@ class Processes:
                 raise SdppmError(
                     f"{child.name} ended with status {child.process.returncode}:\n{last_lines}"
                 )
+
+    def _spawn(self, command: Sequence[str], log: Path) -> subprocess.Popen[bytes]:
+        with log.open("wb") as output:
+            return subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT
+            )

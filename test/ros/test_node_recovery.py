@@ -1,8 +1,10 @@
 """A planner that fails, files that cannot be trusted, and restarts."""
 
 import json
+import os
 import resource
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,6 +52,14 @@ def test_a_signal_during_the_first_compile_ends_the_node_cleanly(fresh, rig, mon
     rig.start().path_through(PUMP, TANK)
     rig.until(lambda: "Compiling" in rig.child.output, "the compiler")
     assert rig.stop(signal.SIGTERM) == 0
+
+
+def test_a_compiler_that_outlasts_the_node_cannot_abort_it(fresh, rig, fault, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
+    fault("compiles")
+    rig.start(module="support.faulty_node", now=None)
+    rig.until(lambda: "compiling" in rig.child.output, "the compiler")
+    assert rig.stop() == 0
 
 
 def test_new_targets_cancel_a_search_and_the_old_path_stands_meanwhile(rig, fault):

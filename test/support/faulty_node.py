@@ -1,8 +1,11 @@
 """The real node, with a planner that fails as the file named by FAULT_FILE says."""
 
+import ctypes
 import dataclasses
 import os
 import signal
+import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +23,11 @@ def faulty(scenario, *, on_plan, **options):
     if fault == "hangs":
         options["cancel"].wait()
         print("cancelled", flush=True)
+    if fault == "compiles":  # LLVM cannot be interrupted, and aborts if its globals are destroyed
+        libc = ctypes.CDLL(None)
+        libc.on_exit(libc.abort, None)
+        print("compiling", flush=True)
+        threading.Event().wait()
     if fault == "dies_writing":
         os.fsync = lambda _: os.kill(os.getpid(), signal.SIGKILL)
     plan = sound(scenario, **options)
@@ -32,3 +40,7 @@ def faulty(scenario, *, on_plan, **options):
 def main():
     planner.plan = faulty
     return sdppm_node.main()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -19,6 +19,7 @@ from ...planning.checks import violations
 from .plan_store import PlanStore
 from .settings import MonitorSettings
 
+THREAD_NAME = "planner"
 _INTERIM_GAIN = 10  # while the search goes on, a plan must gain this many times `min_gain`
 _JOIN_TIMEOUT = 2.0  # seconds that a cancelled search gets to end when the node does
 
@@ -46,7 +47,7 @@ class PlanningWorker:
         self._job: Job | None = None
         self._wake = threading.Event()
         self._closed = self._frozen = False
-        self._thread = threading.Thread(target=self._work, name="planner", daemon=True)
+        self._thread = threading.Thread(target=self._work, name=THREAD_NAME, daemon=True)
         self._thread.start()
 
     def submit(self, job: Job | None) -> None:

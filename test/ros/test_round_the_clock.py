@@ -13,6 +13,7 @@ from std_srvs.srv import SetBool
 
 from sdppm_ros.ros.common.conversions import position_of
 from support.ros import set_parameter, wait_for_commands
+from support.ros_follower import excuse
 
 ROBOTS = [f"robot_{k}" for k in range(3)]
 WALL = [[1.8, -1.0], [2.2, -1.0], [2.2, 0.5], [1.8, 0.5]]
@@ -45,7 +46,7 @@ def test_a_rover_charges_itself_through_noise_and_a_restart(rig):
     own = FOLLOWER | {"auto_resume": True, "state_file": rig.folder / "follower.json"}
     follower = wire.start("follower_node", **own)
     devices = {"battery": 0.9, "position_noise": 0.1, "scenario": rig.folder / "scenario.json"}
-    wire.start("simulator_node", **SIMULATOR, **devices)
+    wire.start("simulator_node", **SIMULATOR | devices | {"speed": 2})
     poses, charges = wire.listen(PoseStamped, "true_pose"), wire.listen(BatteryState, "battery")
     statuses = wire.listen(String, "status", latched=True)
 
@@ -60,7 +61,7 @@ def test_a_rover_charges_itself_through_noise_and_a_restart(rig):
     assert set_parameter(wire, "simulator", "speed", 0.1).successful
     follower.stop(signal.SIGTERM)
     wire.start("follower_node", **own)
-    run_until("charging", speed=0.1)  # the new follower has taken up the old one's task
+    run_until("charging", speed=0.5)  # the new follower has taken up the old one's task
     run_until("tracking", speed=20)
     assert charges[-1].percentage > 0.6
     run_until("charging")
@@ -86,8 +87,16 @@ def test_three_robots_keep_their_separation_out_round_and_home(rig):
         enable(wire, f"{robot}/")
     wait_for_commands(wire, ROBOTS)
     assert set_parameter(wire, "simulator", "speed", 1000).successful
-    whole = ["tracking", "returning", "disabled"]
-    wire.until(lambda: all([s.data for s in each[-3:]] == whole for each in statuses), patience=300)
+
+    def at_home():
+        both, whole = zip(ROBOTS, statuses, strict=True), ["tracking", "returning", "disabled"]
+        return [robot for robot, heard in both if [s.data for s in heard[-3:]] == whole]
+
+    def go_on():
+        for robot in at_home():
+            excuse(wire, robot)
+
+    wire.until(lambda: at_home() == ROBOTS, "all to be home", go_on, patience=300)
     tracks = [track(each) for each in poses]
     assert min(a.distance(b) for a, b in itertools.combinations(tracks, 2)) >= separation
     ends = np.array([each.coords[-1] for each in tracks])

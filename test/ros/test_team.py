@@ -16,6 +16,7 @@ from sdppm_ros.formats.plan_file import plan_from_json
 from sdppm_ros.ros.common.conversions import position_of, seconds, waypoints_of
 from sdppm_ros.simulation.flight_log import FlightLog
 from support.ros import set_parameter, wait_for_commands
+from support.ros_follower import excuse
 from support.ros_monitor import visits
 
 PLACES = [(x + dx, 0.0) for x in (0, 6, 12) for dx in (0, 2.5)]
@@ -49,7 +50,7 @@ def fly(wire, plan, robots):
 @pytest.mark.slow
 def test_three_robots_achieve_their_costs_and_carry_on_without_one_and_without_the_planner(rig):
     wire = rig.wire
-    rig.start(SITE, now=None, role="planner", robot_timeout=3, time_limit=600, iterations=20)
+    rig.start(SITE, now=None, role="planner", robot_timeout=3, time_limit=600, iterations=3)
     start = {"use_sim_time": True, "ros_args": ["-r", "/diagnostics:=diagnostics"]}
     filters = [wire.start("sdppm_node", robot, role="filter", **start) for robot in ROBOTS]
     followers = [
@@ -100,7 +101,11 @@ def test_three_robots_achieve_their_costs_and_carry_on_without_one_and_without_t
 
     filters[1].stop(signal.SIGKILL)
     followers[1].stop(signal.SIGKILL)
-    rig.until(lambda: rig.status("team")["robot_1"] == "lost", "word of the loss")
+    rig.until(
+        lambda: rig.status("team")["robot_1"] == "lost",
+        "word of the loss",
+        lambda: excuse(wire, "robot_1"),
+    )
     assert (rig.status("team")["level"], rig.status("team")["robot_2"]) == (2, "working")
 
     assert "one for each of 4 robots" in set_parameter(wire, "sdppm", "count", 4).reason

@@ -48,6 +48,11 @@ def plan(robot, site=None):
     return String(data=plan_to_json(evaluate(scenario, [lap()] * robot.count, [0] * 4)))
 
 
+def excuse(wire, namespace):
+    """Answer for a follower that has fallen silent, which the simulator would wait 5 s for."""
+    wire.send(f"{namespace}/cmd_vel", TwistStamped(header=header(1e9, "")))
+
+
 class Navigator:
     """Where nav2_msgs is installed, goals come by its action. As in Nav2, each aborts the last."""
 
@@ -120,7 +125,7 @@ class Rig:
         wire = self.wire
         self.echo = wire.node.create_client(GetParameters, self.prefix + "follower/get_parameters")
         wire.until(lambda: self.statuses and self.echo.service_is_ready(), "the follower")
-        wire.until(self.knows_the_time, "the clock to be heard", repeat=self.tick)
+        wire.until(lambda: self.tick() or self.knows_the_time(), "the clock to be heard")
 
     def knows_the_time(self):
         return self.reports and seconds(self.reports[-1].header.stamp) > 0

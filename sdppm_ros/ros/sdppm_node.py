@@ -104,8 +104,11 @@ class SdppmNode(Node):
             self._publish_if_due,
             self._monitor.save_if_due,
             self._outputs.markers.publish_if_due,
+            self._publish_diagnostics,
         ):
             self._guard.run("timer", work)
+
+    def _publish_diagnostics(self) -> None:
         unheard = [topic for group in self._inputs for topic in group.unheard]
         found = statuses(self._monitor, self._guard.drops, time.monotonic(), unheard)
         self._diagnostics.publish(found)

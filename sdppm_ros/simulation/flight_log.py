@@ -13,6 +13,7 @@ from ..estimation.bank import FilterBank
 from ..estimation.sensing import Coverage
 from ..estimation.target_filter import Reading
 from ..model.plan import Plan
+from ..model.polyline import interpolate
 from ..model.scenario import total_cost
 from ..model.target import Target
 from ..model.values import Array
@@ -72,9 +73,9 @@ class FlightLog:
         """The flight, once `progress` is 1."""
         tracks, costs = [], np.zeros(len(self.plan.owners))
         for robot, samples in enumerate(self._samples):
-            stamps, *axes = np.transpose(samples)
+            rows = np.array(samples)
             times = np.array(self._steps(robot)) * self.plan.scenario.step_time
-            flown = np.column_stack([np.interp(times, stamps, axis) for axis in axes])
+            flown = interpolate(times, rows[:, 0], rows[:, 1:])
             settling = self._settling[robot] * len(self.plan.paths[robot])
             mine, targets = _owned(self.plan, robot)
             tracks.append(flown[settling:])

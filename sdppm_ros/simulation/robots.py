@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from ..model.errors import SdppmError
+from ..model.polyline import arc_lengths, interpolate
 from ..model.scenario import Scenario
 from ..model.values import Array
 from ..planning.geometry.routing import Router
@@ -29,7 +30,7 @@ class IdealRobot:
         if len(cycle):
             entry = int(np.linalg.norm(cycle - self._to, axis=1).argmin())
             self._cycle = np.roll(cycle, -entry - 1, axis=0)
-            self._ahead = list(_way(self._to, cycle[entry], scenario))[::-1]
+            self._ahead = list(_approach(self._to, cycle[entry], scenario))[::-1]
 
     def advance(self, step: int, share: float, seconds: float) -> None:
         """Move on by `seconds`, to a `share` of the way through `step`."""
@@ -61,14 +62,14 @@ class KinematicRobot:
         self.yaw += turn * seconds
 
 
-def _way(start: Array, goal: Array, scenario: Scenario) -> Array:
+def _approach(start: Array, goal: Array, scenario: Scenario) -> Array:
     """Each step's position from `start` to `goal`, round the obstacles where there is a way."""
     corners = np.array([start, goal])
     with contextlib.suppress(SdppmError):
         corners = Router(scenario.site, scenario.robot.clearance).route(start, goal)
-    along = np.concatenate([[0.0], np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))])
+    along = arc_lengths(corners)
     marks = np.linspace(0, along[-1], math.ceil(along[-1] / scenario.step_length) + 1)[1:]
-    return np.column_stack([np.interp(marks, along, axis) for axis in corners.T])
+    return interpolate(marks, along, corners)
 
 
 def start_of(scenario: Scenario, robot: int) -> Array:

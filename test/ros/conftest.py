@@ -9,6 +9,7 @@ import pytest
 
 HAS_ROS = importlib.util.find_spec("rclpy") is not None
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("fastdds.xml"))
 _numbers = itertools.count()
 
 
@@ -32,7 +33,6 @@ def ros():
     from sdppm_ros.ros.common.processes import isolate
 
     isolate()
-    os.environ["FASTDDS_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name("fastdds.xml"))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     yield
     rclpy.try_shutdown()

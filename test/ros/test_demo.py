@@ -20,7 +20,8 @@ def demo(folder, *arguments):
     )
 
 
-def test_the_default_demo_achieves_its_plan(tmp_path):
+def test_the_default_demo_achieves_its_plan(tmp_path, monkeypatch):
+    monkeypatch.delenv("FASTDDS_DEFAULT_PROFILES_FILE")  # with DDS as users have it
     run = demo(tmp_path)
     assert run.returncode == 0, run.stderr
     summary = json.loads(run.stdout)

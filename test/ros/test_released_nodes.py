@@ -1,4 +1,7 @@
-"""The released topics, services and parameters, on nodes that are started as users start them."""
+"""The released topics, services and parameters, on running nodes.
+
+Each program is also started once by `python -m`, here or by the demo.
+"""
 
 import subprocess
 import sys
@@ -11,6 +14,7 @@ from support import interface, ros_interface
 
 @pytest.mark.parametrize("label", ros_interface.NODES)
 def test_a_node_keeps_its_released_names(compiled, wire, label):
+    wire.processes.fresh = label in ("follower-twist", "mavlink-bridge", "autopilot")
     promised = interface.released(f"node {label}")
     lines = ros_interface.start(wire, label)
     try:

@@ -75,7 +75,7 @@ def test_a_fast_sensor_is_no_surer_than_one_reading_a_step(start):
             monitor.add_pose(0, now, np.array([now - 95, 15.0]))
             monitor.sample(0, now, [8.0])
         costs.append(monitor.estimator.filter.estimate(0, 140, np.array([[25.0, 15]]))[1].item())
-        with pytest.raises(Dropped, match="1 quantities, not 2"):
+        with pytest.raises(Dropped, match="1 quantity, not 2"):
             monitor.sample(0, now, [8.0, 9.0])
     assert costs[1:] == pytest.approx([costs[0]] * 2, rel=0.03)
 

@@ -28,6 +28,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 from transforms3d.euler import euler2quat, quat2euler
 
 from ...model.limits import MAX_COORDINATE
+from ...model.polyline import steps_of
 from ...model.values import Array
 from ...runtime.drops import Dropped
 from ...runtime.se2 import SE2
@@ -129,7 +130,7 @@ def trajectory_message(
     head: Header, waypoints: Array, step_time: float, altitude: float
 ) -> MultiDOFJointTrajectory:
     """The same cycle as `path_message`. Each point has the velocity that reaches the next."""
-    velocities = (np.roll(waypoints, -1, axis=0) - waypoints) / step_time
+    velocities = steps_of(waypoints) / step_time
     accelerations = (velocities - np.roll(velocities, 1, axis=0)) / step_time
     points = [
         MultiDOFJointTrajectoryPoint(
@@ -152,7 +153,7 @@ def _lap(waypoints: Array, altitude: float) -> list[Pose]:
     """The closed lap's poses, each facing its next step. A dwell keeps its arrival heading."""
     if not len(waypoints):
         return []
-    steps = np.roll(waypoints, -1, axis=0) - waypoints
+    steps = steps_of(waypoints)
     lengths = np.linalg.norm(steps, axis=1)
     moving = np.flatnonzero(lengths >= _STANDING * lengths.max())
     last_move = moving[np.searchsorted(moving, np.arange(len(steps)), side="right") - 1]

@@ -29,7 +29,7 @@ class Recorder(Node):
     """Keeps the newest plan and statuses, and fills `log` while there is one."""
 
     def __init__(self, prefixes: Sequence[str]) -> None:
-        super().__init__("demo_recorder")
+        super().__init__("demo_recorder", start_parameter_services=False)
         self.plan: Plan | None = None
         self.log: FlightLog | None = None
         self.statuses: dict[str, DiagnosticStatus] = {}

@@ -16,6 +16,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from ...model.plan import Plan
+from ...model.polyline import closed
 from ...model.target import Target, sensor_of
 from ...model.values import Array
 from ...report.drawing import FENCE, KEEP_OUT, caption, dwells, label_place, robot_colour, triangles
@@ -123,7 +124,7 @@ class SceneMarkers:
         for robot, path in enumerate(plan.paths):
             colour, height = robot_colour(robot), self._height(robot)
             line = self._marker("paths", robot, Marker.LINE_STRIP, colour, self._unit / 6)
-            track = shapely.simplify(shapely.LineString([*path, path[0]]), self._unit / 50)
+            track = shapely.simplify(shapely.LineString(closed(path)), self._unit / 50)
             line.points = [_point(xy, height) for xy in shapely.get_coordinates(track)]
             yield line
             stops = self._marker("dwells", robot, Marker.SPHERE_LIST, colour, 0.6 * self._unit)

@@ -13,7 +13,7 @@ from ...estimation.field.pacing import SamplePacer
 from ...estimation.target_filter import JUMP_AFTER, Verdict
 from ...model.errors import suggest
 from ...model.scenario import Scenario
-from ...model.values import Array
+from ...model.values import Array, counted
 from ..drops import Dropped
 from .estimator import Estimator, Outcome
 from .locator import Locator
@@ -69,8 +69,8 @@ class FieldEstimator(Estimator):
         if len(values) != count and (len(values), self._sensors) != (1, count):
             raise Dropped(
                 "malformed",
-                f"the field has {count} quantities, not {len(values)}; send them in an array, or "
-                "list one topic for each in reading_topics",
+                f"the field has {counted(count, 'quantity', 'quantities')}, not {len(values)}; "
+                "send an array, or list one topic for each in reading_topics",
             )
         position, dropped = locator.at(stamp), []
         for quantity, value in enumerate(values, start=0 if len(values) == count else sensor):

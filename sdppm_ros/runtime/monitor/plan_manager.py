@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...estimation.periodic import evaluate
 from ...model.errors import SdppmError
 from ...model.plan import Plan
+from ...model.polyline import closed
 from ...model.scenario import Scenario
 from ...model.surroundings import have_rivals, needs_sight, situate
 from ...model.target import Target
@@ -208,7 +207,7 @@ class PlanManager:
         if plan.scenario.site is self._site:
             return plan
         clearance = plan.scenario.robot.clearance
-        if all(self._site.is_clear(np.vstack([path, path[:1]]), clearance) for path in plan.paths):
+        if all(self._site.is_clear(closed(path), clearance) for path in plan.paths):
             # An error is raised if they cover a zone of a field, or cut a team off from its homes.
             with contextlib.suppress(SdppmError):
                 scenario = replace(plan.scenario, site=self._site)

@@ -189,7 +189,7 @@ class PlanningMonitor(Monitor):
         """Keep what was estimated under the `old` scenario, if it still fits. Says how much did."""
         self._track_targets()
         kept = sum(not self.estimator.bank.filters[name].latest.is_guess for name in self.tracked)
-        return f"{kept} of {len(self.tracked)} targets keep their estimates"
+        return f"estimates are kept for {kept} of {values.counted(len(self.tracked), 'target')}"
 
     def _track_targets(self) -> None:
         self._track(self.manager.as_sensed(self.targets.targets), keep=self.targets.listed)

@@ -11,7 +11,7 @@ import numpy as np
 from ...model.errors import suggest
 from ...model.limits import MAX_MAGNITUDE
 from ...model.target import Target
-from ...model.values import Array
+from ...model.values import Array, counted
 from ..drops import Dropped
 
 
@@ -22,12 +22,18 @@ def check_finite(values: Sequence[float]) -> None:
             raise Dropped("not_finite", f"the value {value} is not finite, or is absurd")
 
 
+def check_paired(names: Sequence[str], values: Sequence[float]) -> None:
+    """Drop a message that does not have one value for each name."""
+    if len(names) != len(values):
+        counts = f"{counted(len(names), 'name')} and {counted(len(values), 'value')}"
+        raise Dropped("malformed", f"it has {counts} in `position`")
+
+
 def by_target(names: Sequence[str], values: Sequence[float]) -> dict[str, dict[str, float]]:
     """Sort `pump/0`, `pump/1` and `tank` into {"pump": {"0": …, "1": …}, "tank": {"0": …}}."""
-    if len(names) != len(values) or not names:
-        raise Dropped(
-            "malformed", f"there are {len(names)} names and {len(values)} values in `position`"
-        )
+    check_paired(names, values)
+    if not names:
+        raise Dropped("malformed", "there are no names, and no values in `position`")
     check_finite(values)
     grouped: dict[str, dict[str, float]] = defaultdict(dict)
     for name, value in zip(names, values, strict=True):
@@ -87,8 +93,8 @@ class Averager:
         else:
             raise Dropped(
                 "malformed",
-                f"a reading of {target.name!r} has {target.outputs} values, not {len(values)}; "
-                "send them in an array, or list one topic for each in reading_topics",
+                f"a reading of {target.name!r} has {counted(target.outputs, 'value')}, not "
+                f"{len(values)}; send an array, or list one topic for each in reading_topics",
             )
         sums = self._sums.setdefault(target.name, np.zeros((3, target.outputs)))
         sums[0, parts] += np.multiply(values, math.sqrt(gamma) if self._attenuated else gamma)

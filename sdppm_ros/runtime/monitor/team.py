@@ -10,7 +10,7 @@ import numpy as np
 from ...estimation.target_filter import Posterior
 from ..drops import Dropped
 from .estimator import Estimator
-from .readings import estimate_names
+from .readings import check_paired, estimate_names
 
 
 def namespace_of(robot: int) -> str:
@@ -59,8 +59,7 @@ def merge_estimates(
 
     So the ground station keeps what it knew of a target whose robot restarts or hands it over.
     """
-    if len(names) != len(values):
-        raise Dropped("malformed", f"there are {len(names)} names and {len(values)} values")
+    check_paired(names, values)
     if not all(map(math.isfinite, values)):
         raise Dropped("not_finite", "an estimate is not finite")
     estimator.check_stamp(stamp)

@@ -82,6 +82,11 @@ def test_an_inspection_overrides_neither_a_disable_nor_the_battery():
     assert trial.run_until("disabled").now <= 22
 
 
+def test_a_plan_without_targets_offers_none_to_inspect():
+    with pytest.raises(SdppmError, match=r"no target 'tank'\.$"):
+        Trial(Vehicle()).enable().follower.inspect("tank")
+
+
 @pytest.mark.parametrize("robot", [ROBOT, ROVER])
 def test_a_team_member_never_leaves_its_lap_and_its_way(robot):
     way = np.array([[0.0, 0.0], [-2.0, 1.0], [-3.0, -1.0]])

@@ -48,8 +48,8 @@ class SensorManager:
         """Queue a target for inspection, or raise InputError with why not."""
         views, cycle = self._context.views, self._context.cycle
         if views is None or cycle is None or name not in views.targets:
-            known = list(views.targets) if views else []
-            raise InputError(f"the plan has no target {name!r}.{suggest(name, known)}")
+            hint = suggest(name, views.targets) if views and views.targets else ""
+            raise InputError(f"the plan has no target {name!r}.{hint}")
         dwell = views.dwell_steps[name]
         self.inspections.ask(views.targets[name], views.step_time, dwell, cycle.duration)
 

@@ -132,21 +132,24 @@ def trajectory_message(
     """The same cycle as `path_message`. Each point has the velocity that reaches the next."""
     velocities = steps_of(waypoints) / step_time
     accelerations = (velocities - np.roll(velocities, 1, axis=0)) / step_time
-    points = [
-        MultiDOFJointTrajectoryPoint(
-            transforms=[
-                Transform(
-                    translation=vector(at.position.x, at.position.y, altitude),
-                    rotation=at.orientation,
-                )
-            ],
-            velocities=[Twist(linear=vector(*velocities[k % len(waypoints)]))],
-            accelerations=[Twist(linear=vector(*accelerations[k % len(waypoints)]))],
-            time_from_start=time_message(k * step_time, Duration),
-        )
-        for k, at in enumerate(_lap(waypoints, altitude))
-    ]
+    points = []
+    for k, where in enumerate(_lap(waypoints, altitude)):
+        step = k % len(waypoints)
+        points.append(trajectory_point(where, velocities[step], accelerations[step], k * step_time))
     return MultiDOFJointTrajectory(header=head, joint_names=["base_link"], points=points)
+
+
+def trajectory_point(
+    where: Pose, velocity: Iterable[float], acceleration: Iterable[float], time: float = 0.0
+) -> MultiDOFJointTrajectoryPoint:
+    """A point `time` seconds from the start. The rates are (x, y) or (x, y, z)."""
+    at = where.position
+    return MultiDOFJointTrajectoryPoint(
+        transforms=[Transform(translation=vector(at.x, at.y, at.z), rotation=where.orientation)],
+        velocities=[Twist(linear=vector(*velocity))],
+        accelerations=[Twist(linear=vector(*acceleration))],
+        time_from_start=time_message(time, Duration),
+    )
 
 
 def _lap(waypoints: Array, altitude: float) -> list[Pose]:

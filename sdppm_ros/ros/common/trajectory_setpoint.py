@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-from geometry_msgs.msg import Transform, Twist
+from geometry_msgs.msg import Twist
 from std_msgs.msg import Header
-from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from ...control.vehicle import Pose
 from ...runtime.drops import Dropped
 from ...runtime.follower.messages import Setpoint
-from .conversions import pose, position_of, se2_of, vector
+from .conversions import pose, position_of, se2_of, trajectory_point
 
 
 def setpoint_message(head: Header, setpoint: Setpoint) -> MultiDOFJointTrajectory:
     """The point has a `time_from_start` of 0, so MAVROS passes it on at once."""
     at = setpoint.pose
-    rotation = pose(0.0, 0.0, yaw=at.yaw).orientation
-    point = MultiDOFJointTrajectoryPoint(
-        transforms=[Transform(translation=vector(at.x, at.y, at.z), rotation=rotation)],
-        velocities=[Twist(linear=vector(*setpoint.velocity))],
-        accelerations=[Twist(linear=vector(*setpoint.acceleration))],
-    )
+    where = pose(at.x, at.y, at.z, at.yaw)
+    point = trajectory_point(where, setpoint.velocity, setpoint.acceleration)
     return MultiDOFJointTrajectory(header=head, joint_names=["base_link"], points=[point])
 
 

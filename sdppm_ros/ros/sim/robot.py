@@ -91,9 +91,8 @@ class SimulatedRobot:
         self._odometry.publish(message)
         if self._true_pose.get_subscription_count():
             x, y = body.position
-            self._true_pose.publish(
-                PoseStamped(header=head, pose=pose(x, y, self._altitude, body.yaw))
-            )
+            true_pose = pose(x, y, self._altitude, body.yaw)
+            self._true_pose.publish(PoseStamped(header=head, pose=true_pose))
         if battery is not None:
             battery.step(body.position, body.yaw, math.hypot(forward, left), seconds)
             self._charge.publish(BatteryState(header=head, percentage=battery.charge, present=True))

@@ -19,7 +19,7 @@ from ..drops import Dropped
 from .achieved_cost import LapCosts
 from .locator import Locator
 from .position_noise import equivalent_reading
-from .readings import Averager, check_finite, whole_reading
+from .readings import Averager, whole_reading
 from .reloading import estimate_fits
 from .settings import MonitorSettings
 
@@ -64,7 +64,6 @@ class Estimator:
         self.knows_the_time = False
         self._coverage = Coverage()
         self.readings_used = 0
-        self.delay: float | None = None  # of the last reading
         self.laps = LapCosts()
         self.mean_nis = 1.0  # of recent readings, for each value; 1 if the filter is consistent
         self._outcomes: deque[Outcome] = deque(maxlen=_MOST_OUTCOMES)
@@ -141,8 +140,6 @@ class Estimator:
         self, stamp: float, grouped: Mapping[str, Mapping[str, float]], locator: Locator
     ) -> list[Dropped]:
         """Filter a message's readings. Returns those dropped, or raises if all must be."""
-        self.delay = self.now - stamp
-        self.check_stamp(stamp)
         position, dropped = locator.at(stamp), []
         for name, parts in grouped.items():
             try:
@@ -156,8 +153,6 @@ class Estimator:
 
     def sample(self, sensor: int, stamp: float, values: Sequence[float], locator: Locator) -> None:
         """Take a plain sensor's sample. It is normal for most to be out of every target's range."""
-        check_finite(values)
-        self.check_stamp(stamp)
         position = locator.at(stamp)
         if nearest := self._coverage.nearest(position):
             target = list(self.bank.targets.values())[nearest[0]]

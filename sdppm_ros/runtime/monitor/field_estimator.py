@@ -17,7 +17,6 @@ from ...model.values import Array, counted
 from ..drops import Dropped
 from .estimator import Estimator, Outcome
 from .locator import Locator
-from .readings import check_finite
 from .settings import MonitorSettings
 
 REACH = 3.0  # length scales from the area, past which a sample says nothing of it
@@ -48,8 +47,6 @@ class FieldEstimator(Estimator):
         self, stamp: float, grouped: Mapping[str, Mapping[str, float]], locator: Locator
     ) -> list[Dropped]:
         """A value is named after its quantity, or `field/k` for the k-th."""
-        self.delay = self.now - stamp
-        self.check_stamp(stamp)
         position, dropped = locator.at(stamp), []
         for name, part, value in ((n, *each) for n in grouped for each in grouped[n].items()):
             try:
@@ -63,8 +60,6 @@ class FieldEstimator(Estimator):
 
     def sample(self, sensor: int, stamp: float, values: Sequence[float], locator: Locator) -> None:
         """Take a value of every quantity, or one value: then the k-th sensor reads the k-th."""
-        check_finite(values)
-        self.check_stamp(stamp)
         count = len(self.names)
         if len(values) != count and (len(values), self._sensors) != (1, count):
             raise Dropped(

@@ -83,8 +83,8 @@ def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
         concerns.append(f"no map yet, and {known}")
     if monitor.is_onboard:
         figures["readings_used"] = estimator.readings_used
-        if estimator.delay is not None:
-            figures["observation_delay"] = round(estimator.delay, 3)
+        if monitor.delay is not None:
+            figures["observation_delay"] = round(monitor.delay, 3)
         locator = monitor.locators[0]
         if locator.history.newest is None:
             concerns.append("no odometry yet")

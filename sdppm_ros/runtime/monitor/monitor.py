@@ -19,7 +19,7 @@ from .inspections import InspectionRequests
 from .journal import Journal
 from .locator import Locator
 from .pose_history import PoseHistory
-from .readings import by_target
+from .readings import by_target, check_finite
 from .record_writer import RecordWriter
 from .settings import MonitorSettings
 from .state_store import StateStore
@@ -54,6 +54,7 @@ class Monitor:
             slack = 2 * settings.late_window + self.step_time
             self.record = RecordWriter(settings.record, settings.record_days, slack)
             self.journal = Journal(self.estimator, self.record.add)
+        self.delay: float | None = None  # of the last reading, in seconds
         self._transforms = transforms or Transforms()
         self._drops: list[tuple[str, Dropped]] = []
 
@@ -135,6 +136,8 @@ class Monitor:
             self.estimator.check_stamp(stamp)
             self._set_time(0.0)  # the reading agrees with the clock, so it is truly 0
         if readings:
+            self.delay = self.now - stamp
+            self.estimator.check_stamp(stamp)
             dropped = self.estimator.observe(stamp, readings, self.locators[0])
             self._drops += [("observations", drop) for drop in dropped]
 
@@ -142,6 +145,8 @@ class Monitor:
         """Take a sample from one of `reading_topics`. Its type may have no stamp."""
         topic = self.settings.reading_topics[sensor]
         stamp = self.now if stamp is None else self._time_of(topic, stamp)
+        check_finite(numbers)
+        self.estimator.check_stamp(stamp)
         self.estimator.sample(sensor, stamp, numbers, self.locators[0])
 
     def configure(self, settings: MonitorSettings) -> None:

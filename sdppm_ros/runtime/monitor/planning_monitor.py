@@ -50,7 +50,7 @@ class PlanningMonitor(Monitor):
         self._set_team_size(settings.count or scenario.robot.count)
         self.targets = TargetSet(scenario, settings.match_distance, settings.wait_for_targets)
         self._check_count(self.count, scenario, self.targets)
-        self.team = TeamWatchdog(self.count, max(settings.robot_timeout, 3 * scenario.step_time))
+        self.team = TeamWatchdog(self.count, max(settings.robot_timeout, 3 * self.step_time))
         self.manager = PlanManager(scenario, settings, range(self.count))
         self._revision = 0
         self.has_map, self._is_map_saved = False, True

@@ -26,7 +26,7 @@ def _standard_normal_points() -> Array:
     k = np.arange(_POINTS)
     radii, angles = np.sqrt(-2 * np.log1p(-(k + 0.5) / _POINTS)), k * math.pi * (3 - math.sqrt(5))
     points: Array = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-    return points - points.mean(axis=0)  # type: ignore[no-any-return]
+    return np.asarray(points - points.mean(axis=0))
 
 
 _UNIT = _standard_normal_points()

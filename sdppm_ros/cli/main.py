@@ -44,8 +44,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"sdppm: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
+        from ..runtime.monitor.planning_worker import exit_if_planning
+
         print("sdppm: interrupted", file=sys.stderr)
-        return 130
+        return exit_if_planning(130)
     except BrokenPipeError:  # as in `sdppm plan … | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import atexit
-import os
 import sys
-import threading
 import time
 
 from rclpy.node import Node
@@ -15,7 +12,7 @@ from ..runtime.monitor.filter_monitor import FilterMonitor
 from ..runtime.monitor.health import statuses
 from ..runtime.monitor.monitor import Monitor
 from ..runtime.monitor.planning_monitor import PlanningMonitor, TeamMonitor
-from ..runtime.monitor.planning_worker import THREAD_NAME
+from ..runtime.monitor.planning_worker import exit_if_planning
 from ..runtime.monitor.roles import monitor_for
 from ..runtime.monitor.settings import MonitorSettings
 from .common.conversions import now_of
@@ -117,13 +114,7 @@ class SdppmNode(Node):
 def main() -> int:
     """Run the node until SIGINT or SIGTERM."""
     sys.setswitchinterval(_THREAD_SWITCH)
-    status = run_node(SdppmNode)
-    if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
-        # It is inside the compiler or a solver, which may abort if exit() destroys its globals.
-        atexit._run_exitfuncs()
-        sys.stdout.flush()
-        os._exit(status)
-    return status
+    return exit_if_planning(run_node(SdppmNode))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 import json
 import re
+import subprocess
 import sys
 
 import pytest
@@ -57,3 +58,23 @@ def test_no_command_puts_a_plural_after_one(demo, tmp_path):
     printed = demo("one.yaml", "--laps", "1")[1]
     counts = set(re.findall(r"(?<![\d.])1 ([a-z]{2,})", printed))
     assert counts == {"target", "repeat", "line", "step", "lap"}
+
+
+def test_ctrl_c_is_not_turned_into_an_abort_by_a_compiler_that_is_still_running():
+    script = """
+import ctypes, os, signal, sys, threading
+from sdppm_ros.cli.main import main
+from sdppm_ros.planning import planner
+
+def compiling(*_, **__):  # LLVM cannot be interrupted, and aborts if its globals are destroyed
+    libc = ctypes.CDLL(None)
+    libc.on_exit(libc.abort, None)
+    os.kill(os.getpid(), signal.SIGINT)
+    threading.Event().wait()
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.modules["rclpy"], planner.plan = None, compiling
+sys.exit(main(["demo"]))
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (ended.returncode, ended.stderr.splitlines()[-1]) == (130, "sdppm: interrupted")

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import math
+import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,7 +22,7 @@ from ...planning.checks import violations
 from .plan_store import PlanStore
 from .settings import MonitorSettings
 
-THREAD_NAME = "planner"
+_THREAD_NAME = "planner"
 _INTERIM_GAIN = 10  # while the search goes on, a plan must gain this many times `min_gain`
 _JOIN_TIMEOUT = 2.0  # seconds that a cancelled search gets to end when the node does
 
@@ -47,7 +50,7 @@ class PlanningWorker:
         self._job: Job | None = None
         self._wake = threading.Event()
         self._closed = self._frozen = False
-        self._thread = threading.Thread(target=self._work, name=THREAD_NAME, daemon=True)
+        self._thread = threading.Thread(target=self._work, name=_THREAD_NAME, daemon=True)
         self._thread.start()
 
     def submit(self, job: Job | None) -> None:
@@ -128,6 +131,18 @@ class PlanningWorker:
         gc.freeze()
         gc.set_threshold(young, middle, old)
         self._frozen = True
+
+
+def exit_if_planning(status: int) -> int:
+    """End the process at once with `status` if a worker has outlasted `close`; else return it.
+
+    That worker is inside the compiler or a solver, which may abort if exit() destroys its globals.
+    """
+    if any(thread.name == _THREAD_NAME for thread in threading.enumerate()):
+        atexit._run_exitfuncs()
+        sys.stdout.flush()
+        os._exit(status)
+    return status
 
 
 def checked_plan(plan: Plan, scenario: Scenario) -> Plan:

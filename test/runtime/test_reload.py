@@ -118,3 +118,10 @@ def test_a_teams_paths_are_withdrawn_if_they_break_a_new_separation(tmp_path):
         for separation, words in ((2, "the Path stands"), (7, "no Path")):
             file.write_text(json.dumps(SITE | {"robot": team | {"separation": separation}}))
             assert words in monitor.reload()
+
+
+def test_poses_a_step_apart_are_still_interpolated_after_the_step_is_lengthened(running):
+    monitor, edit = running
+    edit(step_time=8)
+    visit(monitor, 19, (2, 0))
+    assert monitor.locators[0].at(17) == pytest.approx([3, 0])

@@ -240,6 +240,8 @@ class Monitor:
         step_time = self.scenario.step_time if self.scenario else None
         self.estimator.set_targets(targets, keep, step_time)
         self.alarms.forget_delays()
+        for locator in self.locators:
+            locator.history.span = max(self.settings.late_window, self.step_time)
         if self.estimator.knows_the_time:
             self.store.restore_estimates(self.estimator)
 
@@ -251,8 +253,6 @@ class Monitor:
 
     def _new_locator(self) -> Locator:
         settings, scenario = self.settings, self.scenario
-        span = max(settings.late_window, scenario.step_time if scenario else 1.0)
+        history = PoseHistory(max(settings.late_window, self.step_time), settings.odom_timeout)
         frame_id, origin = (scenario.frame_id, scenario.origin) if scenario else ("", None)
-        return Locator(
-            PoseHistory(span, settings.odom_timeout), frame_id, origin, settings.fix_tolerance
-        )
+        return Locator(history, frame_id, origin, settings.fix_tolerance)

@@ -16,7 +16,7 @@ class PoseHistory:
     """
 
     def __init__(self, span: float, reach: float) -> None:
-        self._span, self.reach = span, reach
+        self.span, self.reach = span, reach
         self._stamps: list[float] = []
         self._points: list[Array] = []
 
@@ -34,7 +34,7 @@ class PoseHistory:
         first = bisect.bisect_left(self._stamps, stamp)
         after = bisect.bisect_right(self._stamps, stamp)
         self._stamps[first:after], self._points[first:after] = [stamp], [position]
-        stale = bisect.bisect_left(self._stamps, self._stamps[-1] - 2 * self._span) - 1
+        stale = bisect.bisect_left(self._stamps, self._stamps[-1] - 2 * self.span) - 1
         if stale > 0:
             del self._stamps[:stale], self._points[:stale]
 
@@ -44,7 +44,7 @@ class PoseHistory:
         if not stamps:
             raise Dropped("no_pose", "there is no odometry yet to say where the robot was")
         after = bisect.bisect_right(stamps, stamp)
-        if 0 < after < len(stamps) and stamps[after] - stamps[after - 1] <= self._span:
+        if 0 < after < len(stamps) and stamps[after] - stamps[after - 1] <= self.span:
             return self._between(after - 1, after, stamp)
         sides = (max(after - 1, 0), min(after, len(stamps) - 1))
         nearest = min(sides, key=lambda k: abs(stamps[k] - stamp))

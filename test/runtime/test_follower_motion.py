@@ -37,7 +37,7 @@ def farthest_from_square(trail):
 def test_joins_from_anywhere_and_keeps_the_timing(kind, start):
     trial = Trial(Vehicle(*start), **kind).enable().run_until("tracking")
     joined = len(trial.poses)
-    trial.run(60)  # a lap takes 44 s
+    trial.run(100)
     assert "joining" in trial.statuses
     assert set(trial.statuses[joined:]) == {"tracking"}
     assert farthest_from_square(trial.trail[joined + 20 :]) < 0.15

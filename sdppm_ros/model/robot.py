@@ -138,5 +138,6 @@ class Robot:
         if heights.ndim == 0:
             return float(heights)
         if heights.ndim > 1 or len(heights) < self.count:
-            raise InputError(f"altitude must be one number, or one for each of {self.count} robots")
+            robots = values.counted(self.count, "robot")
+            raise InputError(f"altitude must be one number, or one for each of {robots}")
         return tuple(heights.tolist())

@@ -155,7 +155,8 @@ class PlanningInputs(Inputs):
         check_map_size(info.width, info.height)
         if len(message.data) != info.width * info.height:
             raise Dropped(
-                "malformed", f"{len(message.data)} cells do not make {info.width} by {info.height}"
+                "malformed",
+                f"its data's length is {len(message.data)}, not {info.width} by {info.height}",
             )
         cells = np.frombuffer(message.data, dtype=np.int8).reshape(info.height, info.width)
         corner = se2_of(info.origin.position, info.origin.orientation)

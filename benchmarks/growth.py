@@ -15,7 +15,7 @@ import numpy as np
 
 from sdppm_ros import Robot, Scenario, Target, plan
 from sdppm_ros.formats.files import shipped
-from sdppm_ros.formats.scenario_file import scenario_to_dict
+from sdppm_ros.formats.scenario_writer import scenario_to_dict
 
 from .common import print_table, run_command, timed
 

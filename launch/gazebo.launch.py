@@ -19,7 +19,8 @@ from launch.conditions import IfCondition
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from sdppm_ros.formats.scenario_file import load_scenario, scenario_to_dict
+from sdppm_ros.formats.scenario_file import load_scenario
+from sdppm_ros.formats.scenario_writer import scenario_to_dict
 from sdppm_ros.simulation.gazebo_world import fitted, write_world
 
 SHARE = get_package_share_directory("sdppm_ros")

@@ -13,7 +13,8 @@ from hypothesis import strategies as st
 
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.plan_file import plan_from_json, plan_to_json
-from sdppm_ros.formats.scenario_file import parse_scenario, scenario_to_dict
+from sdppm_ros.formats.scenario_file import parse_scenario
+from sdppm_ros.formats.scenario_writer import scenario_to_dict
 from sdppm_ros.formats.sites.places import Place, Places
 from sdppm_ros.formats.sites.starter import starter_text
 from sdppm_ros.formats.text.documents import parse_yaml

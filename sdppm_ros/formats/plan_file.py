@@ -14,7 +14,8 @@ from ..model.errors import InputError, within
 from ..model.plan import Plan
 from ..model.scenario import Scenario
 from .files import FilePath, read_text, write_atomically
-from .scenario_file import parse_scenario, scenario_to_dict
+from .scenario_file import parse_scenario
+from .scenario_writer import scenario_to_dict
 from .text.documents import check_format, finite, parse_json, required, sequence
 
 FORMAT = 2  # as 1, but its scenario has format 2

@@ -1,27 +1,24 @@
-"""The scenario file, in YAML or JSON, as docs/files.md describes it."""
+"""Reading a scenario file, in YAML or JSON, as docs/files.md describes it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import shapely
 
 from ..model import plain_words, values
 from ..model.errors import InputError, within
+from ..model.field import Field
 from ..model.origin import Origin
-from ..model.quantity import Quantity
-from ..model.robot import DEFAULT_RESERVE, Robot
+from ..model.robot import Robot
 from ..model.scenario import Scenario, check_target_count
 from ..model.site import Site
 from ..model.surroundings import needs_sight, situate
-from ..model.target import Target, stated
-from .field_keys import field_to_dict, parse_field
+from ..model.target import Target
 from .files import FilePath, read_text
-from .scenario_formats import least_format
 from .text.documents import check_format, mapping, parse_yaml, required, sequence, without_nulls
 
 FORMAT = 2
@@ -32,9 +29,8 @@ SCENARIO_KEYS = (
 ROBOT_KEYS = tuple(field.name for field in fields(Robot))
 PLACE_KEYS = ("name", "position", "lat", "lon")
 DEFAULT_KEYS = tuple(f.name for f in fields(Target) if f.repr and f.name not in PLACE_KEYS)
-MODEL_KEYS = tuple(key for key in DEFAULT_KEYS if key not in plain_words.MATRIX_OF)
+FIELD_KEYS = tuple(field.name for field in fields(Field))
 _CAMERA_KEYS = ("field_of_view", "height", "noise_range")
-_UNWRITTEN = {"falloff": "quadratic", "line_of_sight": False, "height": 0.0}  # at these values
 _ADVICE = "; give it here or in defaults"
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -65,32 +61,10 @@ def parse_scenario(document: Any, folder: Path = Path()) -> Scenario:
         defaults=default,
         site=_site(top, places, folder, situate(targets, robot, Site()), default),
         plain_sensor=_truth(top.get("plain_sensor") or False),
-        field=parse_field(top.get("field"), places.polygon),
+        field=_field(top.get("field"), places),
         origin=places.origin,
         **{key: top[key] for key in ("frame_id", "objective") if top.get(key) is not None},
     )
-
-
-def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
-    """The scenario resolved to metres, matrices and polygons, so that it needs no other file."""
-    defaults = {} if scenario.defaults is None else _model_to_dict(scenario.defaults)
-    robot = {key: _listed(value) for key, value in asdict(scenario.robot).items()}
-    if robot["reserve"] == DEFAULT_RESERVE:
-        del robot["reserve"]
-    document = {
-        "frame_id": scenario.frame_id,
-        "step_time": scenario.step_time,
-        "objective": scenario.objective,
-        "robot": without_nulls(robot),
-        "defaults": without_nulls(defaults),
-        "targets": [_target_to_dict(target, defaults) for target in scenario.targets],
-        "field": scenario.field and field_to_dict(scenario.field),
-        **_site_to_dict(scenario.site, needs_sight([*scenario.targets, scenario.defaults])),
-        "plain_sensor": scenario.plain_sensor,
-        "origin": scenario.origin and asdict(scenario.origin),
-    }
-    document = {key: value for key, value in document.items() if value or key == "targets"}
-    return {"format": least_format(document), **document}
 
 
 class _Places:
@@ -243,38 +217,19 @@ def _mapped(entry: Any) -> shapely.Polygon:
     return shapely.Polygon(rings[0], rings[1:])
 
 
-def _site_to_dict(site: Site, with_sight: bool) -> dict[str, Any]:
-    """Only what is mapped has holes in a file. So a zone or wall with holes goes there, and a hole
-    in the fence becomes a zone to keep out of.
-    """
-    zones, walls = ([_rings(zone) for zone in kind] for kind in (site.keep_out, site.walls))
-    fence, *holes = _rings(site.geofence) if site.geofence else [None]
-    hollow_zones, hollow_walls = ([r for r in kind if len(r) > 1] for kind in (zones, walls))
-    return {
-        "keep_out": [rings[0] for rings in zones if len(rings) == 1] + holes,
-        "geofence": fence,
-        "mapped": [*map(_rings, site.mapped), *hollow_zones, *hollow_walls],
-        "walls": [rings[0] for rings in walls if len(rings) == 1],
-        "mapped_walls": [*map(_rings, site.mapped_walls if with_sight else ()), *hollow_walls],
-    }
-
-
-def _target_to_dict(target: Target, defaults: dict[str, Any]) -> dict[str, Any]:
-    model = _model_to_dict(target)
-    own = {key: value for key, value in model.items() if value != defaults.get(key)}
-    return {"name": target.name, "position": target.position.tolist(), **own}
-
-
-def _model_to_dict(target: Target) -> dict[str, Any]:
-    model = {key: _listed(stated(target, key)) for key in MODEL_KEYS}
-    return model | {key: None for key, usual in _UNWRITTEN.items() if model[key] == usual}
-
-
-def _listed(value: Any) -> Any:
-    if isinstance(value, tuple) and value and isinstance(value[0], Quantity):
-        return [quantity.to_dict() for quantity in value]
-    return np.asarray(value).tolist() if isinstance(value, (np.ndarray, tuple)) else value
-
-
-def _rings(zone: shapely.Polygon) -> list[Any]:
-    return [shapely.get_coordinates(ring)[:-1].tolist() for ring in shapely.get_rings(zone)]
+def _field(entry: Any, places: _Places) -> Field | None:
+    if entry is None:
+        return None
+    keys = without_nulls(mapping("field", entry, FIELD_KEYS))
+    for key in ("length_scale", "drift", "time_constant", "noise"):
+        required(keys, key, "field")
+    with within("field"):
+        if "area" in keys:
+            keys["area"] = places.polygon("area", keys["area"])
+        zones = []
+        for number, zone in enumerate(sequence("zones", keys.get("zones")), start=1):
+            what = f"zone {number}"
+            zone = mapping(what, zone, ("area", "weight"))
+            area, weight = (required(zone, key, what) for key in ("area", "weight"))
+            zones.append({"area": places.polygon(what, area), "weight": weight})
+    return Field(**{**keys, "zones": zones})

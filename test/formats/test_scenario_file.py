@@ -6,7 +6,8 @@ import pytest
 
 from sdppm_ros import InputError, load_scenario
 from sdppm_ros.formats.files import shipped
-from sdppm_ros.formats.scenario_file import parse_scenario, scenario_to_dict
+from sdppm_ros.formats.scenario_file import parse_scenario
+from sdppm_ros.formats.scenario_writer import scenario_to_dict
 
 SAMPLE = Path(__file__).parent / "samples" / "scenario-1.yaml"
 HEAD = "step_time: 1\nrobot: {max_speed: 1}\ndefaults: {radius: 1, A: 1, Q: 1e-3, R: 1}\n"

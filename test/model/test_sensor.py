@@ -9,7 +9,7 @@ import shapely
 
 from sdppm_ros import InputError, Robot, Scenario, Site, Target, evaluate, load_scenario
 from sdppm_ros.formats.plan_file import plan_from_json, plan_to_json
-from sdppm_ros.formats.scenario_file import scenario_to_dict
+from sdppm_ros.formats.scenario_writer import scenario_to_dict
 from sdppm_ros.model.falloff import quality_at, reach_at
 from sdppm_ros.model.target import sensor_of
 from sdppm_ros.simulation.monte_carlo import monte_carlo

@@ -18,7 +18,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
-from ...formats.scenario_file import scenario_to_dict
+from ...formats.scenario_writer import scenario_to_dict
 from ...model.errors import SdppmError
 from ...model.scenario import Scenario
 from ...runtime.monitor.team import topic_prefixes

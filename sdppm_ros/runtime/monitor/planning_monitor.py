@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...formats.maps.occupancy import OCCUPIED_PERCENT, blocked_cells, grid_obstacles, grid_walls
-from ...formats.scenario_file import load_scenario, scenario_to_dict
+from ...formats.scenario_file import load_scenario
+from ...formats.scenario_writer import scenario_to_dict
 from ...model import values
 from ...model.errors import InputError, NoPlanError, within
 from ...model.limits import MAX_ROBOTS

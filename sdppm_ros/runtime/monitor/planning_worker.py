@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from ...estimation.periodic import evaluate
-from ...formats.scenario_file import scenario_to_dict
+from ...formats.scenario_writer import scenario_to_dict
 from ...model.errors import NoPlanError, SdppmError
 from ...model.plan import Plan
 from ...model.scenario import Scenario

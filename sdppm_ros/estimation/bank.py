@@ -58,7 +58,7 @@ class FilterBank:
         for batch in self._batches:
             batch.advance(self.step)
 
-    def leap_to(self, step: int) -> None:
+    def skip_to(self, step: int) -> None:
         """Go to any later step."""
         self.step = step
         for batch, row in self._rows.values():
@@ -71,11 +71,11 @@ class FilterBank:
             target_filter.restart(
                 old._replace(step=old.step + step - self.step, sensed_at=old.sensed_at + seconds)
             )
-        self.leap_to(step)
+        self.skip_to(step)
 
     def add(self, name: str, reading: Reading, oldest: float) -> Verdict:
         """Filter a reading. None stamped before `oldest` will come any more."""
-        self.filters[name].settle(oldest)
+        self.filters[name].forget_before(oldest)
         verdict = self.filters[name].add(reading)
         self._refresh(name)
         return verdict
@@ -122,7 +122,9 @@ class _Batch:
         self._A, self._Q = np.array([t.A for t in targets]), np.array([t.Q for t in targets])
         self.level = np.array([t.mean for t in targets])
         self.weight = np.array([t.weight for t in targets])
-        self._ceiling = np.array([target_filter.kalman.ceiling for target_filter in filters]) ** 2
+        self._saturation = (
+            np.array([target_filter.kalman.saturation for target_filter in filters]) ** 2
+        )
         self.deviation, self.covariance = np.zeros_like(self.level), np.zeros_like(self._Q)
         self._steps, self._sensed_at = np.zeros(len(places), dtype=int), np.zeros(len(places))
         for row in range(len(places)):
@@ -138,7 +140,7 @@ class _Batch:
     def advance(self, step: int) -> None:
         self.deviation = np.einsum("kij,kj->ki", self._A, self.deviation)
         self.covariance = self._A @ self.covariance @ self._A.transpose(0, 2, 1) + self._Q
-        saturated = np.einsum("kii->k", self.covariance) >= self._ceiling
+        saturated = np.einsum("kii->k", self.covariance) >= self._saturation
         # A reading stamped a little ahead of our clock has carried its target forward already.
         for row in np.flatnonzero(saturated | (self._steps >= step)).tolist():
             self.refresh(row, step)

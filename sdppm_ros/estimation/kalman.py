@@ -47,9 +47,9 @@ class Kalman:
         self._whiten = np.linalg.inv(np.linalg.cholesky(target.R))
         self._sensor = self._whiten @ target.H
         # Entry k is the transition matrix and the noise root of 2ᵏ steps.
-        self._leaps = [(target.A, np.linalg.cholesky(target.Q).astype(float))]
+        self._powers = [(target.A, np.linalg.cholesky(target.Q).astype(float))]
         seen = float(np.linalg.norm(self._sensor))
-        self.ceiling = _UNKNOWN * max(math.sqrt(np.trace(target.Q)), 1 / seen if seen else 0.0)
+        self.saturation = _UNKNOWN * max(math.sqrt(np.trace(target.Q)), 1 / seen if seen else 0.0)
 
     def prior(self) -> Belief:
         """What is believed before any reading."""
@@ -65,7 +65,7 @@ class Kalman:
         """Apply x ← A x and Σ ← A Σ Aᵀ + Q `steps` times, at a cost of O(log steps)."""
         for power in range(steps.bit_length()):
             if steps >> power & 1:
-                belief = Belief(*self._leap(power, *belief))
+                belief = Belief(*self._propagate(power, *belief))
         return belief
 
     def update(self, belief: Belief, reading: Array, gamma: float) -> Belief:
@@ -103,22 +103,22 @@ class Kalman:
         whiten = self._whiten if self._attenuated else math.sqrt(gamma) * self._whiten
         return sensor, reading @ whiten.T - (self.target.mean + belief.deviation) @ sensor.T
 
-    def _leap(self, power: int, rows: Array, root: Array) -> tuple[Array, Array]:
+    def _propagate(self, power: int, rows: Array, root: Array) -> tuple[Array, Array]:
         """Carry row vectors and a covariance root through 2^power steps."""
-        while len(self._leaps) <= power:
-            transition, noise = self._leaps[-1]
-            transposed, noise = self._leap(len(self._leaps) - 1, transition.T, noise)
-            self._leaps.append((transposed.T, noise))
-        transition, noise = self._leaps[power]
+        while len(self._powers) <= power:
+            transition, noise = self._powers[-1]
+            transposed, noise = self._propagate(len(self._powers) - 1, transition.T, noise)
+            self._powers.append((transposed.T, noise))
+        transition, noise = self._powers[power]
         return self._saturate(rows @ transition.T, _root_of_sum(transition @ root, noise))
 
     def _saturate(self, rows: Array, root: Array) -> tuple[Array, Array]:
-        """Hold Σ at the ceiling, and forget the estimate along the axes that reach it."""
-        if np.abs(root).max() * len(root) < self.ceiling:
+        """Hold Σ at its saturation, and forget the estimate along the axes that reach it."""
+        if np.abs(root).max() * len(root) < self.saturation:
             return rows, root
         axes, deviations, _ = np.linalg.svd(root)
-        known = axes[:, deviations < self.ceiling]
-        return rows @ known @ known.T, axes * np.minimum(deviations, self.ceiling)
+        known = axes[:, deviations < self.saturation]
+        return rows @ known @ known.T, axes * np.minimum(deviations, self.saturation)
 
 
 def _root_of_sum(first: Array, second: Array) -> Array:

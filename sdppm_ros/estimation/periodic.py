@@ -23,7 +23,7 @@ from .blind import Gap, each_step, gap_of, triangular
 from .sensing import Sensing, sense_plan
 
 SETTLED = 1e-12  # relative change over one lap
-PLAIN_LAPS = 4  # most cycles settle within these; a slow one then leaps ahead by doubling
+PLAIN_LAPS = 4  # most cycles settle within these; a slow one is then advanced by doubling
 MAX_LAPS = 2_000
 MAX_DOUBLINGS = 48
 
@@ -154,7 +154,7 @@ def _general(target: Target, sensing: Sensing) -> tuple[Array, Array] | None:
     root, before = gap_of(target, 1).root, np.full(target.size, np.inf)
     for lap in range(MAX_LAPS):
         if lap == PLAIN_LAPS:
-            root = _leap(target, steps, root)
+            root = _doubled(target, steps, root)
         roots, total = [], np.zeros(target.size)
         for gap, gamma in steps:
             total += gap.variances(root)
@@ -172,7 +172,7 @@ def _general(target: Target, sensing: Sensing) -> tuple[Array, Array] | None:
     return None
 
 
-def _leap(target: Target, steps: list[tuple[Gap, float]], root: Array) -> Array:
+def _doubled(target: Target, steps: list[tuple[Gap, float]], root: Array) -> Array:
     """A root of the steady posterior by doubling, or `root` again where that is not sound.
 
     A lap is the map Σ ↦ h + a Σ (I + bΣ)⁻¹ aᵀ. Composed with itself until a vanishes, h is left.

@@ -95,14 +95,14 @@ class TargetFilter:
         self.innovation = self._posteriors[place + 1].innovation
         return Verdict.OUTLIER if self._posteriors[place + 1].outliers else Verdict.USED
 
-    def settle(self, before: float) -> None:
-        """Let go of the readings older than `before`; none may be put among them any more."""
-        count = bisect.bisect_left(self._stamps, before)
+    def forget_before(self, stamp: float) -> None:
+        """Let go of the older readings; none may be put among them any more."""
+        count = bisect.bisect_left(self._stamps, stamp)
         del self._stamps[:count], self._readings[:count], self._posteriors[:count]
 
     def restart(self, start: Posterior) -> None:
         """Go on from another posterior, with no history."""
-        self.settle(math.inf)
+        self.forget_before(math.inf)
         self._posteriors = [start]
 
     def _after(self, before: Posterior, reading: Reading) -> Posterior:

@@ -54,8 +54,8 @@ class Field:
             shared = values.not_negative("shared", self.shared)
             if shared >= 1:
                 raise InputError(f"shared is a share of the variance, under 1, not {shared:g}")
-            values.settle(self, **self._per_quantity())
-            values.settle(
+            values.set_fields(self, **self._per_quantity())
+            values.set_fields(
                 self,
                 length_scale=values.positive("length_scale", self.length_scale),
                 shared=shared,

@@ -29,7 +29,7 @@ class Origin:
 
     def __post_init__(self) -> None:
         lat, lon = _degrees(self.lat, self.lon)
-        values.settle(self, lat=lat, lon=lon, yaw=values.number("yaw", self.yaw))
+        values.set_fields(self, lat=lat, lon=lon, yaw=values.number("yaw", self.yaw))
 
     def to_local(self, lat: float, lon: float) -> Array:
         """[x, y] in metres of a place given in degrees."""

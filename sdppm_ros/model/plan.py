@@ -61,8 +61,8 @@ class Plan:
         if len(self.owners) != targets or len(self.costs) != targets:
             raise InputError(f"a plan needs a robot and a cost for each target ({targets})")
         owners = tuple(values.whole("a target's robot", k, 0, robots - 1) for k in self.owners)
-        values.settle(self, paths=paths, owners=owners, costs=tuple(map(float, self.costs)))
-        values.settle(self, scenario=as_served(self.scenario, owners))
+        values.set_fields(self, paths=paths, owners=owners, costs=tuple(map(float, self.costs)))
+        values.set_fields(self, scenario=as_served(self.scenario, owners))
 
     def __repr__(self) -> str:
         subject = "a field" if self.scenario.field else counted(len(self.costs), "target")

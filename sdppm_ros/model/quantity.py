@@ -20,12 +20,12 @@ class Quantity:
     high: float | None = None
 
     def __post_init__(self) -> None:
-        values.settle(self, name=_text("name", self.name), unit=_text("unit", self.unit))
+        values.set_fields(self, name=_text("name", self.name), unit=_text("unit", self.unit))
         if not self.name.strip():
             raise InputError("name is empty; give the quantity one")
         for key in ("low", "high"):
             if getattr(self, key) is not None:
-                values.settle(self, **{key: values.number(key, getattr(self, key))})
+                values.set_fields(self, **{key: values.number(key, getattr(self, key))})
         if self.low is not None and self.high is not None and self.low >= self.high:
             raise InputError(f"low must be under high, but they are {self.low:g} and {self.high:g}")
 

@@ -58,7 +58,7 @@ class Robot:
 
     def __post_init__(self) -> None:
         with within("robot"):
-            values.settle(
+            values.set_fields(
                 self,
                 max_speed=values.positive("max_speed", self.max_speed),
                 drive=values.choice("drive", self.drive, DRIVES),
@@ -70,11 +70,11 @@ class Robot:
                 raise InputError(f"reserve is a share, so it must be under 1, not {self.reserve:g}")
             for key, checked in _OPTIONAL_NUMBERS.items():
                 if getattr(self, key) is not None:
-                    values.settle(self, **{key: checked(key, getattr(self, key))})
+                    values.set_fields(self, **{key: checked(key, getattr(self, key))})
             if self.home is not None:
-                values.settle(self, home=self._checked_home())
+                values.set_fields(self, home=self._checked_home())
             if self.altitude is not None:
-                values.settle(self, altitude=self._checked_altitude())
+                values.set_fields(self, altitude=self._checked_altitude())
             if self.max_turn_rate is not None and self.drive != "differential":
                 raise InputError("max_turn_rate needs 'drive: differential'; add that or remove it")
 

@@ -55,7 +55,7 @@ class Scenario:
         def checked(key: str, target: Any) -> Target:
             return sampled(values.instance(key, target, Target), step_time)
 
-        values.settle(
+        values.set_fields(
             self,
             step_time=step_time,
             robot=values.instance("robot", self.robot, Robot),
@@ -76,9 +76,11 @@ class Scenario:
             raise InputError(
                 f"plain_sensor must be true or false, not {values.brief(self.plain_sensor)}"
             )
-        values.settle(self, targets=situate(self.targets, self.robot, self.site, self.plain_sensor))
+        values.set_fields(
+            self, targets=situate(self.targets, self.robot, self.site, self.plain_sensor)
+        )
         if self.defaults is not None:
-            values.settle(self, defaults=situate([self.defaults], self.robot, self.site)[0])
+            values.set_fields(self, defaults=situate([self.defaults], self.robot, self.site)[0])
         if self.field is not None:
             _check_field(self, values.instance("field", self.field, Field))
 
@@ -146,7 +148,7 @@ def as_served(scenario: Scenario, owners: Sequence[int]) -> Scenario:
     if not isinstance(robot.altitude, tuple) or not any(t.field_of_view for t in targets):
         return scenario
     twin = copy.copy(scenario)
-    values.settle(twin, targets=situate(targets, robot, twin.site, twin.plain_sensor, owners))
+    values.set_fields(twin, targets=situate(targets, robot, twin.site, twin.plain_sensor, owners))
     return twin
 
 
@@ -160,7 +162,7 @@ def served_by(scenario: Scenario, owners: Sequence[int], number: int, **changes:
     own = tuple(target for target, owner in served if owner == number)
     robot = replace(scenario.robot.only([number]), altitude=scenario.robot.altitude_of(number))
     twin = copy.copy(scenario)
-    values.settle(twin, **{"robot": robot, "targets": own} | changes)
+    values.set_fields(twin, **{"robot": robot, "targets": own} | changes)
     return twin
 
 

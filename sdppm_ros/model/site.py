@@ -37,7 +37,7 @@ class Site:
         def each(name: str, zones: Sequence[Any]) -> tuple[shapely.Polygon, ...]:
             return tuple(checked_polygon(name.format(k), zone) for k, zone in enumerate(zones, 1))
 
-        values.settle(
+        values.set_fields(
             self,
             keep_out=each("keep_out zone {}", self.keep_out),
             geofence=None if self.geofence is None else checked_polygon("geofence", self.geofence),

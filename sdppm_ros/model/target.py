@@ -160,7 +160,7 @@ class Target:
                 max_wait = values.positive("max_wait", max_wait)
             if min_dwell is not None:
                 min_dwell = values.not_negative("min_dwell", min_dwell)
-            values.settle(
+            values.set_fields(
                 self,
                 A=matrices.matrix("A", A, size),
                 Q=matrices.covariance("Q", Q, size),
@@ -182,11 +182,11 @@ class Target:
                 prior = self._default_prior()
             else:
                 prior = matrices.covariance("initial_covariance", initial_covariance, size)
-            values.settle(self, initial_covariance=prior, _sampling=_ONE_SECOND)
+            values.set_fields(self, initial_covariance=prior, _sampling=_ONE_SECOND)
         if self._is_in_plain_words:
             derived = [key for key in _DERIVABLE if given.get(key) is None]
             made = tuple(getattr(self, key) for key in derived)
-            values.settle(self, _sampling=_Sampling(_sampling.step_time, made))
+            values.set_fields(self, _sampling=_Sampling(_sampling.step_time, made))
 
     def __init_subclass__(cls) -> None:
         if "quality" in vars(cls):
@@ -246,7 +246,7 @@ class Target:
         if any(letter == "\0" or "\ud800" <= letter <= "\udfff" for letter in name):
             raise InputError(f"the name {name!r} has a character that is not text; remove it")
         with within(f"target {name!r}"):
-            values.settle(self, name=name, position=values.point("position", position))
+            values.set_fields(self, name=name, position=values.point("position", position))
 
     def _check(self) -> None:
         if self.weight.min() < 0 or not self.weight.any():
@@ -324,5 +324,5 @@ def _changed(target: Target, **changes: Any) -> Target:
     twin = copy.copy(target)
     for cached in ("_sensor", "G") if "R" in changes else ("_sensor",):
         vars(twin).pop(cached, None)
-    values.settle(twin, **changes)
+    values.set_fields(twin, **changes)
     return twin

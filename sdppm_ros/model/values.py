@@ -119,7 +119,7 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def settle(instance: object, **fields: object) -> None:
+def set_fields(instance: object, **fields: object) -> None:
     """Store the checked form of a frozen dataclass's fields, from its `__post_init__`."""
     for name, value in fields.items():
         object.__setattr__(instance, name, value)

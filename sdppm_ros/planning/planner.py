@@ -96,7 +96,7 @@ def plan(
     best, history = incumbent.result(), tuple(incumbent.history)
     patrol = incumbent.baseline.cost if incumbent.baseline else None
     report = SearchReport(budget.iterations, budget.elapsed(), budget.stop_reason, history, patrol)
-    values.settle(best, search=report)  # the same object that `on_plan` was last given
+    values.set_fields(best, search=report)  # the same object that `on_plan` was last given
     return best
 
 

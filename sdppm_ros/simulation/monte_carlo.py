@@ -22,7 +22,7 @@ from .ground_truth import read
 FEWEST_RUNS, MOST_RUNS = 20, 10_000
 CHANCE_LIMIT = 5.0
 """Standard errors. A simulated cost further than this from the predicted one is a disagreement."""
-_LONGEST_LEAP = 64
+_LONGEST_STEPPED = 64
 _MOST_DRAWS = 5e7  # in one lap of all runs, past which a long gap is drawn as one step
 
 
@@ -74,17 +74,17 @@ def monte_carlo(
     be expected from the one at its start. `on_target` hears how many targets are done.
     """
     rng, errors = np.random.default_rng(seed), []
-    leaps = _draws(plan) * runs > _MOST_DRAWS and runs * laps <= MOST_RUNS
+    skips = _draws(plan) * runs > _MOST_DRAWS and runs * laps <= MOST_RUNS
     for target, sensing, cost in zip(
         plan.scenario.targets, sense_plan(plan), plan.costs, strict=True
     ):
         if not math.isfinite(cost):
             raise NoPlanError(f"target {target.name!r} has no steady state to compare with")
-        if leaps:
-            ensemble = _Ensemble(target, sensing, runs * laps, observation_model, rng, leaps)
+        if skips:
+            ensemble = _Ensemble(target, sensing, runs * laps, observation_model, rng, skips)
             errors.append(ensemble.lap().reshape(laps, runs).mean(axis=0))
         else:
-            ensemble = _Ensemble(target, sensing, runs, observation_model, rng, leaps)
+            ensemble = _Ensemble(target, sensing, runs, observation_model, rng, skips)
             ensemble.lap()
             errors.append(sum((ensemble.lap() for _ in range(laps)), np.zeros(runs)) / laps)
         on_target(len(errors))
@@ -104,13 +104,13 @@ class _Ensemble:
         runs: int,
         model: str,
         rng: np.random.Generator,
-        leaps: bool,
+        skips: bool,
     ) -> None:
         self._target, self._model, self._rng = target, model, rng
         self._kalman = Kalman(target, model)
         self._noise = np.linalg.cholesky(target.Q).astype(float)
         self._unstable = not matrices.is_stable(target.A)
-        self._period, self._leaps = sensing.period, leaps
+        self._period, self._skips = sensing.period, skips
         gaps = np.roll(sensing.gaps, 1).tolist() or [sensing.period]
         stretches = list(zip(gaps, sensing.gammas.tolist() or [0.0], strict=True))
         first = int(np.argmax(gaps))  # so that the longest gap comes last, after real readings
@@ -125,14 +125,14 @@ class _Ensemble:
         """Fly one lap, and return each run's weighted mean squared error."""
         total = np.zeros(len(self._deviation))
         for steps, gamma in self._stretches:
-            if self._leaps and steps > _LONGEST_LEAP:
-                total, steps = total + self._leap(steps - 1), 1
-            for _ in range((steps - 1) // _LONGEST_LEAP):
-                total += self._advance(_LONGEST_LEAP, 0.0)
-            total += self._advance((steps - 1) % _LONGEST_LEAP + 1, gamma)
+            if self._skips and steps > _LONGEST_STEPPED:
+                total, steps = total + self._skip(steps - 1), 1
+            for _ in range((steps - 1) // _LONGEST_STEPPED):
+                total += self._advance(_LONGEST_STEPPED, 0.0)
+            total += self._advance((steps - 1) % _LONGEST_STEPPED + 1, gamma)
         return total / self._period
 
-    def _leap(self, steps: int) -> Array:
+    def _skip(self, steps: int) -> Array:
         """Take blind steps as one. Returns the sum of squared errors that each run can expect."""
         target, error = self._target, self._deviation - self._belief.deviation
         gap, longer = gap_of(target, steps), gap_of(target, steps + 1)

@@ -119,7 +119,7 @@ class Estimator:
         rejected = self._take_averages() if step > self.bank.step else []
         self.now = max(now, self.now)
         if step - self.bank.step > _STEP_BY_STEP:
-            self.bank.leap_to(step)
+            self.bank.skip_to(step)
         while self.bank.step < step:
             self._measure_step()
             self.bank.advance()

@@ -132,7 +132,8 @@ class Field:
             size = max(len(self.quantities), 1)
         for key, array in given.items():
             if array.shape not in ((), (size,)):
-                raise InputError(f"{key} must be one number, or one for each quantity ({size})")
+                each = values.counted(size, "quantity", "quantities")
+                raise InputError(f"{key} must be one number, or a list for {each}")
             if key != "mean":
                 values.positive(key, array.min())
         if size > MAX_FIELD_QUANTITIES:

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..model.polyline import arc_lengths, reachable_speeds
 from ..model.values import Array
 from .track import Track
 from .vehicle import Limits
@@ -43,11 +44,10 @@ def timed_route(
     points = np.vstack(
         [(corners[:-1, None] + shares[:, None] * legs[:, None]).reshape(-1, 2), corners[-1:]]
     )
-    lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    speeds = _reachable(caps, np.append(0.0, np.cumsum(lengths)), acceleration)
-    return Track(
-        np.append(0.0, np.cumsum(2 * lengths / (speeds[:-1] + speeds[1:]))), points, closed=False
-    )
+    distances = arc_lengths(points)
+    speeds = reachable_speeds(caps, distances, acceleration)
+    durations = 2 * np.diff(distances) / (speeds[:-1] + speeds[1:])
+    return Track(np.append(0.0, np.cumsum(durations)), points, closed=False)
 
 
 def _corner_speed(leg: Array, onward: Array, acceleration: float, limits: Limits) -> float:
@@ -59,12 +59,3 @@ def _corner_speed(leg: Array, onward: Array, acceleration: float, limits: Limits
     radius = min(limits.tolerance / 4 * cos / (1 - cos), float(np.linalg.norm(leg)) / angle)
     turning = math.inf if limits.turn_rate is None else limits.turn_rate * radius
     return min(limits.speed, math.sqrt(acceleration * radius), turning)
-
-
-def _reachable(caps: Array, distances: Array, acceleration: float) -> Array:
-    """The greatest speeds under `caps` with |d(v²)/ds| ≤ 2·acceleration."""
-    gain = 2 * acceleration * distances
-    rising = np.minimum.accumulate(caps**2 - gain) + gain
-    falling = np.minimum.accumulate((caps**2 + gain)[::-1])[::-1] - gain
-    speeds: Array = np.sqrt(np.maximum(np.minimum(rising, falling), 0.0))
-    return speeds

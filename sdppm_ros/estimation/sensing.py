@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.falloff import LEAST_QUALITY
-from ..model.plan import Plan
+from ..model.plan import Plan, targets_of
 from ..model.target import Target
 from ..model.values import Array, Indices
 
@@ -72,8 +72,8 @@ def sense_plan(plan: Plan) -> list[Sensing]:
     """How each target is sensed by the robot that serves it, in the scenario's order."""
     found: dict[int, Sensing] = {}
     for robot, path in enumerate(plan.paths):
-        own = [index for index, owner in enumerate(plan.owners) if owner == robot]
-        found.update(zip(own, sense([plan.scenario.targets[i] for i in own], path), strict=True))
+        own, targets = targets_of(plan, robot)
+        found.update(zip(own, sense(targets, path), strict=True))
     return [found[index] for index in range(len(plan.owners))]
 
 

@@ -10,6 +10,7 @@ from . import values
 from .errors import InputError
 from .limits import MAX_PERIOD
 from .scenario import Scenario, as_served, total_cost
+from .target import Target
 from .values import Array, counted
 
 ROBOTS_SHOWN = 4  # when a plan is printed
@@ -92,3 +93,9 @@ class Plan:
         """The plan turned by `yaw` radians about (0, 0), and then shifted by `offset`."""
         paths = tuple(values.moved(path, offset, yaw) for path in self.paths)
         return replace(self, scenario=self.scenario.moved(offset, yaw), paths=paths)
+
+
+def targets_of(plan: Plan, robot: int) -> tuple[list[int], list[Target]]:
+    """The numbers of the targets that one robot serves, and those targets."""
+    numbers = [i for i, owner in enumerate(plan.owners) if owner == robot]
+    return numbers, [plan.scenario.targets[i] for i in numbers]

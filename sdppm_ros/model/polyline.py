@@ -1,4 +1,4 @@
-"""Lines through points (k, 2): their steps, their lengths, and places along them."""
+"""Lines through points (k, 2): their steps, their lengths, and places and speeds along them."""
 
 from __future__ import annotations
 
@@ -33,3 +33,11 @@ def resampled(points: Array, count: int, by_length: bool = False) -> Array:
     steps = np.hypot(*steps_of(points).T) + 1e-12 if by_length else np.ones(len(points))
     marks = np.append(0, np.cumsum(steps))
     return interpolate(np.arange(count) * marks[-1] / count, marks, closed(points))
+
+
+def reachable_speeds(caps: Array, distances: Array, acceleration: float) -> Array:
+    """The greatest speeds (k,) under `caps` at these arc lengths, with |d(v²)/ds| ≤ 2 a."""
+    gain = 2 * acceleration * distances
+    rising = np.minimum.accumulate(caps**2 - gain) + gain
+    falling = np.minimum.accumulate((caps**2 + gain)[::-1])[::-1] - gain
+    return np.sqrt(np.maximum(np.minimum(rising, falling), 0.0))

@@ -24,7 +24,7 @@ from .common.frames import Frames
 from .common.guard import MessageGuard
 from .common.parameters import declare_settings, on_change
 from .common.pose_input import HeardPose, PoseInput
-from .common.qos import LATCHED, SENSOR, subscribe_to_any
+from .common.qos import LATCHED, subscribe_to_any
 from .common.running import run_node, steady_clock
 from .follower.commands import CommandPublisher
 from .follower.inputs import measurement_of, timed_path_of
@@ -53,13 +53,12 @@ class FollowerNode(Node):
         wrap = self._guard.wrap
         self._look_at = self.create_publisher(PointStamped, "look_at", 10)
         self._poses = PoseInput(self, self._guard, self._on_pose)
-        self.create_subscription(BatteryState, "battery", wrap("battery", self._on_battery), SENSOR)
-        self.create_subscription(String, "inspect", wrap("inspect", self._on_inspect), 10)
-        on_reading = wrap("observations", self._on_reading)
-        self.create_subscription(JointState, "observations", on_reading, SENSOR)
+        self._guard.subscribe(BatteryState, "battery", self._on_battery)
+        self._guard.subscribe(String, "inspect", self._on_inspect, 10)
+        self._guard.subscribe(JointState, "observations", self._on_reading)
         subscribe_to_any(self, String, "flight_mode", wrap("flight_mode", self._on_mode))
         if MavrosState is not None:
-            self.create_subscription(MavrosState, "mavros/state", self._on_mavros_state, SENSOR)
+            self._guard.subscribe(MavrosState, "mavros/state", self._on_mavros_state)
         subscribe_to_any(self, String, "plan", wrap("plan", self._on_plan))
         subscribe_to_any(self, Path, "path", wrap("path", self._on_path), raw=True)
         self.create_service(SetBool, "enable", self._on_enable)

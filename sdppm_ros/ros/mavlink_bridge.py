@@ -21,7 +21,7 @@ from .common.conversions import header, now_of, odometry, pose, vector
 from .common.diagnostics import Diagnostics
 from .common.guard import MessageGuard
 from .common.parameters import declare_settings
-from .common.qos import LATCHED, SENSOR
+from .common.qos import LATCHED
 from .common.running import run_node, steady_clock
 from .common.trajectory_setpoint import setpoint_of
 
@@ -40,8 +40,7 @@ class MavlinkBridgeNode(Node):
         self._fix = self.create_publisher(NavSatFix, "fix", 10)
         self._battery = self.create_publisher(BatteryState, "battery", 10)
         self._mode = self.create_publisher(String, "flight_mode", LATCHED)
-        handle = self._guard.wrap("trajectory_setpoint", self._on_setpoint)
-        self.create_subscription(MultiDOFJointTrajectory, "trajectory_setpoint", handle, SENSOR)
+        self._guard.subscribe(MultiDOFJointTrajectory, "trajectory_setpoint", self._on_setpoint)
         self.create_timer(_WATCH_PERIOD, lambda: self._core.stop_if_silent(now_of(self)))
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady_clock())
         self._core.start()

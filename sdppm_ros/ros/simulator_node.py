@@ -45,8 +45,7 @@ class SimulatorNode(Node):
             for k, prefix in enumerate(prefixes)
         ]
         self._states = self.create_publisher(JointState, "true_states", 100)
-        on_plan = guard.wrap("plan", lambda message: world.set_plan(message.data))
-        self.create_subscription(String, f"{prefixes[0]}plan", on_plan, LATCHED)
+        guard.subscribe(String, f"{prefixes[0]}plan", lambda m: world.set_plan(m.data), LATCHED)
         if settings.publish_targets and scenario.targets:
             self._targets = self.create_publisher(PoseArray, "targets", LATCHED)
             self._targets.publish(pose_array(header(0.0, scenario.frame_id), scenario.positions))

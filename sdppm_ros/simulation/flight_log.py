@@ -12,7 +12,7 @@ import numpy as np
 from ..estimation.bank import FilterBank
 from ..estimation.sensing import Coverage
 from ..estimation.target_filter import Reading
-from ..model.plan import Plan
+from ..model.plan import Plan, targets_of
 from ..model.polyline import interpolate
 from ..model.scenario import total_cost
 from ..model.target import Target
@@ -77,7 +77,7 @@ class FlightLog:
             times = np.array(self._steps(robot)) * self.plan.scenario.step_time
             flown = interpolate(times, rows[:, 0], rows[:, 1:])
             settling = self._settling[robot] * len(self.plan.paths[robot])
-            mine, targets = _owned(self.plan, robot)
+            mine, targets = targets_of(self.plan, robot)
             tracks.append(flown[settling:])
             settled = itertools.islice(_recursion(targets, flown), settling, None)
             costs[mine] = sum(settled) / len(tracks[-1])
@@ -93,11 +93,6 @@ class FlightLog:
     def _is_on_cycle(self, robot: int, position: Array) -> bool:
         nearest = np.linalg.norm(self.plan.paths[robot] - position, axis=1).min()
         return bool(nearest <= self.plan.scenario.step_length)
-
-
-def _owned(plan: Plan, robot: int) -> tuple[list[int], list[Target]]:
-    mine = [index for index, owner in enumerate(plan.owners) if owner == robot]
-    return mine, [plan.scenario.targets[index] for index in mine]
 
 
 def _recursion(targets: Sequence[Target], track: Array) -> Iterator[Array]:
@@ -116,7 +111,7 @@ def _recursion(targets: Sequence[Target], track: Array) -> Iterator[Array]:
 
 def _settling_laps(plan: Plan, robot: int) -> int:
     """The laps after which the filter is in its steady cycle, if the plan is flown exactly."""
-    (mine, targets), path = _owned(plan, robot), plan.paths[robot]
+    (mine, targets), path = targets_of(plan, robot), plan.paths[robot]
     planned = np.array(plan.costs)[mine]
     each_step = _recursion(targets, np.tile(path, (_MOST_SETTLING_LAPS, 1)))
     for laps in range(_MOST_SETTLING_LAPS):

@@ -10,7 +10,7 @@ import numpy as np
 from ..model.errors import SdppmError
 from ..model.polyline import arc_lengths, interpolate
 from ..model.scenario import Scenario
-from ..model.values import Array
+from ..model.values import Array, moved
 from ..planning.geometry.routing import Router
 
 
@@ -54,11 +54,8 @@ class KinematicRobot:
     def advance(self, step: int, share: float, seconds: float) -> None:
         """Move on by `seconds`."""
         forward, left, turn = self.velocity
-        heading = self.yaw + turn * seconds / 2
-        cos, sin = math.cos(heading), math.sin(heading)
-        self.position = self.position + seconds * np.array(
-            [forward * cos - left * sin, forward * sin + left * cos]
-        )
+        way = seconds * np.array([forward, left])
+        self.position = moved(way, self.position, self.yaw + turn * seconds / 2)
         self.yaw += turn * seconds
 
 

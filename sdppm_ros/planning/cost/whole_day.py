@@ -13,7 +13,7 @@ import numpy as np
 
 from ...estimation.periodic import target_cost
 from ...estimation.sensing import Sensing, sense, sense_plan
-from ...model.plan import Plan
+from ...model.plan import Plan, targets_of
 from ...model.polyline import interpolate
 from ...model.robot import Robot
 from ...model.scenario import Scenario, total_cost
@@ -53,9 +53,9 @@ def whole_day(plan: Plan, sorties: list[Sortie], waits_only: bool = False) -> Wh
     for robot, sortie in enumerate(sorties):
         laps, away = sortie.laps or 1, steps_away(scenario, sortie.commute)
         cycles.append(laps * sortie.lap + away * step_time)
-        own = [i for i, owner in enumerate(plan.owners) if owner == robot]
+        own, targets = targets_of(plan, robot)
         way = _way_samples(scenario.robot, sortie, step_time)
-        for i, on_way in zip(own, sense([scenario.targets[i] for i in own], way), strict=True):
+        for i, on_way in zip(own, sense(targets, way), strict=True):
             cycle = _Cycle(on_laps[i], sortie.entry, on_way, away)
             waits[i] = cycle.sensing(min(laps, 2)).longest_wait() * step_time
             if not waits_only:

@@ -14,7 +14,7 @@ from ...estimation.periodic import target_cost
 from ...estimation.sensing import Sensing, sense
 from ...formats.recordings.recording import TimedTrack
 from ...model.limits import MAX_PERIOD
-from ...model.plan import Plan
+from ...model.plan import Plan, targets_of
 from ...model.target import Target
 from ...model.values import Array
 from .laps import find_laps, split
@@ -78,8 +78,7 @@ def score(plan: Plan, tracks: Sequence[TimedTrack], notes: list[str]) -> FlownSc
         found = [find_laps(track, plan.paths[robot], scenario.step_time) for track in own]
         laps, count = [each.spans for each in found], sum(each.flown for each in found)
         robots.append(RobotScore(own, np.vstack([np.zeros((0, 2)), *laps]), count))
-        numbers = [k for k, owner in enumerate(plan.owners) if owner == robot]
-        targets = [scenario.targets[k] for k in numbers]
+        numbers, targets = targets_of(plan, robot)
         flown = _flown_laps(own, laps, scenario.step_time)
         if not flown:
             flown = _while_sensing(own, targets, scenario.step_time)

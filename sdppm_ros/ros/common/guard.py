@@ -12,6 +12,7 @@ from rclpy.node import Node
 
 from ...model.errors import InputError
 from ...runtime.drops import DropLog, Dropped
+from .qos import SENSOR
 
 Handler = Callable[[Any], None]
 
@@ -22,7 +23,7 @@ class MessageGuard:
     """Wraps handlers. `before` runs ahead of each, to bring the node up to its clock."""
 
     def __init__(self, node: Node, before: Callable[[], None] = lambda: None) -> None:
-        self._logger, self._before = node.get_logger(), before
+        self._node, self._before = node, before
         self.drops = DropLog()
         self._held: dict[str, tuple[Handler, Any]] = {}
 
@@ -38,6 +39,10 @@ class MessageGuard:
                     self._held[topic] = handle, message
 
         return guarded
+
+    def subscribe(self, kind: Any, topic: str, handle: Handler, qos: Any = SENSOR) -> None:
+        """Subscribe with a wrapped handler."""
+        self._node.create_subscription(kind, topic, self.wrap(topic, handle), qos)
 
     def run(self, topic: str, work: Callable[[], None]) -> None:
         """Do the work of a timer, or of a message that came earlier."""
@@ -56,7 +61,7 @@ class MessageGuard:
     def note(self, topic: str, drop: Dropped) -> None:
         """Count a drop, and log it unless one like it was logged lately."""
         if line := self.drops.add(topic, drop, time.monotonic()):
-            self._logger.warning(line)
+            self._node.get_logger().warning(line)
 
 
 def _attempt(work: Callable[[], None]) -> Dropped | None:

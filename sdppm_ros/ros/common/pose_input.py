@@ -16,7 +16,7 @@ from ...runtime.drops import Dropped
 from ...runtime.se2 import SE2
 from .conversions import se2_of, seconds
 from .guard import MessageGuard
-from .qos import SENSOR, published_types
+from .qos import published_types
 
 _TYPES = {f"geometry_msgs/msg/{t.__name__}": t for t in (PoseStamped, PoseWithCovarianceStamped)}
 
@@ -44,8 +44,7 @@ class PoseInput:
     ) -> None:
         self._node, self._guard, self._take, self._topic = node, guard, take, f"{prefix}pose"
         self._has_odometry = self._is_subscribed = False
-        topic = f"{prefix}odom"
-        node.create_subscription(Odometry, topic, guard.wrap(topic, self._on_odometry), SENSOR)
+        guard.subscribe(Odometry, f"{prefix}odom", self._on_odometry)
 
     def discover(self) -> None:
         """Subscribe to `pose`, if it is needed and now has a publisher."""
@@ -53,8 +52,7 @@ class PoseInput:
             return
         for name in published_types(self._node, self._topic):
             if name in _TYPES:
-                handle = self._guard.wrap(self._topic, self._on_pose)
-                self._node.create_subscription(_TYPES[name], self._topic, handle, SENSOR)
+                self._guard.subscribe(_TYPES[name], self._topic, self._on_pose)
                 self._is_subscribed = True
                 return
             wrong = Dropped("wrong_type", f"{name} is not one of {', '.join(_TYPES)}")

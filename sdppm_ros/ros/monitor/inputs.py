@@ -25,7 +25,7 @@ from ..common.conversions import position_of, se2_of, seconds, waypoints_of
 from ..common.guard import Handler, MessageGuard
 from ..common.losses import LossCounter
 from ..common.pose_input import HeardPose, PoseInput
-from ..common.qos import SENSOR, subscribe_to_any, subscribe_to_each
+from ..common.qos import subscribe_to_any, subscribe_to_each
 from .outputs import MonitorOutputs
 from .plain_sensors import PlainSensors
 
@@ -63,9 +63,6 @@ class Inputs:
     def _subscribe_to_robot(self, robot: int, prefix: str) -> None:
         """Make the subscriptions that the node has for each robot."""
 
-    def _stream(self, kind: Any, topic: str, handle: Handler) -> None:
-        self._node.create_subscription(kind, topic, self._guard.wrap(topic, handle), SENSOR)
-
     def _each(self, kind: Any, topic: str, handle: Handler) -> LossCounter:
         return subscribe_to_each(self._node, kind, topic, self._guard.wrap(topic, handle))
 
@@ -89,7 +86,7 @@ class PoseInputs(Inputs):
             PoseInput(self._node, self._guard, partial(self._on_pose, robot), prefix)
         )
         if self._monitor.needs_fixes:
-            self._stream(NavSatFix, f"{prefix}fix", partial(self._on_fix, robot))
+            self._guard.subscribe(NavSatFix, f"{prefix}fix", partial(self._on_fix, robot))
 
     def _on_pose(self, robot: int, heard: HeardPose) -> None:
         position = np.array(heard.pose[:2])
@@ -193,7 +190,7 @@ class TeamInputs(Inputs):
     _monitor: TeamMonitor
 
     def _subscribe_to_robot(self, robot: int, prefix: str) -> None:
-        self._stream(JointState, f"{prefix}estimates", partial(self._on_estimates, robot))
+        self._guard.subscribe(JointState, f"{prefix}estimates", partial(self._on_estimates, robot))
 
     def _on_estimates(self, robot: int, message: JointState) -> None:
         stamp = seconds(message.header.stamp)

@@ -50,9 +50,8 @@ class PlainSensors:
                     self._guard.note(topic, Dropped("wrong_type", f"{kind} is not a plain reading"))
                 elif self._unheard.pop(sensor, None):
                     package, _, name = kind.split("/")
-                    handle = self._guard.wrap(
-                        topic, partial(self._on_message, sensor, PLAIN_FIELDS[kind])
-                    )
+                    take = partial(self._on_message, sensor, PLAIN_FIELDS[kind])
+                    handle = self._guard.wrap(topic, take)
                     self.losses[topic] = subscribe_to_each(
                         self._node, getattr(_PACKAGES[package], name), topic, handle, reliably=False
                     )

@@ -19,7 +19,7 @@ from ...simulation.robots import IdealRobot, KinematicRobot, start_of
 from ...simulation.world import SimulatedWorld
 from ..common.conversions import header, odometry, pose, position_of, seconds, vector, waypoints_of
 from ..common.guard import MessageGuard
-from ..common.qos import LATCHED, SENSOR, SENSOR_QUEUE
+from ..common.qos import LATCHED, SENSOR_QUEUE
 from .settings import SimulatorSettings
 
 _COMMAND_LASTS = 0.5  # seconds, as in most motor drivers
@@ -41,8 +41,7 @@ class SimulatedRobot:
         prefix: str,
         settings: SimulatorSettings,
     ) -> None:
-        self._world, self._guard, self._on_answer = world, guard, on_answer
-        self._node, self._number, self._prefix = node, number, prefix
+        self._world, self._on_answer, self._number = world, on_answer, number
         motion, start = settings.motion, start_of(world.scenario, number)
         self._origin, self._frame_id = world.scenario.origin, world.scenario.frame_id
         self.body = IdealRobot(start) if motion == "path" else KinematicRobot(start)
@@ -58,16 +57,16 @@ class SimulatedRobot:
         self._observations = node.create_publisher(JointState, f"{prefix}observations", 100)
         self._fix = node.create_publisher(NavSatFix, f"{prefix}fix", 10) if self._origin else None
         if motion == "off":
-            self._subscribe(Odometry, "odom", self._on_odometry, SENSOR_QUEUE)
+            guard.subscribe(Odometry, f"{prefix}odom", self._on_odometry, SENSOR_QUEUE)
             return
         self._odometry = node.create_publisher(Odometry, f"{prefix}odom", 1000)
         self._true_pose = node.create_publisher(PoseStamped, f"{prefix}true_pose", 1000)
-        self._subscribe(JointState, "estimates", self._on_estimates, SENSOR)
+        guard.subscribe(JointState, f"{prefix}estimates", self._on_estimates)
         if motion == "path":
-            self._subscribe(Path, "path", self._on_path, LATCHED)
+            guard.subscribe(Path, f"{prefix}path", self._on_path, LATCHED)
         else:
             kind = Twist if motion == "cmd_vel" else TwistStamped
-            self._subscribe(kind, "cmd_vel", self._on_command, SENSOR)
+            guard.subscribe(kind, f"{prefix}cmd_vel", self._on_command)
 
     @property
     def is_resting(self) -> bool:
@@ -107,11 +106,6 @@ class SimulatedRobot:
             fix.latitude, fix.longitude = self._origin.to_geodetic(position)
             fix.status.status = 0
             self._fix.publish(fix)
-
-    def _subscribe(self, kind: Any, topic: str, handle: Callable[[Any], None], qos: Any) -> None:
-        self._node.create_subscription(
-            kind, self._prefix + topic, self._guard.wrap(topic, handle), qos
-        )
 
     def _on_odometry(self, message: Odometry) -> None:
         stamp = seconds(message.header.stamp)

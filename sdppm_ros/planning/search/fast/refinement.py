@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ....model.limits import MAX_PERIOD
-from ....model.polyline import closed, resampled, steps_of
+from ....model.polyline import closed, reachable_speeds, resampled, steps_of
 from ....model.robot import STANDING
 from ....model.values import Array
 from ...checks import path_faults
@@ -108,21 +108,15 @@ def _slowed(problem: MotionProblem, path: Array, share: float) -> Array:
     for side in (turns.moving, np.roll(turns.moving, -1)):  # a turn lies between two steps
         durations[side] = np.maximum(durations[side], 1 + lacking / np.minimum(turns.allowed, 2))
     durations = np.maximum(durations, np.where(lengths > 1, lengths / share, 1.0))
-    speeds = np.minimum(lengths, _with_ramps(problem, lengths, durations))
+    caps = np.tile(np.where(durations > 1, lengths / durations, 2.0), 3)  # a lap on each side
+    braking = BRAKING * min(problem.acceleration, 2.0)
+    ramps = reachable_speeds(caps, np.cumsum(np.tile(lengths, 3)), braking)[period : 2 * period]
+    speeds = np.clip(ramps, 1e-10, lengths)
     times = np.append(0, np.cumsum(lengths / speeds))
     count = math.ceil(times[-1] - 1e-6)
     curve = CubicSpline(np.arange(period + 1), closed(path), bc_type="periodic")
     places = np.interp(np.arange(count) * times[-1] / count, times, np.arange(period + 1))
     return np.ascontiguousarray(curve(places))
-
-
-def _with_ramps(problem: MotionProblem, lengths: Array, durations: Array) -> Array:
-    """The most speed (τ,) on each step that can reach every slowed one: v² ≤ v₀² + 2as."""
-    squares = np.tile(np.where(durations > 1, (lengths / durations) ** 2, 4.0), 3)
-    gains = 2 * BRAKING * min(problem.acceleration, 2.0) * np.cumsum(np.tile(lengths, 3))
-    after = np.minimum.accumulate(squares - gains) + gains
-    before = np.minimum.accumulate((squares + gains)[::-1])[::-1] - gains
-    return np.sqrt(np.maximum(np.minimum(after, before), 1e-20)[len(lengths) : 2 * len(lengths)])
 
 
 def _is_valid(problem: MotionProblem, path: Array) -> bool:

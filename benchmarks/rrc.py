@@ -22,17 +22,15 @@ from sdppm_ros.model.values import Array, Indices
 from sdppm_ros.planning.cost.blocks import DecoupledBlocks, Workspace, target_cost
 from sdppm_ros.planning.geometry.roadmap import Roadmap
 from sdppm_ros.planning.problem.robot_problem import RobotProblem
+from sdppm_ros.planning.problem.schedule import DISC_RADIUS
 
 
 def rrc(
     scenario: Scenario, iterations: int, seed: int, seconds: float = math.inf
 ) -> Iterator[Array]:
     """Each cycle, in metres, that senses every target and is cheaper than all before it."""
-    problem, rng = (
-        RobotProblem(Roadmap(scenario)),
-        np.random.default_rng(seed),
-    )
-    centres, radii = problem.discs[:, :2], problem.discs[:, 2:]
+    problem, rng = RobotProblem(Roadmap(scenario)), np.random.default_rng(seed)
+    centres, radii = problem.discs[:, :DISC_RADIUS], problem.discs[:, [DISC_RADIUS]]
     low, high = (centres - radii).min(axis=0), (centres + radii).max(axis=0)
     points, parents = np.empty((iterations + 1, 2)), np.full(iterations + 1, -1)
     gammas = np.empty((iterations + 1, len(centres)))
@@ -102,16 +100,9 @@ def _cheapest(
                 for step in range(period):
                     steps[count], seen[count] = step, gammas[cycle[step], i]
                     count += seen[count] > 0
+                own, quality = steps[:count], seen[:count]
                 total += target_cost(
-                    blocks,
-                    i,
-                    period,
-                    steps[:count],
-                    seen[:count],
-                    work,
-                    seen[:0],
-                    steps,
-                    work.scalars,
+                    blocks, i, period, own, quality, work, seen[:0], steps, work.scalars
                 )
                 if total >= best[0]:
                     break

@@ -70,6 +70,7 @@ def cases(folder):
     lap = {"scenario": scenario, "paths": [{"waypoints": [[0, 0]] * (limits.MAX_PERIOD + 1)}]}
     yield "a plan file's period", ["simulate"], json.dumps(lap)
     yield "rows of places", INIT, "lat,lon\n" + "1,1\n" * (full // 4)
+    yield "corners of a .poly", INIT, "1 1\n" * (full // 4)
     yield "rows of readings", ["fit"], "time,v\n" + "1,1\n" * (full // 4)
     yield "mission items", INIT, "QGC WPL 120\n" + "1 0 3 16 0 0 0 0 1 1 1 1\n" * (full // 25)
     point = '{"type": "Point", "coordinates": [1, 1]}'

@@ -24,9 +24,9 @@ def samples_per_second(scenario: Scenario, count: int = 6000) -> float:
     estimator, corner = FieldFilter(scenario.field, scenario.site), scenario.field.area.bounds[2:]
     for k, place in enumerate(np.random.default_rng(0).uniform(0, corner, (count, 2))):
         if k == count - 300:
-            began = time.process_time()
+            began = time.perf_counter()
         estimator.observe(k, place, 0, 0.0)
-    return 300 / (time.process_time() - began)
+    return 300 / (time.perf_counter() - began)
 
 
 def main() -> None:

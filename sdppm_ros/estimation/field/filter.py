@@ -18,7 +18,7 @@ from ...model.values import Array
 from ..target_filter import LATE_WINDOW, Verdict
 from .basis import LEFT_OUT_TIMES
 from .cost import LEAST_NOISE
-from .dictionary import Dictionary
+from .dictionary import Dictionary, product
 from .quantity_filter import QuantityFilter, WhitenedReading
 from .raster import FieldMap
 
@@ -71,7 +71,7 @@ class FieldFilter:
     def estimate(self, quantity: int, time: float, places: Array) -> tuple[Array, Array]:
         """The mean (m, runs) and the variance (m,) at `places` (m, 2)."""
         state, rows = self._filters[quantity], self.dictionary.rows(places)
-        explained = ((rows @ state.explained) * rows).sum(axis=1)
+        explained = (product(rows, state.explained) * rows).sum(axis=1)
         return self._in_units(quantity, time, rows @ state.mean, explained)
 
     def on_raster(self, quantity: int, time: float) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ from scipy.linalg import blas
 
 from ...model.values import Array
 from ..target_filter import JUMP_AFTER
-from .dictionary import Dictionary
+from .dictionary import Dictionary, product
 
 MOST_REWOUND = 3.0  # time constants; undoing more would lose too many digits
 
@@ -84,7 +84,7 @@ class QuantityFilter:
 
     def _update(self, reading: WhitenedReading, gate: float) -> tuple[bool, float]:
         row, kept = self._padded(reading.row), self._ageing_to(reading.time)
-        cross = row - kept**2 * (self.explained @ row)
+        cross = row - kept**2 * product(row, self.explained)
         variance = max(float(row @ cross), 0.0) + reading.noise
         error = reading.values - kept * (row @ self.mean)
         squared, before, terms = float(error[0] ** 2), self._outliers, []
@@ -121,7 +121,7 @@ class QuantityFilter:
             self.explained = blas.dgemm(
                 sign * factor, column, column.T, kept**2, self.explained.T, overwrite_c=True
             ).T
-            seen = column[:, 0] @ self._dictionary.raster_rows
+            seen = product(column[:, 0], self._dictionary.raster_rows)
             self.on_raster, kept = kept**2 * self.on_raster + sign * factor * seen**2, 1.0
 
     def _padded(self, old: Array) -> Array:

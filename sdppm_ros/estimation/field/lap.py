@@ -10,7 +10,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ...model.values import Array
 
@@ -112,7 +111,8 @@ class FieldLap:
         known = rows @ explained
         readings = lags * (rows @ rows.T) - since * since.T * (known @ rows.T)
         root = np.linalg.cholesky(readings + np.diag(self._noise[part]))
-        whitener, cross = lapack.dtrtri(root, lower=True)[0], rows - since**2 * known
+        # SciPy's triangular inverse would wake a second BLAS's threads, which slow NumPy's.
+        whitener, cross = np.tril(np.linalg.inv(root)), rows - since**2 * known
         return _Block(part, explained, known, cross, whitener, (whitener * lags) @ cross)
 
     def _aged_gains(self, block: _Block) -> Array:

@@ -93,8 +93,7 @@ def plan_missions(plan: Plan, firmware: str, laps: int | None, most_items: int) 
 
 def _own_plan(plan: Plan, number: int) -> Plan:
     """One robot with its targets. Its endurance is left to the mission's own `sortie`."""
-    robot = replace(served_by(plan.scenario, plan.owners, number).robot, endurance=None)
-    alone = served_by(plan.scenario, plan.owners, number, robot=robot)
+    alone = served_by(plan.scenario, plan.owners, number, endurance=None)
     return evaluate(alone, [plan.paths[number]])
 
 

@@ -152,17 +152,20 @@ def as_served(scenario: Scenario, owners: Sequence[int]) -> Scenario:
     return twin
 
 
-def served_by(scenario: Scenario, owners: Sequence[int], number: int, **changes: Any) -> Scenario:
+def served_by(
+    scenario: Scenario, owners: Sequence[int], number: int, site: Site | None = None, **limits: Any
+) -> Scenario:
     """One robot of a team alone, with its own targets as it senses them in that team.
 
     `replace` would forget that another robot's nearer target takes a plain sensor's sample.
-    `changes` must not alter what is sensed.
+    A `site` in place of the team's, and other `limits` for the robot, must sense the same.
     """
     served = zip(as_served(scenario, owners).targets, owners, strict=True)
     own = tuple(target for target, owner in served if owner == number)
-    robot = replace(scenario.robot.only([number]), altitude=scenario.robot.altitude_of(number))
+    team = scenario.robot
+    robot = replace(team.only([number]), altitude=team.altitude_of(number), **limits)
     twin = copy.copy(scenario)
-    values.set_fields(twin, **{"robot": robot, "targets": own} | changes)
+    values.set_fields(twin, robot=robot, targets=own, site=site or scenario.site)
     return twin
 
 

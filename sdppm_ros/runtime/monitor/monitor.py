@@ -208,6 +208,11 @@ class Monitor:
             self.record.close()
         return self.store.error or (self.record.error if self.record else "")
 
+    @property
+    def _pose_span(self) -> float:
+        """The seconds of poses that a late reading, or one pose a step, needs."""
+        return max(self.settings.late_window, self.step_time)
+
     def _save(self) -> None:
         self.store.save(self.estimator, None)
 
@@ -241,7 +246,7 @@ class Monitor:
         self.estimator.set_targets(targets, keep, step_time)
         self.alarms.forget_delays()
         for locator in self.locators:
-            locator.history.span = max(self.settings.late_window, self.step_time)
+            locator.history.span = self._pose_span
         if self.estimator.knows_the_time:
             self.store.restore_estimates(self.estimator)
 
@@ -253,6 +258,6 @@ class Monitor:
 
     def _new_locator(self) -> Locator:
         settings, scenario = self.settings, self.scenario
-        history = PoseHistory(max(settings.late_window, self.step_time), settings.odom_timeout)
+        history = PoseHistory(self._pose_span, settings.odom_timeout)
         frame_id, origin = (scenario.frame_id, scenario.origin) if scenario else ("", None)
         return Locator(history, frame_id, origin, settings.fix_tolerance)

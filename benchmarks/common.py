@@ -62,7 +62,9 @@ def print_table(title: str, head: Sequence[str], rows: Sequence[Sequence[object]
 
 def run_command(*words: object) -> tuple[float, int, dict]:
     """A fresh process's seconds, its peak memory in bytes, and the JSON that it printed."""
-    script = "import sys; from sdppm_ros.cli.main import main; assert not main(sys.argv[1:])\n"
+    script = (
+        "import sys; from sdppm_ros.tools.cli.main import main; assert not main(sys.argv[1:])\n"
+    )
     script += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     began, command = time.perf_counter(), [sys.executable, "-c", script, *map(str, words), "--json"]
     printed, peak = subprocess.check_output(command, text=True).splitlines()

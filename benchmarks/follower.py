@@ -24,7 +24,6 @@ from sdppm_ros.model.limits import MAX_ZONE_CORNERS
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.site import Site
 from sdppm_ros.planning.planner import plan
-from sdppm_ros.report.summary import table
 from sdppm_ros.ros.common.conversions import (
     header,
     odometry,
@@ -34,15 +33,16 @@ from sdppm_ros.ros.common.conversions import (
     seconds,
 )
 from sdppm_ros.ros.common.qos import LATCHED
-from sdppm_ros.ros.demo.gazebo import enable
-from sdppm_ros.ros.demo.run import demo_on_loopback
 from sdppm_ros.runtime.follower.follower import Follower
 from sdppm_ros.runtime.follower.messages import StampedPose
 from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.runtime.follower.settings import FollowerSettings
-from sdppm_ros.simulation.demo import DemoOptions
 from sdppm_ros.simulation.gazebo_world import fitted, start_of
 from sdppm_ros.simulation.robots import KinematicRobot
+from sdppm_ros.tools.demo.gazebo import enable
+from sdppm_ros.tools.demo.in_process import DemoOptions
+from sdppm_ros.tools.demo.run import demo_on_loopback
+from sdppm_ros.tools.report.summary import table
 
 PERIOD = 1 / FollowerSettings().rate
 STEP_GOAL, PAUSE_GOAL = 0.005, 0.1  # seconds

@@ -15,7 +15,7 @@ import numpy as np
 from PIL import Image
 
 from sdppm_ros.model import limits
-from sdppm_ros.report.summary import table
+from sdppm_ros.tools.report.summary import table
 
 MOST_SECONDS, MOST_MEGABYTES = 2.0, 500
 HEAD = "step_time: 1\nrobot: {max_speed: 1}\ndefaults: {radius: 1, A: 1, Q: 1, R: 1}\n"

@@ -15,12 +15,12 @@ from visualization_msgs.msg import MarkerArray
 
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.scenario_file import load_scenario
-from sdppm_ros.report.summary import table
 from sdppm_ros.ros.common.conversions import header, odometry, pose, pose_array, seconds
 from sdppm_ros.ros.common.qos import LATCHED, SENSOR_QUEUE
-from sdppm_ros.ros.demo.run import demo_on_loopback
 from sdppm_ros.runtime.monitor.readings import reading_names
-from sdppm_ros.simulation.demo import DemoOptions
+from sdppm_ros.tools.demo.in_process import DemoOptions
+from sdppm_ros.tools.demo.run import demo_on_loopback
+from sdppm_ros.tools.report.summary import table
 
 GOAL = 0.02  # seconds, for 99% of the readings
 RATE = 100  # Hz, while latency is measured

@@ -19,7 +19,7 @@ import numpy as np
 
 from sdppm_ros import save_plan
 from sdppm_ros.estimation.periodic import evaluate
-from sdppm_ros.formats.recordings.record import RecordFile
+from sdppm_ros.formats.record import RecordFile
 from sdppm_ros.formats.scenario_file import parse_scenario
 
 TARGETS, SPACING, RADIUS, DRIFT, NOISE, LEVEL = 50, 6, 3.0, 0.01, 0.5, 20.0

@@ -20,7 +20,6 @@ from sdppm_ros.control.track import Track
 from sdppm_ros.control.vehicle import Pose
 from sdppm_ros.formats.plan_file import plan_to_json
 from sdppm_ros.formats.scenario_file import parse_scenario
-from sdppm_ros.report.summary import summarize
 from sdppm_ros.runtime.follower.messages import Measurement, TimedPath
 from sdppm_ros.runtime.follower.settings import FollowerSettings
 from sdppm_ros.runtime.follower.supervisor import Supervisor
@@ -30,6 +29,7 @@ from sdppm_ros.runtime.se2 import Transforms
 from sdppm_ros.simulation.devices import Battery, Localiser
 from sdppm_ros.simulation.ground_truth import GroundTruth
 from sdppm_ros.simulation.robots import KinematicRobot
+from sdppm_ros.tools.report.summary import summarize
 
 DAY, STEP, TICK = 86400, 10, 1  # seconds
 DOWNTIME = 30  # seconds for which a restarted node is away

@@ -27,10 +27,10 @@ from sdppm_ros.ros.common.conversions import (
     time_message,
 )
 from sdppm_ros.ros.common.qos import LATCHED
-from sdppm_ros.ros.demo.run import demo_on_loopback
-from sdppm_ros.simulation.demo import DemoOptions
 from sdppm_ros.simulation.ground_truth import GroundTruth
 from sdppm_ros.simulation.robots import IdealRobot
+from sdppm_ros.tools.demo.in_process import DemoOptions
+from sdppm_ros.tools.demo.run import demo_on_loopback
 
 HOUR, DAY = 3600, 86400
 STEP = 10.0  # seconds

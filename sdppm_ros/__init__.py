@@ -9,6 +9,10 @@ sdppm_ros.save_plan(plan, "plan.json")
 The names here are the public API. Every other module is free to change.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 from .estimation.filter import Filter
 from .estimation.periodic import covariances, evaluate
 from .formats.plan_file import load_plan, save_plan
@@ -20,10 +24,13 @@ from .model.robot import Robot
 from .model.scenario import Scenario
 from .model.site import Site
 from .model.target import Target
+from .model.values import instance as _instance
 from .model.version import VERSION
 from .planning.checks import violations
 from .planning.planner import plan, solve_sequence
-from .report.plot import plot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 __version__ = VERSION
 
@@ -48,3 +55,10 @@ __all__ = [
     "solve_sequence",
     "violations",
 ]
+
+
+def plot(plan: Plan) -> Figure:
+    """The plan from above, beside each target's error over a lap. Save it with `savefig`."""
+    from .tools.report.figures import plan_figure  # here, so that no node loads matplotlib
+
+    return plan_figure(_instance("plan", plan, Plan))

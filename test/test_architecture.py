@@ -15,7 +15,7 @@ import sdppm_ros
 from sdppm_ros.formats.files import shipped
 
 PACKAGE = Path(sdppm_ros.__file__).parent
-LAYERS = "model estimation planning control mission formats runtime simulation report ros cli"
+LAYERS = "model estimation planning control formats runtime simulation ros tools"
 LAYERS = LAYERS.split()
 PLANNING = "jit budget geometry cost problem constraints solvers checks search warm_up planner"
 PLANNING = PLANNING.split()
@@ -47,7 +47,19 @@ def test_a_layer_imports_only_earlier_ones_and_only_ros_imports_ros(layer):
             if top == "sdppm_ros":
                 assert rest[0] in LAYERS[: LAYERS.index(layer) + 1], path
             is_ros = top.startswith(("rclpy", "tf2", "launch")) or top.endswith(("_msgs", "_srvs"))
-            assert layer == "ros" or not is_ros, path
+            assert layer == "ros" or path.parent.name == "demo" or not is_ros, path
+
+
+def test_no_node_loads_the_tools_or_matplotlib():
+    pytest.importorskip("rclpy")
+    nodes = [name for name, path in SOURCES.items() if path.is_relative_to(PACKAGE / "ros")]
+    script = (
+        "import importlib, sys\n"
+        f"for name in {nodes}: importlib.import_module(name)\n"
+        "assert 'sdppm_ros.ros.sdppm_node' in sys.modules\n"
+        "assert not {'sdppm_ros.tools', 'matplotlib'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_the_parts_of_planning_import_only_earlier_ones():
@@ -101,7 +113,7 @@ def test_the_compilers_cache_is_keyed_by_every_file_that_a_kernel_takes_a_value_
     [
         ("import sdppm_ros", ["cvxpy", "matplotlib", "numba", "osqp", "rclpy"]),
         (
-            "from sdppm_ros.cli.main import main\n"
+            "from sdppm_ros.tools.cli.main import main\n"
             f"assert not main(['plan', {PAPER3!r}, '--iterations=1'])",
             ["cvxpy", "matplotlib", "osqp", "rclpy"],
         ),

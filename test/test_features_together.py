@@ -10,13 +10,13 @@ from pyproj import Proj
 
 import sdppm_ros
 from sdppm_ros import Robot, Scenario, Target, evaluate, load_plan
-from sdppm_ros.cli.main import main
 from sdppm_ros.formats.plan_file import plan_to_json, plan_to_json_for_robot
-from sdppm_ros.formats.recordings.recording import Sample, TimedTrack
-from sdppm_ros.report.run.replay import replay
 from sdppm_ros.runtime.follower.robot_plan import read_robot_plan
 from sdppm_ros.simulation.ground_truth import GroundTruth
 from sdppm_ros.simulation.world import SimulatedWorld
+from sdppm_ros.tools.cli.main import main
+from sdppm_ros.tools.importers.recordings.recording import Sample, TimedTrack
+from sdppm_ros.tools.report.run.replay import replay
 from support.reference import kalman_cost
 from support.vehicles import CORNERS, TICK, Trial, Vehicle
 

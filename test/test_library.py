@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import sdppm_ros
 from sdppm_ros import Filter, InputError, NoPlanError, Robot, Scenario, Site, Target
-from sdppm_ros.cli.main import main
+from sdppm_ros.tools.cli.main import main
 from support.reference import example, kalman_lap, qualities, scenario_at
 
 ROOT = Path(__file__).parents[1]

@@ -12,16 +12,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdppm_ros.estimation.periodic import evaluate
+from sdppm_ros.formats.documents import parse_yaml
 from sdppm_ros.formats.plan_file import plan_from_json, plan_to_json
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.formats.scenario_writer import scenario_to_dict
-from sdppm_ros.formats.sites.places import Place, Places
-from sdppm_ros.formats.sites.starter import starter_text
-from sdppm_ros.formats.text.documents import parse_yaml
-from sdppm_ros.mission.mission import plan_missions
-from sdppm_ros.mission.positions import as_xy
 from sdppm_ros.planning.checks import violations
 from sdppm_ros.planning.planner import plan
+from sdppm_ros.tools.importers.sites.places import Place, Places
+from sdppm_ros.tools.importers.sites.starter import starter_text
+from sdppm_ros.tools.missions.mission import plan_missions
+from sdppm_ros.tools.missions.positions import as_xy
 from support.strategies import between, examples, names, points, scenarios
 
 
@@ -73,7 +73,7 @@ def test_any_valid_scenario_gives_a_valid_plan_whose_cost_is_true(document):
 def test_a_missions_track_keeps_the_clearance_and_visits_every_target(document):
     document["robot"]["max_speed"] = max(0.2, document["robot"]["max_speed"])
     found = plan(parse_scenario(document), iterations=1, threads=1)
-    with mock.patch("sdppm_ros.mission.lap.WORK", 2000):  # a short search must be safe too
+    with mock.patch("sdppm_ros.tools.missions.lap.WORK", 2000):  # a short search must be safe too
         missions = plan_missions(found, "ardupilot", laps=1, most_items=500)
     for mission in missions:
         assert mission.autopilot.speed <= document["robot"]["max_speed"]

@@ -12,8 +12,8 @@ import pytest
 import yaml
 from pymavlink.dialects.v20 import common as mav
 
-from sdppm_ros.cli.main import main
 from sdppm_ros.formats.plan_file import load_plan
+from sdppm_ros.tools.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from ..model import values
 from ..model.errors import InputError, within
+from .documents import check_format, parse_json, required
 from .files import FilePath, read_text, write_atomically
-from .text.documents import check_format, parse_json, required
 
 FORMAT = 1
 

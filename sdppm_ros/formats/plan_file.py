@@ -13,10 +13,10 @@ from ..model import values
 from ..model.errors import InputError, within
 from ..model.plan import Plan
 from ..model.scenario import Scenario
+from .documents import check_format, finite, parse_json, required, sequence
 from .files import FilePath, read_text, write_atomically
 from .scenario_file import parse_scenario
 from .scenario_writer import scenario_to_dict
-from .text.documents import check_format, finite, parse_json, required, sequence
 
 FORMAT = 2  # as 1, but its scenario has format 2
 _NO_PATHS = "this is not a plan file: it has no paths. Make one with `sdppm plan`"

@@ -18,8 +18,8 @@ from ..model.scenario import Scenario, check_target_count
 from ..model.site import Site
 from ..model.surroundings import needs_sight, situate
 from ..model.target import Target
+from .documents import check_format, mapping, parse_yaml, required, sequence, without_nulls
 from .files import FilePath, read_text
-from .text.documents import check_format, mapping, parse_yaml, required, sequence, without_nulls
 
 FORMAT = 2
 SCENARIO_KEYS = (

@@ -21,8 +21,8 @@ from ..model.scenario import Scenario
 from ..model.site import Site
 from ..model.surroundings import needs_sight
 from ..model.target import Target, stated
+from .documents import without_nulls
 from .scenario_file import DEFAULT_KEYS
-from .text.documents import without_nulls
 
 MODEL_KEYS = tuple(key for key in DEFAULT_KEYS if key not in plain_words.MATRIX_OF)
 _UNWRITTEN = {"falloff": "quadratic", "line_of_sight": False, "height": 0.0}  # at these values

@@ -12,8 +12,8 @@ import shapely
 from ..model import values
 from ..model.errors import InputError, within
 from ..model.values import Array
+from .documents import check_format, parse_json, required, sequence
 from .files import FilePath, read_text, write_atomically
-from .text.documents import check_format, parse_json, required, sequence
 
 FORMAT = 1
 

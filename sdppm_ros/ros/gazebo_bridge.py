@@ -16,8 +16,8 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Bool, Header
 
+from ..formats.documents import mapping, parse_yaml, required, sequence
 from ..formats.files import read_text, shipped
-from ..formats.text.documents import mapping, parse_yaml, required, sequence
 from ..model import values
 from ..model.errors import InputError, within
 from ..runtime.setting import setting

@@ -9,7 +9,7 @@ import shapely
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from sdppm_ros import Site, load_plan, load_scenario, plan, save_plan, violations
-from sdppm_ros.cli.main import main
+from sdppm_ros.tools.cli.main import main
 from support.flight_score import score
 from support.sitl import Sitl
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from sdppm_ros.cli.main import main
+from sdppm_ros.tools.cli.main import main
 
 
 @pytest.fixture
@@ -63,7 +63,7 @@ def test_no_command_puts_a_plural_after_one(demo, tmp_path):
 def test_ctrl_c_is_not_turned_into_an_abort_by_a_compiler_that_is_still_running():
     script = """
 import ctypes, os, signal, sys, threading
-from sdppm_ros.cli.main import main
+from sdppm_ros.tools.cli.main import main
 from sdppm_ros.planning import planner
 
 def compiling(*_, **__):  # LLVM cannot be interrupted, and aborts if its globals are destroyed

@@ -10,22 +10,22 @@ from pymavlink import mavwp
 from pymavlink.dialects.v20 import common as mav
 from pyproj import Proj
 
-from sdppm_ros.cli.main import main
 from sdppm_ros.estimation.periodic import evaluate
-from sdppm_ros.formats.hints import Hints
 from sdppm_ros.formats.plan_file import save_plan
-from sdppm_ros.formats.sites.places_file import load_places
-from sdppm_ros.formats.sites.roles import with_roles
-from sdppm_ros.mission.autopilots.ardupilot import ArduCopterModel
-from sdppm_ros.mission.autopilots.base import Waypoint
-from sdppm_ros.mission.autopilots.px4 import Px4Model
-from sdppm_ros.mission.positions import as_xy
 from sdppm_ros.model.origin import Origin
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
 from sdppm_ros.planning.checks import violations
+from sdppm_ros.tools.cli.main import main
+from sdppm_ros.tools.importers.hints import Hints
+from sdppm_ros.tools.importers.sites.places_file import load_places
+from sdppm_ros.tools.importers.sites.roles import with_roles
+from sdppm_ros.tools.missions.autopilots.ardupilot import ArduCopterModel
+from sdppm_ros.tools.missions.autopilots.base import Waypoint
+from sdppm_ros.tools.missions.autopilots.px4 import Px4Model
+from sdppm_ros.tools.missions.positions import as_xy
 from support.reference import kalman_cost, qualities
 
 TO_METRES = Proj(proj="aeqd", lat_0=-16.8, lon_0=179.9995, ellps="WGS84")

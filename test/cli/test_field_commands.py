@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sdppm_ros import Filter, InputError, evaluate, load_scenario, save_plan
-from sdppm_ros.cli.main import main
+from sdppm_ros.tools.cli.main import main
 
 POND = """
 step_time: 2

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import yaml
 
-from sdppm_ros.cli.main import main
 from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.planning.checks import violations
 from sdppm_ros.planning.planner import plan
+from sdppm_ros.tools.cli.main import main
 
 NAMES = ["no", "007", "a: b #c", "it's \\ 池", "null"]
 FENCED = {

@@ -7,10 +7,10 @@ import pytest
 import shapely
 
 from sdppm_ros import save_plan
-from sdppm_ros.cli.main import main
 from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.model.origin import Origin
 from sdppm_ros.planning.search.patrol import patrol
+from sdppm_ros.tools.cli.main import main
 
 ORIGIN = Origin(-41.3, 174.8)
 LAKE, ISLAND = shapely.box(0, 0, 400, 300), shapely.box(150, 100, 250, 200)

@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from sdppm_ros import load_plan
-from sdppm_ros.cli.main import main
 from sdppm_ros.formats.files import shipped
+from sdppm_ros.tools.cli.main import main
 from support.reference import kalman_lap, qualities
 
 MIXED6, PAPER3 = (str(shipped(f"config/scenarios/{name}.yaml")) for name in ("mixed6", "paper3"))

@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 from sdppm_ros import Origin
-from sdppm_ros.cli.main import main
-from sdppm_ros.estimation.field import fit
 from sdppm_ros.model.field import Field
+from sdppm_ros.tools.cli.main import main
+from sdppm_ros.tools.importers import field_fit as fit
 from support.field_reference import covariance
 
 TRUE = {"length_scale": 80, "drift": 0.05, "time_constant": 800, "noise": 0.2, "mean": 14}

@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
-from sdppm_ros.estimation.fit import fit_model
 from sdppm_ros.model.errors import InputError
+from sdppm_ros.tools.importers.fit import fit_model
 
 
 def logged(count, mean, drift, time_constant, noise, seed=0):

@@ -13,17 +13,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sdppm_ros.cli.main import main
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.field_state import load_field
 from sdppm_ros.formats.files import shipped
-from sdppm_ros.formats.hints import Hints
 from sdppm_ros.formats.maps.nav2_map import load_map
 from sdppm_ros.formats.plan_file import load_plan, plan_to_json
 from sdppm_ros.formats.scenario_file import load_scenario, parse_scenario
-from sdppm_ros.formats.sites.places_file import load_places
 from sdppm_ros.formats.state_file import load_state
 from sdppm_ros.model.errors import InputError
+from sdppm_ros.tools.cli.main import main
+from sdppm_ros.tools.importers.hints import Hints
+from sdppm_ros.tools.importers.sites.places_file import load_places
 from support.strategies import examples
 
 pytestmark = pytest.mark.slow

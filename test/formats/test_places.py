@@ -5,11 +5,11 @@ import openpyxl
 import pytest
 from pyproj import Geod, Transformer
 
-from sdppm_ros.formats.hints import Hints
-from sdppm_ros.formats.sites.places_file import load_places, parse_places
-from sdppm_ros.formats.sites.roles import with_roles
 from sdppm_ros.model.errors import InputError
 from sdppm_ros.model.limits import MAX_FILE_BYTES
+from sdppm_ros.tools.importers.hints import Hints
+from sdppm_ros.tools.importers.sites.places_file import load_places, parse_places
+from sdppm_ros.tools.importers.sites.roles import with_roles
 
 PONDS = [("Süd", (8.5, 47.25)), ("mill pond", (8.51, 47.26))]
 CLEAN = "name,lat,lon\nSüd,47.25,8.5\nmill pond,47.26,8.51\n"

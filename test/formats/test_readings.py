@@ -3,9 +3,9 @@ from datetime import datetime, timedelta
 import openpyxl
 import pytest
 
-from sdppm_ros.formats.hints import Hints
-from sdppm_ros.formats.logs.readings import load_log, parse_log
 from sdppm_ros.model.errors import InputError
+from sdppm_ros.tools.importers.hints import Hints
+from sdppm_ros.tools.importers.logs.readings import load_log, parse_log
 
 DAY = 86_400
 

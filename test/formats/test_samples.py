@@ -11,10 +11,10 @@ from sdppm_ros import Robot, load_plan, load_scenario, violations
 from sdppm_ros.estimation.field.filter import FieldFilter
 from sdppm_ros.formats.field_state import load_field, model_of
 from sdppm_ros.formats.follower_state import Task, load_follower_state
-from sdppm_ros.formats.hints import Hints
 from sdppm_ros.formats.plan_file import plan_from_json
-from sdppm_ros.formats.recordings.log_file import load_recording
 from sdppm_ros.model.quantity import Quantity
+from sdppm_ros.tools.importers.hints import Hints
+from sdppm_ros.tools.importers.recordings.log_file import load_recording
 
 SAMPLES = Path(__file__).parent / "samples"
 

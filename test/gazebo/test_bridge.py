@@ -8,9 +8,9 @@ from rosgraph_msgs.msg import Clock
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.ros.common.conversions import seconds, vector
-from sdppm_ros.ros.demo.run import demo_on_loopback
-from sdppm_ros.simulation.demo import DemoOptions
 from sdppm_ros.simulation.gazebo_world import fitted, write_world
+from sdppm_ros.tools.demo.in_process import DemoOptions
+from sdppm_ros.tools.demo.run import demo_on_loopback
 
 YARD = load_scenario(shipped("config/scenarios/yard4.yaml"))
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sdppm_ros.ros.demo.gazebo import enable, vehicle_in_gazebo
-from sdppm_ros.simulation.demo import DemoOptions
+from sdppm_ros.tools.demo.gazebo import enable, vehicle_in_gazebo
+from sdppm_ros.tools.demo.in_process import DemoOptions
 from support.reference import example, kalman_cost, qualities
 
 pytestmark = pytest.mark.timeout(1800)

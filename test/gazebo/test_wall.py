@@ -11,8 +11,8 @@ from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.model.errors import SdppmError
 from sdppm_ros.ros.common.conversions import header, path_message, pose_array, position_of
 from sdppm_ros.ros.common.qos import LATCHED, SENSOR
-from sdppm_ros.ros.demo.gazebo import enable, vehicle_in_gazebo
-from sdppm_ros.simulation.demo import DemoOptions
+from sdppm_ros.tools.demo.gazebo import enable, vehicle_in_gazebo
+from sdppm_ros.tools.demo.in_process import DemoOptions
 from support.vehicles import lap
 
 pytestmark = pytest.mark.timeout(1800)

@@ -14,10 +14,10 @@ from std_msgs.msg import String
 from sdppm_ros.formats.plan_file import plan_from_json, plan_to_json
 from sdppm_ros.ros.common.conversions import header, path_message
 from sdppm_ros.ros.common.qos import LATCHED
-from sdppm_ros.ros.demo.gazebo import enable, vehicle_in_gazebo
-from sdppm_ros.simulation.demo import DemoOptions
 from sdppm_ros.simulation.flight_log import FlightLog
 from sdppm_ros.simulation.gazebo_world import start_of
+from sdppm_ros.tools.demo.gazebo import enable, vehicle_in_gazebo
+from sdppm_ros.tools.demo.in_process import DemoOptions
 
 pytestmark = pytest.mark.timeout(1800)
 MARGINS = {"drone": 0.10, "rover": 0.15}

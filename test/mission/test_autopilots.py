@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sdppm_ros.mission.autopilots.ardupilot import ArduCopterModel, ArduRoverModel
-from sdppm_ros.mission.autopilots.base import Waypoint
-from sdppm_ros.mission.autopilots.px4 import Px4Model
+from sdppm_ros.tools.missions.autopilots.ardupilot import ArduCopterModel, ArduRoverModel
+from sdppm_ros.tools.missions.autopilots.base import Waypoint
+from sdppm_ros.tools.missions.autopilots.px4 import Px4Model
 
 FLIGHTS = json.loads((Path(__file__).parent / "flights.json").read_text())
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sdppm_ros import Robot, Scenario, Target, evaluate
-from sdppm_ros.mission.mission import plan_missions
+from sdppm_ros.tools.missions.mission import plan_missions
 from support.reference import kalman_cost, qualities
 from support.vehicles import lap
 

@@ -7,7 +7,7 @@ import shapely
 from sdppm_ros import InputError, Robot, Scenario, Site, evaluate, plan, violations
 from sdppm_ros.model.field import Field
 from sdppm_ros.planning.search.field.surrogate import FieldSurrogate
-from sdppm_ros.report.summary import summarize, summary_text
+from sdppm_ros.tools.report.summary import summarize, summary_text
 
 LAKE = shapely.Point(0, 0).buffer(100, quad_segs=40)
 SITE = Site([shapely.Point(20, 10).buffer(25)], LAKE)

@@ -16,7 +16,7 @@ from sdppm_ros.planning.geometry import routing
 from sdppm_ros.planning.search import patrol as patrols
 from sdppm_ros.planning.search.fast.coarsening import coarse_stride, coarsened
 from sdppm_ros.planning.search.fast.settings import CoarseSettings
-from sdppm_ros.report.summary import summarize
+from sdppm_ros.tools.report.summary import summarize
 from support.reference import example, kalman_cost, plan_cost, scenario_at, steps_of
 
 ROVER = {"max_acceleration": 0.5, "drive": "differential", "max_turn_rate": 1.0, "clearance": 0.3}

@@ -8,11 +8,11 @@ import shapely
 from scipy.spatial import cKDTree
 
 from sdppm_ros import NoPlanError, Site, evaluate, plan, plot, violations
-from sdppm_ros.mission.mission import plan_missions
-from sdppm_ros.mission.positions import as_xy
 from sdppm_ros.model.scenario import served_by
 from sdppm_ros.planning.geometry.sortie import sorties
-from sdppm_ros.report.summary import summarize
+from sdppm_ros.tools.missions.mission import plan_missions
+from sdppm_ros.tools.missions.positions import as_xy
+from sdppm_ros.tools.report.summary import summarize
 from support.reference import kalman_cost, scenario_at
 
 pytestmark = pytest.mark.slow

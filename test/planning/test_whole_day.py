@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sdppm_ros import evaluate, plan, violations
-from sdppm_ros.report.summary import summarize, summary_text
+from sdppm_ros.tools.report.summary import summarize, summary_text
 from support.reference import kalman_cost, qualities, scenario_at
 
 SHUTTLE = np.array([(x, 0.0) for x in (3, 2, 1, 0, 1, 2, 3, 4, 5, 6, 5, 4)])

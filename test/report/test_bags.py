@@ -8,10 +8,10 @@ pytest.importorskip("rosbags")  # rosdep has no key for it
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
-from sdppm_ros.formats.hints import Hints
-from sdppm_ros.formats.recordings.log_file import load_recording
 from sdppm_ros.model.values import moved
-from sdppm_ros.report.run.findings import findings_of
+from sdppm_ros.tools.importers.hints import Hints
+from sdppm_ros.tools.importers.recordings.log_file import load_recording
+from sdppm_ros.tools.report.run.findings import findings_of
 from support.flights import PLACES, degrees, flight, ponds
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)

@@ -12,9 +12,9 @@ from urllib.parse import urlsplit
 import pytest
 
 from sdppm_ros import InputError
-from sdppm_ros.formats.hints import Hints
-from sdppm_ros.report.run.findings import load_findings
-from sdppm_ros.report.run.page import page_of
+from sdppm_ros.tools.importers.hints import Hints
+from sdppm_ros.tools.report.run.findings import load_findings
+from sdppm_ros.tools.report.run.page import page_of
 from support.monitors import PRESSURE, fly, monitor_of, plant
 
 NAME = "<img src=x onerror=alert(1)>$x^$ 泵"

@@ -9,15 +9,15 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from sdppm_ros import covariances, plot
 from sdppm_ros.estimation.periodic import evaluate
+from sdppm_ros.formats.drawing import dwells
 from sdppm_ros.model.errors import InputError
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
-from sdppm_ros.report.drawing import dwells
-from sdppm_ros.report.figures import cost_figure, plan_figure
-from sdppm_ros.report.plot import save_figure
-from sdppm_ros.report.summary import summarize, summary_text
+from sdppm_ros.tools.report.figures import cost_figure, plan_figure
+from sdppm_ros.tools.report.plot import save_figure
+from sdppm_ros.tools.report.summary import summarize, summary_text
 
 
 def row_plan(names, robots=1):

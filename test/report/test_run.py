@@ -7,14 +7,14 @@ import openpyxl
 import pytest
 
 from sdppm_ros import Filter, save_plan
-from sdppm_ros.cli.main import main
 from sdppm_ros.estimation.periodic import evaluate
-from sdppm_ros.formats.hints import Hints
-from sdppm_ros.formats.recordings.recording import ReadingSeries, Recording, TimedTrack
 from sdppm_ros.formats.scenario_file import parse_scenario
-from sdppm_ros.report.run.findings import agreement, findings_of, load_findings
-from sdppm_ros.report.run.laps import find_laps
-from sdppm_ros.report.summary import summarize
+from sdppm_ros.tools.cli.main import main
+from sdppm_ros.tools.importers.hints import Hints
+from sdppm_ros.tools.importers.recordings.recording import ReadingSeries, Recording, TimedTrack
+from sdppm_ros.tools.report.run.findings import agreement, findings_of, load_findings
+from sdppm_ros.tools.report.run.laps import find_laps
+from sdppm_ros.tools.report.summary import summarize
 from support import flights
 from support.flights import PLACES, SITE, START, flight, ponds, through, write_table
 from support.monitors import fly, monitor_of, plant

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from sdppm_ros.control.vehicle import Pose, Velocity
+from sdppm_ros.formats.documents import parse_yaml
 from sdppm_ros.formats.files import shipped
-from sdppm_ros.formats.text.documents import parse_yaml
 from sdppm_ros.model.errors import InputError, SdppmError
 from sdppm_ros.runtime.follower.background import BackgroundParser
 from sdppm_ros.runtime.follower.follower import Follower

@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from sdppm_ros.formats.recordings.record import RecordFile
+from sdppm_ros.formats.record import RecordFile
 from sdppm_ros.runtime.monitor import record_writer
 from support.monitors import fly, monitor_of, plant
 

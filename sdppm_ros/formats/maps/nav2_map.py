@@ -23,9 +23,9 @@ from ...model.errors import InputError, within
 from ...model.limits import MAX_MAP_CELLS
 from ...model.target import Target
 from ...model.values import Mask
+from ..documents import parse_yaml, required
 from ..files import FilePath, read_text, reason_of
-from ..text.documents import parse_yaml, required
-from ..text.notes import listed
+from ..notes import listed
 from .occupancy import UNKNOWN, check_map_size, grid_obstacles, grid_walls
 
 MODES = ("trinary", "scale", "raw")

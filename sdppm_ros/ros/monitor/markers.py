@@ -15,11 +15,19 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from ...formats.drawing import (
+    FENCE,
+    KEEP_OUT,
+    caption,
+    dwells,
+    label_place,
+    robot_colour,
+    triangles,
+)
 from ...model.plan import Plan
 from ...model.polyline import closed
 from ...model.target import Target, sensor_of
 from ...model.values import Array
-from ...report.drawing import FENCE, KEEP_OUT, caption, dwells, label_place, robot_colour, triangles
 from ...runtime.monitor.scene import Scene
 
 MOST_LABELS = 60

@@ -11,7 +11,7 @@ import sensor_msgs.msg
 import std_msgs.msg
 from rclpy.node import Node
 
-from ...formats.recordings.plain_readings import PLAIN_FIELDS, is_in_range
+from ...formats.plain_readings import PLAIN_FIELDS, is_in_range
 from ...runtime.drops import Dropped
 from ..common.guard import MessageGuard
 from ..common.losses import LossCounter

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 
 from ...estimation.target_filter import Verdict, step_of
-from ...formats.recordings.record import Row
+from ...formats.record import Row
 from ...model.plan import Plan
 from ...model.values import Array
 from ..status import Status

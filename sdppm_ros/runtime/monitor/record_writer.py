@@ -10,7 +10,7 @@ import time
 from collections import deque
 
 from ...formats.plan_file import plan_to_json
-from ...formats.recordings.record import RecordFile, Row
+from ...formats.record import RecordFile, Row
 from ...model.plan import Plan
 
 MOST_WAITING = 200_000  # rows; some 50 MB

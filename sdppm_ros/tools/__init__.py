@@ -1,0 +1,1 @@
+"""Desk work: importers, missions, reports, the demo and the commands. No node imports these."""

@@ -1,0 +1,153 @@
+"""`sdppm fit`: logged readings in, a target's model out, as lines to paste into a scenario."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ...formats.documents import to_yaml
+from ...formats.notes import Notes
+from ...model.errors import InputError
+from ...model.field import PER_QUANTITY
+from ...model.limits import MAX_FIELD_QUANTITIES
+from ..importers.fit import fit_model
+from ..importers.logs.readings import Log, load_log
+from ..report.run.times import UNITS
+from .hints import add_hints, hints_of
+
+Fits = list[dict[str, Any]]
+TARGET_KEYS = ("mean", "drift", "time_constant", "noise")
+OVERCONFIDENT = 1.2  # times the claimed error
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    add = parser.add_argument
+    add("readings", metavar="READINGS", help="a table of timed readings, as text or .xlsx")
+    add("--column", action="append", default=[], metavar="TITLE", help="fit only this; repeatable")
+    add("--field", action="store_true", help="fit a field, from a log with each reading's place")
+    add_hints(parser, "--units", "--time", "--columns", "--time-unit", "--date-order", "--decimal")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Fit each quantity of each target by itself."""
+    log = load_log(args.readings, args.column, hints_of(args), with_places=args.field)
+    fits, failures = _field_fits(log) if args.field else _target_fits(log)
+    fitted = {fit["quantity"] for fit in fits}
+    if not fits or (args.column and any(series.quantity not in fitted for series in log.series)):
+        raise InputError(f"{args.readings}: {'; '.join(list(failures)[:3])}")
+    notes = [_timing(log), *log.notes]
+    notes += [f"left out: {reason}" for reason in (*log.left_out, *failures)]
+    if args.json:
+        field = {"field": _field_keys(fits)} if args.field else {}
+        print(json.dumps({**field, "fits": fits, "notes": notes}))
+    else:
+        print(*(f"# {note[0].upper()}{note[1:]}" for note in notes), sep="\n")
+        print(*(_field_lines if args.field else _target_lines)(fits), sep="\n")
+    return 0
+
+
+def _target_fits(log: Log) -> tuple[Fits, Notes]:
+    """The fit of each series that has one, and why the others have none."""
+    fits, failures = [], Notes()
+    for series in log.series:
+        try:
+            model = fit_model(series.times, series.values)
+        except InputError as error:
+            where = f"column {series.quantity!r}" + (series.target and f" of {series.target!r}")
+            failures.add(str(error), where)
+        else:
+            about = {"target": series.target, "quantity": series.quantity}
+            fits.append({**about, "readings": len(series.times), **asdict(model)})
+    return fits, failures
+
+
+def _field_fits(log: Log) -> tuple[Fits, Notes]:
+    """The fit of each quantity that has one, and why the others have none."""
+    from ..importers.field_fit import Samples, check_samples, fit_field
+
+    usable, failures = {}, Notes()
+    for series in log.series:
+        assert series.places is not None
+        samples = Samples(series.times, series.places, series.values)
+        try:
+            check_samples(samples)
+            usable[series.quantity] = samples
+        except InputError as error:
+            failures.add(str(error), f"column {series.quantity!r}")
+    if len(usable) > MAX_FIELD_QUANTITIES:
+        raise InputError(
+            f"the log has {len(usable)} quantities, and a field at most {MAX_FIELD_QUANTITIES}; "
+            "choose with --column"
+        )
+    fitted = zip(usable.items(), fit_field([*usable.values()]), strict=True)
+    fits = [
+        {"quantity": name, "readings": len(s.times), **asdict(fit)} for (name, s), fit in fitted
+    ]
+    return fits, failures
+
+
+def _timing(log: Log) -> str:
+    """Enough for a user to see at once that the times were read rightly."""
+    span = float(np.ptp(np.concatenate([series.times for series in log.series])))
+    steps = np.concatenate([np.diff(np.unique(series.times)) for series in log.series])
+    return (
+        f"the time is read from {' + '.join(map(repr, log.time_titles))}: a span of "
+        f"{_duration(span)}, with a usual spacing of {_duration(float(np.median(steps)))}"
+    )
+
+
+def _duration(seconds: float) -> str:
+    unit = next((unit for unit, size in UNITS.items() if seconds >= 2 * size), "s")
+    return f"{seconds / UNITS[unit]:.4g} {unit}"
+
+
+def _model_keys(fits: Fits, keys: Iterable[str]) -> dict[str, Any]:
+    """For each key a number, or a list with one for each quantity."""
+    return {key: [fit[key] for fit in fits] if fits[1:] else fits[0][key] for key in keys}
+
+
+def _field_keys(fits: Fits) -> dict[str, Any]:
+    """The keys of a scenario's `field`."""
+    names = {"quantities": [{"name": fit["quantity"]} for fit in fits]} if fits[1:] else {}
+    return (
+        _model_keys(fits[:1], ("length_scale", "shared")) | _model_keys(fits, PER_QUANTITY) | names
+    )
+
+
+def _target_lines(fits: Fits) -> Iterator[str]:
+    """YAML for under `defaults` or a target; or, for named targets, their entries in `targets`."""
+    for target in dict.fromkeys(fit["target"] for fit in fits):
+        own = [fit for fit in fits if fit["target"] == target]
+        for fit in own:
+            yield from _comments(fit)
+        if target:
+            yield f"- name: {to_yaml(target)}"
+        yield from _key_lines(_model_keys(own, TARGET_KEYS), indent="  " if target else "")
+
+
+def _field_lines(fits: Fits) -> Iterator[str]:
+    """YAML to paste into a scenario, under each quantity's check."""
+    for fit in fits:
+        error, claimed = fit["error"], fit["claimed_error"]
+        yield from _comments(
+            fit,
+            f"on {fit['held_out']} held out, the error is {error:.3g}, and the model claims "
+            f"{claimed:.3g}" + ": it is overconfident" * (error > OVERCONFIDENT * claimed),
+        )
+    yield "field:"
+    yield from _key_lines(_field_keys(fits), indent="  ")
+
+
+def _comments(fit: dict[str, Any], *checks: str) -> list[str]:
+    remarks = f"{fit['readings']} readings", *checks, *fit["doubts"]
+    return [f"# {to_yaml(fit['quantity'])}: {remark}" for remark in remarks]
+
+
+def _key_lines(keys: dict[str, Any], indent: str) -> list[str]:
+    return [f"{indent}{key}: {to_yaml(keys[key], 7 if key == 'mean' else 4)}" for key in keys]

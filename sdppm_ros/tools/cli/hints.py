@@ -1,0 +1,42 @@
+"""The flags that say how to read a file, which several commands share."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+from ..importers.hints import Hints
+from ..importers.logs.dates import DATE_ORDERS
+
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
+_UNITS = {"metres": "metres", "meters": "metres", "degrees": "degrees"}
+_TIME_UNITS = ("ns", "us", "ms", "s", "min", "h", "days")
+_FLAGS: dict[str, dict[str, Any]] = {
+    "--units": {"choices": _UNITS, "help": "of the coordinates"},
+    "--swap": {"action": "store_true", "help": "lat and lon, or x and y, are the wrong way round"},
+    "--columns": {"metavar": "TITLES", "help": "a table's columns in order; a,,b skips the second"},
+    "--time": {"metavar": "TITLE", "help": "the column of times, if its title does not say so"},
+    "--time-unit": {"choices": _TIME_UNITS, "help": "of times that are plain numbers"},
+    "--date-order": {"choices": DATE_ORDERS, "help": "how to read a date like 01/02/2025"},
+    "--decimal": {"choices": _DECIMAL_MARKS, "help": "the decimal mark in a number like 1,234"},
+}
+
+
+def add_hints(parser: argparse.ArgumentParser, *flags: str) -> None:
+    """Give a command these flags, under a heading of their own."""
+    group = parser.add_argument_group("where a file is ambiguous")
+    for flag in flags:
+        group.add_argument(flag, **_FLAGS[flag])
+
+
+def hints_of(args: argparse.Namespace) -> Hints:
+    """What those flags say."""
+    given: Callable[[str], Any] = vars(args).get
+    return Hints(
+        columns=given("columns") and args.columns.split(","),
+        decimal=_DECIMAL_MARKS.get(args.decimal),
+        units=_UNITS.get(given("units")),
+        swap=bool(given("swap")),
+        **{key: given(key) for key in ("time", "time_unit", "date_order")},
+    )

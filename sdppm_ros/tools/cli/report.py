@@ -1,0 +1,104 @@
+"""`sdppm report`: what a real run achieved, as one page."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import json
+import signal
+import sys
+from typing import Any
+
+from ...formats.files import write_atomically
+from ...model import values
+from ...model.errors import InputError
+from ..report.run.findings import load_findings
+from ..report.run.page import page_of
+from ..report.run.server import REFRESH, LivePage, PageServer
+from ..report.run.times import duration
+from ..report.summary import rounded, table
+from .hints import add_hints, hints_of
+from .outputs import check_output
+
+PORT = 8642
+MOST_LINES = 10  # of each kind of trouble
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's arguments."""
+    add = parser.add_argument
+    add("plan", metavar="PLAN", help="the plan that was flown; a record alone gives its last one")
+    add(
+        "logs",
+        nargs="*",
+        metavar="LOG",
+        help="a record, a ROS 2 bag, a .tlog, a timed track in GPX or CSV, or a table of readings",
+    )
+    add("-o", "--output", metavar="FILE", help="the page to write (default: report.html)")
+    add(
+        "--serve",
+        nargs="?",
+        const=PORT,
+        type=int,
+        metavar="PORT",
+        help=f"show the page live as the logs grow (default port: {PORT})",
+    )
+    add("--host", help="the address to serve on (default: 127.0.0.1, for this machine alone)")
+    add_hints(parser, "--time-unit", "--date-order", "--decimal")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Write the page and print its main figures, or serve it until interrupted."""
+    files, hints = [args.plan, *args.logs], hints_of(args)
+    if args.host and args.serve is None:
+        raise InputError("--host is for --serve; add that")
+    output = args.output or ("report.html" if args.serve is None else None)
+    if output:
+        check_output(output, *files)
+        findings = load_findings(files, hints)
+        write_atomically(output, page_of(findings))
+        summary = findings.summary()
+        print(json.dumps(summary | {"page": output}) if args.json else _text(summary, output))
+    if args.serve is not None:
+        page = LivePage(files, lambda: page_of(load_findings(files, hints), REFRESH))
+        port = values.whole("--serve", args.serve, 0, 65_535)
+        _serve(page, args.host or "127.0.0.1", port, args.json)
+    return 0
+
+
+def _serve(page: LivePage, host: str, port: int, as_json: bool) -> None:
+    page.current()  # a bad log is an error now, and not in the browser
+    with PageServer(host, port, page) as server, contextlib.suppress(KeyboardInterrupt):
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        if not server.is_private:
+            print("sdppm: anyone who can reach this machine can read the page", file=sys.stderr)
+        line = f"Serving the report at {server.url} until Ctrl+C"
+        print(json.dumps({"url": server.url}) if as_json else line, flush=True)
+        server.serve_forever()
+
+
+def _text(summary: dict[str, Any], output: str) -> str:
+    planned, achieved = summary["planned_cost"], summary["achieved_cost"]
+    change = f"{achieved / planned - 1:+.1%}" if achieved and planned else ""
+    rows = [
+        ["planned cost", rounded(planned), ""],
+        ["achieved cost", "unknown" if achieved is None else rounded(achieved), change],
+    ]
+    for k, robot in enumerate(summary["robots"]):
+        title = f"robot {k}'s lap" if len(summary["robots"]) > 1 else "lap"
+        flown = f"{robot['lap_time']:.1f} s" if robot["laps"] else "unknown"
+        remark = f"planned {robot['planned_lap_time']:g} s; whole laps: {robot['laps']}"
+        rows.append([title, flown, remark])
+    raised = [alarm for alarm in summary["alarms"] if alarm["cleared"] is None]
+    if summary["alarms"]:
+        rows.append(["alarms", str(len(summary["alarms"])), f"{len(raised)} still raised"])
+    overdue = [
+        f"Warning: {row['name']!r} waited {duration(row['longest_wait'])}, "
+        f"and its max_wait is {duration(row['max_wait'])}"
+        for row in summary["targets"]
+        if row["is_overdue"]
+    ]
+    alarms = [f"Alarm: {alarm['name']!r}: {alarm['message']}" for alarm in raised]
+    notes = [f"Note: {note}" for note in summary["notes"]]
+    lines = [*alarms[:MOST_LINES], *overdue[:MOST_LINES], *notes]
+    return "\n".join([table(rows), *lines, f"Wrote {output}"])

@@ -1,0 +1,66 @@
+"""Where each row of a log was taken, in metres."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....model.errors import InputError
+from ....model.origin import MAX_RANGE, Origin
+from ....model.values import Array, moved
+from ..hints import Hints
+from ..sites.places import Place, guess_units
+from ..sites.places_table import has_places, table_points
+from ..text.table import Table
+
+
+def row_places(table: Table, hints: Hints) -> tuple[list[int], Array]:
+    """The columns of coordinates, and each row's [x, y] in metres: NaN where it has none.
+
+    A receiver with no fix logs (0, 0) degrees, which counts as none, as does a wild fix.
+    """
+    if not has_places(table.headings):
+        raise InputError(
+            "a field's fit needs each reading's place, and no columns are titled lat and lon, or "
+            "x and y; name the columns in order with --columns"
+        )
+    units, columns, pairs = table_points(table, hints)
+    points = np.array(pairs)
+    known = np.isfinite(points).all(axis=1)
+    if not known.any():
+        raise InputError(f"column {table.title(columns[0])!r} holds no coordinates")
+    some = [Place("", (x, y)) for x, y in points[known][:: len(points) // 1000 + 1].tolist()]
+    if (hints.units or units or guess_units(some)) == "metres":
+        return columns, points - np.median(points[known], axis=0)
+    for row in np.flatnonzero((np.abs(points) > (360, 90)).any(axis=1))[:1].tolist():
+        raise InputError(
+            f"line {table.lines[row]}: lat {points[row, 1]:g}, lon {points[row, 0]:g} is no place "
+            "on Earth; if these are metres, pass --units metres"
+        )
+    fixes = points[known & points.any(axis=1)]
+    if not len(fixes):
+        raise InputError("every place is lat 0, lon 0, so the receiver never had a fix")
+    lon, lat = fixes[fixes[:, 1].argsort()[len(fixes) // 2]]
+    return columns, from_degrees(Origin(lat, lon), points[:, 1], points[:, 0])
+
+
+def from_degrees(origin: Origin | None, lats: ArrayLike, lons: ArrayLike) -> Array:
+    """Points (n, 2) in the origin's frame. NaN stands for a fix that is missing or far away."""
+    import pymap3d
+
+    if origin is None:
+        raise InputError("the track is in degrees, but the plan's scenario has no origin; add one")
+    lat, lon = np.array(lats, dtype=float), np.array(lons, dtype=float)
+    is_fix = (np.abs(lat) <= 90) & (np.abs(lon) <= 360) & ((lat != 0) | (lon != 0))
+    local = np.full((len(lat), 3), np.nan)
+    if is_fix.any():
+        local[is_fix] = np.column_stack(
+            pymap3d.geodetic2enu(lat[is_fix], lon[is_fix], 0, origin.lat, origin.lon, 0)
+        )
+        local[np.linalg.norm(local, axis=1) > MAX_RANGE] = np.nan
+        if np.isnan(local).all():
+            raise InputError(
+                f"the track is over {MAX_RANGE / 1e3:g} km from the plan's origin; "
+                "check that it is this plan's, and that lat and lon are not swapped"
+            )
+    return moved(local[:, :2], (0, 0), -origin.yaw)

@@ -1,0 +1,75 @@
+"""Open any file of places, telling its format from what is in it."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from ....formats.archives import is_archive
+from ....formats.documents import parse_json
+from ....formats.files import FilePath, decoded, read_bytes
+from ....formats.notes import Notes
+from ....model.errors import InputError, within
+from ...missions.files.corner_list import read_corner_list
+from ...missions.files.qgc_plan import read_qgc_plan
+from ...missions.files.wpl import read_wpl
+from ..hints import Hints
+from ..text.workbook import read_workbook
+from ..text.xml_files import parse_xml
+from .geojson import read_geojson
+from .gpx import read_gpx
+from .kml import read_kml, unpack_kmz
+from .places import GEOFENCE, Outline, Places, with_units
+from .places_table import read_places_table
+from .roles import as_boundary
+
+
+def load_places(path: FilePath, hints: Hints) -> Places:
+    """Read a table, a workbook, GeoJSON, KML, KMZ, GPX, `.plan` or WPL."""
+    data, notes = read_bytes(path), Notes()
+    with within(path):
+        if not is_archive(data):
+            return parse_places(decoded(data), hints)
+        if (root := unpack_kmz(data)) is not None:
+            return with_units(read_kml(root), hints)
+        places = read_workbook(data, lambda sheet: read_places_table(sheet, hints), notes)
+        places.notes.extend(notes)
+        return with_units(places, hints)
+
+
+def load_boundary(path: FilePath, hints: Hints) -> Places:
+    """A fence and its zones from any file. With no polygon, its lines or its points draw one."""
+    places = load_places(path, hints)
+    rings = [] if places.outlines else places.lines or [[place.at for place in places.targets]]
+    places.outlines += [Outline("", [[ring]]) for ring in rings]
+    notes = Notes() if places.targets else places.notes
+    if places.targets and not rings:
+        notes.add(f"only the polygons of {Path(path).name} are read, and not its points")
+    boundary = replace(places, targets=[], lines=[], notes=notes)
+    with within(path):
+        outlines = as_boundary(boundary)
+    stem = Path(path).name
+    boundary.outlines = [replace(o, name=o.name or stem * (o.role == GEOFENCE)) for o in outlines]
+    return boundary
+
+
+def parse_places(text: str, hints: Hints) -> Places:
+    """The places in a file's text."""
+    start = text.lstrip()[:100]
+    if not start:
+        raise InputError("the file is empty")
+    if start.upper().startswith("QGC WPL"):
+        places = read_wpl(text)
+    elif start.startswith("<"):
+        root = parse_xml(text)
+        places = read_gpx(root) if root.tag == "gpx" else read_kml(root)
+    elif re.match(r"((//|```).*\s*)?(\{|\[\s*[\[\]{])", start):
+        document = parse_json(text)
+        is_mission = isinstance(document, dict) and {"mission", "items"} & document.keys()
+        places = read_qgc_plan(document) if is_mission else read_geojson(document, hints.units)
+    elif not hints.columns and (corners := read_corner_list(text)):
+        places = corners
+    else:
+        places = read_places_table(text, hints)
+    return with_units(places, hints)

@@ -7,14 +7,17 @@ are private to numba, so setup.py bounds its version.
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import os
+import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -43,12 +46,13 @@ def compiled_sources() -> list[Path]:
 
 
 def _cache_folder() -> str:
-    """A folder named after the kernels' source.
+    """A folder named after the kernels' source, and the Python and numba that compile it.
 
     numba by itself would keep a stale kernel after a change to a callee or a constant in another
     file.
     """
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in compiled_sources()))
+    digest.update(f"{sys.version} {numba.__version__}".encode())
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     base = os.environ.get("NUMBA_CACHE_DIR") or os.path.join(home, "sdppm_ros")
     return os.path.join(base, digest.hexdigest()[:16])
@@ -57,16 +61,45 @@ def _cache_folder() -> str:
 CACHE_FOLDER = _cache_folder()
 
 
+class _Locator(caching._CacheLocator):
+    """Puts a kernel in `CACHE_FOLDER`, which every installation of the same source shares."""
+
+    def __init__(self, function: Any) -> None:
+        self._module: str = function.__module__
+
+    def get_cache_path(self) -> str:
+        return os.path.join(CACHE_FOLDER, self._module)
+
+    def get_source_stamp(self) -> str:
+        return os.path.basename(CACHE_FOLDER)
+
+    def get_disambiguator(self) -> str:
+        return ""
+
+    @classmethod
+    def from_function(cls, function: Any, _: str) -> Any:
+        locator: Any = cls(function)
+        try:
+            locator.ensure_cache_path()
+        except OSError:
+            return None
+        return locator
+
+
+class _CacheImpl(caching.CompileResultCacheImpl):
+    _locator_classes: Any = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheImpl
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk."""
-    config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, CACHE_FOLDER
-    try:
-        return cast(Function, _njit(function, cache=True))
-    except RuntimeError:  # nowhere is writable, so compile in every process
-        return cast(Function, _njit(function))
-    finally:
-        config.CACHE_DIR = usual
+    compiled = _njit(function)
+    with contextlib.suppress(RuntimeError):  # nowhere is writable, so compile in every process
+        compiled._cache = _Cache(function)  # type: ignore[no-untyped-call]
+    return cast(Function, compiled)
 
 
 def inner(function: Function, **options: Any) -> Function:

@@ -14,12 +14,10 @@ import os
 import subprocess
 import sys
 import threading
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 import shapely
 from numba.core import event
@@ -116,9 +114,7 @@ class _Compiler(event.Listener):
 
 
 _COMPILER = _Compiler()
-# numba keeps each installation's kernels apart, and so each has its own mark.
-_INSTALLATION = f"{__file__} {sys.version} {numba.__version__}"
-_COMPLETE = Path(jit.CACHE_FOLDER, f"complete-{zlib.crc32(os.fsencode(_INSTALLATION)):08x}")
+_COMPLETE = Path(jit.CACHE_FOLDER, "complete")
 
 
 def _toy() -> RobotProblem:

@@ -95,8 +95,8 @@ def test_plain_words_follow_the_scenarios_step_through_changes():
     assert slower.A.item() == pytest.approx(np.exp(-0.1))
     assert slower.Q.item() == pytest.approx(0.01 * 25 * (1 - np.exp(-0.2)))
     assert slower.R.item() == 4
-    with pytest.raises(InputError, match="give drift or Q, not both"):
-        replace(pump, Q=1)
+    exact = replace(slower, Q=2)
+    assert (exact.Q.item(), exact.drift, exact.A.item()) == (2, None, slower.A.item())
 
 
 def test_wrong_types_are_converted_or_refused_at_once():

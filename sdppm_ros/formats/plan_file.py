@@ -18,7 +18,7 @@ from .files import FilePath, read_text, write_atomically
 from .scenario_file import parse_scenario
 from .scenario_writer import scenario_to_dict
 
-FORMAT = 2  # as 1, but its scenario has format 2
+FORMAT = 3
 _NO_PATHS = "this is not a plan file: it has no paths. Make one with `sdppm plan`"
 
 

@@ -17,20 +17,19 @@ from ..model.robot import Robot
 from ..model.scenario import Scenario, check_target_count
 from ..model.site import Site
 from ..model.surroundings import needs_sight, situate
-from ..model.target import Target
+from ..model.target import MODEL_KEYS, Target, overlaid
 from .documents import check_format, mapping, parse_yaml, required, sequence, without_nulls
 from .files import FilePath, read_text
 
-FORMAT = 2
+FORMAT = 3
 SCENARIO_KEYS = (
     *("format", "frame_id", "step_time", "objective", "robot", "defaults", "targets", "field"),
     *("keep_out", "geofence", "map", "mapped", "origin", "walls", "mapped_walls", "plain_sensor"),
 )
 ROBOT_KEYS = tuple(field.name for field in fields(Robot))
 PLACE_KEYS = ("name", "position", "lat", "lon")
-DEFAULT_KEYS = tuple(f.name for f in fields(Target) if f.repr and f.name not in PLACE_KEYS)
-FIELD_KEYS = tuple(field.name for field in fields(Field))
-_CAMERA_KEYS = ("field_of_view", "height", "noise_range")
+DEFAULT_KEYS = MODEL_KEYS
+FIELD_KEYS = tuple(field.name for field in fields(Field) if field.name != "mean_is_left_out")
 _ADVICE = "; give it here or in defaults"
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -51,7 +50,7 @@ def parse_scenario(document: Any, folder: Path = Path()) -> Scenario:
     check_target_count(len(entries))
     places = _Places(top.get("origin"))
     defaults = mapping("defaults", top.get("defaults"), DEFAULT_KEYS)
-    models = _Models(defaults, step_time)
+    models = _Models(defaults, step_time, int(float(top.get("format", 1))) >= 3)
     targets = [_target(n, entry, models, places) for n, entry in enumerate(entries, start=1)]
     robot, default = _robot(required(top, "robot", "the scenario"), places), models.default()
     return Scenario(
@@ -104,8 +103,8 @@ class _Places:
 class _Models:
     """Builds targets from their own keys and the defaults, validating each model only once."""
 
-    def __init__(self, defaults: dict[str, Any], step_time: float) -> None:
-        self._defaults, self._step_time = defaults, step_time
+    def __init__(self, defaults: dict[str, Any], step_time: float, has_both: bool) -> None:
+        self._defaults, self._step_time, self._has_both = defaults, step_time, has_both
         self._seen: dict[str, Target] = {}
 
     def target(self, name: Any, position: Any, own: dict[str, Any]) -> Target:
@@ -116,36 +115,30 @@ class _Models:
                 keys = self._resolved(own)
                 if not keys.keys() & {"radius", "field_of_view"}:
                     raise InputError(f"radius is missing{_ADVICE}")
-                plain_words.check_complete(keys, _ADVICE)
-            self._seen[model] = Target(name, position, **keys)
+            self._seen[model] = Target(name, position, **keys, step_time=self._step_time)
         return self._seen[model].placed(name, position)
 
     def default(self) -> Target | None:
         """The model for targets that arrive later, if the defaults make a whole one."""
         with within("defaults"):
             keys = self._resolved({})
-        if not (keys.keys() >= {"A", "Q", "R"} and keys.keys() & {"radius", "field_of_view"}):
+        if not keys.keys() & {"radius", "field_of_view"}:
             return None
         try:
-            return Target("defaults", (0, 0), **keys)
+            return Target("defaults", (0, 0), **keys, step_time=self._step_time)
         except InputError:
             if self._seen:  # the defaults may make sense only beside each target's own keys
                 return None
             raise
 
     def _resolved(self, own: dict[str, Any]) -> dict[str, Any]:
-        inherited = dict(self._defaults)
-        for level in (own, inherited):
-            plain_words.check_one_form(level)
-        for pair in plain_words.MATRIX_OF.items():
-            if any(key in own for key in pair):
-                inherited = {key: value for key, value in inherited.items() if key not in pair}
-        for ours, others in (("radius", _CAMERA_KEYS), ("field_of_view", ("radius",))):
-            if own.get(ours) is not None:
-                inherited = {key: value for key, value in inherited.items() if key not in others}
-        keys = without_nulls(inherited | own)
-        keys |= {key: _truth(keys[key]) for key in ("optional", "line_of_sight") if key in keys}
-        return plain_words.to_matrices(keys, self._step_time)
+        keys = overlaid(self._defaults, own)
+        truths = ("optional", "line_of_sight", "learn")
+        keys |= {key: _truth(keys[key]) for key in truths if key in keys}
+        if self._has_both:
+            doubled = [m for word, m in plain_words.MATRIX_OF.items() if word in keys]
+            keys = {key: value for key, value in keys.items() if key not in doubled}
+        return keys
 
 
 def _target(number: int, entry: Any, models: _Models, places: _Places) -> Target:
@@ -221,9 +214,10 @@ def _field(entry: Any, places: _Places) -> Field | None:
     if entry is None:
         return None
     keys = without_nulls(mapping("field", entry, FIELD_KEYS))
-    for key in ("length_scale", "drift", "time_constant", "noise"):
+    for key in ("length_scale", "time_constant"):
         required(keys, key, "field")
     with within("field"):
+        keys["learn"] = _truth(keys.get("learn"))
         if "area" in keys:
             keys["area"] = places.polygon("area", keys["area"])
         zones = []

@@ -1,8 +1,4 @@
-"""A scenario as a file's contents.
-
-Format 2 only adds keys. A file that uses none of them is written as format 1, so that a robot on
-the first release can read it.
-"""
+"""A scenario as a file's contents."""
 
 from __future__ import annotations
 
@@ -20,25 +16,9 @@ from ..model.robot import DEFAULT_RESERVE
 from ..model.scenario import Scenario
 from ..model.site import Site
 from ..model.surroundings import needs_sight
-from ..model.target import Target, stated
+from ..model.target import MODEL_KEYS, Target, stated_R
 from .documents import without_nulls
-from .scenario_file import DEFAULT_KEYS
-
-MODEL_KEYS = tuple(key for key in DEFAULT_KEYS if key not in plain_words.MATRIX_OF)
-_UNWRITTEN = {"falloff": "quadratic", "line_of_sight": False, "height": 0.0}  # at these values
-_TOP_1 = {
-    *("format", "frame_id", "step_time", "objective", "robot", "defaults", "targets"),
-    *("keep_out", "geofence", "map", "mapped", "origin"),
-}
-_ROBOT_1 = {
-    *("max_speed", "max_acceleration", "drive", "max_turn_rate", "altitude", "clearance"),
-    *("home", "endurance", "count"),
-}
-_TARGET_1 = {
-    *("name", "position", "lat", "lon", "radius", "A", "Q", "H", "R", "weight", "mean"),
-    *("initial_state", "initial_covariance", "max_wait", "min_dwell", "optional"),
-    *("drift", "time_constant", "noise"),
-}
+from .scenario_file import FORMAT
 
 
 def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
@@ -60,32 +40,22 @@ def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
         "origin": scenario.origin and asdict(scenario.origin),
     }
     document = {key: value for key, value in document.items() if value or key == "targets"}
-    return {"format": least_format(document), **document}
-
-
-def least_format(document: dict[str, Any]) -> int:
-    """The oldest format that has every key of a scenario that we are about to write."""
-    robot = document.get("robot", {})
-    models = [document.get("defaults", {}), *document.get("targets", [])]
-    home = robot.get("home")
-    is_first = (
-        document.keys() <= _TOP_1
-        and robot.keys() <= _ROBOT_1
-        and all(model.keys() <= _TARGET_1 for model in models)
-        and not (isinstance(home, list) and isinstance(home[0], (list, dict)))
-    )
-    return 1 if is_first else 2
+    return {"format": FORMAT, **document}
 
 
 def _field_to_dict(field: Field) -> dict[str, Any]:
     numbers = {key: getattr(field, key).squeeze().tolist() for key in PER_QUANTITY}
+    numbers |= {"mean": None} if field.mean_is_left_out else {}
     keys = {
         "area": field.area and _corners(field.area),
         "zones": [{"area": _corners(zone.area), "weight": zone.weight} for zone in field.zones],
         "quantities": [quantity.to_dict() for quantity in field.quantities or ()],
     }
-    shape = {"length_scale": field.length_scale, "shared": field.shared}
-    return {**shape, **numbers, **{key: value for key, value in keys.items() if value}}
+    shape = {"length_scale": field.length_scale, "shared": field.shared, "learn": field.learn}
+    return {
+        **without_nulls(shape | numbers),
+        **{key: value for key, value in keys.items() if value},
+    }
 
 
 def _corners(area: shapely.Polygon) -> Any:
@@ -112,13 +82,20 @@ def _site_to_dict(site: Site, with_sight: bool) -> dict[str, Any]:
 
 def _target_to_dict(target: Target, defaults: dict[str, Any]) -> dict[str, Any]:
     model = _model_to_dict(target)
-    own = {key: value for key, value in model.items() if value != defaults.get(key)}
-    return {"name": target.name, "position": target.position.tolist(), **own}
+    own = {key for key, value in model.items() if value != defaults.get(key)}
+    for pair in plain_words.MATRIX_OF.items():  # either would displace the other's default
+        own |= {key for key in pair if own & {*pair} and model[key] is not None}
+    keys = {key: value for key, value in model.items() if key in own}
+    return {"name": target.name, "position": target.position.tolist(), **keys}
 
 
 def _model_to_dict(target: Target) -> dict[str, Any]:
-    model = {key: _listed(stated(target, key)) for key in MODEL_KEYS}
-    return model | {key: None for key, usual in _UNWRITTEN.items() if model[key] == usual}
+    """The stated keys, and for other programs' sake the matrices that plain words stand for."""
+    written = {*target.stated, *"AQHR", "weight", "drift", "noise"}
+    model = {key: _listed(getattr(target, key)) if key in written else None for key in MODEL_KEYS}
+    if "A" not in target.stated and target.time_constant is None:
+        model["time_constant"] = "none"
+    return model | {"R": stated_R(target).tolist()}
 
 
 def _listed(value: Any) -> Any:

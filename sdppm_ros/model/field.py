@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from . import values
 from .errors import InputError, within
 from .limits import MAX_FIELD_QUANTITIES, MAX_FIELD_SIZE
+from .plain_words import GUESSES
 from .quantity import Quantity, checked_quantities
 from .site import Site, checked_polygon, moved_shape
 from .values import Array
@@ -37,24 +38,32 @@ class Field:
     `drift`, `time_constant`, `noise` and `mean` are each one number, or one for each quantity, and
     are stored as arrays. `noise` is the standard deviation of one step's reading. Without an
     `area`, the field covers the site's geofence, less its obstacles.
+
+    A drift or a noise that is left out is guessed, and a mean that is left out is 0. A filter
+    learns all three unless `learn` is false.
     """
 
     length_scale: float
-    drift: Any
-    time_constant: Any
-    noise: Any
-    mean: Any = 0.0
+    drift: Any = None
+    time_constant: Any = None
+    noise: Any = None
+    mean: Any = None
     shared: float = 0.0
     area: Any = None
     zones: Sequence[Any] = ()
     quantities: Sequence[Any] | None = None
+    learn: bool | None = None
+    mean_is_left_out: bool = False
 
     def __post_init__(self) -> None:
         with within("field"):
             shared = values.not_negative("shared", self.shared)
             if shared >= 1:
                 raise InputError(f"shared is a share of the variance, under 1, not {shared:g}")
-            values.set_fields(self, **self._per_quantity())
+            is_left_out = self.mean is None or (self.mean_is_left_out and not np.any(self.mean))
+            values.set_fields(self, mean_is_left_out=is_left_out, **self._per_quantity())
+            if self.learn is not None:
+                values.set_fields(self, learn=values.truth("learn", self.learn))
             values.set_fields(
                 self,
                 length_scale=values.positive("length_scale", self.length_scale),
@@ -68,6 +77,16 @@ class Field:
     def size(self) -> int:
         """The number of quantities."""
         return len(self.drift)
+
+    @property
+    def learns(self) -> bool:
+        """Whether a filter improves the drift and the noise."""
+        return self.learn is not False
+
+    @property
+    def learns_mean(self) -> bool:
+        """Whether a filter finds the mean, whose 0 then means nothing."""
+        return self.learns and self.mean_is_left_out
 
     @property
     def variance(self) -> Array:
@@ -126,7 +145,9 @@ class Field:
     def _per_quantity(self) -> dict[str, Array]:
         if self.time_constant is None:
             raise InputError("time_constant is missing; a field cannot be a random walk")
-        given = {key: values.numbers(key, getattr(self, key)) for key in PER_QUANTITY}
+        stated = {key: value for key in PER_QUANTITY if (value := getattr(self, key)) is not None}
+        keys = {**GUESSES, "mean": 0.0, **stated}
+        given = {key: values.numbers(key, keys[key]) for key in PER_QUANTITY}
         size = max(array.size for array in given.values())
         if size == 1 and isinstance(self.quantities, (list, tuple)):
             size = max(len(self.quantities), 1)

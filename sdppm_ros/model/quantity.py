@@ -47,7 +47,7 @@ def checked_quantities(given: Any, size: int) -> tuple[Quantity, ...] | None:
     """One Quantity for each of `size` components, from Quantities, mappings or bare names."""
     if given is None:
         return None
-    entries = given if isinstance(given, (list, tuple)) else [given]
+    entries = values.listed(values.plain(given))
     if len(entries) != size:
         raise InputError(
             f"quantities lists {len(entries)}, but the state has {size}; give one for each "

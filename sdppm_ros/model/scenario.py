@@ -64,6 +64,7 @@ class Scenario:
             site=values.instance("site", self.site, Site),
             origin=_origin(self.origin),
             objective=values.choice("objective", self.objective, OBJECTIVES),
+            plain_sensor=values.truth("plain_sensor", self.plain_sensor),
         )
         frame = self.frame_id
         if not isinstance(frame, str) or not frame or not frame.isprintable():
@@ -72,10 +73,6 @@ class Scenario:
         for name, times in Counter(target.name for target in self.targets).items():
             if times > 1:
                 raise InputError(f"{times} targets are named {name!r}; give each its own name")
-        if not isinstance(self.plain_sensor, bool):
-            raise InputError(
-                f"plain_sensor must be true or false, not {values.brief(self.plain_sensor)}"
-            )
         values.set_fields(
             self, targets=situate(self.targets, self.robot, self.site, self.plain_sensor)
         )
@@ -102,8 +99,7 @@ class Scenario:
         """A target with the default model."""
         if self.defaults is None:
             raise InputError(
-                "a new target needs a whole model in the scenario's defaults: "
-                "radius, with A, Q and R or with drift and noise"
+                "a new target needs a whole model in the scenario's defaults; a radius is enough"
             )
         return self.defaults.placed(name, position)
 
@@ -136,7 +132,7 @@ def _check_field(scenario: Scenario, field: Field) -> None:
 
 def _origin(given: Any) -> Origin | None:
     """An Origin, which may also be given as (lat, lon) or (lat, lon, yaw)."""
-    if isinstance(given, (tuple, list)) and len(given) in (2, 3):
+    if isinstance(given := values.plain(given), list) and len(given) in (2, 3):
         with within("origin"):
             return Origin(*given)
     return None if given is None else values.instance("origin", given, Origin)

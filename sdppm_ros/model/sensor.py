@@ -20,6 +20,10 @@ from .values import Array, Mask
 from .visibility import LineOfSight, is_in_front, square, wedge
 
 NO_RADIUS = float("nan")  # of a camera's target, until a scenario gives it an altitude
+SENSOR_KEYS = (
+    *("radius", "falloff", "line_of_sight", "facing", "view_angle"),
+    *("field_of_view", "height", "noise_range"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,13 +114,11 @@ def checked_sensor_keys(**keys: Any) -> dict[str, Any]:
             raise InputError("radius (or field_of_view) is missing")
     elif "radius" in given:
         raise InputError("give radius or field_of_view, not both")
-    if not isinstance(keys["line_of_sight"], bool):
-        raise InputError(
-            f"line_of_sight must be true or false, not {values.brief(keys['line_of_sight'])}"
-        )
     checked: dict[str, Any] = keys | {
         "radius": NO_RADIUS,
-        "falloff": checked_falloff(keys["falloff"]),
+        "falloff": checked_falloff(given.get("falloff", "quadratic")),
+        "line_of_sight": values.truth("line_of_sight", given.get("line_of_sight", False)),
+        "height": 0.0,
     }
     for key in given.keys() & {"radius", "view_angle", "field_of_view", "noise_range"}:
         checked[key] = values.positive(key, given[key])

@@ -12,7 +12,7 @@ from . import values
 from .errors import InputError
 from .robot import Robot
 from .site import Site
-from .target import Surroundings, Target, situated
+from .target import Surroundings, Target, situated, stated_R
 from .values import Array
 
 
@@ -27,19 +27,16 @@ def situate(
     noises: dict[tuple[int, float], Array] = {}  # so that like targets still share one R
     result = []
     for number, target in enumerate(targets):
-        surroundings = Surroundings()
-        if target.line_of_sight and site._opaque is not None:
-            surroundings = Surroundings(walls=site._opaque)
+        surroundings, camera = Surroundings(site._opaque if target.line_of_sight else None), {}
         if target.field_of_view is not None:
             above = _height_above(target, robot, owners[number] if owners else None)
-            stated = target._surroundings.stated_noise(target.R)
+            stated = stated_R(target)
             scale = (above / target.noise_range) ** 2 if target.noise_range else 1.0
-            surroundings = surroundings._replace(
-                radius=above * math.tan(target.field_of_view / 2),
-                R=noises.setdefault((id(stated), scale), values.read_only(stated * scale)),
-                stated_R=stated,
-            )
-        result.append(situated(target, surroundings))
+            camera = {
+                "radius": above * math.tan(target.field_of_view / 2),
+                "R": noises.setdefault((id(stated), scale), values.read_only(stated * scale)),
+            }
+        result.append(situated(target, surroundings, **camera))
     return _with_rivals(result) if nearest_only else tuple(result)
 
 

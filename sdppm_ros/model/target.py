@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,66 +17,26 @@ from .errors import InputError, within
 from .falloff import Falloff
 from .limits import MAX_MAGNITUDE
 from .quantity import Quantity, checked_quantities
-from .sensor import NO_RADIUS, Sensor, checked_sensor_keys
+from .sensor import SENSOR_KEYS, Sensor, checked_sensor_keys
 from .values import Array
 
-_DERIVABLE = ("A", "Q", "R", "initial_covariance")
-
-
-class _Sampling(NamedTuple):
-    """The step that a target's plain words were sampled at, and the matrices that this gave.
-
-    `dataclasses.replace` hands those matrices back to the constructor, which must not take them for
-    the user's own.
-    """
-
-    step_time: float
-    matrices: tuple[Array, ...]
-
-    def made(self, value: Any) -> bool:
-        return any(value is matrix for matrix in self.matrices)
+_NOT_GIVEN: Any = ...  # unlike None, which takes a key away from those that are inherited
+_CAMERA_KEYS = ("field_of_view", "height", "noise_range")
 
 
 class Surroundings(NamedTuple):
-    """What a target takes from its scenario: the `Sensor`'s walls, rivals and rank, and for a
-    camera the radius and the R at its altitude, with the R that the user stated.
-    """
+    """What a target's `Sensor` takes from its scenario."""
 
     walls: Any = None
     rivals: tuple[Sensor, ...] = ()
     rank: int = 0
-    radius: float = NO_RADIUS
-    R: Any = None
-    stated_R: Any = None
-
-    def stated_noise(self, R: Any) -> Any:
-        """R, unless it is the camera's own; then the R that this was made from."""
-        return self.stated_R if R is self.R else R
 
 
-_ONE_SECOND, _NOWHERE = _Sampling(1.0, ()), Surroundings()
-
-
-@dataclass(frozen=True, eq=False, init=False)
-class Target:
-    """A place to monitor, and the model of its state φ over one step.
-
-        φ(k+1) − mean = A (φ(k) − mean) + w,    w ~ N(0, Q)
-        z(k) = H φ(k) + v,                      v ~ N(0, R / γ(k))
-
-    γ is the `quality` of the robot's position. A matrix may be given as a number (that multiple
-    of I), a flat list (its diagonal) or a list of rows. Lengths are metres and times seconds.
-
-    `time_constant`, `drift` and `noise` may stand in for A, Q and R, as in a scenario file. Those
-    matrices then describe a step of one second, and in a `Scenario` a step of its `step_time`.
-    `quantities` has, for each component, a mapping with its `name`, `unit`, `low` and `high`.
-
-    A camera has a `field_of_view` in place of a radius. Like `line_of_sight`, it takes effect in a
-    `Scenario`, whose own targets have the `radius` and the R that follow from the altitude.
+class _Resolved:
+    """What follows from a target's stated keys. These are no fields of the dataclass, so
+    `dataclasses.replace` does not hand them back as if the user had stated them.
     """
 
-    name: str
-    position: Array
     radius: float
     A: Array
     Q: Array
@@ -92,6 +53,7 @@ class Target:
     drift: ArrayLike | None
     time_constant: ArrayLike | None
     noise: ArrayLike | None
+    learn: bool | None
     falloff: Falloff
     line_of_sight: bool
     facing: float | None
@@ -99,94 +61,79 @@ class Target:
     field_of_view: float | None
     height: float
     noise_range: float | None
-    _sampling: _Sampling = field(repr=False)
-    _surroundings: Surroundings = field(repr=False)
+    _stated_R: Array  # before a camera's altitude scaled it
+    _surroundings: Surroundings
+
+
+MODEL_KEYS = tuple(key for key in _Resolved.__annotations__ if not key.startswith("_"))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Target(_Resolved):
+    """A place to monitor, and the model of its state φ over one step.
+
+        φ(k+1) − mean = A (φ(k) − mean) + w,    w ~ N(0, Q)
+        z(k) = H φ(k) + v,                      v ~ N(0, R / γ(k))
+
+    γ is the `quality` of the robot's position. A matrix may be given as a number (that multiple
+    of I), a flat list (its diagonal) or a list of rows. Lengths are metres and times seconds.
+
+    `time_constant`, `drift` and `noise` may stand in for A, Q and R, as in a scenario file. Those
+    matrices then describe a step of one second, and in a `Scenario` a step of its `step_time`.
+    A drift or a noise that is left out is guessed. Unless `learn` says otherwise, a filter learns
+    what was guessed or given in plain words, and takes matrices as exact.
+    `quantities` has, for each component, a mapping with its `name`, `unit`, `low` and `high`.
+
+    A camera has a `field_of_view` in place of a radius. Like `line_of_sight`, it takes effect in a
+    `Scenario`, whose own targets have the `radius` and the R that follow from the altitude.
+
+    `stated` holds the keys as they were given; each other attribute is resolved from them.
+    """
+
+    name: str
+    position: Array
+    stated: Mapping[str, Any]
+    step_time: float
 
     def __init__(
         self,
         name: str,
         position: ArrayLike,
-        radius: float | None = None,
+        radius: float | None = _NOT_GIVEN,
         *,
-        A: ArrayLike | None = None,
-        Q: ArrayLike | None = None,
-        R: ArrayLike | None = None,
-        H: ArrayLike = 1.0,
-        weight: ArrayLike = 1.0,
-        mean: ArrayLike = 0.0,
-        initial_state: ArrayLike | None = None,
-        initial_covariance: ArrayLike | None = None,
-        max_wait: float | None = None,
-        min_dwell: float | None = None,
-        optional: bool = False,
-        drift: ArrayLike | None = None,
-        time_constant: ArrayLike | None = None,
-        noise: ArrayLike | None = None,
-        quantities: Any = None,
-        falloff: str | ArrayLike = "quadratic",
-        line_of_sight: bool = False,
-        facing: float | None = None,
-        view_angle: float | None = None,
-        field_of_view: float | None = None,
-        height: float = 0.0,
-        noise_range: float | None = None,
-        _sampling: _Sampling = _ONE_SECOND,
-        _surroundings: Surroundings = _NOWHERE,
+        A: ArrayLike | None = _NOT_GIVEN,
+        Q: ArrayLike | None = _NOT_GIVEN,
+        R: ArrayLike | None = _NOT_GIVEN,
+        H: ArrayLike | None = _NOT_GIVEN,
+        weight: ArrayLike | None = _NOT_GIVEN,
+        mean: ArrayLike | None = _NOT_GIVEN,
+        initial_state: ArrayLike | None = _NOT_GIVEN,
+        initial_covariance: ArrayLike | None = _NOT_GIVEN,
+        max_wait: float | None = _NOT_GIVEN,
+        min_dwell: float | None = _NOT_GIVEN,
+        optional: bool | None = _NOT_GIVEN,
+        drift: ArrayLike | None = _NOT_GIVEN,
+        time_constant: ArrayLike | None = _NOT_GIVEN,
+        noise: ArrayLike | None = _NOT_GIVEN,
+        learn: bool | None = _NOT_GIVEN,
+        quantities: Any = _NOT_GIVEN,
+        falloff: str | ArrayLike | None = _NOT_GIVEN,
+        line_of_sight: bool | None = _NOT_GIVEN,
+        facing: float | None = _NOT_GIVEN,
+        view_angle: float | None = _NOT_GIVEN,
+        field_of_view: float | None = _NOT_GIVEN,
+        height: float | None = _NOT_GIVEN,
+        noise_range: float | None = _NOT_GIVEN,
+        stated: Mapping[str, Any] | None = None,
+        step_time: float = 1.0,
     ) -> None:
+        arguments = locals()
+        own = {key: arguments[key] for key in MODEL_KEYS if arguments[key] is not _NOT_GIVEN}
         self._place(name, position)
-        R = _surroundings.stated_noise(R)
-        words = {"time_constant": time_constant, "drift": drift, "noise": noise}
-        given = {"A": A, "Q": Q, "R": R, "initial_covariance": initial_covariance}
-        given = {key: value for key, value in given.items() if not _sampling.made(value)}
         with within(f"target {name!r}"):
-            sensor_keys = checked_sensor_keys(
-                radius=None if radius is _surroundings.radius else radius,
-                falloff=falloff,
-                line_of_sight=line_of_sight,
-                facing=facing,
-                view_angle=view_angle,
-                field_of_view=field_of_view,
-                height=height or 0.0,
-                noise_range=noise_range,
-            )
-            sensor_matrix = {} if np.ndim(values.numbers("H", H)) == 0 else {"H": H}
-            keys = plain_words.to_matrices(given | words | sensor_matrix, _sampling.step_time)
-            plain_words.check_complete(keys)
-            A, Q, R = keys["A"], keys["Q"], keys["R"]
-            size = matrices.state_size(A, Q, H)
-            H = matrices.matrix("H", H, size, square=False)
-            start = mean if initial_state is None else initial_state
-            if max_wait is not None:
-                max_wait = values.positive("max_wait", max_wait)
-            if min_dwell is not None:
-                min_dwell = values.not_negative("min_dwell", min_dwell)
-            values.set_fields(
-                self,
-                A=matrices.matrix("A", A, size),
-                Q=matrices.covariance("Q", Q, size),
-                H=H,
-                R=matrices.covariance("R", R, len(H)),
-                weight=matrices.vector("weight", weight, size),
-                mean=matrices.vector("mean", mean, size),
-                initial_state=matrices.vector("initial_state", start, size),
-                max_wait=max_wait,
-                min_dwell=min_dwell,
-                optional=optional,
-                quantities=checked_quantities(quantities, size),
-                _surroundings=_NOWHERE,
-                **words,
-                **sensor_keys,
-            )
-            self._check()
-            if given.get("initial_covariance") is None:
-                prior = self._default_prior()
-            else:
-                prior = matrices.covariance("initial_covariance", initial_covariance, size)
-            values.set_fields(self, initial_covariance=prior, _sampling=_ONE_SECOND)
-        if self._is_in_plain_words:
-            derived = [key for key in _DERIVABLE if given.get(key) is None]
-            made = tuple(getattr(self, key) for key in derived)
-            values.set_fields(self, _sampling=_Sampling(_sampling.step_time, made))
+            keys = overlaid(stated or {}, values.plain(own))
+            values.set_fields(self, stated=keys, step_time=values.positive("step_time", step_time))
+            self._resolve(keys)
 
     def __init_subclass__(cls) -> None:
         if "quality" in vars(cls):
@@ -210,6 +157,27 @@ class Target:
         """Whether every lap has to sense this target."""
         return not self.optional or self.max_wait is not None
 
+    @property
+    def learns_drift(self) -> bool:
+        """Whether a filter improves Q."""
+        return self.drift is not None if self.learn is None else self.learn
+
+    @property
+    def learns_noise(self) -> bool:
+        """Whether a filter improves R."""
+        return self.noise is not None if self.learn is None else self.learn
+
+    @property
+    def learns_mean(self) -> bool:
+        """Whether the `mean` was left out beside a `time_constant`, so that its 0 means nothing."""
+        forgets = any(values.listed(self.time_constant))
+        return forgets and "mean" not in self.stated and self.learn is not False
+
+    @property
+    def learns(self) -> bool:
+        """Whether a filter learns any part of the model."""
+        return self.learns_drift or self.learns_noise or self.learns_mean
+
     @cached_property
     def G(self) -> Array:
         """Hᵀ R⁻¹ H: the information in one reading taken at the centre."""
@@ -218,6 +186,15 @@ class Target:
     def quality(self, points: ArrayLike) -> Array:
         """γ at one [x, y], or at each of many: 0 out of range or out of sight, and at most 1."""
         return self._sensor.quality(np.asarray(points, dtype=float))
+
+    def changed(self, **keys: Any) -> Target:
+        """A like target with these keys laid over the stated ones, as `overlaid` does it."""
+        own: dict[str, Any] = {
+            "name": self.name,
+            "position": self.position,
+            "step_time": self.step_time,
+        }
+        return Target(**own | keys, stated=self.stated)
 
     def placed(self, name: str, position: ArrayLike) -> Target:
         """A target with this one's model, under another name or at another place."""
@@ -236,10 +213,6 @@ class Target:
         optics = self.radius, self.falloff, self.facing, view_angle
         return Sensor(self.position, *optics, around.walls, around.rivals, around.rank)
 
-    @property
-    def _is_in_plain_words(self) -> bool:
-        return any(getattr(self, word) is not None for word in plain_words.MATRIX_OF)
-
     def _place(self, name: Any, position: ArrayLike) -> None:
         if not isinstance(name, str) or not name or "/" in name:
             raise InputError(f"a target's name must be text without '/', not {values.brief(name)}")
@@ -247,6 +220,46 @@ class Target:
             raise InputError(f"the name {name!r} has a character that is not text; remove it")
         with within(f"target {name!r}"):
             values.set_fields(self, name=name, position=values.point("position", position))
+
+    def _resolve(self, keys: Mapping[str, Any]) -> None:
+        sensor_keys = checked_sensor_keys(**{key: keys.get(key) for key in SENSOR_KEYS})
+        words = plain_words.words_of(keys)
+        walk = {"A": 1.0} if "time_constant" in keys and words["time_constant"] is None else {}
+        model = plain_words.to_matrices({**walk, **keys, **words}, self.step_time)
+        if "A" not in model:
+            raise InputError("A (or time_constant) is missing")
+        size = matrices.state_size(model["A"], model["Q"], keys.get("H", 1.0))
+        H = matrices.matrix("H", keys.get("H", 1.0), size, square=False)
+        mean = keys.get("mean", 0.0)
+
+        def optional(key: str, checked: Any) -> Any:
+            return checked(key, keys[key]) if key in keys else None
+
+        values.set_fields(
+            self,
+            A=matrices.matrix("A", model["A"], size),
+            Q=matrices.covariance("Q", model["Q"], size),
+            H=H,
+            R=matrices.covariance("R", model["R"], len(H)),
+            weight=matrices.vector("weight", keys.get("weight", 1.0), size),
+            mean=matrices.vector("mean", mean, size),
+            initial_state=matrices.vector("initial_state", keys.get("initial_state", mean), size),
+            max_wait=optional("max_wait", values.positive),
+            min_dwell=optional("min_dwell", values.not_negative),
+            optional=bool(optional("optional", values.truth)),
+            learn=optional("learn", values.truth),
+            quantities=checked_quantities(keys.get("quantities"), size),
+            **words,
+            **sensor_keys,
+        )
+        self._check()
+        prior = optional("initial_covariance", partial(matrices.covariance, size=size))
+        values.set_fields(
+            self,
+            initial_covariance=self._default_prior() if prior is None else prior,
+            _stated_R=self.R,
+            _surroundings=Surroundings(),
+        )
 
     def _check(self) -> None:
         if self.weight.min() < 0 or not self.weight.any():
@@ -259,8 +272,6 @@ class Target:
                 f"(A, H) is not detectable: H never sees a mode of A with |eigenvalue| = "
                 f"{growth:g}, so no path can bound its error. Add a row to H, or make A stable"
             )
-        if not isinstance(self.optional, bool):
-            raise InputError(f"optional must be true or false, not {values.brief(self.optional)}")
         if self.optional and not matrices.is_stable(self.A):
             raise InputError(
                 "optional needs a stable state, since any other's error grows for ever when it "
@@ -278,11 +289,27 @@ class Target:
         return values.read_only((spread + spread.T) / 2)
 
 
+def overlaid(inherited: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+    """A target's `own` keys over those that it inherits, less any that are None.
+
+    A plain word and its matrix displace each other, as do a radius and a camera.
+    """
+    displaced: list[str] = []
+    for pair in plain_words.MATRIX_OF.items():
+        displaced += pair if any(own.get(key) is not None for key in pair) else ()
+    for ours, others in (("radius", _CAMERA_KEYS), ("field_of_view", ("radius",))):
+        displaced += others if own.get(ours) is not None else ()
+    keys = {key: value for key, value in inherited.items() if key not in displaced} | dict(own)
+    return {key: value for key, value in keys.items() if value is not None}
+
+
 def sampled(target: Target, step_time: float) -> Target:
     """The target with its plain words, if it has any, turned into matrices for this step."""
-    if not target._is_in_plain_words or target._sampling.step_time == step_time:
+    if target.step_time == step_time:
         return target
-    return replace(target, _sampling=target._sampling._replace(step_time=step_time))
+    if any(getattr(target, word) is not None for word in plain_words.MATRIX_OF):
+        return target.changed(step_time=step_time)
+    return _changed(target, step_time=step_time)
 
 
 def sensor_of(target: Target) -> Sensor:
@@ -290,33 +317,30 @@ def sensor_of(target: Target) -> Sensor:
     return target._sensor
 
 
-def situated(target: Target, surroundings: Surroundings) -> Target:
-    """The target in these surroundings."""
+def situated(target: Target, surroundings: Surroundings, **camera: Any) -> Target:
+    """The target in these surroundings, and with a `camera`'s radius and R."""
     old = target._surroundings
-    if surroundings.R is not None:
-        return _changed(
-            target, _surroundings=surroundings, radius=surroundings.radius, R=surroundings.R
-        )
-    is_same = old.walls is surroundings.walls and old.rivals == surroundings.rivals
-    return target if is_same else _changed(target, _surroundings=surroundings)
+    is_same = old.walls is surroundings.walls and old.rivals == surroundings.rivals and not camera
+    return target if is_same else _changed(target, _surroundings=surroundings, **camera)
 
 
 def turned(target: Target, yaw: float) -> Target:
     """The target with its `facing` turned by `yaw` radians."""
-    return target if target.facing is None else _changed(target, facing=target.facing + yaw)
+    if target.facing is None:
+        return target
+    facing = target.facing + yaw
+    return _changed(target, facing=facing, stated={**target.stated, "facing": facing})
 
 
 def with_model(target: Target, A: Array, Q: Array, R: Array) -> Target:
     """The target with these valid matrices in place of its own, or of its plain words."""
-    words = dict.fromkeys(plain_words.MATRIX_OF)
-    return _changed(target, A=A, Q=Q, R=R, _sampling=_ONE_SECOND, **words)
+    model = dict.fromkeys(plain_words.MATRIX_OF) | {"A": A, "Q": Q, "R": R}
+    return _changed(target, stated=overlaid(target.stated, model), _stated_R=R, **model)
 
 
-def stated(target: Target, key: str) -> Any:
-    """The value of a key as the user stated it, before a camera's altitude changed it."""
-    if key == "radius" and target.field_of_view is not None:
-        return None
-    return target._surroundings.stated_noise(target.R) if key == "R" else getattr(target, key)
+def stated_R(target: Target) -> Array:
+    """R as the user stated it, before a camera's altitude scaled it."""
+    return target._stated_R
 
 
 def _changed(target: Target, **changes: Any) -> Target:

@@ -22,7 +22,7 @@ Kind = TypeVar("Kind")
 def numbers(key: str, value: Any) -> Array:
     """A read-only array of finite numbers, of any shape."""
     try:
-        if isinstance(value, bool) or value is None:
+        if isinstance(value, (bool, np.bool_)) or value is None:
             raise TypeError
         array = np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -37,6 +37,7 @@ def numbers(key: str, value: Any) -> Array:
 def number(key: str, value: Any) -> float:
     """One finite number."""
     try:
+        value = plain(value)
         if not isinstance(value, bool) and abs(float(value)) <= MAX_MAGNITUDE:
             return float(value)
     except (TypeError, ValueError, OverflowError):
@@ -66,6 +67,13 @@ def whole(key: str, value: Any, least: int, most: int) -> int:
     if result != int(result) or not least <= result <= most:
         raise InputError(f"{key} must be a whole number from {least} to {most}, not {result:g}")
     return int(result)
+
+
+def truth(key: str, value: Any) -> bool:
+    """True or false."""
+    if not isinstance(plain(value), bool):
+        raise InputError(f"{key} must be true or false, not {brief(value)}")
+    return bool(value)
 
 
 def choice(key: str, value: Any, known: Sequence[str]) -> str:
@@ -103,6 +111,20 @@ def points(key: str, value: Any) -> Array:
     return array
 
 
+def plain(value: Any) -> Any:
+    """A copy in Python's own numbers and lists, whatever it held of NumPy's or of tuples."""
+    if isinstance(value, (np.ndarray, np.generic)):
+        return value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(each) for key, each in value.items()}
+    return [*map(plain, value)] if isinstance(value, (list, tuple)) else value
+
+
+def listed(value: Any) -> list[Any]:
+    """A list as it is, and anything else as a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
 def read_only(array: Array) -> Array:
     """The same array, locked against writing."""
     array.setflags(write=False)
@@ -111,7 +133,7 @@ def read_only(array: Array) -> Array:
 
 def brief(value: Any) -> str:
     """A value as short text for a message."""
-    return reprlib.repr(value.tolist() if isinstance(value, np.ndarray) else value)
+    return reprlib.repr(value.tolist() if isinstance(value, (np.ndarray, np.generic)) else value)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

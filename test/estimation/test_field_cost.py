@@ -68,7 +68,7 @@ def test_a_plan_keeps_its_field_in_a_file_and_when_moved():
     field = {**KEYS, "zones": ZONES, "mean": [8, 14], "quantities": quantities, "area": None}
     scenario = {"step_time": 1, "robot": {"max_speed": 99}, "field": field, "geofence": AREA}
     plan = evaluate(parse_scenario(scenario), [circle(20)])
-    assert '"format": 2' in plan_to_json(plan)
+    assert '"format": 3' in plan_to_json(plan)
     again = plan_from_json(plan_to_json(plan.moved((5e5, 5e6), 1.0)))
     assert again.cost == pytest.approx(plan.cost, rel=2e-3)
     assert again.scenario.field.quantities == plan.scenario.field.quantities

@@ -42,7 +42,7 @@ def test_a_cost_without_bound_is_still_json(tmp_path):
     [
         ('{"paths": [', "not valid JSON"),
         ("[]", "not a plan file"),
-        ('{"format": 3}', "format 3"),
+        ('{"format": 4}', "format 4"),
         ('{"paths": []}', "paths is empty"),
         ('{"paths": [{"waypoints": [[0, NaN]]}]}', "waypoints must be finite"),
         ('{"paths": [{"waypoints": [[0, 0, 0]]}]}', r"list of \[x, y\]"),

@@ -1,8 +1,14 @@
+import json
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
 
 from sdppm_ros import InputError, Robot, Scenario, Site, Target
+from sdppm_ros.formats.scenario_file import parse_scenario
+from sdppm_ros.formats.scenario_writer import scenario_to_dict
+from sdppm_ros.model.field import Field
 from sdppm_ros.model.origin import Origin
 from sdppm_ros.model.plain_words import to_matrices
 
@@ -105,3 +111,48 @@ def test_a_moved_scenario_keeps_its_places_on_earth():
     moved = scenario.moved((350, 1200), 1.1)
     back = origin.to_local(*moved.origin.to_geodetic(moved.targets[0].position))
     assert np.allclose(back, (900, -400), atol=1e-3, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("keys", "learnt"),
+    [
+        ({}, "drift noise"),
+        ({"drift": 1, "R": 2}, "drift"),
+        ({"A": 0.5, "Q": 1, "R": 1}, ""),
+        ({"A": 0.5, "Q": 1, "R": 1, "learn": True}, "drift noise"),
+        ({"time_constant": [None, 50]}, "drift noise mean"),
+        ({"time_constant": 50, "mean": 0}, "drift noise"),
+        ({"time_constant": 50, "drift": 1, "learn": False}, ""),
+    ],
+)
+def test_what_is_learnt_outlasts_a_change_and_a_file(keys, learnt):
+    made = Target("pump", (0, 0), 1, **keys)
+    defaults = Target("defaults", (0, 0), 2, drift=1, time_constant=9, mean=3, noise=2)
+    scenario = Scenario(2, Robot(1), [replace(made, weight=2)], defaults)
+    stored = parse_scenario(json.loads(json.dumps(scenario_to_dict(scenario))))
+    for pump in (made, *scenario.targets, *stored.targets):
+        words = [word for word in ("drift", "noise", "mean") if getattr(pump, f"learns_{word}")]
+        assert words == learnt.split() and pump.learns == bool(words) and not pump.mean.any()
+    for key in "AQHR":
+        assert np.array_equal(getattr(stored.targets[0], key), getattr(scenario.targets[0], key))
+
+
+def test_a_fields_left_out_mean_outlasts_a_move_and_a_file():
+    field = Field(5, time_constant=60, area=[(0, 0), (9, 0), (9, 9)])
+    scenario = Scenario(1, Robot(1), field=field).moved((1, 2), 3)
+    assert parse_scenario(scenario_to_dict(scenario)).field.learns_mean
+    assert not replace(field, mean=4).learns_mean and not replace(field, learn=False).learns
+
+
+def test_numpys_numbers_pairs_and_lists_are_taken_as_pythons():
+    def made(wrap):
+        words = {"drift": wrap(0.5), "noise": wrap([1, 2]), "time_constant": wrap(8)}
+        flags = {"optional": wrap(True), "line_of_sight": wrap(True), "learn": wrap(False)}
+        more = {"max_wait": wrap(9), "quantities": wrap(["a", "b"]), "height": wrap(0)}
+        pump = Target("pump", wrap([1, 2]), wrap(1), **words, **flags, **more)
+        robot = Robot(wrap(1), altitude=wrap([2, 9]), home=wrap([[0, 0], [5, 0]]), count=wrap(2))
+        site = Site(wrap([[[7, 7], [8, 7], [8, 8]]]), wrap([[-9, -9], [40, -9], [-9, 40]]))
+        rest = {"site": site, "origin": wrap([47, 8]), "plain_sensor": wrap(True)}
+        return json.dumps(scenario_to_dict(Scenario(wrap(2), robot, np.array([pump]), **rest)))
+
+    assert made(np.array) == made(lambda value: np.array(value)[()]) == made(lambda value: value)

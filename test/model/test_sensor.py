@@ -9,7 +9,6 @@ import shapely
 
 from sdppm_ros import InputError, Robot, Scenario, Site, Target, evaluate, load_scenario
 from sdppm_ros.formats.plan_file import plan_from_json, plan_to_json
-from sdppm_ros.formats.scenario_writer import scenario_to_dict
 from sdppm_ros.model.falloff import quality_at, reach_at
 from sdppm_ros.model.target import sensor_of
 from sdppm_ros.simulation.monte_carlo import monte_carlo
@@ -107,7 +106,7 @@ def test_the_filter_makes_the_predicted_error_with_every_sensor():
         assert target.simulated == pytest.approx(target.predicted, rel=0.04)
 
 
-def test_every_new_key_is_stored_and_only_those_raise_the_format():
+def test_every_new_key_is_stored():
     keys = {"falloff": (1, 0.5), "line_of_sight": True, "facing": 3.0, "view_angle": 3.0}
     hollow = shapely.box(-9, -9, 9, 9) - shapely.box(-2.5, -2.5, 2.5, 2.5)
     site = replace(WALLS, walls=(*WALLS.walls, hollow))
@@ -115,8 +114,6 @@ def test_every_new_key_is_stored_and_only_those_raise_the_format():
     loaded = plan_from_json(plan_to_json(evaluate(scenario, [[(-1, 0)]]))).scenario
     for ours, theirs in zip(scenario.targets, loaded.targets, strict=True):
         assert theirs.quality(POINTS) == pytest.approx(ours.quality(POINTS))
-    assert scenario_to_dict(scenario)["format"] == 2
-    assert scenario_to_dict(scenario_at([(0, 0)], site=Site(mapped_walls=(hollow,))))["format"] == 1
 
 
 def test_only_a_maps_occupied_cells_block_sight_and_a_racks_gauge_is_seen_from_outside(tmp_path):

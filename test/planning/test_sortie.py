@@ -68,18 +68,17 @@ def test_homes_move_with_the_frame_and_stay_with_their_robots():
 
 
 @pytest.mark.parametrize(
-    ("keys", "number"),
+    "keys",
     [
-        ({"reserve": 0.1}, 1),
-        ({"reserve": 0}, 2),
-        ({"home": [(1, 2), (3, 4)]}, 2),
-        ({"climb_speed": 2, "charge_time": 0, "home_yaw": 0}, 2),
+        {"reserve": 0},
+        {"home": [(1, 2), (3, 4)]},
+        {"climb_speed": 2, "charge_time": 0, "home_yaw": 0},
     ],
 )
-def test_the_keys_are_stored_and_only_they_raise_the_format(keys, number):
+def test_the_keys_are_stored(keys):
     stored = shuttle(endurance=5, **keys)  # too short for a lap, which must not stop it loading
     text = plan_to_json(stored)
-    assert json.loads(text)["format"] == number
+    assert json.loads(text)["format"] == 3
     assert plan_from_json(text).scenario.robot == stored.scenario.robot
 
 

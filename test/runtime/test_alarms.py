@@ -106,4 +106,4 @@ def test_quantities_go_through_a_plan_file_and_only_they_need_format_2():
     text = plan_to_json(plant(quantities={"name": 7, "low": "1e-3"}))
     read = [target.quantities for target in plan_from_json(text).scenario.targets]
     assert read == [(Quantity("7", low=0.001),), (Quantity(**PRESSURE),)]
-    assert json.loads(text)["format"] == 2
+    assert json.loads(text)["format"] == 3

@@ -18,7 +18,7 @@ from ...model.scenario import Scenario
 from ...planning import planner
 from ..report.plot import check_picture_name, save_figure
 from ..report.summary import rounded, summarize, summary_text, table
-from .outputs import check_output
+from .outputs import add_force, check_output
 from .progress import Progress
 
 PLAIN_SENSOR_HELP = "each step reads only the nearest target, as the node does with reading_topics"
@@ -44,16 +44,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--search", choices=planner.SEARCHES, default="fast", help="(default: fast)")
     add("--solver", choices=planner.SOLVERS, help="(default: native; clarabel for --search paper)")
     add("--plot", metavar="FILE", help="a picture to save: .png, .svg or .pdf")
+    add_force(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Plan for one team, or compare several sizes or altitudes."""
     scenario = load_scenario(args.scenario)
     scenario = replace(scenario, plain_sensor=True) if args.plain_sensor else scenario
-    for path in filter(None, (args.output, args.plot)):
-        check_output(path, args.scenario)
+    if args.output:
+        check_output(args.output, args.scenario, kind="plan", force=args.force)
     if args.plot:
         check_picture_name(args.plot)
+        check_output(args.plot, args.scenario, kind="picture", force=args.force)
     with within(args.scenario):
         teams = _teams(scenario, args.robots)
     if args.altitudes is not None:

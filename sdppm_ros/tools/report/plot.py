@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PICTURE_TYPES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+MAKER = "Drawn by sdppm_ros"  # so that a command can tell its own pictures from others
+_EXIF_SOFTWARE = 305
 
 
 def check_picture_name(file: FilePath) -> None:
@@ -25,7 +27,15 @@ def check_picture_name(file: FilePath) -> None:
 def save_figure(figure: Figure, file: FilePath) -> None:
     """Write a picture, of the type that the name ends in."""
     check_picture_name(file)
-    write_atomically(file, rendered(figure, format=Path(file).suffix[1:].lower(), dpi=130))
+    kind = Path(file).suffix[1:].lower()
+    mark: dict[str, Any] = {"metadata": {"Creator": MAKER}}
+    if kind in ("jpg", "jpeg"):
+        from PIL import Image
+
+        exif = Image.Exif()
+        exif[_EXIF_SOFTWARE] = MAKER
+        mark = {"pil_kwargs": {"exif": exif.tobytes()}}
+    write_atomically(file, rendered(figure, format=kind, dpi=130, **mark))
 
 
 def rendered(figure: Figure, **options: Any) -> bytes:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ....estimation.blind import gap_of
 from ....model.scenario import Scenario
-from ....model.target import Target, stated, with_model
+from ....model.target import Target, stated_R, with_model
 from ....model.values import Array
 from .settings import CoarseSettings
 
@@ -36,7 +36,7 @@ def coarsened(scenario: Scenario, stride: int) -> Scenario:
     models: dict[tuple[int, ...], tuple[Array, Array, Array]] = {}
 
     def merged(target: Target) -> Target:
-        R = stated(target, "R")
+        R = stated_R(target)
         key = id(target.A), id(target.Q), id(R)
         if key not in models:
             gap = gap_of(target, stride)

@@ -11,8 +11,11 @@ from sdppm_ros.model.errors import InputError
 from sdppm_ros.model.site import Site
 from sdppm_ros.planning.geometry.routing import Router
 from sdppm_ros.planning.geometry.sortie import Sortie, shortest_way_home
+from sdppm_ros.runtime.drops import DropLog
 from sdppm_ros.runtime.follower.battery import BatteryGauge
-from sdppm_ros.runtime.follower.state_store import FollowerStateStore
+from sdppm_ros.runtime.follower.settings import FollowerSettings
+from sdppm_ros.runtime.follower.supervisor import Supervisor
+from sdppm_ros.runtime.se2 import Transforms
 from sdppm_ros.simulation.devices import Battery
 from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
@@ -87,11 +90,12 @@ def test_a_state_file_that_is_anothers_is_named_and_left_alone(tmp_path):
     (file := tmp_path / "state.json").write_text(text := '{"format": 1, "targets": []}')
     with pytest.raises(InputError, match="not a follower's state file"):
         load_follower_state(file)
-    follower = at_home().follower
-    store = FollowerStateStore(str(file), follower)
-    store.restore(1.0)
-    store.save_last(follower.state(1.0))
-    assert "each node needs its own" in store.trouble and file.read_text() == text
+    core = Supervisor(FollowerSettings(state_file=str(file)), Transforms())
+    core.tick(1.0)
+    core.close()
+    core.save()
+    assert "each node needs its own" in core.statuses(DropLog(), 1.0, 1.0)[1].message
+    assert file.read_text() == text
 
 
 @pytest.mark.parametrize("output", ["twist", "setpoint", "trajectory"])

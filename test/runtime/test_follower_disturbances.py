@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import subprocess
+import sys
 import threading
 from dataclasses import replace
 
@@ -18,7 +20,7 @@ from sdppm_ros.model.errors import NoPlanError
 from sdppm_ros.model.site import Site
 from sdppm_ros.runtime.drops import Dropped
 from sdppm_ros.runtime.follower.follower import Follower
-from sdppm_ros.runtime.follower.plan_reader import LARGE_PLAN, PlanReader, RemoteRoutes
+from sdppm_ros.runtime.follower.robot_plan import LARGE_PLAN, PlanReader, RemoteRoutes
 from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.simulation.devices import Localiser
 from support.vehicles import ROBOT, ROVER, TICK, Trial, Vehicle, lap
@@ -127,3 +129,17 @@ def test_a_large_plan_is_routed_in_another_process_with_the_same_answers():
         far.routes.between(np.array([1.0, -1.0]), ends[1], None)
     with pytest.raises(Dropped, match="scenario"):
         reader.read("{}")
+
+
+def test_the_routing_process_ends_when_the_follower_is_killed():
+    script = (
+        "import os, signal\n"
+        "from sdppm_ros.runtime.follower.robot_plan import LARGE_PLAN, PlanReader\n"
+        "reader = PlanReader()\n"
+        "try: reader.read(' ' * 2 * LARGE_PLAN)\n"
+        "except Exception: print(reader._call(os.getpid) != os.getpid(), flush=True)\n"
+        "os.kill(os.getpid(), signal.SIGKILL)"
+    )
+    # The output is read to its end, which comes only when the child has let go of it too.
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert (done.stdout, done.returncode) == (b"True\n", -9)

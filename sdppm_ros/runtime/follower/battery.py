@@ -1,4 +1,4 @@
-"""The battery's charge, and how fast it is draining."""
+"""The battery's charge, how fast it is draining, and the wait at home while it is filled."""
 
 from __future__ import annotations
 
@@ -6,12 +6,15 @@ import math
 import statistics
 from collections import deque
 
+from .situation import Situation
+
 _STALE = 10.0  # seconds without a reading, after which the charge is unknown
 _READINGS = 5  # whose median is the charge
 _MARK = 0.01  # of a full charge, between two points of the discharge curve
 _RECENT_MARKS = 10
 _LEAST_DROP, _LEAST_TIME = 0.03, 10.0  # before a drain is believed
 _CHARGED = 0.1  # rise in the charge that shows a charger or a new battery
+_LONGEST_PARKING = 30.0  # seconds for the turn at home
 
 
 class BatteryGauge:
@@ -64,3 +67,38 @@ class BatteryGauge:
             ),
             default=None,
         )
+
+
+class Docking:
+    """The turn to `home_yaw`, and then the wait for a charge. `seconds` counts each in turn."""
+
+    def __init__(self, gauge: BatteryGauge) -> None:
+        self._gauge, self.seconds = gauge, 0.0
+        self._is_stuck = False  # whether the gauge read full all through the last sortie
+
+    def park(self, askew: float, tolerance: float, elapsed: float) -> bool:
+        """Count time on the turn, and say whether it is done. The angles are in radians."""
+        self.seconds += elapsed
+        return abs(math.remainder(askew, math.tau)) <= tolerance or self.seconds > _LONGEST_PARKING
+
+    def begin_charge(self, situation: Situation, now: float) -> bool:
+        """Begin to wait, if the vehicle may set off again by itself and can tell when."""
+        settings = situation.settings
+        can_tell = self._gauge.charge(now) is not None or situation.charge_time is not None
+        if not settings.auto_resume or settings.flies or not can_tell:
+            return False
+        self.seconds, self._is_stuck = 0.0, settings.resume_charge <= self._gauge.lowest < math.inf
+        return True
+
+    def is_charged(self, situation: Situation, now: float) -> bool:
+        """Whether the vehicle may set off."""
+        charge, charge_time = self._gauge.charge(now), situation.charge_time
+        has_waited = charge_time is not None and self.seconds >= charge_time
+        if charge is None or (self._is_stuck and charge_time is not None):
+            return has_waited
+        is_full = charge >= situation.settings.resume_charge
+        return is_full or (has_waited and self._gauge.shows_charging(charge))
+
+    def is_overdue(self, situation: Situation) -> bool:
+        """Whether it has waited for longer than `charge_time`."""
+        return situation.charge_time is not None and self.seconds > situation.charge_time

@@ -14,10 +14,10 @@ from ...control.reference import smoothing_window
 from ...control.track import Course, Track
 from ...control.vehicle import Limits, share_along
 from ...model.errors import SdppmError
+from ...model.robot import Robot
 from ...model.values import Array
 from ...planning.geometry.sortie import entry_step
 from .background import BackgroundJob
-from .context import FollowerContext
 from .messages import Command, StampedPose
 from .outputs.base import Output
 from .outputs.goals import GoalOutput
@@ -25,6 +25,8 @@ from .outputs.setpoint import SetpointOutput
 from .outputs.trajectory import TrajectoryOutput
 from .outputs.velocity import VelocityOutput
 from .route_planner import RoutePlanner
+from .settings import FollowerSettings
+from .situation import Situation
 
 NO_PATH = "the Path is empty, or none has arrived"
 _OUTPUTS: dict[str, type[Output]] = {
@@ -46,8 +48,7 @@ class CycleRoute(NamedTuple):
 class Guidance:
     """While a route is being found, the vehicle comes to rest. A failure raises SdppmError."""
 
-    def __init__(self, context: FollowerContext, patience: float | None) -> None:
-        self._context, settings = context, context.settings
+    def __init__(self, settings: FollowerSettings, patience: float | None) -> None:
         self.output = _OUTPUTS.get(settings.output, VelocityOutput)(settings)
         self.limits = settings.limits(None, None)  # of the present course
         self.has_course = False
@@ -58,40 +59,68 @@ class Guidance:
         self._job: BackgroundJob[CycleRoute] = BackgroundJob(patience)
 
     @property
+    def is_routing(self) -> bool:
+        """Whether a route is being found."""
+        return self._job.is_pending
+
+    @property
     def joined(self) -> bool:
         """Whether the approach is over."""
-        return self.output.joined and not self._job.is_pending
+        return self.output.joined and not self.is_routing
 
     @property
     def settled(self) -> bool:
         """Whether the vehicle is where it was sent."""
-        return self.output.settled and not self._job.is_pending
+        return self.output.settled and not self.is_routing
 
-    def to_cycle(self, position: Array, resume: bool) -> None:
+    def to_cycle(self, situation: Situation, position: Array, resume: bool) -> None:
         """Head for the cycle: where it was left if `resume`, else where it is near."""
-        cycle, routes, flown = self._cycle(), self._context.routes, self._flown
+        cycle, routes, flown = _cycle_of(situation), situation.routes, self._flown
         self._head_for(
-            position, lambda limits: (cycle, routes.entry(cycle, position, limits, flown, resume))
+            situation,
+            position,
+            lambda limits: (cycle, routes.entry(cycle, position, limits, flown, resume)),
         )
 
-    def to_lap_start(self, position: Array) -> None:
+    def to_lap_start(self, situation: Situation, position: Array) -> None:
         """Head for the step of the cycle at which the planner's sorties join and leave it."""
-        cycle = self._cycle()
-        start = self._start_of(cycle)
-        self._head_for(position, lambda _: (cycle, start))
+        cycle = _cycle_of(situation)
+        start = _start_of(cycle, situation.robot)
+        self._head_for(situation, position, lambda _: (cycle, start))
 
-    def to_place(self, position: Array, find: Callable[[Limits], Array]) -> None:
+    def to_place(
+        self, situation: Situation, position: Array, find: Callable[[Limits], Array]
+    ) -> None:
         """Head for the point that `find` gives, and stay there."""
-        self._head_for(position, lambda limits: (Track.cycle(find(limits)[None], 1.0), 0.0))
+        self._head_for(
+            situation, position, lambda limits: (Track.cycle(find(limits)[None], 1.0), 0.0)
+        )
 
-    def step(self, pose: StampedPose, now: float, elapsed: float) -> Command | None:
+    def take_route(self, situation: Situation, stopped_at: Array | None) -> None:
+        """Follow the route if it has been found. By a later tick the vehicle has begun to stop."""
+        if (route := self._job.take()) is None:
+            return
+        cycle, entry, approach, window = route
+        track = Track(np.zeros(1), cycle.at(entry)[None], closed=False)
+        if approach is not None:
+            run_on, corners = approach
+            if stopped_at is not None:
+                run_on = self.output.stopping_path(stopped_at, self.limits)
+            corners = np.vstack([run_on, corners])
+            track = timed_route(corners, self.limits, self.output.velocity, cycle.velocity(entry))
+        self._course, self.has_course = Course(track, cycle, entry, window), True
+        self._lap_start, self.completed_lap = _start_of(cycle, situation.robot), False
+        self.output.follow(self._course, self.limits, situation.altitude)
+
+    def step(
+        self, situation: Situation, pose: StampedPose, now: float, elapsed: float
+    ) -> Command | None:
         """What to send to a vehicle that is being driven."""
-        self._take_route(pose.in_map.xy)
         if not self.has_course:
             return self.output.idle(pose, elapsed)
         before, command = self.output.phase, self.output.step(pose, now, elapsed)
         self.completed_lap = False
-        if self._course is not None and (cycle := self._course.cycle) is self._context.cycle:
+        if self._course is not None and (cycle := self._course.cycle) is situation.cycle:
             self._flown = cycle, self.output.phase
             to_go = (self._lap_start - before) % cycle.duration
             self.completed_lap = 1e-6 < to_go <= (self.output.phase - before) % cycle.duration
@@ -100,28 +129,21 @@ class Guidance:
     def stop(self, pose: StampedPose | None, pose_lost: bool = False) -> None:
         """Give up the course, and any route that is being found."""
         self._job.cancel()
-        self.has_course, self.output.heading = False, None
+        self.has_course = False
         self.output.stop(pose, pose_lost)
 
-    def _cycle(self) -> Track:
-        if self._context.cycle is None:
-            raise SdppmError(NO_PATH)
-        return self._context.cycle
-
-    def _start_of(self, cycle: Track) -> float:
-        robot = self._context.robot
-        return float(cycle.times[entry_step(robot, 0, cycle.points[:-1]) if robot else 0])
-
-    def _head_for(self, position: Array, choose: Callable[[Limits], tuple[Track, float]]) -> None:
-        context, flies = self._context, self._context.settings.flies
-        if flies and context.altitude <= 0:
+    def _head_for(
+        self, situation: Situation, position: Array, choose: Callable[[Limits], tuple[Track, float]]
+    ) -> None:
+        flies = situation.settings.flies
+        if flies and situation.altitude <= 0:
             raise SdppmError("the Path has no altitude; set robot.altitude above 0 in the scenario")
-        self.limits = context.settings.limits(context.robot, context.cycle)
+        self.limits = situation.limits
         run_on = self.output.stopping_path(position, self.limits)
         velocity = self.output.velocity
-        work = partial(self._find, context.routes, self.limits, run_on, velocity, choose)
+        work = partial(self._find, situation.routes, self.limits, run_on, velocity, choose)
         self._job.start(work, is_patient=not self.has_course and not flies)
-        self._take_route(None)
+        self.take_route(situation, None)
 
     def _find(
         self,
@@ -142,21 +164,12 @@ class Guidance:
         window = smoothing_window(cycle, limits, routes.may_smooth) if is_smoothed else 1.0
         return CycleRoute(cycle, entry, approach, window)
 
-    def _take_route(self, stopped_at: Array | None) -> None:
-        """Follow the route if it has been found. By a later tick the vehicle has begun to stop."""
-        route = self._job.take()
-        self.output.is_paused = self._job.is_pending
-        if route is None:
-            return
-        cycle, entry, approach, window = route
-        track = Track(np.zeros(1), cycle.at(entry)[None], closed=False)
-        if approach is not None:
-            run_on, corners = approach
-            if stopped_at is not None:
-                run_on = self.output.stopping_path(stopped_at, self.limits)
-            corners = np.vstack([run_on, corners])
-            track = timed_route(corners, self.limits, self.output.velocity, cycle.velocity(entry))
-        self._course = Course(track, cycle, entry, window)
-        self.has_course, self.output.heading = True, None
-        self._lap_start, self.completed_lap, self.output.trim = self._start_of(cycle), False, 1.0
-        self.output.follow(self._course, self.limits, self._context.altitude)
+
+def _cycle_of(situation: Situation) -> Track:
+    if situation.cycle is None:
+        raise SdppmError(NO_PATH)
+    return situation.cycle
+
+
+def _start_of(cycle: Track, robot: Robot | None) -> float:
+    return float(cycle.times[entry_step(robot, 0, cycle.points[:-1]) if robot else 0])

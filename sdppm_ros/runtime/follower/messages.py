@@ -55,6 +55,14 @@ class StampedPose:
         return self.in_odom.xy + turned(point - self.in_map.xy, self.turn)
 
 
+class Steering(NamedTuple):
+    """How the follower's parts want a course to be flown in one step."""
+
+    heading: float | None = None  # to face, in the Path's frame
+    trim: float = 1.0  # a factor on the pace of the plan's clock
+    is_paused: bool = False  # the vehicle comes to rest, as while a route is being found
+
+
 @dataclass(frozen=True)
 class Setpoint:
     """A pose for an autopilot, in the odometry's frame, and how that pose is moving."""

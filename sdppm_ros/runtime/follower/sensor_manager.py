@@ -9,10 +9,11 @@ from ...control.phase_lock import PhaseLock
 from ...model.errors import InputError, suggest
 from ...model.values import Array
 from .background import BackgroundJob
-from .context import FollowerContext
 from .gaze import Gaze, GazeSchedule
 from .guidance import Guidance
 from .inspections import Inspections
+from .messages import Steering
+from .situation import Situation
 
 _SPARE_SPEED = 0.9  # share of the speed limit, under which the clock may run fast
 
@@ -20,10 +21,9 @@ _SPARE_SPEED = 0.9  # share of the speed limit, under which the clock may run fa
 class SensorManager:
     """Turns a drone to its target, times inspections, and keeps the cycle in step with readings."""
 
-    def __init__(
-        self, context: FollowerContext, guidance: Guidance, patience: float | None
-    ) -> None:
-        self._context, self._guidance = context, guidance
+    def __init__(self, guidance: Guidance, patience: float | None) -> None:
+        self._guidance = guidance  # only read
+        self._heading: float | None = None
         self.inspections, self.phase_lock = Inspections(), PhaseLock()
         self._schedule: GazeSchedule | None = None
         self._job: BackgroundJob[GazeSchedule] = BackgroundJob(None if patience is None else 0.0)
@@ -37,29 +37,26 @@ class SensorManager:
         gaze = self._schedule.at(self._guidance.output.phase) if self._schedule else None
         return Gaze(gaze.target, gaze.is_sensed and joined) if gaze else None
 
-    def reschedule(self) -> None:
+    def reschedule(self, situation: Situation) -> None:
         """Begin to work out where each target is sensed, for new targets or a new cycle."""
         self._schedule = None
         self._job.cancel()
-        if self._context.views is not None and self._context.cycle is not None:
-            self._job.start(partial(self._context.views.along, self._context.cycle))
+        if situation.views is not None and situation.cycle is not None:
+            self._job.start(partial(situation.views.along, situation.cycle))
 
-    def ask(self, name: str) -> None:
+    def ask(self, situation: Situation, name: str) -> None:
         """Queue a target for inspection, or raise InputError with why not."""
-        views, cycle = self._context.views, self._context.cycle
+        views, cycle = situation.views, situation.cycle
         if views is None or cycle is None or name not in views.targets:
             hint = suggest(name, views.targets) if views and views.targets else ""
             raise InputError(f"the plan has no target {name!r}.{hint}")
         dwell = views.dwell_steps[name]
         self.inspections.ask(views.targets[name], views.step_time, dwell, cycle.duration)
 
-    def step(self, position: Array, now: float, elapsed: float) -> bool:
+    def step(self, position: Array, elapsed: float) -> bool:
         """Count time, and say whether an inspection has begun or ended. May raise SdppmError."""
         inspections, guidance = self.inspections, self._guidance
-        if self._context.settings.flies:
-            guidance.output.heading = self._bearing(position)
         if inspections.target is None:
-            guidance.output.trim = self._trim(now - elapsed) if guidance.joined else 1.0
             inspections.repay(elapsed * guidance.joined)
             return inspections.begin_next()
         is_over = inspections.is_over(
@@ -69,9 +66,15 @@ class SensorManager:
             inspections.begin_next()
         return is_over
 
-    def _trim(self, then: float) -> float:
+    def steering(self, situation: Situation, position: Array, then: float) -> Steering:
+        """The heading and the pace that suit the sensor. `then` is the time of the last step."""
+        self._heading = self._bearing(position) if situation.settings.flies else None
+        is_on_cycle = self.inspections.target is None and self._guidance.joined
+        return Steering(self._heading, self._trim(situation, then) if is_on_cycle else 1.0)
+
+    def _trim(self, situation: Situation, then: float) -> float:
         """The factor on the pace that keeps waypoints and readings together."""
-        views, cycle, phase = self._context.views, self._context.cycle, self._guidance.output.phase
+        views, cycle, phase = situation.views, situation.cycle, self._guidance.output.phase
         if views is None or cycle is None:
             return 1.0
         step = views.step_time
@@ -85,4 +88,4 @@ class SensorManager:
             return None
         east, north = gaze.target.position - position
         is_overhead = math.hypot(east, north) <= self._guidance.limits.tolerance
-        return self._guidance.output.heading if is_overhead else math.atan2(north, east)
+        return self._heading if is_overhead else math.atan2(north, east)

@@ -10,15 +10,16 @@ import numpy as np
 
 from ...control.approach import timed_route
 from ...control.vehicle import Limits, Pose
+from ...formats.follower_state import FollowerState
 from ...model.errors import NoPlanError
 from ...model.robot import Robot
 from ...model.values import Array
 from ...planning.geometry.sortie import transit_time
 from .background import BackgroundJob
 from .battery import BatteryGauge
-from .context import FollowerContext
 from .route_planner import RoutePlanner
 from .settings import AIRBORNE
+from .situation import Situation
 
 _MARGIN, _MARGIN_SECONDS = 1.1, 2.0  # on the way home as the vehicle would really travel it
 _SAMPLE = 1.0  # seconds between the positions that give the vehicle's real speed
@@ -42,8 +43,8 @@ class SortieTimer:
     A vehicle that has proved slower than its limits turns earlier, to be home before it is flat.
     """
 
-    def __init__(self, context: FollowerContext, patience: float | None) -> None:
-        self._context, self.gauge = context, BatteryGauge()
+    def __init__(self, patience: float | None) -> None:
+        self.gauge = BatteryGauge()
         self.spent: float | None = None  # seconds; None between two sorties
         self.has_set_off = False  # in this sortie; a drone's clock starts earlier, at take-off
         self.base: Array | None = None  # home for a plan that has none: where the robot set off
@@ -55,16 +56,15 @@ class SortieTimer:
         self._sample: tuple[float, Array] | None = None
         self._distance = self._seconds = 0.0  # while moving
 
-    @property
-    def home(self) -> Array | None:
+    def home(self, situation: Situation) -> Array | None:
         """The plan's home, or else `base`."""
-        place = self._context.robot and self._context.robot.home_of(0)
+        place = situation.robot and situation.robot.home_of(0)
         return np.array(place) if place else self.base
 
-    def start_warning(self, position: Array, now: float) -> str | None:
+    def start_warning(self, situation: Situation, position: Array, now: float) -> str | None:
         """What to say, if a sortie that begins here may not have a whole charge."""
         is_known = self.spent is not None or self.gauge.charge(now) is not None
-        is_away, robot = self.is_aloft or not self._is_at_home(position), self._context.robot
+        is_away, robot = self.is_aloft or not self._is_at_home(situation, position), situation.robot
         if is_known or not is_away or robot is None or robot.endurance is None:
             return None
         return (
@@ -84,47 +84,55 @@ class SortieTimer:
         """Stop the clock. The next sortie has a whole charge."""
         self.spent, self.has_set_off = None, False
 
+    def restore(self, state: FollowerState, gap: float) -> None:
+        """Go on with the clock that an earlier process had `gap` seconds ago."""
+        self.spent = None if state.spent is None else state.spent + gap
+        self.base = None if state.base is None else np.array(state.base)
+        self.gauge.lowest, self.has_set_off = state.lowest_charge, state.spent is not None
+
     def invalidate(self) -> None:
         """Forget the way home, since the site, the limits or the position have changed."""
         self._job.cancel()
         self._way, self._next_check, self._failing_since = None, 0.0, None
 
-    def watch(self, pose: Pose, is_driven: bool, now: float) -> None:
+    def watch(self, situation: Situation, pose: Pose, is_driven: bool, now: float) -> None:
         """Notice a take-off, a landing at home, and a battery that has been charged."""
-        settings, gauge = self._context.settings, self.gauge
+        settings, gauge = situation.settings, self.gauge
         if settings.flies:
             was_aloft = self.is_aloft
             self.is_aloft = pose.z >= (AIRBORNE / 2 if was_aloft else AIRBORNE)
             if self.is_aloft and was_aloft is False:
                 self.begin(pose.xy)
-            elif not self.is_aloft and not is_driven and self._is_at_home(pose.xy):
+            elif not self.is_aloft and not is_driven and self._is_at_home(situation, pose.xy):
                 self.end()
         if (charge := gauge.charge(now)) is not None:
             gauge.lowest = min(gauge.lowest, charge)
             if not is_driven and charge >= settings.resume_charge and gauge.shows_charging(charge):
                 gauge.lowest = charge
                 self.end()
-                if self.is_aloft or not self._is_at_home(pose.xy):
+                if self.is_aloft or not self._is_at_home(situation, pose.xy):
                     self.begin(pose.xy if self.base is None else self.base)
 
-    def is_over(self, position: Array, now: float, at_lap_start: bool) -> bool:
+    def is_over(
+        self, situation: Situation, position: Array, now: float, at_lap_start: bool
+    ) -> bool:
         """Whether too little is left for the way home, and first for a whole lap if one is due.
 
         Raises NoPlanError if there is no way home.
         """
-        context, home, spent = self._context, self.home, self.spent or 0.0
-        if (robot := context.robot) is None:
+        home, spent = self.home(situation), self.spent or 0.0
+        if (robot := situation.robot) is None:
             return False
         is_lap_due = at_lap_start and robot.charge_time is not None
-        lap = context.cycle.duration if is_lap_due and context.cycle else 0.0
-        limits = context.settings.limits(robot, None)
+        lap = situation.cycle.duration if is_lap_due and situation.cycle else 0.0
+        limits = situation.settings.limits(robot, None)
         usable, whole = self._seconds_left(robot, now)
         self._measure(position, limits, spent)
         if usable == math.inf or home is None:
             return False
         if (spent >= self._next_check or lap) and not self._job.is_pending:
             self._asked = spent
-            self._job.start(partial(_way_home, position, home, robot, limits, context.routes))
+            self._job.start(partial(_way_home, position, home, robot, limits, situation.routes))
         is_new = self._take_way(spent)
         if self._way is None:
             return usable <= 0
@@ -140,10 +148,10 @@ class SortieTimer:
         lap -= min(lap, whole - usable) / 2
         return spare - (spent - self._asked) <= lap
 
-    def _is_at_home(self, position: Array) -> bool:
+    def _is_at_home(self, situation: Situation, position: Array) -> bool:
         """Also true while there is no home yet."""
-        near = _AT_HOME_ALOFT if self._context.settings.flies else _AT_HOME
-        return self.home is None or math.dist(self.home, position) <= near
+        near = _AT_HOME_ALOFT if situation.settings.flies else _AT_HOME
+        return (home := self.home(situation)) is None or math.dist(home, position) <= near
 
     def _seconds_left(self, robot: Robot, now: float) -> tuple[float, float]:
         """Until the reserve, and until it must be home: by the drain, or else by the clock.

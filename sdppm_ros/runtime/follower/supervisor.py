@@ -8,19 +8,20 @@ from functools import partial
 from typing import Any
 
 from ...control.vehicle import Pose
+from ...formats.follower_state import Task, load_follower_state, save_follower_state
 from ...model.errors import SdppmError
 from ..drops import DropLog, Dropped
 from ..se2 import SE2, Transforms
+from ..state_file import Codec, StateFile
 from ..status import Level, Status
 from .background import BackgroundParser
 from .follower import Follower
 from .messages import Command, Goal, Measurement, StampedPose, TimedPath
-from .plan_reader import PlanReader
-from .robot_plan import RobotPlan
+from .robot_plan import PlanReader, RobotPlan
 from .settings import FollowerSettings
-from .state_store import FollowerStateStore
 
 _PATIENCE = 0.02  # seconds that a tick may wait for a route
+_CODEC = Codec(load_follower_state, save_follower_state)
 _MOST_CHARGE = 1.05  # a gauge may read a little over full
 
 
@@ -29,7 +30,9 @@ class Supervisor:
 
     def __init__(self, settings: FollowerSettings, transforms: Transforms) -> None:
         self.follower, self._transforms = Follower(settings, _PATIENCE), transforms
-        self._store = FollowerStateStore(settings.state_file, self.follower)
+        self._file = StateFile(settings.state_file, _CODEC)
+        self._stored = self._file.load()  # until the clock and the first pose have come
+        self._saved: tuple[Task, bool] | None = None  # what of the state is written at once
         self._plan: RobotPlan | None = None
         self._parser, self._reader = BackgroundParser(), PlanReader()
         self._path_frame = self._odom_frame = self.body_frame = ""
@@ -49,7 +52,7 @@ class Supervisor:
         x, y, yaw = look_up(frame, self._path_frame or frame).compose(SE2(pose.x, pose.y, pose.yaw))
         self.follower.set_pose(StampedPose(stamp or now, pose, Pose(x, y, pose.z, yaw), sigma), now)
         self._odom_frame, self.body_frame = frame, body_frame or "base_link"
-        self._store.restore(now)
+        self._restore(now)
 
     def add_charge(self, charge: float, now: float) -> None:
         """Take the battery's charge. NaN and −1 are how drivers say that it is not measured."""
@@ -80,7 +83,9 @@ class Supervisor:
     def set_enabled(self, enabled: bool, now: float, output_is_ready: bool) -> None:
         """Stop or start. Raises SdppmError with why it cannot start."""
         if not enabled:
-            self._store.forget_task(now)
+            # It outranks the stored task, even if it comes before the first pose.
+            self._stored = self._stored and self._stored._replace(task=Task.NONE)
+            self._restore(now)
             self.follower.disable()
         elif self._closing:
             raise SdppmError("the follower is shutting down")
@@ -97,8 +102,10 @@ class Supervisor:
         if now < before:
             self._transforms.forget()
         command = self.follower.tick(now)
-        if not self._closing:
-            self._store.save_if_due(now)
+        if not self._closing and self._stored is None:
+            state = self.follower.state(now)
+            saved, self._saved = self._saved, (state.task, state.spent is None)
+            self._file.save_if_due(lambda: state, has_changed=saved != self._saved)
         return command
 
     def look_at(self) -> tuple[tuple[float, float, float], str] | None:
@@ -117,19 +124,25 @@ class Supervisor:
         level = Level.ERROR if self.status.startswith("fault") else Level.OK
         state = Status("state", level, self.status, {**self.follower.output.report()})
         concerns = [*self.follower.concerns(now), *drops.recent(steady_now)]
-        concerns += filter(None, [self._store.trouble])
+        concerns += [f"state_file: {self._file.error}"] if self._file.error else []
         return [state, Status.of("inputs", Level.WARN, concerns, drops.figures())]
 
     def close(self) -> None:
         """Disable for good. One more `tick` gives the command that stops the vehicle."""
         self._closing = True
-        self._last_state = self.follower.state(self._now)
+        self._last_state = self._stored or self.follower.state(self._now)
         self.follower.disable()
         self._parser.close()
+        self._reader.close()
 
     def save(self) -> None:
         """After `close`, write the state as it was before that."""
-        self._store.save_last(self._last_state)
+        self._file.close(self._last_state)
+
+    def _restore(self, now: float) -> None:
+        if self._stored is not None and now > 0:  # a simulated clock reads 0 until it is heard
+            self.follower.restore(self._stored, now)
+            self._stored = None
 
     def _take_plan(self, result: Future[Any]) -> None:
         plan = self._plan = result.result()

@@ -12,7 +12,7 @@ from ....control.track import Course
 from ....control.tracker import CourseTracker
 from ....control.vehicle import Limits, Velocity
 from ....model.values import Array
-from ..messages import Command, StampedPose
+from ..messages import Command, StampedPose, Steering
 from ..settings import FollowerSettings
 
 _LOST = 4.0  # tolerances from the course, beyond which the way back needs a route
@@ -26,9 +26,7 @@ class Output(ABC):
 
     def __init__(self, settings: FollowerSettings) -> None:
         self.settings = settings
-        self.is_paused = False  # set while a route is being found: the vehicle comes to rest
-        self.trim = 1.0  # set to ease the plan's clock: a factor on its pace
-        self.heading: float | None = None  # set to have the vehicle face so, in the Path's frame
+        self.steering = Steering()  # set by the task machine alone, before each step
         self.mode: str | None = None  # the autopilot's, if it is known
         self.velocity: Array = np.zeros(2)  # as last commanded, in the Path's frame
         self.phase = 0.0  # the cycle's own time
@@ -98,7 +96,7 @@ class TimedOutput(Output):
 
     @property
     def _rate(self) -> float:
-        return 0.0 if self.is_paused else self.trim
+        return 0.0 if self.steering.is_paused else self.steering.trim
 
     def _track(self, pose: StampedPose, now: float, elapsed: float, drift: Array) -> Velocity:
         """One step of a CourseTracker, from where the vehicle should be by now."""

@@ -90,10 +90,10 @@ class DroneOutput(TimedOutput):
         self._climbing = abs(self._altitude - here.z) > (level if self._climbing else OFF_LEVEL)
 
     def _next_yaw(self, pose: StampedPose, elapsed: float) -> float:
-        """Turn towards `heading` if there is one, and else the way that the drone is going."""
+        """Turn towards the steering's heading if there is one, and else the way that the drone is going."""
         yaw = wanted = pose.in_odom.yaw if self._yaw is None else self._yaw
-        if self.heading is not None:
-            wanted = self.heading + pose.turn
+        if self.steering.heading is not None:
+            wanted = self.steering.heading + pose.turn
         elif math.hypot(*self.velocity) > _UNDER_WAY * self._limits.speed:
             wanted = math.atan2(self.velocity[1], self.velocity[0]) + pose.turn
         turn = clipped(math.remainder(wanted - yaw, math.tau), _YAW_RATE * elapsed)

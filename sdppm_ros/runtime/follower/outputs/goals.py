@@ -40,12 +40,12 @@ class GoalOutput(Output):
         self.phase, self.joined, self.settled = course.entry, course.approach.duration == 0, False
 
     def step(self, pose: StampedPose, now: float, elapsed: float) -> Goal | None:
-        if self.is_paused:  # the last goal stands: a navigator avoids obstacles by itself
+        if self.steering.is_paused:  # the last goal stands: a navigator avoids obstacles by itself
             return None
-        if self.heading is not None and self._stop is not None:
-            if self._stop.pose.yaw == self.heading:
+        if (heading := self.steering.heading) is not None and self._stop is not None:
+            if self._stop.pose.yaw == heading:
                 return None
-            self._stop = replace(self._stop, pose=replace(self._stop.pose, yaw=self.heading))
+            self._stop = replace(self._stop, pose=replace(self._stop.pose, yaw=heading))
             return Goal(self._stop.pose)
         if self._stop is not None and not self._finished(self._stop, pose, elapsed):
             return None

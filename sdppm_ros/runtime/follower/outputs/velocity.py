@@ -26,11 +26,11 @@ class VelocityOutput(TimedOutput):
         super().follow(course, limits, altitude)
 
     def step(self, pose: StampedPose, now: float, elapsed: float) -> Velocity:
-        if self.heading is None:
+        if self.steering.heading is None:
             return self._track(pose, now, elapsed, np.array(pose.drift))
         self.velocity, most = np.zeros(2), self._limits.turn_rate or _TURN_RATE
         gain = min(_TURN_GAIN, self.settings.rate / 2)
-        turn = gain * math.remainder(self.heading - pose.in_map.yaw, math.tau)
+        turn = gain * math.remainder(self.steering.heading - pose.in_map.yaw, math.tau)
         return Velocity(turn=clipped(turn, most))
 
     def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:

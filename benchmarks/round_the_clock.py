@@ -26,9 +26,8 @@ from sdppm_ros.runtime.follower.supervisor import Supervisor
 from sdppm_ros.runtime.monitor.roles import monitor_for
 from sdppm_ros.runtime.monitor.settings import MonitorSettings
 from sdppm_ros.runtime.se2 import Transforms
-from sdppm_ros.simulation.devices import Battery, Localiser
 from sdppm_ros.simulation.ground_truth import GroundTruth
-from sdppm_ros.simulation.robots import KinematicRobot
+from sdppm_ros.simulation.robots import Battery, KinematicRobot, Localiser
 from sdppm_ros.tools.report.summary import summarize
 
 DAY, STEP, TICK = 86400, 10, 1  # seconds

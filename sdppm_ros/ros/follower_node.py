@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import gc
+import math
 import sys
 import time
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import Path
 from rclpy.node import Node
@@ -15,10 +17,14 @@ from sensor_msgs.msg import BatteryState, JointState
 from std_msgs.msg import String
 from std_srvs.srv import SetBool
 
+from ..control.track import Track
+from ..control.vehicle import Pose
 from ..model.errors import SdppmError
+from ..runtime.drops import Dropped
+from ..runtime.follower.messages import Measurement, TimedPath
 from ..runtime.follower.settings import FollowerSettings
 from ..runtime.follower.supervisor import Supervisor
-from .common.conversions import header, now_of, pose, seconds
+from .common.conversions import header, now_of, pose, position_of, seconds
 from .common.diagnostics import Diagnostics
 from .common.frames import Frames
 from .common.guard import MessageGuard
@@ -27,13 +33,12 @@ from .common.pose_input import HeardPose, PoseInput
 from .common.qos import LATCHED, subscribe_to_any
 from .common.running import run_node, steady_clock
 from .follower.commands import CommandPublisher
-from .follower.inputs import measurement_of, timed_path_of
 
+_CLOSED = 1e-3  # metres between a cycle's two ends
 try:
     from mavros_msgs.msg import State as MavrosState
 except ImportError:
     MavrosState = None
-
 _SMALL_PATH = 512  # bytes; an empty Path is smaller, and never waits for the parsing thread
 _REPORT_PERIOD, _LOOK_PERIOD, _DISCOVERY_PERIOD = 1.0, 0.2, 0.5  # s
 _SWITCH_INTERVAL = 2e-4  # seconds that a busy thread may keep the control loop from running
@@ -147,6 +152,30 @@ class FollowerNode(Node):
     def _report(self) -> None:
         found = self._core.statuses(self._guard.drops, now_of(self), time.monotonic())
         self._diagnostics.publish(found)
+
+
+def timed_path_of(path: Path) -> TimedPath:
+    """The cycle in a Path that ends where it begins, timed by its poses' stamps."""
+    frame = path.header.frame_id.lstrip("/")
+    if not path.poses:
+        return TimedPath(None, 0.0, frame)
+    points = np.array([position_of(each.pose.position) for each in path.poses])
+    if len(points) < 2 or math.dist(points[0], points[-1]) > _CLOSED:
+        raise Dropped("not_a_cycle", "a Path needs two poses or more, the last where the first is")
+    stamps = np.array([(each.header.stamp.sec, each.header.stamp.nanosec) for each in path.poses])
+    times = (stamps - stamps[0]) @ [1.0, 1e-9]
+    if not (np.diff(times) > 0).all():
+        raise Dropped("no_timing", "the stamps of a Path's poses must rise: they are its timing")
+    altitude = float(path.poses[0].pose.position.z)
+    return TimedPath(Track(times, points, closed=True), altitude, frame)
+
+
+def measurement_of(heard: HeardPose) -> Measurement:
+    """The pose, with the standard deviation of its position in the worst direction."""
+    x, y, yaw = heard.pose
+    variance = 0.0 if heard.covariance is None else float(np.linalg.eigvalsh(heard.covariance)[-1])
+    at = Pose(x, y, float(heard.z), yaw)
+    return Measurement(heard.stamp, at, heard.frame_id, heard.body_frame, math.sqrt(variance))
 
 
 def main() -> int:

@@ -24,7 +24,7 @@ from ..runtime.setting import setting
 from .common.conversions import odometry, vector
 from .common.parameters import check_topic_name, declare_settings
 from .common.running import run_node
-from .gazebo.bindings import gazebo_module, gazebo_type
+from .gazebo import gazebo_module, gazebo_type
 
 
 def _time(stamp: Any) -> Time:

@@ -22,7 +22,7 @@ from ..runtime.setting import setting
 from .common.conversions import seconds
 from .common.parameters import declare_settings
 from .common.qos import LATCHED
-from .gazebo.bindings import gazebo_module
+from .gazebo import gazebo_module
 from .gazebo_bridge import GazeboBridge, run_beside_gazebo
 
 TICK = 0.1  # seconds between odometry messages in worlds/*.sdf

@@ -20,8 +20,7 @@ from .common.guard import MessageGuard
 from .common.parameters import declare_settings, on_change
 from .common.qos import LATCHED
 from .common.running import run_node, steady_clock
-from .sim.robot import SimulatedRobot
-from .sim.settings import SimulatorSettings
+from .simulated_robot import SimulatedRobot, SimulatorSettings
 
 _POLL = 0.01  # seconds
 _CLOCK_REPEAT = 0.1  # seconds; a node that joins while time stands still needs to hear it too

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from sdppm_ros.control.approach import timed_route
 from sdppm_ros.control.goals import stops_of
-from sdppm_ros.control.track import Track
+from sdppm_ros.control.track import Track, timed_route
 from sdppm_ros.control.vehicle import Limits
 from support.vehicles import CORNERS, lap
 

@@ -6,7 +6,7 @@ import os
 import pytest
 
 from sdppm_ros.model.errors import SdppmError
-from sdppm_ros.ros.gazebo.bindings import gazebo_module
+from sdppm_ros.ros.gazebo import gazebo_module
 
 
 def has_gazebo():

@@ -16,7 +16,7 @@ from sdppm_ros.runtime.follower.battery import BatteryGauge
 from sdppm_ros.runtime.follower.settings import FollowerSettings
 from sdppm_ros.runtime.follower.supervisor import Supervisor
 from sdppm_ros.runtime.se2 import Transforms
-from sdppm_ros.simulation.devices import Battery
+from sdppm_ros.simulation.robots import Battery
 from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
 pytestmark = pytest.mark.slow

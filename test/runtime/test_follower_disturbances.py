@@ -22,7 +22,7 @@ from sdppm_ros.runtime.drops import Dropped
 from sdppm_ros.runtime.follower.follower import Follower
 from sdppm_ros.runtime.follower.robot_plan import LARGE_PLAN, PlanReader, RemoteRoutes
 from sdppm_ros.runtime.follower.route_planner import RoutePlanner
-from sdppm_ros.simulation.devices import Localiser
+from sdppm_ros.simulation.robots import Localiser
 from support.vehicles import ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
 pytestmark = pytest.mark.slow

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...control.approach import timed_route
 from ...control.reference import smoothing_window
-from ...control.track import Course, Track
+from ...control.track import Course, Track, timed_route
 from ...control.vehicle import Limits, share_along
 from ...model.errors import SdppmError
 from ...model.robot import Robot
@@ -19,11 +18,10 @@ from ...model.values import Array
 from ...planning.geometry.sortie import entry_step
 from .background import BackgroundJob
 from .messages import Command, StampedPose
-from .outputs.base import Output
+from .outputs.base import Output, VelocityOutput
+from .outputs.drone import SetpointOutput
 from .outputs.goals import GoalOutput
-from .outputs.setpoint import SetpointOutput
 from .outputs.trajectory import TrajectoryOutput
-from .outputs.velocity import VelocityOutput
 from .route_planner import RoutePlanner
 from .settings import FollowerSettings
 from .situation import Situation

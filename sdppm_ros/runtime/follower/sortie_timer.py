@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...control.approach import timed_route
+from ...control.track import timed_route
 from ...control.vehicle import Limits, Pose
 from ...formats.follower_state import FollowerState
 from ...model.errors import NoPlanError

@@ -28,7 +28,7 @@ _MOVING = (Task.PATROL, Task.RETURN)
 class TaskMachine:
     """`task` is what it has been enabled to do, and `fault` is why it has stopped.
 
-    It hands `situation` to its parts at each step, and alone applies the steering that they ask for.
+    It hands `situation` to its parts at each step, and alone applies the steering that they return.
     """
 
     def __init__(self, situation: Situation, poses: PoseSource, patience: float | None) -> None:

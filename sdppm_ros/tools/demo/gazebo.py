@@ -12,7 +12,7 @@ from std_srvs.srv import SetBool
 from ...model.errors import SdppmError
 from ...model.scenario import Scenario
 from ...ros.common.qos import LATCHED
-from ...ros.gazebo.bindings import gazebo_module
+from ...ros.gazebo import gazebo_module
 from ...ros.gazebo_stepper import TICK
 from ...simulation.flight_log import Flight
 from ...simulation.gazebo_world import fitted, write_world

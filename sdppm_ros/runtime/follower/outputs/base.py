@@ -1,4 +1,4 @@
-"""How the follower moves and stops a vehicle: what every output provides."""
+"""How the follower moves and stops a vehicle: what every output provides, and velocities."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ import numpy as np
 from ....control.reference import SmoothReference
 from ....control.track import Course
 from ....control.tracker import CourseTracker
-from ....control.vehicle import Limits, Velocity
+from ....control.vehicle import Limits, Velocity, clipped
 from ....model.values import Array
 from ..messages import Command, StampedPose, Steering
 from ..settings import FollowerSettings
 
+_BRAKING = 1.0  # seconds of zero velocities after a stop
+_TURN_GAIN, _TURN_RATE = 2.0, 0.5  # 1/s and rad/s, for a turn on the spot
 _LOST = 4.0  # tolerances from the course, beyond which the way back needs a route
 _STALLED = 0.05  # pace of the plan's clock
 
@@ -112,3 +114,32 @@ class TimedOutput(Output):
         self.joined = tracker.time >= tracker.course.approach.duration
         self.settled = self.joined and tracker.lag <= self._limits.tolerance
         self.lost = tracker.lag > _LOST * self._limits.tolerance
+
+
+class VelocityOutput(TimedOutput):
+    """For a rover or a boat. After a stop it sends zeros for a while, then leaves the topic."""
+
+    _braking = 0.0
+
+    def follow(self, course: Course, limits: Limits, altitude: float) -> None:
+        self._tracker = CourseTracker(course, limits, self.velocity, 1 / self.settings.rate)
+        super().follow(course, limits, altitude)
+
+    def step(self, pose: StampedPose, now: float, elapsed: float) -> Velocity:
+        if self.steering.heading is None:
+            return self._track(pose, now, elapsed, np.array(pose.drift))
+        self.velocity, most = np.zeros(2), self._limits.turn_rate or _TURN_RATE
+        gain = min(_TURN_GAIN, self.settings.rate / 2)
+        turn = gain * math.remainder(self.steering.heading - pose.in_map.yaw, math.tau)
+        return Velocity(turn=clipped(turn, most))
+
+    def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
+        if self._tracker is not None:
+            self._braking = _BRAKING
+        super().stop(pose, pose_lost)
+
+    def idle(self, pose: StampedPose | None, elapsed: float) -> Velocity | None:
+        if self._braking <= 0:
+            return None
+        self._braking -= elapsed
+        return Velocity()

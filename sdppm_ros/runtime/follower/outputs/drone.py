@@ -1,18 +1,22 @@
-"""What the outputs for an autopilot share: the climb, the heading, and the hold after a stop."""
+"""What the outputs for an autopilot share, and the output for one that takes positions alone."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ....control.track import Course
+from ....control.tracker import CourseTracker
 from ....control.vehicle import Limits, Pose, clipped, shortened
 from ...flight_modes import GUIDED, OFFBOARD, is_pilots, is_px4s
 from ..messages import Setpoint, StampedPose
 from ..settings import AIRBORNE, FollowerSettings
 from .base import TimedOutput
 
+_SLOW_PACE = 0.8  # the mean pace under which the operator is told
+_PACE_MEMORY = 20.0  # s: the time constant of that mean
 _LEVEL_SHARE, _LEVEL_METRES = 0.05, 0.25  # a climb is over within the lesser of these
 OFF_LEVEL = 1.0  # metres from the altitude at which a drone stops, to climb again
 _UNDER_WAY = 0.2  # share of the speed limit above which a drone faces the way it goes
@@ -90,7 +94,7 @@ class DroneOutput(TimedOutput):
         self._climbing = abs(self._altitude - here.z) > (level if self._climbing else OFF_LEVEL)
 
     def _next_yaw(self, pose: StampedPose, elapsed: float) -> float:
-        """Turn towards the steering's heading if there is one, and else the way that the drone is going."""
+        """Turn to the steering's heading, or with none to the way that the drone is going."""
         yaw = wanted = pose.in_odom.yaw if self._yaw is None else self._yaw
         if self.steering.heading is not None:
             wanted = self.steering.heading + pose.turn
@@ -107,3 +111,51 @@ class DroneOutput(TimedOutput):
             return Setpoint(wanted)
         x, y, z = shortened(lead, self.settings.max_lead).tolist()
         return Setpoint(Pose(here.x + x, here.y + y, here.z + z, wanted.yaw))
+
+
+class SetpointOutput(DroneOutput):
+    """Sends where the controller wants the drone `lead_time` from now."""
+
+    _streams_unasked = True
+    _tracker: CourseTracker | None
+    _climb_from: Pose | None = None
+    _mean_pace = 1.0
+
+    def follow(self, course: Course, limits: Limits, altitude: float) -> None:
+        if self._tracker is None:
+            self._climb_from, self._mean_pace = None, 1.0
+        period, lead_time = 1 / self.settings.rate, self.settings.lead_time
+        self._tracker = CourseTracker(course, limits, self.velocity, period, lead_time)
+        super().follow(course, limits, altitude)
+
+    def concerns(self) -> list[str]:
+        found, top_speed = super().concerns(), self.settings.max_lead / self.settings.lead_time
+        if self.mode == GUIDED or self._mean_pace < _SLOW_PACE:
+            found.append(
+                f"the drone keeps {self._mean_pace:.0%} of the plan's pace. ArduPilot brakes for "
+                "every position setpoint, whatever max_lead is: use output: trajectory"
+            )
+        elif self._tracker is not None and top_speed < self._limits.speed:
+            found.append(f"max_lead allows only {top_speed:.3g} m/s")
+        return found
+
+    def step(self, pose: StampedPose, now: float, elapsed: float) -> Setpoint | None:
+        assert self._tracker is not None
+        here = pose.in_odom
+        if self._waits_for_take_off(here):
+            return None
+        most_rise = self._limits.climb_speed * self.settings.lead_time
+        z = here.z + clipped(self._altitude - here.z, most_rise)
+        self._check_level(here)
+        if self._climbing:
+            self._climb_from = self._climb_from or here
+            self.joined, self.velocity, self._yaw = False, np.zeros(2), None
+            self._tracker.halt()
+            return self._near(here, replace(self._climb_from, z=z))
+
+        self._climb_from = None
+        self._track(pose, now, elapsed, drift=np.zeros(2))  # the autopilot meets the wind
+        if self.settings.max_lead >= self._limits.speed * self.settings.lead_time:
+            self._mean_pace += (self._tracker.pace - self._mean_pace) * elapsed / _PACE_MEMORY
+        x, y = pose.to_odom(self._tracker.lead).tolist()
+        return self._near(here, Pose(x, y, z, self._next_yaw(pose, elapsed)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 from typing import Any
 
-from ...model.errors import SdppmError
+from ..model.errors import SdppmError
 
 _RELEASES = (
     {"transport": "14", "msgs": "11", "sim": "9"},  # Ionic

@@ -1,1 +1,0 @@
-"""Gazebo's own Python modules."""

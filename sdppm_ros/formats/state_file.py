@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import shapely
@@ -38,19 +38,20 @@ class SavedState:
     `obstacles` are those of the last map that the node heard.
     """
 
-    time: float
-    edited: bool
-    added: list[str]
-    removed: list[str]
-    names_used: int
-    targets: list[SavedTarget]
+    time: float = 0.0
+    edited: bool = False
+    added: Mapping[str, Array] = field(default_factory=dict)
+    removed: Sequence[str] = ()
+    names_used: int = 0
+    targets: Sequence[SavedTarget] = ()
     obstacles: Sequence[shapely.Polygon] = ()
 
 
 def save_state(state: SavedState, path: FilePath) -> None:
     """Write a state file. If that fails, any old file stays whole."""
     document = {"format": FORMAT, **vars(state), "targets": [vars(t) for t in state.targets]}
-    if document.pop("obstacles"):  # the first release skips this key
+    document["added"] = list(state.added)
+    if document.pop("obstacles"):
         document["obstacles"] = [polygon.wkb_hex for polygon in state.obstacles]
     text = json.dumps(document, ensure_ascii=False, default=lambda array: array.tolist())
     write_atomically(path, text + "\n")
@@ -64,13 +65,15 @@ def load_state(path: FilePath) -> SavedState:
         check_format(document, FORMAT)
         if not isinstance(document, dict) or "names_used" not in document:
             raise InputError("this is not a state file; check the parameter state_file")
+        targets = [_target(entry) for entry in sequence("targets", document.get("targets"))]
+        added = [str(name) for name in sequence("added", document.get("added"))]
         return SavedState(
             time=_time(document, "time"),
             edited=bool(document.get("edited")),
-            added=[str(name) for name in sequence("added", document.get("added"))],
+            added={each.name: each.position for each in targets if each.name in added},
             removed=[str(name) for name in sequence("removed", document.get("removed"))],
             names_used=values.whole("names_used", document["names_used"], 0, 2**53),
-            targets=[_target(entry) for entry in sequence("targets", document.get("targets"))],
+            targets=targets,
             obstacles=[_polygon(text) for text in sequence("obstacles", document.get("obstacles"))],
         )
 

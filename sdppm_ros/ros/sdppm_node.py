@@ -7,11 +7,7 @@ import time
 
 from rclpy.node import Node
 
-from ..runtime.monitor.field_monitor import FieldMonitor
-from ..runtime.monitor.filter_monitor import FilterMonitor
 from ..runtime.monitor.health import statuses
-from ..runtime.monitor.monitor import Monitor
-from ..runtime.monitor.planning_monitor import PlanningMonitor, TeamMonitor
 from ..runtime.monitor.planning_worker import exit_if_planning
 from ..runtime.monitor.roles import monitor_for
 from ..runtime.monitor.settings import MonitorSettings
@@ -21,29 +17,14 @@ from .common.frames import Frames
 from .common.guard import MessageGuard
 from .common.parameters import declare_settings, on_change
 from .common.running import run_node, steady_clock
-from .monitor.field_outputs import FieldOutputs
-from .monitor.inputs import (
-    FilterInputs,
-    Inputs,
-    PlanningInputs,
-    PoseInputs,
-    ReadingInputs,
-    TeamInputs,
-)
-from .monitor.outputs import MonitorOutputs, PlanningOutputs, TeamOutputs
+from .monitor.inputs import inputs_of
+from .monitor.outputs import Outputs
 
 _TICK = 0.05  # seconds between looks at the clock and the planner
 _REPORT_PERIOD = 0.5  # seconds
 # A callback takes the interpreter back from the planning thread many times. Python's usual 5 ms
 # for each would add up to more than a reading may wait.
 _THREAD_SWITCH = 2e-4  # seconds
-
-_TOPICS: dict[type[Monitor], tuple[type[MonitorOutputs], list[type[Inputs]]]] = {
-    PlanningMonitor: (PlanningOutputs, [PoseInputs, ReadingInputs, PlanningInputs]),
-    FieldMonitor: (FieldOutputs, [PoseInputs, ReadingInputs, PlanningInputs]),
-    TeamMonitor: (TeamOutputs, [PoseInputs, TeamInputs, PlanningInputs]),
-    FilterMonitor: (MonitorOutputs, [PoseInputs, ReadingInputs, FilterInputs]),
-}
 
 
 class SdppmNode(Node):
@@ -55,13 +36,12 @@ class SdppmNode(Node):
         self._monitor = monitor = monitor_for(settings, Frames(self, settings.odom_offset))
         self._guard = MessageGuard(self, before=self._follow_clock)
         self._diagnostics = Diagnostics(self)
-        outputs, inputs = _TOPICS[type(monitor)]
-        self._outputs = outputs(self, monitor)
-        self._inputs = [group(self, monitor, self._guard, self._outputs) for group in inputs]
+        self._outputs = Outputs(self, monitor)
+        self._inputs = inputs_of(self, monitor, self._guard, self._outputs)
         on_change(self, settings, monitor.configure)
         # One timer keeps up with a fast simulation, and the others go on when it is paused.
         steady = steady_clock()
-        self.create_timer(min(_TICK, monitor.step_time / 2), self._tick)
+        self.create_timer(min(_TICK, monitor.estimator.step_time / 2), self._tick)
         if self.get_parameter("use_sim_time").value:
             self.create_timer(_TICK, self._tick, clock=steady)
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
@@ -90,9 +70,8 @@ class SdppmNode(Node):
     def _publish_if_due(self) -> None:
         self._follow_clock()
         self._outputs.estimates.publish_if_due()
-        self._monitor.poll()
+        self._outputs.alarms.publish(self._monitor.review())
         self._outputs.publish_plans_if_due()
-        self._outputs.alarms.publish_if_due()
 
     def _report(self) -> None:
         self._guard.retry()

@@ -54,7 +54,7 @@ class StateFile(Generic[State]):
     def __init__(self, path: str, codec: Codec[State], period: float = 10.0) -> None:
         self.path = Path(path).expanduser() if path else None
         self.error = ""
-        self._codec, self._period = codec, period
+        self._codec, self.period = codec, period
         self._lock: IO[bytes] | None = None
         self._thread = ThreadPoolExecutor(1, "state_file")
         self._writing: Future[None] | None = None
@@ -88,7 +88,7 @@ class StateFile(Generic[State]):
         self._has_changed |= has_changed
         is_busy = self._writing is not None and not self._writing.done()
         if self.path and not is_busy and (self._has_changed or time.monotonic() >= self._due):
-            self._has_changed, self._due = False, time.monotonic() + self._period
+            self._has_changed, self._due = False, time.monotonic() + self.period
             self._writing = self._thread.submit(self._write, snapshot())
 
     def close(self, last: State | None = None) -> None:

@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -6,7 +7,7 @@ import pytest
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.formats.state_file import load_state, save_state
 from sdppm_ros.model.errors import InputError
-from sdppm_ros.runtime.monitor.filter_monitor import FilterMonitor
+from sdppm_ros.runtime.monitor.roles import monitor_for
 from sdppm_ros.runtime.monitor.settings import MonitorSettings
 
 SAMPLE = Path(__file__).with_name("samples") / "state-1.json"
@@ -26,10 +27,11 @@ def test_the_stored_sample_opens_and_survives_a_round_trip(tmp_path):
     ],
     ids=["the same", "moved away", "of another size"],
 )
-def test_an_estimate_is_used_only_for_the_target_that_it_was_of(pump, state, variance):
+def test_an_estimate_is_used_only_for_the_target_that_it_was_of(tmp_path, pump, state, variance):
+    file = shutil.copy(SAMPLE, tmp_path)
     target = {"name": "pump", "radius": 1, "Q": 0.1, "R": 1, "initial_covariance": 9, **pump}
     scenario = parse_scenario({"step_time": 1, "robot": {"max_speed": 1}, "targets": [target]})
-    monitor = FilterMonitor(MonitorSettings(role="filter", state_file=str(SAMPLE)), scenario)
+    monitor = monitor_for(MonitorSettings(role="filter", state_file=str(file)), scenario=scenario)
     monitor.advance(1800000100.0)
     mean, covariance = monitor.estimator.bank.estimate("pump")
     assert (mean[0], covariance[0, 0]) == pytest.approx((state, variance))
@@ -38,7 +40,7 @@ def test_an_estimate_is_used_only_for_the_target_that_it_was_of(pump, state, var
 def test_a_filter_that_has_not_heard_its_plan_yet_keeps_what_it_read(tmp_path):
     file = tmp_path / "state.json"
     file.write_text(SAMPLE.read_text())
-    monitor = FilterMonitor(MonitorSettings(role="filter", state_file=str(file)), None)
+    monitor = monitor_for(MonitorSettings(role="filter", state_file=str(file)))
     monitor.advance(1800000100.0)
     monitor.close()
     saved = json.loads(file.read_text())

@@ -157,7 +157,7 @@ def test_a_write_that_is_cut_short_leaves_the_old_files_whole(rig):
     rig.path_through(PUMP, EAST)
     rig.until(lambda: rig.status("files")["message"].count("cannot write it") == 2, "both errors")
     assert [json.loads(file.read_text()) for file in files.values()] == before
-    assert not list(rig.folder.glob(".*"))
+    assert not list(rig.folder.glob(".*.tmp"))
 
     resource.prlimit(rig.child.process.pid, resource.RLIMIT_FSIZE, usual)
     assert rig.stop() == 0

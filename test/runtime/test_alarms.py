@@ -74,17 +74,27 @@ def test_a_rejected_reading_warns_at_once_with_its_value_until_three_have_passed
     assert changes[0][1].message == "a reading of 91 was rejected, where 40 was expected"
 
 
+def inspected(monitor, times, gauge):
+    """The times at which a closer look at the gauge is asked for."""
+    asked = []
+    for now in times:
+        monitor.advance(now)
+        monitor.add_pose(0, now, np.zeros(2))
+        monitor.observe(now, ["gauge"], [gauge(now)])
+        asked += [now for name in monitor.review().inspections if name == "gauge"]
+    return asked
+
+
 def test_a_faulty_sensor_is_inspected_ever_less_often():
-    monitor, asked = monitor_of(plant(), inspect_surprises=True), []
-    rng = np.random.default_rng(0)
-    for now in range(10, 5000):
-        fly(monitor, [now], lambda now: 40.0 if now % 20 or now < 100 else rng.uniform(100, 900))
-        asked += [now for name in monitor.inspections.take() if name == "gauge"]
+    rng, times = np.random.default_rng(0), range(10, 5000, 10)
+
+    def gauge(now):
+        return 40.0 if now % 20 or now < 100 else rng.uniform(100, 900)
+
+    asked = inspected(monitor_of(plant(), inspect_surprises=True), times, gauge)
     assert asked[:4] == [100, 140, 200, 320]
     assert len(asked) < 12
-    quiet = monitor_of(plant())
-    fly(quiet, range(10, 200), lambda now: 91.0 if now == 100 else 40.0)
-    assert not quiet.inspections.take()
+    assert not inspected(monitor_of(plant(), inspect_surprises=False), times[:20], gauge)
 
 
 @pytest.mark.parametrize(

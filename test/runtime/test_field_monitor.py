@@ -7,7 +7,6 @@ import pytest
 from sdppm_ros import InputError
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.runtime.drops import DropLog, Dropped
-from sdppm_ros.runtime.monitor.field_monitor import FieldMonitor
 from sdppm_ros.runtime.monitor.health import statuses
 from sdppm_ros.runtime.monitor.roles import monitor_for
 from sdppm_ros.runtime.monitor.settings import MonitorSettings
@@ -54,7 +53,7 @@ def test_each_reading_counts_where_it_was_taken(start):
     monitor, times, xs = start(), 100 + 2.0 * np.arange(20), 5 + 2.0 * np.arange(20)
     for now, x in zip(times, xs, strict=True):
         assert read(monitor, now, x, 8 + np.sin(x / 9)) == []
-    found, field = monitor.field_map(), monitor.scenario.field
+    found, field = monitor.estimator.map(), monitor.scenario.field
     places = np.column_stack([xs, np.full(20, 15)])
     mean, variance = regress(field, 0, times, places, 8 + np.sin(xs / 9), 138, found.raster.points)
     assert found.mean[0] == pytest.approx(mean, abs=1e-5)
@@ -101,8 +100,9 @@ def test_the_map_outlasts_a_restart_and_a_damaged_file_is_left_alone(start, tmp_
     read(first, 110, 20, 7.0)
     assert first.close() == ""
     again = start(now=300.0, state_file=state)
-    assert again.field_map().mean == pytest.approx(first.estimator.filter.map(300).mean)
-    assert again.field_map().sigma == pytest.approx(first.estimator.filter.map(300).sigma)
+    assert again.estimator.map().mean == pytest.approx(first.estimator.filter.map(300).mean)
+    assert again.estimator.map().sigma == pytest.approx(first.estimator.filter.map(300).sigma)
+    again.close()
     (tmp_path / "state.json.field.npz").write_text("mine")
     third = start(state_file=state)
     read(third, 102, 10, 9.0)
@@ -115,13 +115,13 @@ def test_it_plans_and_a_reload_keeps_the_map_unless_the_model_has_changed(start)
     monitor.wait_for_plan()
     assert monitor.assignment(0).plan.scenario.field is monitor.scenario.field
     read(monitor, 100, 10, 9.0)
-    before = monitor.field_map().mean
+    before = monitor.estimator.map().mean
     start.write(quantities=[{"name": "oxygen", "high": 8.5}])
-    assert "map is kept" in monitor.reload()
-    assert monitor.field_map().mean == pytest.approx(before)
-    assert [alarm.level for alarm in monitor.review()] == [Level.ERROR]
+    assert "map is kept" in monitor.plans.reload()
+    assert monitor.estimator.map().mean == pytest.approx(before)
+    assert [alarm.level for alarm in monitor.review().alarms] == [Level.ERROR]
     start.write(length_scale=30)
-    assert "starts again" in monitor.reload()
+    assert "starts again" in monitor.plans.reload()
     assert monitor.plan.scenario.field.length_scale == 30
 
 
@@ -138,15 +138,15 @@ def test_a_map_that_covers_the_field_or_a_zone_is_a_failure_to_plan(covered, wor
     field = {key: FIELD[key] for key in FIELD.keys() - {"area"}} | {"zones": corner}
     site = {"step_time": 2, "robot": {"max_speed": 1}, "geofence": FIELD["area"], "field": field}
     settings = MonitorSettings(iterations=1, use_map=True)
-    with closing(FieldMonitor(settings, parse_scenario(site))) as monitor:
+    with closing(monitor_for(settings, scenario=parse_scenario(site))) as monitor:
         monitor.wait_for_plan()
         cells = np.zeros((34, 64), dtype=np.int8)
         cells[covered] = 100
-        monitor.set_map(cells, 1.0, SE2(-2, -2), "map")
-        assert monitor.manager.replan()
-        monitor.poll()
+        monitor.plans.set_map(cells, 1.0, SE2(-2, -2))
+        assert monitor.plans.manager.replan()
+        monitor.plans.poll()
         assert monitor.assignment(0).plan is None
         planner = statuses(monitor, DropLog(), 0.0)[0]
         assert planner.level is Level.ERROR and words in planner.message
-        monitor.set_map(0 * cells, 1.0, SE2(-2, -2), "map")
+        monitor.plans.set_map(0 * cells, 1.0, SE2(-2, -2))
         assert monitor.wait_for_plan()

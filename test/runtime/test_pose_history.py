@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sdppm_ros.runtime.drops import Dropped
-from sdppm_ros.runtime.monitor.pose_history import PoseHistory
+from sdppm_ros.runtime.monitor.locator import PoseHistory
 
 
 def history(*samples):

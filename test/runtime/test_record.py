@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 
 from sdppm_ros.formats.record import RecordFile
-from sdppm_ros.runtime.monitor import record_writer
+from sdppm_ros.runtime.monitor import journal
 from support.monitors import fly, monitor_of, plant
 
 DAY = 86_400
@@ -84,7 +84,7 @@ def test_another_file_is_named_and_left_alone(tmp_path, sql, words):
 
 
 def test_a_blocked_file_holds_up_nothing_and_loses_only_what_cannot_wait(tmp_path, monkeypatch):
-    monkeypatch.setattr(record_writer, "MOST_WAITING", 100)
+    monkeypatch.setattr(journal, "MOST_WAITING", 100)
     file = tmp_path / "run.db"
     RecordFile(str(file)).close()
     with closing(sqlite3.connect(file, isolation_level=None)) as other:

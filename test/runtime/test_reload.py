@@ -29,7 +29,7 @@ def running(tmp_path):
 
     def edit(**keys):
         file.write_text(json.dumps(SITE | keys))
-        return monitor.reload()
+        return monitor.plans.reload()
 
     yield monitor, edit
     monitor.close()
@@ -42,11 +42,11 @@ def estimate(monitor, name="a"):
 
 def test_a_new_limit_raises_its_alarm_and_leaves_the_path_and_the_estimates(running):
     monitor, edit = running
-    before, revision = estimate(monitor), monitor.manager.revision
+    before, revision = estimate(monitor), monitor.plans.manager.revision
     assert edit() == "the scenario has not changed"
     assert "2 of 2" in edit(defaults=GAUGE | {"quantities": [PRESSURE | {"high": 48}]})
-    assert [alarm.name for alarm in monitor.review()] == ["a/pressure"]
-    assert (estimate(monitor), monitor.manager.revision) == (before, revision)
+    assert [alarm.name for alarm in monitor.review().alarms] == ["a/pressure"]
+    assert (estimate(monitor), monitor.plans.manager.revision) == (before, revision)
     assert monitor.plan.scenario.targets[0].quantities[0].high == 48
 
 
@@ -70,7 +70,7 @@ def test_an_estimate_is_kept_if_it_still_fits(running, keys, is_kept):
 
 def test_a_new_step_keeps_the_estimates_and_the_clicked_targets(running):
     monitor, edit = running
-    monitor.click(np.array([3.0, 3.0]))
+    monitor.plans.click(np.array([3.0, 3.0]))
     mean, variance = estimate(monitor)
     edit(step_time=0.5)
     assert (monitor.plan, list(monitor.tracked)) == (None, ["a", "b", "t1"])
@@ -105,7 +105,7 @@ def test_a_bad_file_changes_nothing(running, keys, words):
     before = monitor.scenario, monitor.plan, monitor.tracked, estimate(monitor)
     with pytest.raises(SdppmError, match=f"site.json.*{words}"):
         edit(**keys)
-    monitor.poll()
+    monitor.plans.poll()
     assert (monitor.scenario, monitor.plan, monitor.tracked, estimate(monitor)) == before
 
 
@@ -117,7 +117,7 @@ def test_a_teams_paths_are_withdrawn_if_they_break_a_new_separation(tmp_path):
         monitor.wait_for_plan()
         for separation, words in ((2, "the Path stands"), (7, "no Path")):
             file.write_text(json.dumps(SITE | {"robot": team | {"separation": separation}}))
-            assert words in monitor.reload()
+            assert words in monitor.plans.reload()
 
 
 def test_poses_a_step_apart_are_still_interpolated_after_the_step_is_lengthened(running):

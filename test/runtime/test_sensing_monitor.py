@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from sdppm_ros.runtime.monitor.planning_monitor import PlanningMonitor
+from sdppm_ros.runtime.monitor.roles import monitor_for
 from sdppm_ros.runtime.monitor.settings import MonitorSettings
 from sdppm_ros.runtime.se2 import SE2
 from support.monitors import visit
@@ -16,7 +16,7 @@ def start():
     made = []
 
     def start(scenario, **settings):
-        made.append(PlanningMonitor(MonitorSettings(iterations=2, **settings), scenario))
+        made.append(monitor_for(MonitorSettings(iterations=2, **settings), scenario=scenario))
         return made[0]
 
     yield start
@@ -42,7 +42,7 @@ def test_a_wall_on_a_new_map_hides_targets_from_the_plan_and_from_the_filter(sta
     assert len(monitor.wait_for_plan().paths[0]) == 1  # one place between them sees both
     cells = np.zeros((100, 100), dtype=np.int8)
     cells[40:60, 38:40] = 100
-    monitor.set_map(cells, 0.1, SE2(), "map")
+    monitor.plans.set_map(cells, 0.1, SE2())
     plan, wall = monitor.wait_for_plan(), (3.8, 4, 4, 6)
     assert qualities(plan.scenario.targets[0], plan.paths[0], [wall]).max() > 0.3
     assert shapely.box(*wall).distance(shapely.MultiPoint(plan.paths[0])) > 0

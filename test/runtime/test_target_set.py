@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sdppm_ros.formats.scenario_file import parse_scenario
+from sdppm_ros.formats.state_file import SavedState
 from sdppm_ros.runtime.drops import Dropped
 from sdppm_ros.runtime.monitor.target_set import TargetSet
 
@@ -50,5 +51,5 @@ def test_without_a_default_model_a_new_target_is_refused_and_nothing_changes():
 
 def test_saved_edits_apply_to_a_scenario_that_has_changed_since():
     targets = target_set(a=[0, 0], b=[1, 1], added_to_the_file=[2, 2])
-    targets.restore([("t1", np.array([7.0, 7.0]))], removed=["b", "gone"])
+    targets.restore(SavedState(edited=True, added={"t1": [7.0, 7.0]}, removed=["b", "gone"]))
     assert [target.name for target in targets.targets] == ["a", "added_to_the_file", "t1"]

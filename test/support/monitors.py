@@ -4,7 +4,7 @@ import numpy as np
 
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.scenario_file import parse_scenario
-from sdppm_ros.runtime.monitor.filter_monitor import FilterMonitor
+from sdppm_ros.runtime.monitor.roles import monitor_on
 from sdppm_ros.runtime.monitor.settings import MonitorSettings
 
 PRESSURE = {"name": "pressure", "unit": "bar", "low": 20, "high": 80}
@@ -20,9 +20,7 @@ def plant(name="gauge", **keys):
 
 
 def monitor_of(plan, **settings):
-    monitor = FilterMonitor(MonitorSettings(role="filter", **settings), None)
-    monitor.take_path(plan, 0)
-    return monitor
+    return monitor_on(plan, [0], MonitorSettings(**settings))
 
 
 def visit(monitor, now, position, **readings):
@@ -31,7 +29,7 @@ def visit(monitor, now, position, **readings):
     monitor.add_pose(0, now, np.array(position, dtype=float))
     if readings:
         monitor.observe(now, list(readings), list(readings.values()))
-    return monitor.review()
+    return monitor.review().alarms
 
 
 def fly(monitor, times, gauge, name="gauge", tank=lambda now: 40.0):

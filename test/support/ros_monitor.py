@@ -2,7 +2,6 @@
 
 import json
 import math
-import time
 
 import numpy as np
 import pytest
@@ -183,9 +182,11 @@ class Rig:
         self.until(lambda: len(self._diagnostics) > count, "diagnostics")
 
     def settle(self):
-        """Before asserting that nothing was sent: give the node half a second and a report."""
-        end = time.monotonic() + 0.5
-        self.until(lambda: time.monotonic() > end)
+        """Before asserting that nothing was sent: wait until a later message is counted."""
+        kind = "dropped targets/not_finite"
+        count = int(self.status("inputs").get(kind, 0))
+        self.send_targets((math.nan, 0))
+        self.until(lambda: int(self.status("inputs").get(kind, 0)) > count, "the count to rise")
         self.report()
 
     def dropped(self, kind, count=1):

@@ -2,44 +2,46 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import sensor_msgs.msg
+import std_msgs.msg
 from geometry_msgs.msg import PointStamped, PoseArray
-from nav_msgs.msg import OccupancyGrid, Path
+from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 from sensor_msgs.msg import JointState, NavSatFix, NavSatStatus
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from ...formats.maps.occupancy import check_map_size
+from ...formats.plain_readings import PLAIN_FIELDS, is_in_range
 from ...formats.plan_file import PlanDocument
 from ...model.errors import SdppmError
 from ...runtime.drops import Dropped
-from ...runtime.monitor.filter_monitor import FilterMonitor
 from ...runtime.monitor.monitor import Monitor
-from ...runtime.monitor.planning_monitor import PlanningMonitor, TeamMonitor
+from ...runtime.monitor.plans import ReceivedPlans
+from ...runtime.monitor.searched_plans import SearchedPlans
+from ...runtime.monitor.target_estimator import TargetEstimator
 from ...runtime.monitor.target_set import check_room
-from ..common.conversions import position_of, se2_of, seconds, waypoints_of
+from ..common.conversions import position_of, se2_of, seconds
 from ..common.guard import Handler, MessageGuard
 from ..common.losses import LossCounter
+from ..common.parameters import check_topic_name
 from ..common.pose_input import HeardPose, PoseInput
-from ..common.qos import subscribe_to_any, subscribe_to_each
-from .outputs import MonitorOutputs
-from .plain_sensors import PlainSensors
+from ..common.qos import published_types, subscribe_to_any, subscribe_to_each
+from .outputs import Outputs
 
+_PACKAGES = {"std_msgs": std_msgs.msg, "sensor_msgs": sensor_msgs.msg}
 _NO_YAW = 1e-6  # radians
 
 
 class Inputs:
-    """A group of subscriptions. sdppm_node.py says which groups each role has."""
+    """A group of subscriptions."""
 
-    _monitor: Monitor
-
-    def __init__(
-        self, node: Node, monitor: Monitor, guard: MessageGuard, outputs: MonitorOutputs
-    ) -> None:
+    def __init__(self, node: Node, monitor: Monitor, guard: MessageGuard, outputs: Outputs) -> None:
         self._node, self._monitor, self._guard, self._outputs = node, monitor, guard, outputs
         self._robots_heard = 0
         self._subscribe()
@@ -52,7 +54,7 @@ class Inputs:
 
     def discover(self) -> None:
         """Subscribe to what is new since the last call, and count what was lost."""
-        prefixes = self._monitor.prefixes
+        prefixes = self._outputs.prefixes
         for robot in range(self._robots_heard, len(prefixes)):
             self._subscribe_to_robot(robot, prefixes[robot])
         self._robots_heard = len(prefixes)
@@ -68,6 +70,16 @@ class Inputs:
 
     def _newest(self, kind: Any, topic: str, handle: Handler) -> None:
         subscribe_to_any(self._node, kind, topic, self._guard.wrap(topic, handle, hold=True))
+
+
+def inputs_of(node: Node, monitor: Monitor, guard: MessageGuard, outputs: Outputs) -> list[Inputs]:
+    """The groups that the node has in its role."""
+    groups = {
+        "all": (PoseInputs, ReadingInputs, PlanningInputs),
+        "planner": (PoseInputs, TeamInputs, PlanningInputs),
+        "filter": (PoseInputs, ReadingInputs, FilterInputs),
+    }
+    return [group(node, monitor, guard, outputs) for group in groups[monitor.settings.role]]
 
 
 class PoseInputs(Inputs):
@@ -128,9 +140,8 @@ class ReadingInputs(Inputs):
 class PlanningInputs(Inputs):
     """`targets`, `map`, `clicked_point`, and the services `replan` and `reload`."""
 
-    _monitor: PlanningMonitor
-
     def _subscribe(self) -> None:
+        self._plans = cast(SearchedPlans, self._monitor.plans)
         self._newest(PoseArray, "targets", self._on_targets)
         if self._monitor.settings.use_map:
             self._newest(OccupancyGrid, "map", self._on_map)
@@ -142,10 +153,14 @@ class PlanningInputs(Inputs):
     def _on_targets(self, message: PoseArray) -> None:
         check_room(len(message.poses))
         positions = np.array([position_of(pose.position) for pose in message.poses]).reshape(-1, 2)
-        self._monitor.set_positions(positions, message.header.frame_id)
+        frame_id = message.header.frame_id
+        if len(positions) and frame_id not in ("", self._plans.scenario.frame_id):
+            positions = self._monitor.to_scenario(frame_id).apply(positions)
+        self._plans.set_positions(positions)
 
     def _on_click(self, message: PointStamped) -> None:
-        self._monitor.click(position_of(message.point), message.header.frame_id)
+        place = position_of(message.point)
+        self._plans.click(self._monitor.to_scenario(message.header.frame_id).apply(place))
 
     def _on_map(self, message: OccupancyGrid) -> None:
         info = message.info
@@ -163,18 +178,18 @@ class PlanningInputs(Inputs):
                 "Nav2's costmaps ignore it. RViz applies it, so it shows the walls elsewhere.",
                 once=True,
             )
-        corner = corner._replace(yaw=0.0)
-        self._monitor.set_map(cells, info.resolution, corner, message.header.frame_id)
+        to_scenario = self._monitor.to_scenario(message.header.frame_id)
+        self._plans.set_map(cells, info.resolution, to_scenario.compose(corner._replace(yaw=0.0)))
         self._outputs.publish_plans_if_due()
 
     def _on_replan(self, _: Any, response: Trigger.Response) -> Trigger.Response:
-        response.success = self._monitor.manager.replan()
+        response.success = self._plans.manager.replan()
         response.message = "planning" if response.success else "there are no targets to plan for"
         return response
 
     def _on_reload(self, _: Any, response: Trigger.Response) -> Trigger.Response:
         try:
-            response.message, response.success = self._monitor.reload(), True
+            response.message, response.success = self._plans.reload(), True
         except SdppmError as error:
             response.message, response.success = f"nothing has changed: {error}", False
         except Exception as error:  # a fault of ours, but the robot still needs its node
@@ -187,24 +202,63 @@ class PlanningInputs(Inputs):
 class TeamInputs(Inputs):
     """Each robot's `estimates`."""
 
-    _monitor: TeamMonitor
-
     def _subscribe_to_robot(self, robot: int, prefix: str) -> None:
         self._guard.subscribe(JointState, f"{prefix}estimates", partial(self._on_estimates, robot))
 
     def _on_estimates(self, robot: int, message: JointState) -> None:
-        stamp = seconds(message.header.stamp)
-        self._monitor.add_estimates(robot, stamp, message.name, message.position)
+        cast(SearchedPlans, self._monitor.plans).team.hear(robot, self._monitor.now)
+        estimator = cast(TargetEstimator, self._monitor.estimator)
+        estimator.merge(seconds(message.header.stamp), message.name, message.position)
 
 
 class FilterInputs(Inputs):
-    """The `plan` and `path` that a team's planner sends to this robot."""
-
-    _monitor: FilterMonitor
+    """The `plan` that a team's planner sends to this robot."""
 
     def _subscribe(self) -> None:
         self._newest(String, "plan", self._on_plan)
-        self._newest(Path, "path", lambda path: self._monitor.set_path(waypoints_of(path)))
 
     def _on_plan(self, message: String) -> None:
-        self._monitor.set_plan(PlanDocument(message.data) if message.data else None)
+        document = PlanDocument(message.data) if message.data else None
+        cast(ReceivedPlans, self._monitor.plans).receive(document)
+
+
+class PlainSensors:
+    """Calls `take(index of the topic, message, its numbers)` for each sample."""
+
+    def __init__(
+        self,
+        node: Node,
+        topics: Sequence[str],
+        guard: MessageGuard,
+        take: Callable[[int, Any, list[float]], None],
+    ) -> None:
+        self._node, self._guard, self._take = node, guard, take
+        self._unheard = dict(enumerate(topics))
+        self.losses: dict[str, LossCounter] = {}
+        for topic in topics:
+            check_topic_name("reading_topics", topic)
+
+    @property
+    def unheard(self) -> list[str]:
+        """The topics that have had no publisher of a known type yet."""
+        return list(self._unheard.values())
+
+    def discover(self) -> None:
+        """Subscribe to each topic that now has a publisher."""
+        for sensor, topic in list(self._unheard.items()):
+            for kind in published_types(self._node, topic):
+                if kind not in PLAIN_FIELDS:
+                    self._guard.note(topic, Dropped("wrong_type", f"{kind} is not a plain reading"))
+                elif self._unheard.pop(sensor, None):
+                    package, _, name = kind.split("/")
+                    take = partial(self._on_message, sensor, PLAIN_FIELDS[kind])
+                    handle = self._guard.wrap(topic, take)
+                    self.losses[topic] = subscribe_to_each(
+                        self._node, getattr(_PACKAGES[package], name), topic, handle, reliably=False
+                    )
+
+    def _on_message(self, sensor: int, field: str, message: Any) -> None:
+        if not is_in_range(message):
+            limits = f"{message.min_range:g} to {message.max_range:g}"
+            raise Dropped("out_of_range", f"{message.range:g} is outside the sensor's own {limits}")
+        self._take(sensor, message, np.array(getattr(message, field), dtype=float).ravel().tolist())

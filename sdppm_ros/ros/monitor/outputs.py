@@ -5,8 +5,11 @@ from __future__ import annotations
 import array
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
@@ -16,71 +19,63 @@ from visualization_msgs.msg import MarkerArray
 
 from ...formats.plan_file import plan_to_json, plan_to_json_for_robot
 from ...model.plan import Plan
-from ...model.target import Target
-from ...runtime.monitor.assignment import Assignment
-from ...runtime.monitor.monitor import Monitor
-from ...runtime.monitor.planning_monitor import PlanningMonitor
-from ...runtime.monitor.readings import estimate_names
+from ...runtime.monitor.field_estimator import FieldEstimator
+from ...runtime.monitor.monitor import Events, Monitor
+from ...runtime.monitor.plans import Assignment
 from ...runtime.monitor.scene import Scene, scene_of
+from ...runtime.monitor.team import topic_prefixes
+from ...runtime.status import Level, Status
 from ..common.conversions import header, path_message, trajectory_message
-from ..common.publisher_thread import PublisherThread
+from ..common.diagnostics import diagnostic_array
 from ..common.qos import LATCHED
-from .alarms_output import AlarmsOutput
+from .field_output import FieldOutput
 from .markers import SceneMarkers
 
+_REFRESH = 1.0  # seconds between `alarms` in which only the figures have changed
 _DRAWING_SHARE = 0.05  # of the time, at most
 
 
-class MonitorOutputs:
-    """What every role publishes."""
+class Outputs:
+    """All that the node publishes, but for its diagnostics."""
 
     def __init__(self, node: Node, monitor: Monitor) -> None:
+        self._node, self._monitor, self._thread = node, monitor, PublisherThread(node)
         self.estimates, self.markers = EstimatesOutput(node, monitor), MarkersOutput(node, monitor)
         self.alarms = AlarmsOutput(node, monitor)
+        self._robots: list[AssignmentOutput] = []
+        estimator, is_onboard = monitor.estimator, monitor.settings.is_onboard
+        is_field = isinstance(estimator, FieldEstimator)
+        self._field = FieldOutput(node, monitor) if is_field else None
+        self._teams_plan = None if is_onboard else node.create_publisher(String, "plan", LATCHED)
+        self._sent: Plan | None = None
+
+    @property
+    def prefixes(self) -> list[str]:
+        """What each robot's topics begin with."""
+        return topic_prefixes(len(self._monitor.locators), not self._monitor.settings.is_onboard)
 
     def publish_plans_if_due(self) -> None:
-        """Publish each plan and Path that has changed."""
+        """Publish each plan, Path and map that has changed."""
+        monitor = self._monitor
+        if monitor.settings.role == "filter":
+            return
+        if (publisher := self._teams_plan) and (plan := monitor.plan) is not self._sent:
+            self._sent = plan
+            self._thread.run(
+                lambda: publisher.publish(String(data=plan_to_json(plan) if plan else ""))
+            )
+        for prefix in self.prefixes[len(self._robots) :]:
+            self._robots.append(AssignmentOutput(self._node, prefix, self._thread))
+        for robot, output in enumerate(self._robots):
+            if assignment := monitor.assignment(robot):
+                output.publish_if_new(assignment, monitor.now)
+        if self._field:
+            self._field.publish_if_due()
 
     def close(self) -> None:
         """End the threads."""
-        self.markers.thread.close()
-
-
-class PlanningOutputs(MonitorOutputs):
-    """Also each robot's `plan`, `path` and `trajectory`."""
-
-    def __init__(self, node: Node, monitor: PlanningMonitor) -> None:
-        super().__init__(node, monitor)
-        self._node, self._monitor, self._thread = node, monitor, PublisherThread(node)
-        self._robots: list[AssignmentOutput] = []
-
-    def publish_plans_if_due(self) -> None:
-        for prefix in self._monitor.prefixes[len(self._robots) :]:
-            self._robots.append(AssignmentOutput(self._node, prefix, self._thread))
-        for robot, output in enumerate(self._robots):
-            if assignment := self._monitor.assignment(robot):
-                output.publish_if_new(assignment, self._monitor.now)
-
-    def close(self) -> None:
         self._thread.close()
-        super().close()
-
-
-class TeamOutputs(PlanningOutputs):
-    """Also the planner's own `plan`, in the scenario's frame."""
-
-    def __init__(self, node: Node, monitor: PlanningMonitor) -> None:
-        super().__init__(node, monitor)
-        self._plan = node.create_publisher(String, "plan", LATCHED)
-        self._sent: Plan | None = None
-
-    def publish_plans_if_due(self) -> None:
-        if (plan := self._monitor.plan) is not self._sent:
-            self._sent = plan
-            self._thread.run(
-                lambda: self._plan.publish(String(data=plan_to_json(plan) if plan else ""))
-            )
-        super().publish_plans_if_due()
+        self.markers.thread.close()
 
 
 class EstimatesOutput:
@@ -90,16 +85,13 @@ class EstimatesOutput:
         self._monitor = monitor
         self._publisher = node.create_publisher(JointState, "estimates", 100)
         self._message = JointState()
-        self._targets: Mapping[str, Target] | None = None
+        self._targets: object = None
         self._step: int | None = None
         self._sent_at = -math.inf
 
     def publish_if_due(self) -> None:
         """Publish, if a step has begun, the targets have changed, or a message was held back."""
-        if (
-            self._monitor.estimator.bank.step != self._step
-            or self._monitor.tracked is not self._targets
-        ):
+        if self._monitor.estimator.step != self._step or self._monitor.tracked is not self._targets:
             self.publish()
 
     def publish(self) -> None:
@@ -108,12 +100,11 @@ class EstimatesOutput:
         if rate and time.monotonic() - self._sent_at < 1 / rate:
             self._step = None
             return
-        self._sent_at, self._step = time.monotonic(), monitor.estimator.bank.step
-        if (targets := monitor.tracked) is not self._targets:
-            self._targets = targets
-            self._message.name = [name for t in targets.values() for name in estimate_names(t)]
+        self._sent_at, self._step = time.monotonic(), monitor.estimator.step
+        names, values = monitor.estimator.table()
+        if monitor.tracked is not self._targets:
+            self._targets, self._message.name = monitor.tracked, names
         self._message.header = header(monitor.now, monitor.locators[0].frame_id)
-        values = monitor.estimator.bank.flatten(monitor.now)
         self._message.position = array.array("d", values.tobytes())
         self._publisher.publish(self._message)
 
@@ -172,3 +163,58 @@ class MarkersOutput:
             self._publisher.publish(self._markers.draw(scene))
         finally:
             self._due = time.monotonic() + (time.thread_time() - began) / _DRAWING_SHARE
+
+
+class AlarmsOutput:
+    """Publishes, and logs, as soon as an alarm is raised or cleared."""
+
+    def __init__(self, node: Node, monitor: Monitor) -> None:
+        self._node, self._monitor = node, monitor
+        self._alarms = node.create_publisher(DiagnosticArray, "alarms", LATCHED)
+        self._inspect = (
+            node.create_publisher(String, "inspect", 10) if monitor.settings.is_onboard else None
+        )
+        self._sent: list[Status] | None = None
+        self._sent_at = -math.inf
+
+    def publish(self, events: Events) -> None:
+        """Send what has changed."""
+        changed, raised = events.alarms, list(self._monitor.alarms.raised.values())
+        if changed or (raised != self._sent and time.monotonic() - self._sent_at > _REFRESH):
+            self._alarms.publish(diagnostic_array(self._node, raised))
+            self._sent, self._sent_at = raised, time.monotonic()
+        for name in events.inspections:
+            if self._inspect:
+                self._inspect.publish(String(data=name))
+        for status in changed:
+            self._log(status)
+
+    def _log(self, status: Status) -> None:
+        """rclpy ties each severity to the line that logs it."""
+        logger, line = self._node.get_logger(), f"alarm {status.name}: {status.message}"
+        if status.level is Level.ERROR:
+            logger.error(line)
+        elif status.level is Level.WARN:
+            logger.warning(line)
+        else:
+            logger.info(line)
+
+
+class PublisherThread:
+    """Does its work in the order given, and logs what fails."""
+
+    def __init__(self, node: Node) -> None:
+        self._logger = node.get_logger()
+        self._pool = ThreadPoolExecutor(max_workers=1)
+
+    def run(self, work: Callable[..., None], *arguments: Any) -> None:
+        """Do this after whatever came before."""
+        self._pool.submit(work, *arguments).add_done_callback(self._check)
+
+    def close(self) -> None:
+        """Finish what is under way, and drop the rest."""
+        self._pool.shutdown(cancel_futures=True)
+
+    def _check(self, future: Future[None]) -> None:
+        if not future.cancelled() and future.exception():
+            self._logger.error(f"internal error while publishing: {future.exception()!r}")

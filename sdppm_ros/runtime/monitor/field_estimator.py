@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 import shapely
@@ -10,38 +11,54 @@ import shapely
 from ...estimation.field.cost import field_of
 from ...estimation.field.filter import FieldFilter
 from ...estimation.field.pacing import SamplePacer
+from ...estimation.field.raster import FieldMap
 from ...estimation.target_filter import JUMP_AFTER, Verdict
-from ...model.errors import suggest
+from ...formats.field_state import SavedField, load_field, model_of, save_field
+from ...formats.state_file import SavedState
+from ...model.errors import InputError, suggest
+from ...model.quantity import Quantity
 from ...model.scenario import Scenario
+from ...model.target import Target
 from ...model.values import Array, counted
 from ..drops import Dropped
-from .estimator import Estimator, Outcome
+from ..state_file import Codec, StateFile
+from .alarms import Condition, Key, limit_conditions
+from .estimator import Clock, Estimator
 from .locator import Locator
+from .readings import Outcome
 from .settings import MonitorSettings
 
 REACH = 3.0  # length scales from the area, past which a sample says nothing of it
+_SAVE_PERIOD = 10.0  # seconds, at least
+_SAVED_EACH_SECOND = 40_000  # numbers, so that a large state is written less often
 
 
 class FieldEstimator(Estimator):
-    """It tracks no targets. An Outcome is named after its quantity, and is of the probe's place."""
+    """An Outcome is named after its quantity, and is of the probe's place. The map is saved in a
+    file beside `state_file`.
+    """
 
-    def __init__(self, scenario: Scenario, settings: MonitorSettings) -> None:
-        super().__init__(scenario.step_time, settings)
-        self.set_field(scenario, settings.gate)
+    def __init__(self, settings: MonitorSettings, clock: Clock, scenario: Scenario) -> None:
+        if settings.observation_model != "calibrated":
+            raise InputError("parameters: a field's probe has no range, so it is never attenuated")
+        super().__init__(settings, clock, scenario.step_time)
+        self._begin(scenario)
+        path = settings.state_file and f"{settings.state_file}.field.npz"
+        self._file = StateFile(path, Codec(load_field, save_field))
+        self._saved = self._file.load()
+        self._judged: tuple[object, list[Condition]] = None, []
 
-    def set_field(self, scenario: Scenario, gate: float) -> None:
-        """Start from the prior of this scenario's field."""
-        field = field_of(scenario)
-        self.filter = FieldFilter(field, scenario.site, gate, 2 * self._window)
-        self.names = [quantity.name for quantity in field.named_quantities]
-        self._area = field.extent(scenario.site).buffer(REACH * field.length_scale)
-        self._pacers = [SamplePacer(scenario.step_time, 2 * self._window) for _ in self.names]
+    def map(self) -> FieldMap:
+        """The map now, in the scenario's frame."""
+        return self.filter.map(self.now)
 
-    def advance(self, now: float) -> list[Dropped]:
-        if self.is_jump_back(now) or not self.knows_the_time:
-            self.filter.shift_time(now - self.now)
-            self._pacers = [SamplePacer(self.step_time, 2 * self._window) for _ in self.names]
-        return super().advance(now)
+    def track(self, scenario: Scenario, targets: Sequence[Target], keep: Collection[str]) -> str:
+        if scenario.field is not self._scenario.field:
+            known = self._known()
+            self._begin(scenario)
+            if not self._go_on_from(known):
+                return "the map starts again, since its model has changed"
+        return "the map is kept"
 
     def observe(
         self, stamp: float, grouped: Mapping[str, Mapping[str, float]], locator: Locator
@@ -61,7 +78,7 @@ class FieldEstimator(Estimator):
     def sample(self, sensor: int, stamp: float, values: Sequence[float], locator: Locator) -> None:
         """Take a value of every quantity, or one value: then the k-th sensor reads the k-th."""
         count = len(self.names)
-        if len(values) != count and (len(values), self._sensors) != (1, count):
+        if len(values) != count and (len(values), len(self.settings.reading_topics)) != (1, count):
             raise Dropped(
                 "malformed",
                 f"the field has {counted(count, 'quantity', 'quantities')}, not {len(values)}; "
@@ -107,6 +124,94 @@ class FieldEstimator(Estimator):
         hint = suggest(whole[:100], self.names)
         raise Dropped("unknown_target", f"the field has no quantity {whole[:100]!r}.{hint}")
 
-    def _measure_step(self) -> None:
-        if self.laps.steps and self.readings_used:
-            self.laps.add_costs(self.filter.costs(self.bank.step * self.step_time))
+    def conditions(self, raised: Collection[Key]) -> list[Condition]:
+        """A limit is judged where passing it is likeliest, from the quantity's first reading on."""
+        if (state := (self.filter, self.step, self.readings_used)) != self._judged[0]:
+            quantities = zip(self.filter.field.named_quantities, self.filter.beliefs(), strict=True)
+            found = [
+                condition
+                for k, (quantity, belief) in enumerate(quantities)
+                if (quantity.low, quantity.high) != (None, None) and belief.time > -np.inf
+                for condition in self._limit(k, quantity, raised)
+            ]
+            self._judged = state, found
+        return self._judged[1]
+
+    def watches(self, name: str) -> bool:
+        return name in self.names
+
+    def restore(self, saved: SavedState) -> None:
+        """The map is not in that file."""
+
+    @property
+    def error(self) -> str:
+        return self._file.error
+
+    def save_if_due(self) -> None:
+        numbers = len(self.names) * len(self.filter.dictionary.places) ** 2
+        self._file.period = max(_SAVE_PERIOD, numbers / _SAVED_EACH_SECOND)
+        if self.readings_used:
+            self._file.save_if_due(self._known)
+
+    def close(self) -> None:
+        self._file.close(self._known() if self.readings_used else None)
+
+    def configure(self, settings: MonitorSettings) -> None:
+        super().configure(settings)
+        self.filter.gate = settings.gate
+
+    def shift(self, seconds: float) -> None:
+        super().shift(seconds)
+        self.filter.shift_time(seconds)
+        self._pacers = [SamplePacer(self.step_time, 2 * self.clock.window) for _ in self.names]
+        saved, self._saved = self._saved, None
+        try:
+            if saved:
+                self._go_on_from(saved)
+        except np.linalg.LinAlgError as error:
+            self._file.give_up(f"{self._file.path}: {error}")
+
+    def _costs(self) -> Array | None:
+        return self.filter.costs(self.step * self.step_time) if self.readings_used else None
+
+    def _begin(self, scenario: Scenario) -> None:
+        """Start from the prior of this scenario's field."""
+        field, window = field_of(scenario), 2 * self.clock.window
+        self._scenario, self.step_time = scenario, scenario.step_time
+        self.step = self.step_of(self.now)
+        self.filter = FieldFilter(field, scenario.site, self.settings.gate, window)
+        self.names = [quantity.name for quantity in field.named_quantities]
+        self._area = field.extent(scenario.site).buffer(REACH * field.length_scale)
+        self._pacers = [SamplePacer(self.step_time, window) for _ in self.names]
+
+    def _known(self) -> SavedField:
+        """A copy, since the filter works in place."""
+        beliefs = copy.deepcopy(self.filter.beliefs())
+        places = self.filter.dictionary.places.copy()
+        return SavedField(self.now, model_of(self._scenario), places, beliefs)
+
+    def _go_on_from(self, saved: SavedField) -> bool:
+        model = model_of(self._scenario)
+        fits = saved.model.shape == model.shape and np.allclose(saved.model, model, 1e-9, atol=0)
+        if fits:
+            self.filter.restore(saved.places, saved.beliefs)
+            self.filter.shift_time(min(0.0, self.now - saved.time))
+        return fits
+
+    def _limit(self, k: int, quantity: Quantity, raised: Collection[Key]) -> Iterator[Condition]:
+        raster, origin = self.filter.raster, self._scenario.origin
+        means, variances = self.filter.on_raster(k, self.now)
+        means, sigmas = means[:, 0], np.sqrt(variances) + 1e-300
+        under = -np.inf if quantity.low is None else quantity.low - means
+        excess = np.maximum(under, -np.inf if quantity.high is None else means - quantity.high)
+        worst = int(np.argmax(excess / sigmas))
+        x, y = raster.points[worst].tolist()
+        figures = {"x": x, "y": y, "area": float((excess > 0).sum() * raster.size**2)}
+        at = f" at ({x:.1f}, {y:.1f})"
+        if origin:
+            figures["lat"], figures["lon"] = origin.to_geodetic((x, y))
+            at = f" at lat {figures['lat']:.6f}, lon {figures['lon']:.6f}"
+        name, estimate = f"field/{quantity.name}", (float(means[worst]), float(sigmas[worst]))
+        for condition in limit_conditions(name, quantity, *estimate, raised, at):
+            condition.status.figures.update(figures)
+            yield condition

@@ -1,18 +1,31 @@
-"""What goes into the record, and how often."""
+"""What goes into the record and how often, and the thread that writes it."""
 
 from __future__ import annotations
 
 import math
+import os
+import sqlite3
+import threading
+import time
+from collections import deque
 from collections.abc import Callable, Iterable
 
 from ...estimation.target_filter import Verdict, step_of
-from ...formats.record import Row
+from ...formats.plan_file import plan_to_json
+from ...formats.record import RecordFile, Row
 from ...model.plan import Plan
 from ...model.values import Array
 from ..status import Status
-from .assignment import same_paths
-from .estimator import Estimator, Outcome
+from .estimator import Estimator
+from .plans import same_paths
+from .readings import Outcome
+from .settings import MonitorSettings
 
+MOST_WAITING = 200_000  # rows; some 50 MB
+_COMMIT_PERIOD = 0.5  # seconds
+_PRUNE_PERIOD = 60.0  # seconds
+_JOIN_TIMEOUT = 3.0  # seconds that the last rows get when the node ends
+_RARE = ("plans", "alarms")  # tables whose rows find room after the others' no longer do
 POSE_PERIOD = 1.0  # seconds between poses, or one step if that is shorter
 ESTIMATE_PERIOD = 60.0  # seconds between the estimates of a target that is not being read
 
@@ -57,10 +70,9 @@ class Journal:
 
     def all_estimates(self) -> None:
         """Take the estimate of every target that has been read."""
-        self._swept_at, bank = self._estimator.now, self._estimator.bank
-        for name in bank.targets:
-            if not bank.filters[name].latest.is_guess:
-                self._estimate(self._swept_at, name, *bank.estimate(name))
+        self._swept_at = self._estimator.now
+        for estimate in self._estimator.estimates():
+            self._estimate(self._swept_at, *estimate)
 
     def _reading(self, outcome: Outcome) -> None:
         """A reading, and the estimates on either side of it."""
@@ -87,3 +99,79 @@ def _is_another(plan: Plan | None, old: Plan | None) -> bool:
         return plan is not old
     watched = [(each.scenario.targets, each.scenario.field) for each in (plan, old)]
     return watched[0] != watched[1] or not same_paths(plan, old)
+
+
+class RecordWriter:
+    """Rows wait in memory while the disk is slow or full. Past MOST_WAITING, new ones are `lost`.
+
+    A file that is no record is never written.
+    """
+
+    def __init__(self, settings: MonitorSettings, clock_slack: float) -> None:
+        self.settings, self.lost, self._error = settings, 0, ""
+        self._path, self._slack = os.path.expanduser(settings.record), clock_slack
+        self._file: RecordFile | None = None
+        self._waiting: deque[Row] = deque()
+        self._pruned: tuple[float, float] = -math.inf, settings.record_days
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="record", daemon=True)
+        self._thread.start()
+
+    @property
+    def error(self) -> str:
+        """Why rows are not being written, if they are not."""
+        if not self._error and len(self._waiting) >= MOST_WAITING:
+            return f"{self._path}: the disk is too slow, so the record has gaps"
+        return self._error
+
+    def add(self, row: Row) -> None:
+        """Queue a row. A Plan in it is turned into its JSON later."""
+        room = MOST_WAITING + 1000 * (row[0] in _RARE)
+        if len(self._waiting) < room and self._thread.is_alive():
+            self._waiting.append(row)
+        else:
+            self.lost += 1
+
+    def close(self) -> None:
+        """Write what waits, if that can be done soon."""
+        self._closing.set()
+        self._thread.join(_JOIN_TIMEOUT)
+
+    def _work(self) -> None:
+        is_last = False
+        while not is_last:
+            is_last = self._closing.wait(_COMMIT_PERIOD)
+            try:
+                self._write(is_last)
+                self._error = ""
+            except sqlite3.OperationalError as error:
+                self._error = f"{self._path}: cannot write the record: {error}"
+            except Exception as error:  # a file that is no record, or a fault of ours
+                self._error = f"{self._path}: {error}. It is left as it is, and nothing is recorded"
+                break
+        if self._file:
+            self._file.close()
+
+    def _write(self, is_last: bool) -> None:
+        self._file = self._file or RecordFile(self._path, self._slack)
+        when, days = self._pruned
+        is_due = (
+            is_last or days != self.settings.record_days or time.monotonic() - when > _PRUNE_PERIOD
+        )
+        rows = [self._waiting.popleft() for _ in range(len(self._waiting))]
+        try:
+            if rows:
+                self._file.append(map(_as_text, rows))
+        except sqlite3.OperationalError:
+            self._waiting.extendleft(reversed(rows))
+            raise
+        finally:  # on a full disk too, where it makes room
+            if self.settings.record_days and is_due:
+                self._pruned = time.monotonic(), self.settings.record_days
+                self._file.keep_last(86_400 * self.settings.record_days)
+
+
+def _as_text(row: Row) -> Row:
+    """The row with any Plan in it as JSON."""
+    table, values = row
+    return (table, (values[0], plan_to_json(values[1]))) if isinstance(values[1], Plan) else row

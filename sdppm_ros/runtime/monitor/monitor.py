@@ -1,90 +1,98 @@
-"""What the main node does in every role: it passes its clock, poses and readings to a filter."""
+"""The loop that the node, the demo and replay all run: a clock, an estimator, and plans."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
-from ...estimation.target_filter import Verdict
-from ...model.errors import InputError
+from ...formats.state_file import SavedState, load_state, save_state
+from ...model.errors import NoPlanError, SdppmError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...model.target import Target
 from ...model.values import Array
 from ..drops import Dropped
 from ..se2 import SE2, Transforms
+from ..state_file import Codec, StateFile
 from ..status import Status
-from .alarms import Alarms
+from .alarms import Alarms, InspectionRequests
 from .estimator import Estimator
-from .inspections import InspectionRequests
-from .journal import Journal
-from .locator import Locator
-from .pose_history import PoseHistory
+from .journal import Journal, RecordWriter
+from .locator import Locator, PoseHistory
+from .plans import Assignment, PlanSource
 from .readings import by_target, check_finite
-from .record_writer import RecordWriter
 from .settings import MonitorSettings
-from .state_store import StateStore
-from .target_alarms import TargetConditions
+
+_POLL_PERIOD = 0.01  # seconds
+
+
+class Events(NamedTuple):
+    """What a review found. A cleared alarm has the level OK."""
+
+    alarms: list[Status]
+    inspections: list[str]  # the targets that are worth a closer look
 
 
 class Monitor:
-    """A filter, its alarms, its files, and a Locator for each robot that it hears.
+    """Passes time, poses and readings to the estimator, and what comes of them to the alarms and
+    the record. roles.py chooses the parts.
 
     A method that takes a message raises Dropped if none of it can be used. What is dropped in
     part, or later, waits in `take_drops`.
     """
 
-    is_onboard = True  # whether it takes one robot's own readings
-
     def __init__(
         self,
         settings: MonitorSettings,
-        scenario: Scenario | None,
-        transforms: Transforms | None = None,
+        estimator: Estimator,
+        plans: PlanSource,
+        transforms: Transforms,
     ) -> None:
-        self.settings, self.scenario = settings, scenario
-        self.estimator = self._new_estimator()
-        self.store = StateStore(settings.state_file)
-        self.locators = [self._new_locator()]
-        self.plan: Plan | None = None
-        self._conditions = self._new_conditions()
-        self.alarms, self.inspections = Alarms(self._conditions), InspectionRequests()
+        self.settings, self.estimator, self.plans = settings, estimator, plans
+        self.clock, self._transforms = estimator.clock, transforms
+        self.locators: list[Locator] = []
+        self.alarms, self._inspections = Alarms(estimator), InspectionRequests()
+        self.delay: float | None = None  # of the last reading, in seconds
+        self._drops: list[tuple[str, Dropped]] = []
+        self._assigned: set[int] = set()  # the robots that have had an Assignment
+        self._is_edited = False  # since the state was last saved
+        self.state_file = StateFile(settings.state_file, Codec(load_state, save_state))
+        saved = self.state_file.load()
+        try:
+            plans.restore(saved)
+        except SdppmError as error:
+            self.state_file.give_up(f"{settings.state_file}: {error}")
+            plans.restore(saved := None)
+        if saved:
+            estimator.restore(saved)
         self.record: RecordWriter | None = None
         self.journal: Journal | None = None
         if settings.record:
-            slack = 2 * settings.late_window + self.step_time
-            self.record = RecordWriter(settings.record, settings.record_days, slack)
-            self.journal = Journal(self.estimator, self.record.add)
-        self.delay: float | None = None  # of the last reading, in seconds
-        self._transforms = transforms or Transforms()
-        self._drops: list[tuple[str, Dropped]] = []
+            self.record = RecordWriter(settings, 2 * settings.late_window + estimator.step_time)
+            self.journal = Journal(estimator, self.record.add)
+        plans.start(self._track)
 
     @property
     def now(self) -> float:
         """The node's clock when it was last read, in seconds."""
-        return self.estimator.now
+        return self.clock.now
 
     @property
-    def step_time(self) -> float:
-        """The filter's period, in seconds."""
-        return self.estimator.step_time
+    def scenario(self) -> Scenario | None:
+        """None until a robot with no file of its own has heard a plan."""
+        return self.plans.scenario
+
+    @property
+    def plan(self) -> Plan | None:
+        """The plan that stands."""
+        return self.plans.plan
 
     @property
     def tracked(self) -> Mapping[str, Target]:
         """The targets that are estimated. It is a new object whenever they change."""
-        return self.estimator.bank.targets
-
-    @property
-    def planned_costs(self) -> Sequence[float]:
-        """The plan's cost for each target that is tracked, or for each quantity of a field."""
-        if self.plan is None:
-            return ()
-        planned = zip(self.plan.scenario.targets, self.plan.costs, strict=True)
-        return self.plan.field_costs or [cost for t, cost in planned if t.name in self.tracked]
-
-    @property
-    def prefixes(self) -> list[str]:
-        """What each robot's topics begin with."""
-        return [""]
+        return self.estimator.targets
 
     @property
     def needs_fixes(self) -> bool:
@@ -93,12 +101,21 @@ class Monitor:
 
     def advance(self, now: float) -> bool:
         """Catch up with the clock, and return whether it jumped back."""
-        jumped_back = self.estimator.is_jump_back(now)
+        jumped_back = self.clock.is_jump_back(now)
         if jumped_back:
             self._transforms.forget()
-        if now or self.estimator.knows_the_time:  # a simulated clock reads 0 until it is set
-            self._set_time(now)
+            for locator in self.locators:
+                locator.history.clear()
+        if now or self.clock.is_set:  # a simulated clock reads 0 until it is set
+            self.set_time(now)
         return jumped_back
+
+    def set_time(self, now: float) -> None:
+        """As `advance`, for a time that is known to be true, even if it is 0."""
+        if (shift := self.clock.set(now)) is not None:
+            self.estimator.shift(shift)
+            self.plans.restart_time()
+        self._drops += [("reading_topics", drop) for drop in self.estimator.advance()]
 
     def add_pose(
         self,
@@ -115,30 +132,25 @@ class Monitor:
             to_map = self._transforms.of_odometry(frame_id, self.scenario.frame_id)
             position = to_map.apply(position)
             covariance = None if covariance is None else to_map.turn_covariance(covariance)
-        stamp = self._time_of("odom", stamp)
-        self.estimator.check_stamp(stamp)
-        locator = self.locators[robot]
+        stamp, locator = self.clock.checked(self._time_of("odom", stamp)), self.locators[robot]
         locator.add_pose(stamp, position, frame_id, covariance)
         if self.journal and locator.map_to_odom is not None:
             self.journal.pose(robot, stamp, locator.to_scenario().apply(position))
 
     def add_fix(self, robot: int, stamp: float, lat: float, lon: float) -> None:
         """Take a robot's satellite fix, in degrees."""
-        stamp = self._time_of("fix", stamp)
-        self.estimator.check_stamp(stamp)
-        self.locators[robot].add_fix(stamp, lat, lon)
+        self.locators[robot].add_fix(self.clock.checked(self._time_of("fix", stamp)), lat, lon)
 
     def observe(self, stamp: float, names: Sequence[str], numbers: Sequence[float]) -> None:
-        """Filter named readings."""
-        stamp = self._time_of("observations", stamp)
-        readings = {n: parts for n, parts in by_target(names, numbers).items() if self._is_mine(n)}
-        if not self.estimator.knows_the_time:
-            self.estimator.check_stamp(stamp)
-            self._set_time(0.0)  # the reading agrees with the clock, so it is truly 0
+        """Filter named readings. Those of a team-mate's targets are passed over."""
+        stamp, others = self._time_of("observations", stamp), self.plans.others
+        readings = {n: parts for n, parts in by_target(names, numbers).items() if n not in others}
+        if not self.clock.is_set:
+            self.clock.checked(stamp)
+            self.set_time(0.0)  # the reading agrees with the clock, so it is truly 0
         if readings:
             self.delay = self.now - stamp
-            self.estimator.check_stamp(stamp)
-            dropped = self.estimator.observe(stamp, readings, self.locators[0])
+            dropped = self.estimator.observe(self.clock.checked(stamp), readings, self.locators[0])
             self._drops += [("observations", drop) for drop in dropped]
 
     def sample(self, sensor: int, stamp: float | None, numbers: Sequence[float]) -> None:
@@ -146,78 +158,95 @@ class Monitor:
         topic = self.settings.reading_topics[sensor]
         stamp = self.now if stamp is None else self._time_of(topic, stamp)
         check_finite(numbers)
-        self.estimator.check_stamp(stamp)
-        self.estimator.sample(sensor, stamp, numbers, self.locators[0])
+        self.estimator.sample(sensor, self.clock.checked(stamp), numbers, self.locators[0])
 
-    def configure(self, settings: MonitorSettings) -> None:
-        """Take new values of the changeable settings. Raises InputError, and then changes none."""
-        if settings.count != self.settings.count:
-            self.set_count(settings.count)
-        self.settings = settings
-        self.estimator.bank.set_gate(settings.gate)
-        if self.record:
-            self.record.days = settings.record_days
-        for locator in self.locators:
-            locator.history.reach, locator.tolerance = settings.odom_timeout, settings.fix_tolerance
-
-    def set_count(self, count: int) -> None:
-        """Plan for this many robots. Raises InputError."""
-        raise InputError("count is the planner's to set, not a filter's")
-
-    def poll(self) -> None:
-        """Take up what other threads have finished."""
-
-    def review(self) -> list[Status]:
-        """Bring the alarms and the record up to date. Returns the alarms that have changed."""
-        if not self.estimator.knows_the_time:
-            return []
-        lap_time = max(map(len, self.plan.paths)) * self.step_time if self.plan else 0.0
-        outcomes = self.estimator.take_outcomes()
-        for outcome in outcomes:
-            self._conditions.add(outcome)
-            if outcome.verdict is Verdict.OUTLIER and self.settings.inspect_surprises:
-                self.inspections.note_outlier(outcome.name, self.now, lap_time)
-        changed = self.alarms.update(self.now, lap_time)
+    def review(self) -> Events:
+        """Take up what the planner has found, and bring the alarms and the record up to date."""
+        self.plans.poll()
+        self.estimator.follow(self.plans.duty)
+        if not self.clock.is_set or self.scenario is None:
+            return Events([], [])
+        outcomes, lap_time = self.estimator.take_outcomes(), self.plans.duty.lap_time
+        changed = self.alarms.update(self.now, lap_time, outcomes)
         if self.journal:
             self.journal.update(self.plan, outcomes, changed)
-        return changed
+        surprises = [o.name for o in outcomes if self.settings.inspect_surprises and o.is_doubted]
+        return Events(changed, self._inspections.due(surprises, self.now, lap_time))
 
     def take_drops(self) -> list[tuple[str, Dropped]]:
         """Each topic and drop that was not raised, handed out once."""
         drops, self._drops = self._drops, []
         return drops
 
+    def wait_for_plan(self) -> Plan:
+        """For use without ROS: wait for the search to end. Raises NoPlanError if it found none."""
+        while self.plans.is_planning:
+            time.sleep(_POLL_PERIOD)
+            self.plans.poll()
+        if self.plan is None:
+            raise NoPlanError(self.plans.state().cause)
+        return self.plan
+
+    def assignment(self, robot: int) -> Assignment | None:
+        """What a robot is to fly. None until a search has ended and the robot's frame is known."""
+        locator, plans = self.locators[robot], self.plans
+        if not plans.revision or (locator.map_to_odom is None and robot not in self._assigned):
+            return None
+        self._assigned.add(robot)
+        plan = self.plan if locator.map_to_odom else None
+        number = plans.roster.index(robot) if robot in plans.roster else None
+        return Assignment(plan, number, plans.revision, locator.map_to_odom, locator.frame_id)
+
     def view(self) -> tuple[SE2, str]:
         """The transform into the frame that is drawn in, and its name: the robot's, once known."""
         locator = self.locators[0]
-        if self.scenario and locator.map_to_odom is None:
+        if self.scenario and (locator.map_to_odom is None or not self.settings.is_onboard):
             return SE2(), self.scenario.frame_id
         return locator.map_to_odom or SE2(), locator.frame_id
 
+    def to_scenario(self, frame_id: str) -> SE2:
+        """From a message's frame to the scenario's, by way of the robot's if there is an origin."""
+        locator = self.locators[0]
+        if frame_id and self.needs_fixes and self.settings.is_onboard:
+            to_odom = self._transforms.between(frame_id, locator.frame_id)
+            return locator.to_scenario().compose(to_odom)
+        return self._transforms.between(frame_id, self.scenario.frame_id if self.scenario else "")
+
+    def configure(self, settings: MonitorSettings) -> None:
+        """Take new values of the changeable settings. Raises InputError, and then changes none."""
+        self.plans.configure(settings)
+        self.settings = settings
+        self.estimator.configure(settings)
+        self._place_robots()
+        if self.record:
+            self.record.settings = settings
+
     def save_if_due(self) -> None:
-        """Write the state file if the targets have changed, or it is old."""
-        if self.store.is_due(self.estimator):
-            self._save()
+        """Begin to write the state, if it has been edited or the file is old."""
+        if self.clock.is_set:
+            self.state_file.save_if_due(self._snapshot, self._is_edited)
+            self.estimator.save_if_due()
+            self._is_edited = False
 
     def close(self) -> str:
         """Save, and stop any thread. Returns why saving failed, if it did."""
-        self._save()
         if self.record and self.journal:
             self.review()
             self.journal.all_estimates()
             self.record.close()
-        return self.store.error or (self.record.error if self.record else "")
+        self.state_file.close(self._snapshot() if self.clock.is_set else None)
+        self.estimator.close()
+        self.plans.close()
+        return "; ".join(self.file_errors)
 
     @property
-    def _pose_span(self) -> float:
-        """The seconds of poses that a late reading, or one pose a step, needs."""
-        return max(self.settings.late_window, self.step_time)
+    def file_errors(self) -> list[str]:
+        """Why any file cannot be read or written."""
+        files = self.state_file, self.estimator, self.record, self.plans
+        return [file.error for file in files if file and file.error]
 
-    def _save(self) -> None:
-        self.store.save(self.estimator, None)
-
-    def _is_mine(self, name: str) -> bool:
-        return True
+    def _snapshot(self) -> SavedState:
+        return replace(self.plans.snapshot(), time=self.now, targets=self.estimator.snapshot())
 
     def _time_of(self, topic: str, stamp: float) -> float:
         """A stamp that was never set is counted, and taken to mean now."""
@@ -227,37 +256,25 @@ class Monitor:
         self._drops.append((topic, unstamped))
         return self.now
 
-    def _set_time(self, now: float) -> None:
-        first, back = not self.estimator.knows_the_time, self.estimator.is_jump_back(now)
-        self._drops += [("reading_topics", drop) for drop in self.estimator.advance(now)]
-        if first:
-            self.store.restore_estimates(self.estimator)
-        if first or back:
-            self._restart_time(back)
-
-    def _restart_time(self, back: bool) -> None:
-        """The clock has its first value, or has jumped `back`."""
-        if back:
-            for locator in self.locators:
-                locator.history.clear()
-
-    def _track(self, targets: Sequence[Target], keep: Collection[str]) -> None:
-        step_time = self.scenario.step_time if self.scenario else None
-        self.estimator.set_targets(targets, keep, step_time)
+    def _track(self) -> str:
+        """Follow a change of the scenario, the targets or the map. Says which estimates stay."""
+        plans, self._is_edited = self.plans, True
+        kept = ""
+        if plans.scenario:
+            kept = self.estimator.track(plans.scenario, plans.targets, plans.known)
         self.alarms.forget_delays()
-        for locator in self.locators:
-            locator.history.span = self._pose_span
-        if self.estimator.knows_the_time:
-            self.store.restore_estimates(self.estimator)
+        self._place_robots()
+        return kept
 
-    def _new_estimator(self) -> Estimator:
-        return Estimator(self.scenario.step_time if self.scenario else 1.0, self.settings)
-
-    def _new_conditions(self) -> TargetConditions:
-        return TargetConditions(self.estimator)
-
-    def _new_locator(self) -> Locator:
+    def _place_robots(self) -> None:
+        """Keep a Locator for each robot, for the scenario's frame and the present settings."""
         settings, scenario = self.settings, self.scenario
-        history = PoseHistory(self._pose_span, settings.odom_timeout)
         frame_id, origin = (scenario.frame_id, scenario.origin) if scenario else ("", None)
-        return Locator(history, frame_id, origin, settings.fix_tolerance)
+        self.locators = [each for each in self.locators if origin or each.frame_id == frame_id]
+        span = max(settings.late_window, self.estimator.step_time)  # so one pose a step will do
+        for _ in range(len(self.locators), self.plans.count):
+            history = PoseHistory(span, settings.odom_timeout)
+            self.locators.append(Locator(history, frame_id, origin, settings.fix_tolerance))
+        for locator in self.locators:
+            locator.history.span, locator.history.reach = span, settings.odom_timeout
+            locator.tolerance = settings.fix_tolerance

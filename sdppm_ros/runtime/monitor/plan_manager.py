@@ -15,9 +15,8 @@ from ...model.scenario import Scenario
 from ...model.surroundings import have_rivals, needs_sight, situate
 from ...model.target import Target
 from ...planning.checks import broken_limits, separation_faults
-from .assignment import same_paths
-from .plan_store import PlanStore
-from .planning_worker import Job, PlanningWorker, checked_plan
+from .planning_worker import Job, PlanningWorker, PlanStore, checked_plan
+from .plans import same_paths
 from .settings import MonitorSettings
 
 _DEBOUNCE = 0.25  # seconds without another change before a search begins

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import gc
 import math
 import os
@@ -10,17 +11,66 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from ...estimation.periodic import evaluate
+from ...formats.files import read_text
+from ...formats.plan_file import PlanDocument, load_plan, save_plan
 from ...formats.scenario_writer import scenario_to_dict
 from ...model.errors import NoPlanError, SdppmError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
+from ...model.site import Site
 from ...planning import planner
 from ...planning.checks import violations
-from .plan_store import PlanStore
 from .settings import MonitorSettings
+
+
+class PlanStore:
+    """Any thread may use it. A file that it cannot read, it never writes.
+
+    A plan is saved with the newest `site`, even one that blocks it: that is how a restarted node
+    knows not to fly it.
+    """
+
+    def __init__(self, file: str, site: Site) -> None:
+        self._file = Path(file).expanduser() if file else None
+        self._lock = threading.RLock()
+        self._is_checked = False
+        self.site, self.error = site, ""
+
+    def load(self) -> Plan | None:
+        """The stored plan, if there is one."""
+        with self._lock:
+            self._is_checked = True
+            try:
+                return load_plan(self._file) if self._file and self._file.exists() else None
+            except (SdppmError, OSError) as error:
+                self.error = f"{error}. The file is left as it is, and no plan will be saved"
+                self._file = None
+                return None
+
+    def stored_scenario(self) -> Scenario | None:
+        """The stored plan's scenario, less its targets. It is quick, and `load` reports faults."""
+        with contextlib.suppress(SdppmError):
+            if self._file:
+                return PlanDocument(read_text(self._file)).scenario(without=("targets", "defaults"))
+        return None
+
+    def save(self, plan: Plan | None) -> None:
+        """Write the plan; without one, the stored one again. A failure is kept in `error`."""
+        with self._lock:
+            stored = self.load() if plan is None or not self._is_checked else None
+            if self._file and (plan := plan or stored):
+                try:
+                    save_plan(
+                        replace(plan, scenario=replace(plan.scenario, site=self.site)), self._file
+                    )
+                    self.error = ""
+                except SdppmError as error:
+                    self.error = str(error)
+
 
 _THREAD_NAME = "planner"
 _INTERIM_GAIN = 10  # while the search goes on, a plan must gain this many times `min_gain`

@@ -5,14 +5,40 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ...estimation.target_filter import Verdict
 from ...model.errors import suggest
 from ...model.limits import MAX_MAGNITUDE
 from ...model.target import Target
 from ...model.values import Array, counted
 from ..drops import Dropped
+
+
+class Outcome(NamedTuple):
+    """What became of a reading that was filtered at `time`.
+
+    `values` and `expected` are on the scale of H φ, under either observation model. `nis` is the
+    normalised innovation squared, or NaN for a target's first. An estimate is (mean, covariance).
+    """
+
+    name: str
+    stamp: float
+    time: float
+    values: Array
+    expected: Array
+    gamma: float
+    verdict: Verdict
+    nis: float
+    before: tuple[Array, Array]
+    after: tuple[Array, Array]
+
+    @property
+    def is_doubted(self) -> bool:
+        """Whether the filter set it aside."""
+        return self.verdict is Verdict.OUTLIER
 
 
 def check_finite(values: Sequence[float]) -> None:
@@ -110,3 +136,43 @@ class Averager:
                 scale = math.sqrt(gamma) if self._attenuated else 1.0
                 yield name, self._stamps[name], scale * weighted / weights, gamma
         self._sums, self._stamps = {}, {}
+
+
+_POINTS = 256
+
+
+def _standard_normal_points() -> Array:
+    """Equally likely points of N(0, I) on a sunflower spiral. √γ has an edge, which rules out
+    Gaussian quadrature.
+    """
+    k = np.arange(_POINTS)
+    radii, angles = np.sqrt(-2 * np.log1p(-(k + 0.5) / _POINTS)), k * math.pi * (3 - math.sqrt(5))
+    points: Array = radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    return np.asarray(points - points.mean(axis=0))
+
+
+_UNIT = _standard_normal_points()
+
+
+def equivalent_reading(
+    target: Target, z: Array, position: Array, covariance: Array, state: Array | None
+) -> tuple[Array, float]:
+    """The reading z′ and quality γ′ that tell as much from a position that is known exactly.
+
+    `covariance` (2, 2) is the position's. `state` is the estimate, if there is one yet. In the
+    `attenuated` model, z = √γ H φ + v, and √γ has a mean s and a variance σ² over the position:
+
+        z = s H φ + v′,    cov v′ = R + σ² m mᵀ ⪯ (1 + σ² mᵀR⁻¹m) R,    m = H φ
+
+    The second term grows with the state's level, which is why a `calibrated` reading has none.
+    """
+    variances, axes = np.linalg.eigh(covariance)
+    gains = np.sqrt(target.quality(position + _UNIT * np.sqrt(variances.clip(0)) @ axes.T))
+    gain = max(float(gains.mean()), 1 / _POINTS)
+    if state is None:
+        level = np.resize(z, target.outputs) / gain
+        power = float(level @ np.linalg.solve(target.R, level))
+    else:
+        power = float(state @ target.G @ state)
+    shrink = 1 / math.sqrt(1 + float(gains.var()) * power)
+    return shrink * z, (shrink * gain) ** 2

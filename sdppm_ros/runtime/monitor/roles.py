@@ -1,31 +1,52 @@
-"""The one place where the parameter `role` is read."""
+"""The one place where a Monitor's parts are chosen."""
 
 from __future__ import annotations
 
 import os
+from collections.abc import Collection
 
 from ...formats.scenario_file import load_scenario
 from ...model.errors import InputError
+from ...model.plan import Plan
+from ...model.scenario import Scenario
 from ..se2 import Transforms
-from .field_monitor import FieldMonitor
-from .filter_monitor import FilterMonitor
+from .estimator import Clock, Estimator
+from .field_estimator import FieldEstimator
 from .monitor import Monitor
-from .planning_monitor import PlanningMonitor, TeamMonitor
+from .plans import ReceivedPlans
+from .searched_plans import SearchedPlans
 from .settings import MonitorSettings
+from .target_estimator import TargetEstimator
 
 
-def monitor_for(settings: MonitorSettings, transforms: Transforms) -> Monitor:
-    """The Monitor for the settings' role, with their scenario loaded."""
-    scenario = load_scenario(os.path.expanduser(settings.scenario)) if settings.scenario else None
-    if scenario and scenario.field:
-        if settings.role != "all":
-            raise InputError(
-                f"parameters: a field has one robot, so role cannot be {settings.role}"
-            )
-        return FieldMonitor(settings, scenario, transforms)
+def monitor_for(
+    settings: MonitorSettings,
+    transforms: Transforms | None = None,
+    scenario: Scenario | None = None,
+) -> Monitor:
+    """The Monitor for the settings' role, on this scenario or else on theirs."""
+    if scenario is None and settings.scenario:
+        scenario = load_scenario(os.path.expanduser(settings.scenario))
+    if scenario and scenario.field and settings.role != "all":
+        raise InputError(f"parameters: a field has one robot, so role cannot be {settings.role}")
+    estimator, transforms = _estimator(settings, scenario), transforms or Transforms()
     if settings.role == "filter":
-        return FilterMonitor(settings, scenario, transforms)
+        return Monitor(settings, estimator, ReceivedPlans(settings, scenario), transforms)
     if scenario is None:
         raise InputError("parameters: scenario is not set; give it the path of a scenario file")
-    kind = TeamMonitor if settings.role == "planner" else PlanningMonitor
-    return kind(settings, scenario, transforms)
+    return Monitor(settings, estimator, SearchedPlans(settings, scenario, estimator), transforms)
+
+
+def monitor_on(plan: Plan, paths: Collection[int], settings: MonitorSettings) -> Monitor:
+    """A Monitor that plans nothing, and filters for these paths of a plan, in its frame."""
+    plans = ReceivedPlans(settings, None)
+    monitor = Monitor(settings, _estimator(settings, plan.scenario), plans, Transforms())
+    plans.take(plan, paths)
+    return monitor
+
+
+def _estimator(settings: MonitorSettings, scenario: Scenario | None) -> Estimator:
+    clock = Clock(settings.late_window)
+    if scenario and scenario.field:
+        return FieldEstimator(settings, clock, scenario)
+    return TargetEstimator(settings, clock, scenario.step_time if scenario else 1.0)

@@ -10,8 +10,8 @@ from ...model.surroundings import needs_sight, situate
 from ...model.target import Target, turned
 from ...model.values import Array
 from ..se2 import SE2
-from .assignment import in_frame
 from .monitor import Monitor
+from .plans import in_frame
 
 
 class Scene(NamedTuple):
@@ -24,6 +24,7 @@ class Scene(NamedTuple):
     estimates: Sequence[tuple[Array, Array]]  # each target's mean and covariance
     robots: Mapping[int, Array]  # each robot's (x, y), by its number
     alarmed: Collection[str]  # the targets that have an alarm
+    unread: Collection[str] = ()  # and those that have had no reading
 
     def has_layout_of(self, other: Scene | None) -> bool:
         """Whether `in_view` gives the same for both."""
@@ -52,6 +53,13 @@ def scene_of(monitor: Monitor) -> Scene | None:
         return None
     places = enumerate(locator.position for locator in monitor.locators)
     robots = {robot: to_view.apply(place) for robot, place in places if place is not None}
-    estimates = [monitor.estimator.bank.estimate(name) for name in monitor.tracked]
+    read = {name: (mean, covariance) for name, mean, covariance in monitor.estimator.estimates()}
+    estimates = [
+        read.get(name) or (target.initial_state, target.initial_covariance)
+        for name, target in monitor.tracked.items()
+    ]
     alarmed = {name.partition("/")[0] for name in monitor.alarms.raised}
-    return Scene(frame_id, to_view, monitor.tracked, monitor.plan, estimates, robots, alarmed)
+    unread = monitor.tracked.keys() - read.keys()
+    return Scene(
+        frame_id, to_view, monitor.tracked, monitor.plan, estimates, robots, alarmed, unread
+    )

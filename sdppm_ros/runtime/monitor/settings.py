@@ -75,6 +75,11 @@ class MonitorSettings:
         2.0, "Metres that fixes may be off before the Path moves", changeable=True
     )
 
+    @property
+    def is_onboard(self) -> bool:
+        """Whether the node takes one robot's own readings, and is not a team's ground station."""
+        return self.role != "planner"
+
     def __post_init__(self) -> None:
         with within("parameters"):
             values.choice("role", self.role, ROLES)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ...formats.state_file import SavedState
 from ...model.errors import InputError
 from ...model.scenario import Scenario, check_target_count
 from ...model.target import Target
@@ -55,21 +56,27 @@ class TargetSet:
         check_room(len(self.targets) + 1)
         self.replace(np.array([*(target.position for target in self.targets), position]))
 
-    def restore(self, added: Sequence[tuple[str, Array]], removed: Sequence[str]) -> None:
-        """Apply the edits of an earlier run to the scenario as it is now."""
-        kept = [target for name, target in self.listed.items() if name not in removed]
-        self._set(
-            kept + [self._scenario.new_target(n, xy) for n, xy in added if n not in self.listed]
+    def snapshot(self) -> SavedState:
+        """How the set differs from the scenario's."""
+        present = {target.name: target.position for target in self.targets}
+        added = {name: xy for name, xy in present.items() if name not in self.listed}
+        removed = [name for name in self.listed if name not in present]
+        return SavedState(
+            edited=self.edited, added=added, removed=removed, names_used=self.names_used
         )
+
+    def restore(self, saved: SavedState) -> None:
+        """Apply the edits of an earlier run to the scenario as it is now. Raises InputError."""
+        if saved.edited:
+            kept = [target for name, target in self.listed.items() if name not in saved.removed]
+            added = [(name, xy) for name, xy in saved.added.items() if name not in self.listed]
+            self._set(kept + [self._scenario.new_target(name, xy) for name, xy in added])
+        self.names_used = saved.names_used
 
     def applied_to(self, scenario: Scenario) -> TargetSet:
         """A set for an edited scenario, with the same edits. Raises InputError."""
         twin = TargetSet(scenario, self.match_distance, self._wait)
-        twin.names_used = self.names_used
-        if self.edited:
-            present = {target.name: target.position for target in self.targets}
-            added = [(name, xy) for name, xy in present.items() if name not in self.listed]
-            twin.restore(added, [name for name in self.listed if name not in present])
+        twin.restore(self.snapshot())
         return twin
 
     def _set(self, targets: Sequence[Target]) -> None:

@@ -1,16 +1,6 @@
-"""Which robots of a team are still heard from, and what they report."""
+"""Which robots of a team are still heard from."""
 
 from __future__ import annotations
-
-import math
-from collections.abc import Sequence
-
-import numpy as np
-
-from ...estimation.target_filter import Posterior
-from ..drops import Dropped
-from .estimator import Estimator
-from .readings import check_paired, estimate_names
 
 
 def namespace_of(robot: int) -> str:
@@ -50,29 +40,3 @@ class TeamWatchdog:
         """The `count` robots to plan for: those longest silent are the first to be left out."""
         self.size, lost = max(self.size, count), self.lost(now)
         return sorted(sorted(range(self.size), key=lambda k: (lost.get(k, 0.0), k))[:count])
-
-
-def merge_estimates(
-    estimator: Estimator, stamp: float, names: Sequence[str], values: Sequence[float]
-) -> None:
-    """Take each of a robot's estimates that is surer than the one held.
-
-    So the ground station keeps what it knew of a target whose robot restarts or hands it over.
-    """
-    check_paired(names, values)
-    if not all(map(math.isfinite, values)):
-        raise Dropped("not_finite", "an estimate is not finite")
-    estimator.check_stamp(stamp)
-    reported, bank = dict(zip(names, values, strict=True)), estimator.bank
-    for (name, target), cost in zip(bank.targets.items(), bank.costs().tolist(), strict=True):
-        if f"{name}/age" not in reported:
-            continue
-        row = np.array([reported.get(key, math.nan) for key in estimate_names(target)])
-        state, covariance = row[: target.size], row[target.size : -1].reshape(target.A.shape)
-        if np.isnan(row).any() or covariance.diagonal().min() <= 0:
-            raise Dropped("malformed", f"the estimate of {name!r} is not whole")
-        if target.weight @ covariance.diagonal() < cost * (1 - 1e-9):
-            belief = bank.filters[name].kalman.belief(state, covariance)
-            bank.overwrite(
-                name, Posterior(belief, estimator.step_of(stamp), stamp - row[-1], False)
-            )

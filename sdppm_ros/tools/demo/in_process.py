@@ -13,10 +13,9 @@ import numpy as np
 from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...model.values import Array
-from ...runtime.monitor.field_monitor import FieldMonitor
-from ...runtime.monitor.filter_monitor import FilterMonitor
+from ...runtime.monitor.field_estimator import FieldEstimator
 from ...runtime.monitor.monitor import Monitor
-from ...runtime.monitor.planning_monitor import TeamMonitor
+from ...runtime.monitor.roles import monitor_for, monitor_on
 from ...runtime.monitor.settings import MonitorSettings
 from ...simulation.field_flight import FieldFlightLog
 from ...simulation.flight_log import Flight, FlightLog
@@ -71,20 +70,17 @@ def run_in_process(scenario: Scenario, options: DemoOptions) -> Flight:
 
 @contextmanager
 def _planned(scenario: Scenario, options: DemoOptions) -> Iterator[tuple[Plan, list[Monitor]]]:
-    """The plan, and each robot's filter. A field's planner is also its robot's filter."""
-    settings = MonitorSettings(time_limit=options.time_limit, seed=options.seed)
+    """The plan, and each robot's filter."""
+    role = "planner" if scenario.robot.count > 1 else "all"
+    settings = MonitorSettings(role=role, time_limit=options.time_limit, seed=options.seed)
+    with closing(monitor_for(settings, scenario=scenario)) as planner:
+        plan = planner.wait_for_plan()
     with ExitStack() as stack:
-        if scenario.field:
-            mapper = FieldMonitor(replace(settings, record=options.record_of(0)), scenario)
-            yield stack.enter_context(closing(mapper)).wait_for_plan(), [mapper]
-            return
-        plan = stack.enter_context(closing(TeamMonitor(settings, scenario))).wait_for_plan()
-        filters: list[Monitor] = []
-        for robot in range(len(plan.paths)):
-            onboard = FilterMonitor(MonitorSettings(record=options.record_of(robot)), None)
-            stack.enter_context(closing(onboard)).take_path(plan, robot)
-            filters.append(onboard)
-        yield plan, filters
+        onboard = (
+            monitor_on(plan, [k], MonitorSettings(record=options.record_of(k)))
+            for k in range(len(plan.paths))
+        )
+        yield plan, [stack.enter_context(closing(monitor)) for monitor in onboard]
 
 
 def _sense(
@@ -100,10 +96,10 @@ def _sense(
 
 def _compare(monitor: Monitor, states: Mapping[str, Array], log: FlightLog, step: int) -> None:
     """Give the log the filter's errors against the true states."""
-    for name in monitor.tracked:
-        mean, covariance = monitor.estimator.bank.estimate(name)
+    estimator = monitor.estimator
+    for name, mean, covariance in estimator.estimates():
         log.add_errors(mean - states[name], np.diag(covariance))
     is_due = step % _STEPS_BETWEEN_MAPS == 0
-    if is_due and isinstance(monitor, FieldMonitor) and isinstance(log, FieldFlightLog):
-        raster, _, means, sigmas = monitor.field_map()
+    if is_due and isinstance(estimator, FieldEstimator) and isinstance(log, FieldFlightLog):
+        raster, _, means, sigmas = estimator.map()
         log.add_map(raster.points, means, sigmas, np.array([*states.values()]))

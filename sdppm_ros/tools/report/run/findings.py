@@ -26,8 +26,7 @@ from ....planning.geometry.sortie import sorties
 from ...importers.hints import Hints
 from ...importers.recordings.log_file import is_log, load_recording
 from ...importers.recordings.recording import AlarmEvent, ReadingSeries, Recording
-from .field_replay import replay_field
-from .replay import replay
+from .replay import replay, replay_field
 from .scoring import FlownScore, score
 from .times import moment
 

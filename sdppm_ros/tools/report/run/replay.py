@@ -9,24 +9,30 @@ from itertools import groupby
 
 import numpy as np
 
+from ....estimation.field.cost import field_of
+from ....estimation.field.raster import FieldMap
 from ....formats.record import RecordFile, Row
 from ....model.errors import InputError
 from ....model.plan import Plan
 from ....model.values import Array
 from ....runtime.drops import Dropped
-from ....runtime.monitor.filter_monitor import FilterMonitor
+from ....runtime.monitor.field_estimator import FieldEstimator
 from ....runtime.monitor.journal import Journal
+from ....runtime.monitor.monitor import Monitor
+from ....runtime.monitor.roles import monitor_on
 from ....runtime.monitor.settings import MonitorSettings
 from ...importers.recordings.record_reader import read_record
 from ...importers.recordings.recording import Recording, Sample, TimedTrack
 from .laps import positions_at, split
-from .times import moment
+from .times import duration, moment
 
+MEMORY = 4.0  # time constants, after which a reading no longer shows in a field's map
+MOST_READINGS = 20_000  # of a field
 _REVIEWS = 2000  # of the alarms, spread over the run, besides one at each reading
 _LEFT_OUT = {
     "no_pose": "have no track at their time",
-    "out_of_range": "were taken out of their target's range",
-    "unknown_target": "name no target of the plan",
+    "out_of_range": "were taken out of range",
+    "unknown_target": "name no target or quantity of the plan",
     "malformed": "lack a part, or have one too many",
     "not_finite": "are not finite",
 }
@@ -39,6 +45,40 @@ def replay(
 
     `tracks[k]` are robot k's. A sample that names no target is taken to be the first robot's.
     """
+    return _replayed(plan, tracks, samples)[1]
+
+
+def replay_field(plan: Plan, tracks: Sequence[TimedTrack], recording: Recording) -> FieldMap | None:
+    """The last map, if there are readings. A recording with no alarms gets those of the replay."""
+    recorded = [
+        Sample(time, name, part, value)
+        for (name, part), series in recording.readings.items()
+        for time, value in zip(series.times.tolist(), series.values.tolist(), strict=True)
+    ]
+    named = sorted(s._replace(target=s.target or "field") for s in recorded or recording.samples)
+    if named and recording.alarms is not None:
+        since = named[-1].time - MEMORY * field_of(plan.scenario).time_constant.max()
+        named = [sample for sample in named if sample.time >= since]
+    if len(named) > MOST_READINGS:
+        named = named[-MOST_READINGS:]
+        span = duration(named[-1].time - named[0].time)
+        recording.notes.append(f"the map is from the last {span} of readings")
+    if not named:
+        return None
+    monitor, replayed = _replayed(plan, [tracks], named, is_field=True)
+    recording.alarms = replayed.alarms if recording.alarms is None else recording.alarms
+    recording.notes += replayed.notes
+    estimator = monitor.estimator
+    return estimator.map() if isinstance(estimator, FieldEstimator) and replayed.readings else None
+
+
+def _replayed(
+    plan: Plan,
+    tracks: Sequence[Sequence[TimedTrack]],
+    samples: Sequence[Sample],
+    is_field: bool = False,
+) -> tuple[Monitor, Recording]:
+    """A field's run ends with its readings, which may be a second past the end of its track."""
     scenario, step_time = plan.scenario, plan.scenario.step_time
     pieces = [split(own, step_time) for own in tracks]
     owners = {target.name: k for target, k in zip(scenario.targets, plan.owners, strict=True)}
@@ -49,7 +89,7 @@ def replay(
     times, points = np.array([sample.time for sample in samples]), np.empty((len(samples), 2))
     robots = np.array([owners.get(sample.target, first) for sample in samples])
     for robot, own in enumerate(pieces):
-        points[robots == robot] = positions_at(own, times[robots == robot])
+        points[robots == robot] = positions_at(own, times[robots == robot], float(is_field))
     ends = [time for own in pieces for piece in own for time in piece.times[[0, -1]]]
     if np.isnan(points).all():
         raise InputError(
@@ -57,12 +97,11 @@ def replay(
             f"{moment(min(ends))} to {moment(max(ends))}. Give both the same clock and time zone"
         )
     is_plain = np.isfinite(points[:, 0]) & [not sample.target for sample in samples]
-    reviews = _review_times(min(ends), max(ends), times[is_plain], step_time)
+    start, end = times[[0, -1]] if is_field else (min(ends), max(ends))
+    reviews = _review_times(start, end, times[is_plain], step_time)
     sensors = 1 + max((sample.part for sample in samples if not sample.target), default=-1)
-    monitor = FilterMonitor(
-        MonitorSettings(role="filter", reading_topics=("plain",) * sensors), None
-    )
-    monitor.take_all(plan)
+    settings = MonitorSettings(reading_topics=("plain",) * sensors)
+    monitor = monitor_on(plan, range(len(plan.paths)), settings)
     rows: list[Row] = []
     monitor.journal = Journal(monitor.estimator, rows.append)
     left_out = _run(monitor, samples, points, reviews)
@@ -77,7 +116,7 @@ def replay(
     ]
     if not recording.readings:
         recording.notes.append("no reading was taken in range of a target")
-    return recording
+    return monitor, recording
 
 
 def _review_times(start: float, end: float, plain: Array, step_time: float) -> list[float]:
@@ -88,7 +127,7 @@ def _review_times(start: float, end: float, plain: Array, step_time: float) -> l
 
 
 def _run(
-    monitor: FilterMonitor, samples: list[Sample], points: Array, reviews: list[float]
+    monitor: Monitor, samples: list[Sample], points: Array, reviews: list[float]
 ) -> Counter[str]:
     """Returns how many readings were dropped, by reason."""
     left_out = Counter[str]()
@@ -100,7 +139,7 @@ def _run(
         else:
             events.append((time, own))
     events.sort()
-    monitor.estimator.advance(events[0][0])
+    monitor.set_time(events[0][0])
     for time, own in events:
         monitor.advance(time)
         try:
@@ -113,7 +152,7 @@ def _run(
     return left_out
 
 
-def _take(monitor: FilterMonitor, time: float, position: Array, parts: list[Sample]) -> None:
+def _take(monitor: Monitor, time: float, position: Array, parts: list[Sample]) -> None:
     monitor.add_pose(0, time, position)
     if parts[0].target:
         values = {f"{part.target}/{part.part}": part.value for part in parts}

@@ -6,7 +6,7 @@ import array
 import math
 import re
 import time
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
@@ -16,36 +16,35 @@ from sensor_msgs.msg import PointCloud2, PointField
 from ...estimation.field.raster import FieldMap, Raster
 from ...model.field import Field
 from ...model.values import Array
-from ...runtime.monitor.field_monitor import FieldMonitor
+from ...runtime.monitor.field_estimator import FieldEstimator
+from ...runtime.monitor.monitor import Monitor
 from ...runtime.se2 import SE2
 from ..common.conversions import header, pose
 from ..common.qos import LATCHED
-from .outputs import PlanningOutputs
 
 _PERIOD = 1.0  # seconds of the node's clock between two maps, at least
 _SHARE = 0.1  # of the real time, at most
 _LOWEST, _HIGHEST, _OUTSIDE = 1, 98, -1  # RViz's costmap colours run from blue to red over these
 
 
-class FieldOutputs(PlanningOutputs):
-    """Also `field/points`, and `field/mean/…` and `field/sigma/…` for each quantity."""
+class FieldOutput:
+    """`field/points`, and `field/mean/…` and `field/sigma/…` for each quantity."""
 
-    def __init__(self, node: Node, monitor: FieldMonitor) -> None:
-        super().__init__(node, monitor)
-        self._field_monitor, self._grids = monitor, dict[str, Any]()
+    def __init__(self, node: Node, monitor: Monitor) -> None:
+        self._node, self._monitor, self._grids = node, monitor, dict[str, Any]()
         self._points = node.create_publisher(PointCloud2, "field/points", LATCHED)
         self._shown: tuple[float, object] = -math.inf, None
         self._due = 0.0
 
-    def publish_plans_if_due(self) -> None:
-        super().publish_plans_if_due()
-        monitor, began = self._field_monitor, time.monotonic()
-        estimator = monitor.estimator
+    def publish_if_due(self) -> None:
+        """Publish the map, if it has changed or is old, and drawing it takes little of the time."""
+        monitor, began = self._monitor, time.monotonic()
+        estimator = cast(FieldEstimator, monitor.estimator)
         state = estimator.filter, estimator.readings_used, monitor.locators[0].map_to_odom
-        is_old = abs(monitor.now - self._shown[0]) >= max(_PERIOD, monitor.step_time)
+        is_old = abs(monitor.now - self._shown[0]) >= max(_PERIOD, estimator.step_time)
         has_changed = state != self._shown[1] and began > self._due + _PERIOD
         if began >= self._due and (is_old or has_changed):
-            self._publish(estimator.filter.field, monitor.field_map(), *monitor.view())
+            self._publish(estimator.filter.field, estimator.map(), *monitor.view())
             self._shown = monitor.now, state
             self._due = began + (time.monotonic() - began) / _SHARE
 

@@ -12,8 +12,7 @@ from pyproj import Geod
 from sdppm_ros.control.vehicle import Pose
 from sdppm_ros.model.errors import InputError
 from sdppm_ros.runtime.bridge.bridge import Bridge, BridgeSettings
-from sdppm_ros.runtime.bridge.local_frame import LocalFrame
-from sdppm_ros.runtime.bridge.telemetry import FlightMode, LocalState
+from sdppm_ros.runtime.bridge.telemetry import FlightMode, LocalFrame, LocalState
 from sdppm_ros.runtime.follower.messages import Setpoint
 from support.mavlink_peer import LOITER, PX4_HOLD, Peer
 

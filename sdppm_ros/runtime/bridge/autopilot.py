@@ -13,8 +13,15 @@ from pymavlink.dialects.v20 import ardupilotmega as mav
 from ...model.limits import MAX_COORDINATE
 from ..flight_modes import GUIDED, px4_mode
 from ..follower.messages import Setpoint
-from .local_frame import LocalFrame, other_yaw
-from .telemetry import BatteryReading, FlightMode, GlobalFix, LocalState, Telemetry
+from .telemetry import (
+    BatteryReading,
+    FlightMode,
+    GlobalFix,
+    LocalFrame,
+    LocalState,
+    Telemetry,
+    other_yaw,
+)
 
 RATES = {  # Hz; about 2 kB a second
     "LOCAL_POSITION_NED": 20,

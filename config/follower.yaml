@@ -23,5 +23,5 @@
     lead_time: 1.0        # seconds that the autopilot takes to close a position error: 1 / its position gain
 
     # For output: nav2
-    goal_timeout: 60.0    # seconds, after which a goal is skipped
+    goal_timeout: 60.0    # seconds of coming no nearer, after which a goal is skipped
     goal_tolerance: 0.3   # metres within which a goal is reached; keep it above Nav2's xy_goal_tolerance

@@ -16,7 +16,7 @@ _CANCEL_TIMEOUT = 1.0  # seconds to wait, at shutdown, for a goal to end
 
 
 class Navigator:
-    """Keeps at most one goal alive. `ended` hears None on arrival, or else why the goal failed.
+    """Keeps at most one goal alive. `ended` hears None on a success, or else why the goal failed.
 
     Nav2 aborts a goal when the next one replaces it, so only the newest goal's end is passed on.
     """

@@ -47,7 +47,7 @@ class FollowerSettings:
     )
     lead_time: float = setting(1.0, "For output: setpoint, 1 / the autopilot's position gain")
     goal_timeout: float = setting(
-        60.0, "Seconds after which a goal for Nav2 is skipped", changeable=True
+        60.0, "Seconds of coming no nearer, after which a goal for Nav2 is skipped", changeable=True
     )
     goal_tolerance: float = setting(
         0.3, "Metres within which a goal for Nav2 is reached", changeable=True

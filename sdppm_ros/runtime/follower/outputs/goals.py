@@ -15,10 +15,15 @@ from ..settings import FollowerSettings
 from .base import Output
 
 _LEAST_INTERVAL = 1.0  # seconds between goals, lest a navigator that refuses them all be flooded
+_SHORT_PAUSE = 1.0  # seconds of a pause for which the last goal stands
 
 
 class GoalOutput(Output):
-    """Sends a goal, waits for arrival, waits out the dwell, and sends the next."""
+    """Sends a goal, waits for arrival, waits out the dwell, and sends the next.
+
+    Only the pose tells of an arrival. Nav2 finishes the path that it has, and then reports success
+    for the newest goal, however far off. So a goal is sent again after its first such report.
+    """
 
     heading_tolerance = 0.3  # a little above Nav2's own default
 
@@ -32,6 +37,10 @@ class GoalOutput(Output):
         self._halt: Goal | None = None
         self._underway = 0.0  # seconds since the goal was sent
         self._dwelt: float | None = None  # seconds since it was reached or given up
+        self._nearest, self._stalled = math.inf, 0.0  # metres from it, and seconds since then
+        self._claims = 0  # how often the navigator has said that it is there
+        self._is_due = False  # whether it must be sent again
+        self._paused = 0.0  # seconds
 
     def follow(self, course: Course, limits: Limits, altitude: float) -> None:
         self._lap = stops_of(course.cycle, limits.speed, self.settings.goal_tolerance)
@@ -40,35 +49,34 @@ class GoalOutput(Output):
         self.phase, self.joined, self.settled = course.entry, course.approach.duration == 0, False
 
     def step(self, pose: StampedPose, now: float, elapsed: float) -> Goal | None:
-        if self.steering.is_paused:  # the last goal stands: a navigator avoids obstacles by itself
-            return None
+        before, self._paused = self._paused, (self._paused + elapsed) * self.steering.is_paused
+        if self.steering.is_paused:
+            if not before <= _SHORT_PAUSE < self._paused:
+                return None
+            self._is_due = True
+            return Goal(pose.in_map, halt=True)
         if (heading := self.steering.heading) is not None and self._stop is not None:
             if self._stop.pose.yaw == heading:
                 return None
             self._stop = replace(self._stop, pose=replace(self._stop.pose, yaw=heading))
             return Goal(self._stop.pose)
         if self._stop is not None and not self._finished(self._stop, pose, elapsed):
-            return None
+            is_due, self._is_due = self._is_due and self._dwelt is None, False
+            return Goal(self._stop.pose) if is_due else None
         self._coming = self._coming or deque(self._lap)
         self._stop = self._coming.popleft()
         self._underway, self._dwelt, self.settled = 0.0, None, False
+        self._nearest, self._claims, self._is_due = math.inf, 0, False
         return Goal(self._stop.pose)
 
     def ended(self, failure: str | None) -> None:
-        """End the last goal: with None if the vehicle arrived, else with why it did not."""
-        stop = self._stop
-        if stop is None or self._dwelt is not None:
+        """Take the navigator's answer to the last goal: None for a success, else why it failed."""
+        if self._stop is None or self._dwelt is not None:
             return
-        self._dwelt = 0.0
         if failure is None:
-            self.settled = not math.isnan(stop.phase)
-            self.joined |= self.settled
-            self._last_skip = ""
+            self._claims, self._is_due = self._claims + 1, True
         else:
-            self._skipped += 1
-            self._last_skip = f"skipped the goal ({stop.pose.x:.2f}, {stop.pose.y:.2f}): {failure}"
-            self.notices.append(self._last_skip)
-            self._stop = replace(stop, dwell=0.0)
+            self._skip(replace(self._stop, dwell=0.0), failure)
 
     def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
         self._halt = None if pose is None else Goal(pose.in_map, halt=True)
@@ -87,15 +95,33 @@ class GoalOutput(Output):
     def _finished(self, stop: Stop, pose: StampedPose, elapsed: float) -> bool:
         self._underway += elapsed
         if self._dwelt is None:
-            if math.dist(stop.pose.xy, pose.in_map.xy) <= self.settings.goal_tolerance:
-                self.ended(None)
-            elif self._underway > self.settings.goal_timeout:
-                self.ended(f"not reached within goal_timeout, {self.settings.goal_timeout:g} s")
+            self._watch(stop, math.dist(stop.pose.xy, pose.in_map.xy), elapsed)
             return False
         self._dwelt += elapsed
         if not math.isnan(stop.phase):
             self.phase = stop.phase + min(self._dwelt, stop.dwell)
         return self._dwelt >= stop.dwell and self._underway >= _LEAST_INTERVAL
+
+    def _watch(self, stop: Stop, distance: float, elapsed: float) -> None:
+        """Begin the dwell if the vehicle has arrived, or will come no nearer."""
+        tolerance, timeout = self.settings.goal_tolerance, self.settings.goal_timeout
+        if distance < self._nearest - tolerance:
+            self._nearest, self._stalled = distance, 0.0
+        self._stalled += elapsed
+        if distance <= tolerance:
+            self._dwelt, self._last_skip, self.settled = 0.0, "", not math.isnan(stop.phase)
+            self.joined |= self.settled
+        elif self._claims > 1:
+            self._skip(stop, f"Nav2 ends {distance:.2f} m short of it, beyond goal_tolerance")
+        elif self._stalled > timeout:
+            why = f"not reached within goal_timeout, {timeout:g} s after it last came nearer"
+            self._skip(replace(stop, dwell=0.0), why)
+
+    def _skip(self, stop: Stop, why: str) -> None:
+        self._stop, self._dwelt = stop, 0.0
+        self._skipped += 1
+        self._last_skip = f"skipped the goal ({stop.pose.x:.2f}, {stop.pose.y:.2f}): {why}"
+        self.notices.append(self._last_skip)
 
     def _approach(self, course: Course) -> list[Stop]:
         """The approach's corners, since the navigator may not know of the keep-out zones."""

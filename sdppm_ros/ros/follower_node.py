@@ -6,7 +6,6 @@ import gc
 import math
 import sys
 import time
-from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PointStamped
@@ -33,12 +32,9 @@ from .common.pose_input import HeardPose, PoseInput
 from .common.qos import LATCHED, subscribe_to_any
 from .common.running import run_node, steady_clock
 from .follower.commands import CommandPublisher
+from .follower.mavros import Mavros
 
 _CLOSED = 1e-3  # metres between a cycle's two ends
-try:
-    from mavros_msgs.msg import State as MavrosState
-except ImportError:
-    MavrosState = None
 _SMALL_PATH = 512  # bytes; an empty Path is smaller, and never waits for the parsing thread
 _REPORT_PERIOD, _LOOK_PERIOD, _DISCOVERY_PERIOD = 1.0, 0.2, 0.5  # s
 _SWITCH_INTERVAL = 2e-4  # seconds that a busy thread may keep the control loop from running
@@ -62,8 +58,7 @@ class FollowerNode(Node):
         self._guard.subscribe(String, "inspect", self._on_inspect, 10)
         self._guard.subscribe(JointState, "observations", self._on_reading)
         subscribe_to_any(self, String, "flight_mode", wrap("flight_mode", self._on_mode))
-        if MavrosState is not None:
-            self._guard.subscribe(MavrosState, "mavros/state", self._on_mavros_state)
+        self._mavros = Mavros(self, self._guard, lambda mode: self._on_mode(String(data=mode)))
         subscribe_to_any(self, String, "plan", wrap("plan", self._on_plan))
         subscribe_to_any(self, Path, "path", wrap("path", self._on_path), raw=True)
         self.create_service(SetBool, "enable", self._on_enable)
@@ -82,6 +77,7 @@ class FollowerNode(Node):
         self._core.save()
 
     def _on_pose(self, heard: HeardPose) -> None:
+        self._mavros.count_pose()
         self._core.add_pose(measurement_of(heard), now_of(self))
 
     def _on_battery(self, message: BatteryState) -> None:
@@ -96,9 +92,6 @@ class FollowerNode(Node):
     def _on_mode(self, message: String) -> None:
         if message.data:
             self._core.follower.set_mode(message.data)
-
-    def _on_mavros_state(self, message: Any) -> None:
-        self._on_mode(String(data=message.mode))
 
     def _on_plan(self, message: String) -> None:
         self._core.add_plan(message.data)

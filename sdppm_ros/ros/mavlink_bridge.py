@@ -14,8 +14,11 @@ from std_msgs.msg import Header, String
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from transforms3d.euler import euler2mat, euler2quat
 
+from ..control.vehicle import Velocity
+from ..model.limits import MAX_COORDINATE
 from ..runtime.bridge.bridge import Bridge, BridgeSettings
 from ..runtime.bridge.telemetry import BatteryReading, GlobalFix, LocalState, Telemetry
+from ..runtime.drops import Dropped
 from ..runtime.status import Level, Status
 from .common.conversions import header, now_of, odometry, pose, vector
 from .common.diagnostics import Diagnostics
@@ -41,16 +44,23 @@ class MavlinkBridgeNode(Node):
         self._battery = self.create_publisher(BatteryState, "battery", 10)
         self._mode = self.create_publisher(String, "flight_mode", LATCHED)
         self._guard.subscribe(MultiDOFJointTrajectory, "trajectory_setpoint", self._on_setpoint)
+        self._guard.subscribe(Twist, "cmd_vel", self._on_twist)
         self.create_timer(_WATCH_PERIOD, lambda: self._core.stop_if_silent(now_of(self)))
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady_clock())
         self._core.start()
 
     def close(self) -> None:
-        """Stop a moving drone."""
+        """Stop a moving vehicle."""
         self._core.close()
 
     def _on_setpoint(self, message: MultiDOFJointTrajectory) -> None:
         self._core.send(setpoint_of(message), now_of(self))
+
+    def _on_twist(self, message: Twist) -> None:
+        numbers = message.linear.x, message.linear.y, message.angular.z
+        if not all(abs(number) < MAX_COORDINATE for number in numbers):
+            raise Dropped("not_finite", "a velocity is not finite, or far too large")
+        self._core.send(Velocity(*numbers), now_of(self))
 
     def _publish(self, heard: Telemetry) -> None:
         now = now_of(self)

@@ -73,13 +73,18 @@ def test_a_ground_station_and_a_robot_launch_apart(wire):
     assert robot.stop() == 0
 
 
-def test_a_drone_launches_with_our_bridge(wire):
+@pytest.mark.parametrize(
+    ("file", "topic"),
+    [("drone.launch.py", "trajectory_setpoint"), ("rover.launch.py", "cmd_vel")],
+    ids=["drone", "rover"],
+)
+def test_a_vehicle_launches_with_our_bridge(wire, file, topic):
     with contextlib.closing(Peer()) as peer:
         arguments = {"link": "mavlink", "url": peer.url, "odom_topic": "own_odom"}
-        launched = launch(wire, "drone.launch.py", scenario=INTEL8, time_limit=0.5, **arguments)
+        launched = launch(wire, file, scenario=INTEL8, time_limit=0.5, **arguments)
         odometry = wire.listen(Odometry, "own_odom")
         wire.until(lambda: odometry, "the bridge", peer.step)
-        wire.until(lambda: has_topics(wire, "own_odom", "trajectory_setpoint"), "the follower")
+        wire.until(lambda: has_topics(wire, "own_odom", topic), "the follower")
         paths = wire.listen(Path, "path", latched=True)
         wire.until(lambda: paths, "a Path")
     assert launched.stop() == 0
@@ -87,13 +92,14 @@ def test_a_drone_launches_with_our_bridge(wire):
 
 
 @pytest.mark.parametrize(
-    ("link", "topic"),
-    [({}, "setpoint_position"), ({"link": "mavros"}, "setpoint_trajectory")],
-    ids=["no link", "mavros"],
+    ("more", "topic"),
+    [({}, "setpoint_trajectory"), ({"output": "setpoint"}, "setpoint_position")],
+    ids=["trajectory", "setpoint"],
 )
-def test_a_drone_speaks_to_mavros(wire, link, topic):
-    launch(wire, "drone.launch.py", scenario=INTEL8, time_limit=0.5, remap_tf="true", **link)
+def test_a_drone_speaks_to_mavros(wire, more, topic):
+    launch(wire, "drone.launch.py", scenario=INTEL8, time_limit=0.5, remap_tf="true", **more)
     wire.until(lambda: has_topics(wire, "mavros/local_position/odom", f"mavros/{topic}/local"))
+    wire.until(lambda: has_topics(wire, "mavros/battery", f"mavros/{topic}/local"))
 
 
 def has_topics(wire, heard, published):

@@ -9,8 +9,9 @@ from nav_msgs.msg import Odometry, Path
 from sensor_msgs.msg import BatteryState, NavSatFix
 from std_msgs.msg import String
 from std_srvs.srv import SetBool
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from sdppm_ros.ros.common.conversions import yaw_of
+from sdppm_ros.ros.common.conversions import seconds, yaw_of
 from sdppm_ros.ros.common.qos import LATCHED
 from support.mavlink_peer import LOITER, Peer
 from support.ros_follower import path, plan
@@ -27,6 +28,7 @@ def test_an_autopilot_becomes_topics_and_is_flown_until_the_pilot_takes_over(wir
         odom, fix, battery = (wire.listen(kind, topic) for topic, kind in kinds.items())
         statuses = wire.listen(String, "status", latched=True)
         look_at = wire.listen(PointStamped, "look_at")
+        setpoints = wire.listen(MultiDOFJointTrajectory, "trajectory_setpoint")
         peer.yaw = 0.0  # it faces north, and moves east
         wire.until(lambda: odom and fix and battery and statuses, "every topic", peer.step)
         pose, twist = odom[-1].pose.pose, odom[-1].twist.twist
@@ -44,6 +46,8 @@ def test_an_autopilot_becomes_topics_and_is_flown_until_the_pilot_takes_over(wir
         wire.until(lambda: wire.call(SetBool, "enable", enable).success, "enable", peer.step)
         wire.until(lambda: look_at and any(m.vy < -0.1 for m in sent()), "a course", peer.step)
         assert (sent()[0].x, sent()[0].y, sent()[0].z) == pytest.approx((10, 20, -5), abs=0.3)
+        wire.until(lambda: setpoints, "a setpoint", peer.step)
+        assert 1e-3 < seconds(setpoints[0].points[0].time_from_start) < 0.05 / 2  # MAVROS's timer
         peer.mode = LOITER
         wire.until(lambda: statuses[-1].data == "disabled", "the follower to stop", peer.step)
         assert bridge.stop() == 0 and "Traceback" not in bridge.output

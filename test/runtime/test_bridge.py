@@ -9,10 +9,11 @@ import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mav
 from pyproj import Geod
 
-from sdppm_ros.control.vehicle import Pose
+from sdppm_ros.control.vehicle import Pose, Velocity
 from sdppm_ros.model.errors import InputError
 from sdppm_ros.runtime.bridge.bridge import Bridge, BridgeSettings
 from sdppm_ros.runtime.bridge.telemetry import FlightMode, LocalFrame, LocalState
+from sdppm_ros.runtime.drops import Dropped
 from sdppm_ros.runtime.follower.messages import Setpoint
 from support.mavlink_peer import LOITER, PX4_HOLD, Peer
 
@@ -21,9 +22,9 @@ MOVING = Setpoint(Pose(1, 2, 3, 0.0), (4, 5, 6), (0.5, 0.25, 0.125))
 
 
 class Pair:
-    def __init__(self, peer, **settings):
+    def __init__(self, peer, target_system=7):
         self.peer, self.heard = peer, []
-        self.bridge = Bridge(BridgeSettings(peer.url, **settings), self.heard.append)
+        self.bridge = Bridge(BridgeSettings(peer.url, target_system), self.heard.append)
         self.bridge.start()
 
     def close(self):
@@ -88,6 +89,64 @@ def test_garbage_a_second_vehicle_a_reboot_a_hang_up_and_silence(connect):
         pair.until(lambda north=north: pair.next(LocalState).position[1] == north)
     pair.until(lambda: pair.bridge.status().level == 2, step=False)
     pair.next(LocalState)
+
+
+def speak_as_vehicle_8(peer):
+    other = mav.MAVLink(peer, srcSystem=8, srcComponent=1)
+    other.heartbeat_send(mav.MAV_TYPE_QUADROTOR, mav.MAV_AUTOPILOT_ARDUPILOTMEGA, 0, LOITER, 4)
+
+
+def test_of_two_vehicles_neither_is_steered(connect):
+    pair = connect(peer := Peer("tcp"), target_system=0)
+    pair.until(lambda: "listening for others" in pair.bridge.status().message)
+    pair.bridge.send(MOVING, 0.0)
+    speak_as_vehicle_8(peer)
+    pair.until(lambda: "7, 8" in pair.bridge.status().message)
+    pair.bridge.send(MOVING, 0.1)
+    pair.bridge.stop_if_silent(1.0)
+    pair.until(lambda: len(peer.got("HEARTBEAT")) > 3)
+    assert pair.bridge.status().level == 2 and "target_system" in pair.bridge.status().message
+    assert pair.heard == [] and {m.get_type() for m in peer.heard} == {"HEARTBEAT"}
+
+
+def test_the_only_vehicle_is_steered_and_is_stopped_when_a_second_turns_up(connect):
+    pair = connect(peer := Peer("tcp"), target_system=0)
+    pair.next(LocalState)
+    pair.bridge.send(MOVING, 0.0)
+    speak_as_vehicle_8(peer)
+    pair.until(lambda: "target_system" in pair.bridge.status().message)
+    for now in (0.3, 0.6, 0.9):
+        pair.bridge.send(MOVING, now)
+        pair.bridge.stop_if_silent(now)
+    pair.until(lambda: len(peer.got(TARGET)) > 1)
+    assert [m.vx for m in peer.got(TARGET)] == [5, 0]
+
+
+@pytest.mark.parametrize("kind", [mav.MAV_TYPE_GROUND_ROVER, mav.MAV_TYPE_SURFACE_BOAT])
+def test_a_rover_takes_a_speed_and_a_turn_rate_and_is_stopped_when_they_cease(connect, kind):
+    peer = Peer("tcp", mode=15)
+    peer.type = kind
+    pair = connect(peer)
+    assert pair.next(FlightMode).name == "GUIDED"
+    for wrong, advice in ((MOVING, "output: twist"), (Velocity(1, 1), "drive: differential")):
+        with pytest.raises(Dropped, match=advice):
+            pair.bridge.send(wrong, 0.0)
+    pair.bridge.send(Velocity(-1.5, 0.0, 0.25), 0.0)
+    pair.bridge.stop_if_silent(0.6)
+    pair.until(lambda: len(peer.got(TARGET)) > 1)
+    assert [(m.vx, m.vy, m.yaw_rate) for m in peer.got(TARGET)] == [(-1.5, 0, -0.25), (0, 0, 0)]
+    ignored = ("X", "Y", "Z", "AX", "AY", "AZ", "YAW")
+    mask = sum(getattr(mav, f"POSITION_TARGET_TYPEMASK_{name}_IGNORE") for name in ignored)
+    assert {(m.coordinate_frame, m.type_mask) for m in peer.got(TARGET)} == {
+        (mav.MAV_FRAME_BODY_NED, mask)
+    }
+
+
+def test_a_stray_cmd_vel_does_not_fly_a_drone(connect):
+    pair = connect(Peer("tcp"))
+    pair.next(LocalState)
+    with pytest.raises(Dropped, match="output: trajectory"):
+        pair.bridge.send(Velocity(1.0), 0.0)
 
 
 def test_the_vehicle_can_be_chosen(connect):

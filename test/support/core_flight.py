@@ -24,7 +24,7 @@ class CoreFlight:
     def __init__(self, sitl, site):
         self.sitl, self.plan = sitl, load_plan(SITES / f"{site}.json")
         self._link = Link(sitl.bridge_url)
-        self._autopilot = Autopilot(self._link, 0)
+        self._autopilot = Autopilot(self._link, 1)
         self._follower = Follower(FollowerSettings("trajectory", odom_timeout=2.0))
         own, scenario = read_robot_plan(plan_to_json(self.plan), None), self.plan.scenario
         self._follower.set_plan(own.robot, own.routes, own.views)

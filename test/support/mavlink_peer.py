@@ -17,6 +17,7 @@ class Peer:
 
     def __init__(self, kind="udp", autopilot=mav.MAV_AUTOPILOT_ARDUPILOTMEGA, mode=GUIDED):
         self.kind, self.autopilot, self.mode = kind, autopilot, mode
+        self.type = mav.MAV_TYPE_QUADROTOR
         self.position, self.velocity, self.yaw = (10.0, 20.0, -5.0), (0.0, 3.0, 0.0), math.pi / 2
         self.heard, self._file, self._ends = [], None, contextlib.ExitStack()
         self.link = mav.MAVLink(self, srcSystem=7, srcComponent=1)
@@ -61,7 +62,7 @@ class Peer:
         self._read()
         self.time += 500
         link, asked = self.link, self.asked
-        link.heartbeat_send(mav.MAV_TYPE_QUADROTOR, self.autopilot, 129, self.mode, 4)
+        link.heartbeat_send(self.type, self.autopilot, 129, self.mode, 4)
         if mav.MAVLINK_MSG_ID_ATTITUDE in asked:
             link.attitude_send(self.time, 0, 0, self.yaw, 0, 0, 0.5)
         if mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED in asked:

@@ -11,12 +11,19 @@ from ...runtime.drops import Dropped
 from ...runtime.follower.messages import Setpoint
 from .conversions import pose, position_of, se2_of, trajectory_point
 
+_LONGEST_DELAY = 0.01  # s
 
-def setpoint_message(head: Header, setpoint: Setpoint) -> MultiDOFJointTrajectory:
-    """The point has a `time_from_start` of 0, so MAVROS passes it on at once."""
+
+def setpoint_message(head: Header, setpoint: Setpoint, rate: float) -> MultiDOFJointTrajectory:
+    """One point of a stream of `rate` a second.
+
+    MAVROS sends it on by a repeating timer of `time_from_start`, which each message restarts. With
+    0 that timer spins, and with a period or more it never fires. So it is a tenth of the period.
+    """
     at = setpoint.pose
     where = pose(at.x, at.y, at.z, at.yaw)
-    point = trajectory_point(where, setpoint.velocity, setpoint.acceleration)
+    delay = min(0.1 / rate, _LONGEST_DELAY)
+    point = trajectory_point(where, setpoint.velocity, setpoint.acceleration, delay)
     return MultiDOFJointTrajectory(header=head, joint_names=["base_link"], points=[point])
 
 

@@ -59,7 +59,8 @@ class CommandPublisher:
             return
         at, frame = command.pose, self._core.frame_of(command)
         if isinstance(command, Setpoint) and self._kind is MultiDOFJointTrajectory:
-            self._publisher.publish(setpoint_message(header(now, frame), command))
+            rate = self._core.follower.output.settings.rate
+            self._publisher.publish(setpoint_message(header(now, frame), command, rate))
             return
         # Nav2 transforms a goal again at its stamp on each replan, and 0 asks for the newest.
         stamp = 0.0 if isinstance(command, Goal) else now

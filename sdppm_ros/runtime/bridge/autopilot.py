@@ -10,7 +10,9 @@ from typing import Any
 from pymavlink import mavutil
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
+from ...control.vehicle import Velocity
 from ...model.limits import MAX_COORDINATE
+from ..drops import Dropped
 from ..flight_modes import GUIDED, px4_mode
 from ..follower.messages import Setpoint
 from .telemetry import (
@@ -35,13 +37,16 @@ RATES = {  # Hz; about 2 kB a second
 }
 _EARTH_RADII = {mav.MAV_AUTOPILOT_ARDUPILOTMEGA: 6378137.0, mav.MAV_AUTOPILOT_PX4: 6371000.0}
 _NAMES = {mav.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot", mav.MAV_AUTOPILOT_PX4: "PX4"}
+_SURFACE = (mav.MAV_TYPE_GROUND_ROVER, mav.MAV_TYPE_SURFACE_BOAT)
+_SPEED_AND_TURN_RATE = 0b0101_1100_0111  # ignores position, acceleration and yaw
+_LISTENING = 2.5  # seconds in which every vehicle on a link has sent a heartbeat or two
 _LOST = 3.0  # seconds without a heartbeat
 _ASK_AGAIN = 30.0  # seconds; a ground station on the same link may have changed the rates
 _UNKNOWN = 2**16 - 1  # as a voltage
 
 
 class Autopilot:
-    """Talks to the vehicle numbered `system`, or with 0 to the first heard, through `link.write`.
+    """Talks to the vehicle numbered `system`, or with 0 to the only one, through `link.write`.
 
     Times are seconds on a steady clock. Call `keep_alive` about once a second.
     """
@@ -50,11 +55,13 @@ class Autopilot:
         self.system, self.mode = system, ""
         self.ignored: Counter[str] = Counter()
         self.position_rate = 0.0  # Hz
+        self.candidates: dict[int, float] = {}  # when each was first heard, if none is named
+        self._is_named = bool(system)
         self._out = mav.MAVLink(link, system or 1, mav.MAV_COMP_ID_ONBOARD_COMPUTER)
         self._in = mav.MAVLink(None)
         self._in.robust_parsing = True
         self._component: int | None = None
-        self._kind = 0
+        self._kind, self._is_surface = 0, False
         self._heard = self._asked = self._counted = -math.inf
         self._positions = 0
         self._start_afresh()
@@ -63,6 +70,11 @@ class Autopilot:
     def name(self) -> str:
         """`ArduPilot` or `PX4`, once one has been heard."""
         return _NAMES.get(self._kind, "")
+
+    @property
+    def is_ambiguous(self) -> bool:
+        """Whether several vehicles have been heard, and none was named. That never ends."""
+        return len(self.candidates) > 1
 
     def is_alive(self, now: float) -> bool:
         """Whether its heartbeat has come lately."""
@@ -74,9 +86,9 @@ class Autopilot:
             kind = message.get_type()
             if kind == "BAD_DATA":
                 self.ignored["garbage"] += 1
-            elif kind == "HEARTBEAT" and self._is_ours(message):
+            elif kind == "HEARTBEAT" and self._is_ours(message, now):
                 yield self._on_heartbeat(message, now)
-            elif (message.get_srcSystem(), message.get_srcComponent()) == self._address:
+            elif self._is_sender(message):
                 yield from filter(None, [self._on_message(kind, message)])
 
     def keep_alive(self, now: float) -> None:
@@ -90,21 +102,43 @@ class Autopilot:
         if self.is_alive(now) and (is_slow or now - self._asked > _ASK_AGAIN):
             self._ask_for_streams(now)
 
-    def send(self, setpoint: Setpoint, now: float) -> None:
-        """Pass a setpoint on. ArduPilot gets it only in GUIDED, and PX4 in any mode."""
-        if self.is_alive(now) and (self._kind == mav.MAV_AUTOPILOT_PX4 or self.mode == GUIDED):
-            at, to_ned = setpoint.pose, self._frame.to_ned
-            self._out.set_position_target_local_ned_send(
-                self.boot_time,
-                *self._address,
-                mav.MAV_FRAME_LOCAL_NED,
-                mav.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE,
+    def send(self, command: Setpoint | Velocity, now: float) -> None:
+        """Pass a command on: to ArduPilot only in GUIDED, and to PX4 in any mode.
+
+        Raises Dropped if it is not of the kind that this vehicle takes.
+        """
+        if not self.is_alive(now):
+            return
+        self._check_kind(command)
+        if self._kind != mav.MAV_AUTOPILOT_PX4 and self.mode != GUIDED:
+            return
+        if isinstance(command, Velocity):
+            frame, mask = mav.MAV_FRAME_BODY_NED, _SPEED_AND_TURN_RATE
+            numbers = [0.0, 0.0, 0.0, command.forward, *[0.0] * 6, -command.turn]
+        else:
+            frame, mask = mav.MAV_FRAME_LOCAL_NED, mav.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE
+            at, to_ned = command.pose, self._frame.to_ned
+            numbers = [
                 *to_ned((at.x, at.y, at.z), is_place=True),
-                *to_ned(setpoint.velocity),
-                *to_ned(setpoint.acceleration),
+                *to_ned(command.velocity),
+                *to_ned(command.acceleration),
                 other_yaw(at.yaw),
                 0.0,
-            )
+            ]
+        self._out.set_position_target_local_ned_send(
+            self.boot_time, *self._address, frame, mask, *numbers
+        )
+
+    def _check_kind(self, command: Setpoint | Velocity) -> None:
+        if not self._is_surface:
+            if isinstance(command, Velocity):
+                raise Dropped("vehicle", "this vehicle flies, so it needs output: trajectory")
+        elif self._kind == mav.MAV_AUTOPILOT_PX4:
+            raise Dropped("vehicle", "the bridge drives ArduPilot's rovers and boats, not PX4's")
+        elif isinstance(command, Setpoint):
+            raise Dropped("vehicle", "a rover or a boat needs output: twist")
+        elif command.left:
+            raise Dropped("sideways", "ArduRover takes no sideways speed: use drive: differential")
 
     @property
     def _address(self) -> tuple[int, int | None]:
@@ -115,20 +149,30 @@ class Autopilot:
         self._attitude: Any = None
         self._down, self._has_satellites = 0.0, True
 
-    def _is_ours(self, heartbeat: Any) -> bool:
+    def _is_sender(self, message: Any) -> bool:
+        sender = message.get_srcSystem(), message.get_srcComponent()
+        return sender == self._address and not self.is_ambiguous
+
+    def _is_ours(self, heartbeat: Any, now: float) -> bool:
         if heartbeat.autopilot not in _NAMES or heartbeat.type == mav.MAV_TYPE_GCS:
             return False
-        system, component = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
-        if self._component is None and self.system in (0, system):
-            self.system, self._component, self._out.srcSystem = system, component, system
-        elif system != self.system:
+        system = heartbeat.get_srcSystem()
+        if not self._is_named:
+            first = self.candidates.setdefault(system, now)
+            if self.is_ambiguous or now < first + _LISTENING:
+                return False
+            self.system = self._out.srcSystem = system
+        if system != self.system:
             self.ignored[f"vehicle {system}"] += 1
-        return (system, component) == self._address
+        elif self._component is None:
+            self._component = heartbeat.get_srcComponent()
+        return self._is_sender(heartbeat)
 
     def _on_heartbeat(self, heartbeat: Any, now: float) -> FlightMode:
         if not self.is_alive(now):
             self._ask_for_streams(now)
         self._heard, self._kind, code = now, heartbeat.autopilot, heartbeat.custom_mode
+        self._is_surface = heartbeat.type in _SURFACE
         if self._kind == mav.MAV_AUTOPILOT_PX4:
             self.mode = px4_mode(code)
         else:

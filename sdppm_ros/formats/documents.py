@@ -108,15 +108,15 @@ def required(keys: dict[str, Any], key: str, what: str) -> Any:
     return keys[key]
 
 
-def check_format(document: Any, newest: int) -> None:
-    """Refuse a file that a later release wrote. A file with no number has format 1."""
-    if isinstance(document, dict):
-        stated = values.whole("format", document.get("format", 1), 1, 10**9)
-        if stated > newest:
-            raise InputError(
-                f"the file has format {stated}, and this release reads up to {newest}; "
-                "upgrade sdppm_ros"
-            )
+def check_format(document: Any, newest: int) -> int:
+    """A file's format, which is 1 if it has no number. Refuses one that a later release wrote."""
+    given = document.get("format", 1) if isinstance(document, dict) else 1
+    if (stated := values.whole("format", given, 1, 10**9)) > newest:
+        raise InputError(
+            f"the file has format {stated}, and this release reads up to {newest}; "
+            "upgrade sdppm_ros"
+        )
+    return stated
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

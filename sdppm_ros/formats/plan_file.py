@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 from collections.abc import Collection
@@ -10,15 +11,16 @@ from typing import Any
 
 from ..estimation.periodic import evaluate
 from ..model import values
-from ..model.errors import InputError, within
+from ..model.errors import InputError, SdppmError, within
 from ..model.plan import Plan
 from ..model.scenario import Scenario
+from ..model.target import Target
+from ..planning.geometry.sortie import sorties
 from .documents import check_format, finite, parse_json, required, sequence
 from .files import FilePath, read_text, write_atomically
-from .scenario_file import parse_scenario
+from .scenario_file import FORMAT, parse_scenario
 from .scenario_writer import scenario_to_dict
 
-FORMAT = 3
 _NO_PATHS = "this is not a plan file: it has no paths. Make one with `sdppm plan`"
 
 
@@ -27,7 +29,7 @@ class PlanDocument:
 
     def __init__(self, text: str) -> None:
         document = parse_json(text)
-        check_format(document, FORMAT)
+        self._format = check_format(document, FORMAT)
         if not isinstance(document, dict):
             raise InputError(_NO_PATHS)
         self._document: dict[str, Any] = document
@@ -55,7 +57,13 @@ class PlanDocument:
         if isinstance(held, dict):
             held = {key: value for key, value in held.items() if key not in without}
         with within("scenario"):
-            return parse_scenario(held)
+            scenario = parse_scenario(held)
+        if self._format < 3:
+            scenario = _as_made_before_format_3(scenario, held)
+        if self._format < 2 and scenario.robot.endurance and "reserve" not in held["robot"]:
+            with contextlib.suppress(SdppmError):  # whoever asks for the paths hears of that
+                scenario = _with_the_reserve_that_fits(self.plan(scenario))
+        return scenario
 
     def plan(self, scenario: Scenario | None = None) -> Plan:
         """Its paths, with what they cost in `scenario`, or else in its own."""
@@ -81,6 +89,39 @@ class PlanDocument:
         if not all(isinstance(record, dict) for record in records):
             raise InputError(f"each entry of {key} must be a mapping of keys to values")
         return records
+
+
+def _as_made_before_format_3(scenario: Scenario, held: dict[str, Any]) -> Scenario:
+    """Until then no wall hid a target, a climb took no time, no distance was kept and nothing was
+    learnt, unless the scenario said so.
+    """
+
+    def as_made(target: Target) -> Target:
+        return target if "line_of_sight" in target.stated else target.changed(line_of_sight=False)
+
+    robot, stated = scenario.robot, held["robot"]
+    robot = replace(
+        robot,
+        clearance=stated.get("clearance") or 0.0,
+        separation=stated.get("separation") or (0.0 if robot.count > 1 else None),
+        instant_climb=robot.altitude is not None and robot.climb_speed is None,
+    )
+    return replace(
+        scenario,
+        robot=robot,
+        targets=[*map(as_made, scenario.targets)],
+        defaults=scenario.defaults and as_made(scenario.defaults),
+        field=scenario.field and replace(scenario.field, learn=False),
+    )
+
+
+def _with_the_reserve_that_fits(plan: Plan) -> Scenario:
+    """Format 1 was written first with no reserve, and later with the default left unsaid. A lap
+    that does not fit under the default is of the first kind.
+    """
+    if all(sortie.laps for sortie in sorties(plan)):
+        return plan.scenario
+    return replace(plan.scenario, robot=replace(plan.scenario.robot, reserve=0.0))
 
 
 def load_plan(path: FilePath, scenario: Scenario | None = None) -> Plan:
@@ -117,7 +158,7 @@ def plan_to_json(plan: Plan, **more: Any) -> str:
     """A plan file's text, with any `more` keys. A cost without bound is null."""
     scenario = plan.scenario
     targets = zip(scenario.targets, plan.costs, plan.owners, strict=True)
-    held = scenario_to_dict(scenario)
+    held = scenario_to_dict(scenario, pinned=True)
     document = {
         "format": held["format"],
         "cost": finite(plan.cost),

@@ -12,7 +12,7 @@ from ..model import plain_words
 from ..model.errors import InputError
 from ..model.field import PER_QUANTITY, Field
 from ..model.quantity import Quantity
-from ..model.robot import DEFAULT_RESERVE
+from ..model.robot import Default
 from ..model.scenario import Scenario
 from ..model.site import Site
 from ..model.surroundings import needs_sight
@@ -21,12 +21,17 @@ from .documents import without_nulls
 from .scenario_file import FORMAT
 
 
-def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
-    """The scenario resolved to metres, matrices and polygons, so that it needs no other file."""
+def scenario_to_dict(scenario: Scenario, pinned: bool = False) -> dict[str, Any]:
+    """The scenario resolved to metres, matrices and polygons, so that it needs no other file.
+
+    If `pinned`, a clearance and a separation that were left out are written in.
+    """
     defaults = {} if scenario.defaults is None else _model_to_dict(scenario.defaults)
-    robot = {key: _listed(value) for key, value in asdict(scenario.robot).items()}
-    if robot["reserve"] == DEFAULT_RESERVE:
-        del robot["reserve"]
+    robot = {
+        key: float(value) if isinstance(value, Default) else _listed(value)
+        for key, value in vars(scenario.robot).items()
+        if value is not False and (not isinstance(value, Default) or (pinned and value))
+    }
     document = {
         "frame_id": scenario.frame_id,
         "step_time": scenario.step_time,
@@ -78,6 +83,13 @@ def _site_to_dict(site: Site, with_sight: bool) -> dict[str, Any]:
         "walls": [rings[0] for rings in walls if len(rings) == 1],
         "mapped_walls": [*map(_rings, site.mapped_walls if with_sight else ()), *hollow_walls],
     }
+
+
+def target_to_dict(target: Target) -> dict[str, Any]:
+    """Keys from which `parse_target` makes this target again, whatever the defaults or the step."""
+    keys = dict.fromkeys(MODEL_KEYS) | {k: _listed(v) for k, v in target.stated.items()}
+    keys["quantities"] = _listed(target.quantities)
+    return {"name": target.name, "position": target.position.tolist(), **keys}
 
 
 def _target_to_dict(target: Target, defaults: dict[str, Any]) -> dict[str, Any]:

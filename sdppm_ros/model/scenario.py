@@ -66,6 +66,8 @@ class Scenario:
             objective=values.choice("objective", self.objective, OBJECTIVES),
             plain_sensor=values.truth("plain_sensor", self.plain_sensor),
         )
+        robot = self.robot.with_defaults(not self.site.is_open, self.origin is not None)
+        values.set_fields(self, robot=robot)
         frame = self.frame_id
         if not isinstance(frame, str) or not frame or not frame.isprintable():
             raise InputError(f"frame_id must be a frame's name, not {values.brief(frame)}")
@@ -161,6 +163,7 @@ def served_by(
     team = scenario.robot
     robot = replace(team.only([number]), altitude=team.altitude_of(number), **limits)
     twin = copy.copy(scenario)
+    robot = robot.pinned() if scenario.site.is_open else robot
     values.set_fields(twin, robot=robot, targets=own, site=site or scenario.site)
     return twin
 

@@ -117,7 +117,7 @@ def checked_sensor_keys(**keys: Any) -> dict[str, Any]:
     checked: dict[str, Any] = keys | {
         "radius": NO_RADIUS,
         "falloff": checked_falloff(given.get("falloff", "quadratic")),
-        "line_of_sight": values.truth("line_of_sight", given.get("line_of_sight", False)),
+        "line_of_sight": values.truth("line_of_sight", given.get("line_of_sight", True)),
         "height": 0.0,
     }
     for key in given.keys() & {"radius", "view_angle", "field_of_view", "noise_range"}:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -84,8 +84,9 @@ class Target(_Resolved):
     what was guessed or given in plain words, and takes matrices as exact.
     `quantities` has, for each component, a mapping with its `name`, `unit`, `low` and `high`.
 
-    A camera has a `field_of_view` in place of a radius. Like `line_of_sight`, it takes effect in a
-    `Scenario`, whose own targets have the `radius` and the R that follow from the altitude.
+    A camera has a `field_of_view` in place of a radius. It takes effect in a `Scenario`, whose own
+    targets have the `radius` and the R that follow from the altitude. There, too, walls hide a
+    target unless `line_of_sight` is false.
 
     `stated` holds the keys as they were given; each other attribute is resolved from them.
     """
@@ -187,6 +188,12 @@ class Target(_Resolved):
         """γ at one [x, y], or at each of many: 0 out of range or out of sight, and at most 1."""
         return self._sensor.quality(np.asarray(points, dtype=float))
 
+    def reading_quality(self, points: ArrayLike) -> Array:
+        """γ for a reading that names this target. That it came at all shows that the sensor
+        reaches through any wall, so walls count only if the user stated `line_of_sight`.
+        """
+        return self._reading_sensor.quality(np.asarray(points, dtype=float))
+
     def changed(self, **keys: Any) -> Target:
         """A like target with these keys laid over the stated ones, as `overlaid` does it."""
         own: dict[str, Any] = {
@@ -212,6 +219,12 @@ class Target(_Resolved):
         view_angle, around = min(self.view_angle or math.pi, math.pi), self._surroundings
         optics = self.radius, self.falloff, self.facing, view_angle
         return Sensor(self.position, *optics, around.walls, around.rivals, around.rank)
+
+    @cached_property
+    def _reading_sensor(self) -> Sensor:
+        if "line_of_sight" in self.stated or self._sensor.walls is None:
+            return self._sensor
+        return replace(self._sensor, walls=None)
 
     def _place(self, name: Any, position: ArrayLike) -> None:
         if not isinstance(name, str) or not name or "/" in name:
@@ -346,7 +359,7 @@ def stated_R(target: Target) -> Array:
 def _changed(target: Target, **changes: Any) -> Target:
     """As `replace`, but it validates nothing, and so takes no time."""
     twin = copy.copy(target)
-    for cached in ("_sensor", "G") if "R" in changes else ("_sensor",):
+    for cached in ("_sensor", "_reading_sensor", *["G"] * ("R" in changes)):
         vars(twin).pop(cached, None)
     values.set_fields(twin, **changes)
     return twin

@@ -13,6 +13,7 @@ from ..model.errors import NoPlanError
 from ..model.falloff import LEAST_QUALITY
 from ..model.plan import Plan
 from ..model.polyline import closed, steps_of
+from ..model.robot import Default, told
 from ..model.scenario import Scenario
 from ..model.target import Target
 from ..model.values import Array
@@ -58,7 +59,7 @@ def separation_faults(plan: Plan, router: Router | None = None) -> Iterator[str]
     if robot.separation and robot.count > 1:
         ways = [sortie.way for sortie in sorties(plan, router)]
         for approach in approaches(team_curves(robot, plan.paths, ways), robot.separation):
-            yield f"separation is {robot.separation:g} m, but {approach}"
+            yield f"separation is {told(robot.separation)}, but {approach}"
 
 
 def _battery_faults(plan: Plan, flights: list[Sortie]) -> Iterator[str]:
@@ -94,7 +95,7 @@ def path_faults(scenario: Scenario, path: Array) -> Iterator[str]:
         yield (
             f"the path does not keep {robot.clearance:g} m clear of every obstacle "
             "and inside the geofence"
-        )
+        ) + " (the default clearance)" * isinstance(robot.clearance, Default)
 
 
 def _target_faults(

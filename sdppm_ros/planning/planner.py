@@ -9,11 +9,13 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..model import values
-from ..model.errors import InputError
+from ..model.errors import InputError, NoPlanError
 from ..model.limits import MAX_PERIOD
 from ..model.plan import Plan, SearchReport
+from ..model.robot import told
 from ..model.scenario import Scenario, target_number
 from .budget import Budget
+from .geometry.separation import approaches, climbs
 
 if TYPE_CHECKING:  # the searches load numba, which `import sdppm_ros` must do without
     from .geometry.roadmap import Roadmap
@@ -89,8 +91,8 @@ def plan(
         _search_field(scenario, budget, incumbent, seed, start)
     elif search == "paper":
         _search_as_in_the_paper(roadmap, solver, budget, incumbent)
-    elif scenario.robot.separation and scenario.robot.count > 1:
-        _search_apart(roadmap, solver, budget, incumbent, fast, start)
+    elif scenario.robot.count > 1:
+        _search_for_team(roadmap, solver, budget, incumbent, fast, start)
     else:
         fast(roadmap, budget, incumbent, start)
     best, history = incumbent.result(), tuple(incumbent.history)
@@ -147,15 +149,15 @@ def solve_sequence(
 
 
 def check_plannable(scenario: Scenario) -> None:
-    """Refuse a scenario that leaves a robot with nothing to do."""
-    targets, robots = len(scenario.targets), scenario.robot.count
-    if scenario.field:
-        return
-    if not targets:
+    """Refuse a scenario with nothing to plan for, or with robots whose homes are too close."""
+    if not scenario.field and not scenario.targets:
         raise InputError("there are no targets to plan for; list some under 'targets'")
-    if robots > targets:
-        fewer = values.counted(targets, "target")
-        raise InputError(f"robot.count is {robots}, which is more than the {fewer}")
+    robot = scenario.robot
+    for approach in approaches(climbs(robot), robot.separation or 0.0):
+        raise NoPlanError(
+            f"separation is {told(robot.separation)}, but {approach}. Give each robot a home, in "
+            "its own place and further apart than that, as in robot.home: [[0, 0], [10, 0]]"
+        )
 
 
 def _search_fast(
@@ -170,19 +172,12 @@ def _search_fast(
     with budget.paused():
         from .search.fast.search import FastSearch
         from .search.fast.settings import SearchSettings
-        from .search.patrol import Patrols
-        from .warm_up import is_compiled, warm_up
 
-    if not is_compiled() and old is None:  # so that a robot need not wait for the compiler
-        incumbent.offer(Patrols(roadmap, kicks=None).shortest())
-        if budget.cancelled and incumbent.best:
-            return
-    with budget.paused():
-        warm_up(solver)
-    FastSearch(roadmap, solver, budget, SearchSettings(), seed, threads).run(incumbent, old)
+    if _get_ready(solver, roadmap, budget, incumbent, old):
+        FastSearch(roadmap, solver, budget, SearchSettings(), seed, threads).run(incumbent, old)
 
 
-def _search_apart(
+def _search_for_team(
     roadmap: Roadmap,
     solver: str,
     budget: Budget,
@@ -191,11 +186,28 @@ def _search_apart(
     old: Plan | None,
 ) -> None:
     with budget.paused():
-        from .search.separated.search import SeparatedSearch
-        from .warm_up import warm_up
+        from .search.team import search_for_team
 
+    if _get_ready(solver, roadmap, budget, incumbent, old):
+        search_for_team(roadmap, budget, incumbent, search, old)
+
+
+def _get_ready(
+    solver: str, roadmap: Roadmap, budget: Budget, incumbent: Incumbent, old: Plan | None
+) -> bool:
+    """Load or compile the kernels. Returns whether a search is still wanted."""
+    with budget.paused():
+        from .search.patrol import Patrols
+        from .warm_up import is_compiled, warm_up
+
+    scenario = roadmap.scenario
+    if not is_compiled() and old is None and scenario.robot.count <= len(scenario.targets):
+        incumbent.offer(Patrols(roadmap, kicks=None).shortest())  # so that no robot need wait
+        if budget.cancelled and incumbent.best:
+            return False
+    with budget.paused():
         warm_up(solver)
-    SeparatedSearch(roadmap, budget, incumbent, search).run(old)
+    return True
 
 
 def _search_as_in_the_paper(

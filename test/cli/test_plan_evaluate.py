@@ -64,7 +64,8 @@ def test_a_range_of_team_sizes_is_compared_and_writes_no_plan(sdppm, tmp_path):
 @pytest.mark.parametrize(("altitude", "warned"), [("5", True), ("[5, 9]", False)])
 def test_paths_that_come_close_are_warned_of(sdppm, tmp_path, altitude, warned):
     (tmp_path / "pair.yaml").write_text(
-        f"step_time: 1\nrobot: {{max_speed: 1, count: 2, clearance: 2, altitude: {altitude}}}\n"
+        f"step_time: 1\nrobot: {{max_speed: 1, count: 2, clearance: 2, separation: 0,"
+        f" altitude: {altitude}}}\n"
         "defaults: {radius: 0.3, drift: 0.1, noise: 1}\n"
         "targets: [{name: a, position: [0, 0]}, {name: b, position: [1, 0]}]"
     )
@@ -78,7 +79,7 @@ def test_paths_that_come_close_are_warned_of(sdppm, tmp_path, altitude, warned):
         ([PAPER3, "-o", "nowhere/plan.json"], "a folder that exists"),
         ([PAPER3, "-o", PAPER3], "the input itself"),
         ([PAPER3, "--plot", "plan.doc"], "plan.doc"),
-        ([PAPER3, "--robots", "4"], "more than the 3 targets"),
+        ([PAPER3, "--robots", "33"], "from 1 to 32"),
         ([PAPER3, "--robots", "3-1"], "rising range"),
         ([PAPER3, "--time-limit", "-1"], "time_limit must be above 0"),
         ([PAPER3, "--solver", "mosek"], "invalid choice"),

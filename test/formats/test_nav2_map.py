@@ -38,11 +38,13 @@ def test_the_top_row_of_the_image_is_the_far_side(tmp_path, name):
     [
         ("L", 254, {}, False),
         ("L", 205, {}, True),
-        ("L", 205, {"free_thresh": 0.25}, False),
+        ("L", 205, {"free_thresh": 0.25}, True),
         ("L", 254, {"negate": 1}, True),
         ("L", 0, {"negate": True}, False),
         ("L", 170, {"mode": "scale"}, False),
-        ("L", 100, {"mode": "scale"}, False),
+        ("L", 131, {"mode": "scale"}, False),
+        ("L", 130, {"mode": "scale"}, True),
+        ("L", 205, {"mode": "scale"}, True),
         ("L", 80, {"mode": "scale"}, True),
         ("L", 0, {"mode": "raw"}, False),
         ("L", 100, {"mode": "raw"}, True),
@@ -56,10 +58,13 @@ def test_the_top_row_of_the_image_is_the_far_side(tmp_path, name):
         ("RGBA", (0, 0, 0, 0), {"mask": True}, False),
         ("RGBA", (0, 0, 0, 255), {"mask": True}, True),
         ("L", 205, {"mask": True}, False),
-        ("L", 99, {"mask": True, "mode": "raw"}, False),
+        ("L", 64, {"mask": True, "mode": "raw"}, False),
+        ("L", 65, {"mask": True, "mode": "raw"}, True),
     ],
 )
-def test_shades_mean_what_they_mean_to_nav2(tmp_path, mode, colour, keys, blocked):
+def test_shades_block_from_65_percent_and_where_they_are_unknown(
+    tmp_path, mode, colour, keys, blocked
+):
     assert is_blocked(tmp_path, mode, colour, **keys) == blocked
 
 
@@ -90,8 +95,6 @@ def test_a_huge_image_is_refused_by_its_header(tmp_path, side):
 @pytest.mark.parametrize(
     ("shade", "keys", "warning"),
     [
-        (205, {"free_thresh": 0.25}, "unmapped"),
-        (150, {"mode": "scale"}, "partly occupied"),
         (254, {"mask": True}, "blocks nothing"),
         (205, {}, None),
     ],

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sdppm_ros import Robot, load_plan, load_scenario, violations
+from sdppm_ros import Robot, load_plan, load_scenario, save_plan, violations
 from sdppm_ros.estimation.field.filter import FieldFilter
 from sdppm_ros.formats.field_state import load_field, model_of
 from sdppm_ros.formats.follower_state import Task, load_follower_state
 from sdppm_ros.formats.plan_file import plan_from_json
+from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.model.quantity import Quantity
 from sdppm_ros.tools.importers.hints import Hints
 from sdppm_ros.tools.importers.recordings.log_file import load_recording
@@ -103,3 +104,15 @@ def test_a_fields_state_of_format_1_gives_the_estimates_of_its_two_readings():
         gain = prior / (prior + 0.2**2)
         assert mean.item() == pytest.approx(level + gain * (reading - level))
         assert variance.item() == pytest.approx((1 - gain) * prior)
+
+
+@pytest.mark.parametrize("name", ["plan-1-tight.json", "plan-2-tight.json"])
+def test_a_plan_that_todays_defaults_would_break_stays_valid_at_its_cost(name, tmp_path):
+    stored, plan = json.loads((SAMPLES / name).read_text("utf-8")), load_plan(SAMPLES / name)
+    save_plan(plan, tmp_path / "again.json")
+    for each in (plan, load_plan(tmp_path / "again.json")):
+        assert not violations(each) and each.cost == pytest.approx(stored["cost"], rel=1e-9)
+        assert each.scenario.robot.reserve == (0 if stored["format"] == 1 else 0.1)
+    stored["scenario"]["robot"].pop("clearance")
+    faults = " ".join(violations(load_plan(SAMPLES / name, parse_scenario(stored["scenario"]))))
+    assert "endurance" in faults and "separation" in faults and "default clearance" in faults

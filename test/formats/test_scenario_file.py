@@ -6,8 +6,8 @@ import pytest
 
 from sdppm_ros import InputError, load_scenario
 from sdppm_ros.formats.files import shipped
-from sdppm_ros.formats.scenario_file import parse_scenario
-from sdppm_ros.formats.scenario_writer import scenario_to_dict
+from sdppm_ros.formats.scenario_file import parse_scenario, parse_target
+from sdppm_ros.formats.scenario_writer import scenario_to_dict, target_to_dict
 
 SAMPLE = Path(__file__).parent / "samples" / "scenario-1.yaml"
 HEAD = "step_time: 1\nrobot: {max_speed: 1}\ndefaults: {radius: 1, A: 1, Q: 1e-3, R: 1}\n"
@@ -96,6 +96,10 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(
         ('{"step_time": 1, "step_time": 2}', "'step_time' is given twice"),
         (HEAD + "target: []", "unknown key 'target'.*Did you mean 'targets'"),
         (HEAD + "targets: [{name: a, position: [0, 0], raduis: 1}]", "target 'a'.*'radius'"),
+        (HEAD + "targets: [{name: a, position: [0, 0], learn: maybe}]", "'a': learn must be true"),
+        (HEAD + "targets: {name: a}", "targets must be a list"),
+        (HEAD + "keep_out: [[[0, 0], [1, 0], [0, 1]], 5]", "keep_out 2 must be a list"),
+        (HEAD.replace("max_speed", "max_sped"), "'max_sped' in robot. Did you mean 'max_speed'"),
         (HEAD + "targets: [{position: [0, 0]}]", "target 1 has no name"),
         (HEAD + "targets: [{name: a}]", "target 'a': give either position"),
         (HEAD + "targets: [{name: a, position: [0, .inf]}]", "target 'a': position"),
@@ -117,3 +121,32 @@ def test_a_bad_file_gets_one_error_that_names_it_and_the_cause(load, text, cause
         load(text)
     assert "site.yaml: " in str(caught.value)
     assert "\n" not in str(caught.value)
+
+
+def test_overrides_go_to_their_own_level_and_may_be_the_whole_scenario():
+    keys = {"max_speed": 3, "radius": 4, "step_time": None, "frame_id": "odom"}
+    for path, step_time in ((SAMPLE, 0.5), (None, 1)):
+        scenario = load_scenario(path, **keys)
+        found = scenario.robot.max_speed, scenario.defaults.radius, scenario.step_time
+        assert (*found, scenario.frame_id) == (3, 4, step_time, "odom")
+    with pytest.raises(InputError, match="give radius"):
+        load_scenario(None, max_speed=1)
+
+
+def test_an_edit_changes_only_the_keys_that_it_gives():
+    scenario = load_scenario(SAMPLE)
+    pump = parse_target({"name": "pump", "weight": "3", "Q": "2"}, scenario, scenario.targets[0])
+    assert (pump.weight, pump.Q, pump.max_wait, *pump.position) == (3, 2, 40, 0, 3)
+    new = parse_target({"name": 7, "lat": "47.397", "lon": "8.545"}, scenario)
+    assert (new.name, new.Q, new.max_wait) == ("7", scenario.defaults.Q, None)
+    again = parse_target(json.loads(json.dumps(target_to_dict(pump))), scenario)
+    assert again.stated == pump.stated
+    with pytest.raises(InputError, match=r"unknown key 'wieght'.*'weight'"):
+        parse_target({"name": "pump", "wieght": 3}, scenario, pump)
+
+
+def test_a_written_matrix_that_was_edited_is_not_ignored():
+    document = scenario_to_dict(load_scenario(SAMPLE))
+    document["defaults"]["Q"] = [[7]]
+    with pytest.raises(InputError, match="give drift or Q, not both"):
+        parse_scenario(document)

@@ -11,6 +11,7 @@ from sdppm_ros.formats.scenario_writer import scenario_to_dict
 from sdppm_ros.model.field import Field
 from sdppm_ros.model.origin import Origin
 from sdppm_ros.model.plain_words import to_matrices
+from sdppm_ros.tools.missions.autopilots.ardupilot import ArduCopterModel
 
 
 def target(**changes):
@@ -156,3 +157,32 @@ def test_numpys_numbers_pairs_and_lists_are_taken_as_pythons():
         return json.dumps(scenario_to_dict(Scenario(wrap(2), robot, np.array([pump]), **rest)))
 
     assert made(np.array) == made(lambda value: np.array(value)[()]) == made(lambda value: value)
+
+
+@pytest.mark.parametrize(
+    ("keys", "origin", "clearance", "separation"),
+    [
+        ({"max_speed": 0.2}, None, 0.4, 1),
+        ({"max_speed": 2}, (47, 8), 1.4, 2.8),
+        ({"max_speed": 0.5, "altitude": 2}, None, 0.7, 1.4),
+        ({"max_speed": 3, "altitude": 20}, (47, 8), 3, 6),
+        ({"max_speed": 3, "clearance": 0}, None, 0, 1),
+        ({"max_speed": 1, "separation": 0}, None, 0.8, 0),
+    ],
+)
+def test_the_default_distances_follow_the_site_and_the_team(keys, origin, clearance, separation):
+    made = Scenario(1, Robot(**keys), origin=origin)
+    for alone in (made, parse_scenario(scenario_to_dict(made, pinned=True))):
+        assert not alone.robot.clearance and not alone.robot.separation
+        mapped = replace(alone, site=Site(mapped=(shapely.box(1, 1, 2, 2),)))
+        team = replace(mapped, robot=replace(mapped.robot, count=2))
+        assert (team.robot.clearance, team.robot.separation) == (clearance, separation)
+        assert replace(team, site=Site()).robot.separation == separation
+
+
+@pytest.mark.parametrize("altitude", [4, 30])
+def test_a_climb_takes_as_long_as_in_a_mission_unless_its_speed_is_stated(altitude):
+    in_a_mission = ArduCopterModel.vertical_time(None, altitude, None)
+    assert 2 * Robot(1, altitude=altitude).climb_time(0) == pytest.approx(in_a_mission)
+    assert Robot(1, altitude=altitude, climb_speed=2).climb_time(0) == altitude / 2
+    assert Robot(1, altitude=0).climb_time(0) == 0

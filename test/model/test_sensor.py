@@ -45,12 +45,15 @@ def test_the_reach_is_where_the_quality_ends(falloff, gamma):
 
 
 def test_only_walls_block_sight_and_only_for_a_target_that_needs_it():
-    wall, each = shapely.box(*BOXES[0]), {0: {"line_of_sight": True}}
+    wall, each = shapely.box(*BOXES[0]), {0: {"line_of_sight": True}, 1: {"line_of_sight": False}}
     walled, zoned = (
         scenario_at([(0, 0), (0, 0)], 3.0, each=each, site=Site(**{kind: (wall,)}))
         for kind in ("walls", "keep_out")
     )
     assert [target.quality((2, 0)) > 0 for target in walled.targets] == [False, True]
+    assert [target.reading_quality((2, 0)) > 0 for target in walled.targets] == [False, True]
+    (unstated,) = scenario_at([(0, 0)], 3.0, site=walled.site).targets
+    assert unstated.quality((2, 0)) == 0 < unstated.reading_quality((2, 0))
     assert zoned.targets[0].quality((2, 0)) > 0
     assert replace(walled, site=Site()).targets[0].quality((2, 0)) > 0
     assert not walled.site.is_clear([(0, 0), (2, 0)], 0)

@@ -119,7 +119,6 @@ def test_the_fast_search_runs_on_a_conic_solver():
     ("scenario", "options", "cause"),
     [
         (scenario_at([]), {}, "no targets"),
-        (scenario_at([(0, 0)], robot={"count": 2}), {}, "more than the 1 target$"),
         (scenario_at([(0, 0), (1e6, 0)]), {}, "max_speed.*step_time"),
         (scenario_at([(0, 0)]), {"solver": "claribel"}, "Did you mean 'clarabel'"),
         (scenario_at([(0, 0)]), {"time_limit": float("nan")}, "time_limit"),

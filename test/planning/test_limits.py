@@ -82,7 +82,9 @@ def test_a_zone_far_from_the_path_hardly_changes_the_cost():
 
 def test_a_target_that_cannot_be_reached_is_named_unless_it_is_optional():
     site = Site((shapely.box(9, 9, 15, 15),))
-    with pytest.raises(NoPlanError, match=r"target 't2' cannot be reached.*radius of 3\.1"):
+    with pytest.raises(
+        NoPlanError, match=r"target 't2' cannot be reached.*0\.8 m \(the default.*of 3\.96"
+    ):
         plan(scenario_at(SQUARE, site=site))
     spared = scenario_at(SQUARE, site=site, each={2: {"A": 0.9, "optional": True}})
     assert not in_range(plan(spared, iterations=2), 2).any()

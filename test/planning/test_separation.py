@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 from sdppm_ros import NoPlanError, Site, evaluate, plan, plot, violations
 from sdppm_ros.model.scenario import served_by
+from sdppm_ros.planning.geometry.cover import covering
 from sdppm_ros.planning.geometry.sortie import sorties
 from sdppm_ros.tools.missions.mission import plan_missions
 from sdppm_ros.tools.missions.positions import as_xy
@@ -72,11 +73,12 @@ def crossing(**robot):
     return evaluate(scenario, [[(-10, 0), (10, 0)], [(0, 10)]], [0, 0, 1])
 
 
-def test_without_a_separation_a_crossing_is_warned_of_and_with_one_the_way_goes_round():
-    (warning,) = summarize(crossing(altitude=10))["warnings"]
+def test_with_a_separation_of_0_a_crossing_is_warned_of_and_with_one_the_way_goes_round():
+    (warning,) = summarize(crossing(altitude=10, separation=0))["warnings"]
     assert "robot 0's lap and robot 1's way home come within 0.00 m near (0.0, 0.0)" in warning
-    assert not summarize(crossing(altitude=(10, 14)))["warnings"]
-    assert "climb" in summarize(crossing(altitude=(10, 14), home=(-15, 0)))["warnings"][0]
+    assert not summarize(crossing(altitude=(10, 14), separation=0))["warnings"]
+    one_pad = crossing(altitude=(10, 14), home=(-15, 0), separation=0)
+    assert "climb" in summarize(one_pad)["warnings"][0]
     apart = crossing(altitude=10, separation=3)
     assert not violations(apart) and not summarize(apart)["warnings"]
     assert 3 <= least_distance(apart.scenario.robot, flights(apart)) < 3.6
@@ -132,3 +134,40 @@ def test_a_robot_planned_alone_still_loses_a_plain_sensors_samples_to_a_team_mat
     paths = [[(0.5, 0), (1.5, 0)], [(2, 0)]]
     alone = evaluate(served_by(team, [0, 1], 0), paths[:1])
     assert alone.cost == pytest.approx(kalman_cost(team.targets[0], [1 - 0.5**2 / 9, 0]))
+
+
+def laps_apart(found):
+    laps = (sampled([*path, path[0]]) for path in found.paths)
+    return min(cKDTree(a).query(b)[0].min() for a, b in itertools.combinations(laps, 2))
+
+
+def test_with_nothing_set_a_team_keeps_apart_and_needs_a_home_each():
+    places, robot = [(0, 0), (0.8, 0), (5, 0), (5.8, 0), (3, 3)], {"count": 3, "max_speed": 0.5}
+    assert laps_apart(plan(scenario_at(places, 0.3, robot), iterations=2)) >= 1
+    one_home = robot | {"home": (0, -3)}
+    with pytest.raises(NoPlanError, match=r"1 m \(the default\).*Give each robot a home"):
+        plan(scenario_at(places, 0.3, one_home), iterations=1)
+    assert not violations(
+        plan(scenario_at(places, 0.3, one_home | {"separation": 0}), iterations=1)
+    )
+
+
+@pytest.mark.parametrize("count", [2, 4])
+@pytest.mark.parametrize("home", [None, [(-3, 0), (3, 0), (0, 3), (0, -3)]])
+def test_spare_robots_wait_clear_of_the_one_that_serves_all(count, home):
+    robot = {"count": count, "separation": 1, "home": home}
+    found = plan(scenario_at([(0, 0), (0.5, 0)], 0.3, robot), iterations=2)
+    assert not violations(found) and laps_apart(found) >= 1
+    alone = plan(scenario_at([(0, 0), (0.5, 0)], 0.3), iterations=2)
+    assert found.cost <= 1.02 * alone.cost
+
+
+def test_the_others_cover_what_they_can_reach_from_outside_a_silent_robots_curves():
+    homes = [(0, -5), (10, -5), (21, 1)]
+    places = [(0, 0), (10, 0), (20, 0), (30, 0), (15, 0)]
+    team = scenario_at(places, 0.5, {"count": 3, "separation": 2, "home": homes})
+    ring = [(15, -4), (25, -4), (25, 4), (15, 4), (15, -4)]
+    part, robots = covering(team, [0, 2], {1: [shapely.LineString(ring), shapely.Point(10, -5)]})
+    assert robots == [0] and part.positions.tolist() == [[0, 0], [10, 0], [30, 0]]
+    (path,) = plan(part, iterations=2).paths
+    assert shapely.LineString([*path, path[0]]).distance(shapely.LineString(ring)) >= 2

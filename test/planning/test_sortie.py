@@ -34,7 +34,7 @@ def test_a_sortie_counts_the_reserve_the_climb_and_the_way_from_rest_to_rest():
 
 def test_the_way_home_goes_round_obstacles_and_turns_take_time():
     wall = Site((shapely.box(7.999, -12, 8.001, 12),))
-    (sortie,) = sorties(shuttle(wall, home=(13, 0)))
+    (sortie,) = sorties(shuttle(wall, home=(13, 0), clearance=0))
     assert sortie.transit == pytest.approx(26, abs=0.02) and sortie.laps is None
     rover = Robot(2, 1, "differential", max_turn_rate=0.5)
     corners = np.array([[0, 0], [10, 0], [10, -1]])

@@ -1,7 +1,8 @@
 """Nav2 maps and keep-out masks: a YAML file beside an image.
 
-map_server turns shades into occupancy. The static layer and the keep-out filter both block only
-cells of 100%, and both ignore the yaw of the origin. The filter skips a mask's unknown cells.
+map_server turns shades into occupancy, and a cell blocks as it would on the `map` topic. Nav2's
+static layer and keep-out filter ignore the yaw of the origin. The filter skips a mask's unknown
+cells.
 """
 
 from __future__ import annotations
@@ -26,13 +27,20 @@ from ...model.values import Mask
 from ..documents import parse_yaml, required
 from ..files import FilePath, read_text, reason_of
 from ..notes import listed
-from .occupancy import UNKNOWN, check_map_size, grid_obstacles, grid_walls
+from .occupancy import (
+    OCCUPIED_PERCENT,
+    UNKNOWN,
+    blocked_cells,
+    check_map_size,
+    grid_obstacles,
+    grid_walls,
+)
 
 MODES = ("trinary", "scale", "raw")
 IMAGE_TYPES = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
 LETHAL = 100
 UNMAPPED_SHADE = 205
-"""The grey in which map_saver draws unknown cells."""
+"""The grey in which map_saver draws unknown cells, though its usual `free_thresh` frees them."""
 _NEGATE = {"0": False, "false": False, "no": False, "1": True, "true": True, "yes": True}
 
 
@@ -57,7 +65,7 @@ def load_maps(
     with within(paths[0]):
         obstacles = walls = _obstacles(grid, mask=False)
         if for_sight:
-            walls = grid_walls(grid.cells == LETHAL, grid.resolution, grid.origin)
+            walls = grid_walls(grid.cells >= OCCUPIED_PERCENT, grid.resolution, grid.origin)
     return [*obstacles, *(zone for path in paths[1:] for zone in load_map(path, mask=True))], walls
 
 
@@ -69,7 +77,7 @@ def load_map(path: FilePath, *, mask: bool = False) -> tuple[Polygon, ...]:
 
 
 def _obstacles(grid: _Grid, mask: bool) -> tuple[Polygon, ...]:
-    blocked = grid.cells == LETHAL if mask else (grid.cells == LETHAL) | (grid.cells == UNKNOWN)
+    blocked = grid.cells >= OCCUPIED_PERCENT if mask else blocked_cells(grid.cells)
     return grid_obstacles(blocked, grid.resolution, grid.origin, frame=not mask)
 
 
@@ -83,20 +91,17 @@ def _read(path: FilePath, mask: bool) -> _Grid:
         shades, transparent = _pixels(Path(path).parent / str(required(keys, "image", "the map")))
         resolution, (x, y, yaw) = _pose(keys)
         mode = values.choice("mode", str(keys.get("mode") or "trinary").lower(), MODES)
-        cells = _occupancy_of_shades(keys, mode)[shades]
+        occupancy = _occupancy_of_shades(keys, mode)
+    if not mask and occupancy[UNMAPPED_SHADE] < OCCUPIED_PERCENT:
+        occupancy[UNMAPPED_SHADE] = UNKNOWN
+    cells = occupancy[shades]
     if mode != "raw":
         cells[transparent] = UNKNOWN
     cautions = {
         f"the origin's yaw, {yaw:g}, is ignored, as AMCL and Nav2's costmaps ignore it. RViz "
         "applies it, so set it to 0 before you pick places there": yaw != 0,
-        "its unmapped grey cells count as free, as in Nav2, so a path may cross them. To keep "
-        "out of them, set free_thresh: 0.196": (
-            not mask and (cells[shades == UNMAPPED_SHADE] == 0).any()
-        ),
-        "its partly occupied cells do not block a path, as in Nav2. To keep out of them, lower "
-        "occupied_thresh or paint them black": ((cells > 0) & (cells < LETHAL)).any(),
         "this mask blocks nothing; its zones must be black and opaque": (
-            mask and not (cells == LETHAL).any()
+            mask and not (cells >= OCCUPIED_PERCENT).any()
         ),
     }
     for caution in (caution for caution, applies in cautions.items() if applies):

@@ -16,9 +16,7 @@ from ...model.values import Array, Mask
 
 UNKNOWN = -1
 OCCUPIED_PERCENT = 65
-"""Occupancy from which a live map's cell is an obstacle: map_saver's default `occupied_thresh`.
-
-SLAM publishes probabilities, which seldom reach the 100% that blocks in a map file."""
+"""Occupancy from which a cell is an obstacle: map_saver's default `occupied_thresh`."""
 CONCAVITY_DEPTH = 2.5
 """Concavities up to this many cells deep are filled, which removes most of an outline's edges."""
 HOLLOW_WIDTH, HOLLOW_SHARE = 2.0, 0.05

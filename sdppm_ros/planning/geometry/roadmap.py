@@ -12,6 +12,7 @@ import shapely
 
 from ...model.errors import NoPlanError
 from ...model.falloff import LEAST_QUALITY
+from ...model.robot import Robot, told
 from ...model.scenario import Scenario
 from ...model.target import Target
 from ...model.values import Array, Indices, Mask
@@ -26,10 +27,10 @@ class Roadmap:
 
     `stops` (n, 2) holds the nearest point that can be reached and that senses each target, and
     `reachable` (n,) whether there is one. Only an optional target may be out of reach; any other
-    raises NoPlanError. `margins` (n,) holds the one of MARGINS that each target has room for.
+    raises NoPlanError if `strict`. `margins` (n,) holds the one of MARGINS that each has room for.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, strict: bool = True) -> None:
         self.scenario = scenario
         self.router = Router(scenario.site, scenario.robot.clearance)
         self.stops = scenario.positions
@@ -38,7 +39,7 @@ class Roadmap:
         self._views: dict[tuple[str, float], View] = {}
         self.margins = np.full(len(self.stops), MARGINS[0])
         if scenario.targets:
-            self._find_stops()
+            self._find_stops(strict)
 
     def view(self, target: Target) -> View:
         """A target's sensor as the planner sees it."""
@@ -93,7 +94,7 @@ class Roadmap:
         twin.scenario, twin._views = scenario, {}
         return twin
 
-    def _find_stops(self) -> None:
+    def _find_stops(self, strict: bool) -> None:
         targets = self.scenario.targets
         views = [self.view(target) for target in targets]
         needed: Mask = np.array([target.must_be_visited for target in targets])
@@ -106,9 +107,9 @@ class Roadmap:
             if gaps[i] or view.sensor.is_obstructed:
                 self.reachable[i] = any(self._stop_in(region, i, view, gaps[i], m) for m in MARGINS)
         lost = np.flatnonzero(needed & ~self.reachable)
-        if len(lost):
+        if len(lost) and strict:
             others = ", ".join(repr(targets[i].name) for i in lost[1:10])
-            fault = _why_lost(targets[lost[0]], views[lost[0]], gaps[lost[0]])
+            fault = _why_lost(self.scenario.robot, targets[lost[0]], views[lost[0]], gaps[lost[0]])
             raise NoPlanError(fault + (f" Nor can {others}." if others else ""))
 
     def _region(self, views: list[View], needed: Mask) -> Any:
@@ -142,12 +143,12 @@ class Roadmap:
         return True
 
 
-def _why_lost(target: Target, view: View, gap: float) -> str:
+def _why_lost(robot: Robot, target: Target, view: View, gap: float) -> str:
     reach = view.reach(1.01 * LEAST_QUALITY, MARGINS[-1])
     if gap > reach:
         return (
-            f"target {target.name!r} cannot be reached: obstacles, the geofence and clearance keep "
-            f"the robot {gap:.3g} m away, which needs a radius of "
+            f"target {target.name!r} cannot be reached: obstacles, the geofence and a clearance of "
+            f"{told(robot.clearance)} keep the robot {gap:.3g} m away, which needs a radius of "
             f"{1.01 * target.radius * gap / reach:.3g} m, not {target.radius:g}."
         )
     causes = {
@@ -158,4 +159,6 @@ def _why_lost(target: Target, view: View, gap: float) -> str:
     return (
         f"target {target.name!r} cannot be seen: every place within its radius that the robot can "
         f"reach is {' or '.join(cause for cause, holds in causes.items() if holds)}."
+    ) + " If its sensor reads through walls, give it line_of_sight: false." * (
+        causes["behind a wall"] and "line_of_sight" not in target.stated
     )

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ...model.errors import NoPlanError, within
 from ...model.limits import MAX_COORDINATE
-from ...model.robot import Place
+from ...model.robot import Place, told
 from ...model.site import Site
 from ...model.values import Array, Mask
 
@@ -55,7 +55,7 @@ class Router:
     def home_region(self, homes: Sequence[Place]) -> Any:
         """The connected part of `free` that all these homes lead to; None if there are none."""
         if self.free.is_empty:
-            raise NoPlanError(f"no place is {self.clearance:g} m clear; lower robot.clearance")
+            raise NoPlanError(f"no place is {told(self.clearance)} clear; lower robot.clearance")
         if not homes:
             return None
         parts = shapely.get_parts(self.free)
@@ -82,7 +82,7 @@ class Router:
                 return way[moves]
         raise NoPlanError(
             f"no way from ({ends[0, 0]:g}, {ends[0, 1]:g}) to ({ends[1, 0]:g}, {ends[1, 1]:g}) "
-            f"keeps {self.clearance:g} m clear of every obstacle"
+            f"keeps a clearance of {told(self.clearance)} from every obstacle"
         )
 
     def _nearest_free(self, points: Array) -> Array:

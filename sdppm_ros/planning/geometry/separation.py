@@ -126,19 +126,22 @@ def site_without(
     curves: Iterable[Curve],
     spare: float,
     coarse: bool = False,
+    for_homes_of: Sequence[int] = (),
 ) -> Site:
     """The site as one robot may use it: with obstacles that keep it from the others' curves.
 
     Its clearance then keeps it the share `spare` further from them than it must be. If
-    `coarse`, the obstacles are a little larger, and have fewer corners.
+    `coarse`, the obstacles are a little larger, and have fewer corners. Room is left for its home,
+    or `for_homes_of` several robots that will share the site.
     """
-    zones, home = [], robot.home_of(number)
+    zones, homes = [], [*filter(None, map(robot.home_of, for_homes_of or [number]))]
     for shape, gap in horizontal_gaps(robot, number, curves):
         radius = max(gap * (1 + spare) - robot.clearance, LEAST_CLEARANCE)
         sides = 2 if coarse else 6 if spare > 0.05 else 12  # of a quarter circle
         zone = shape.simplify(gap * spare / 20).buffer(radius * (1.15 if coarse else 1), sides)
-        if home and zone.intersects(shapely.Point(home)):  # homes with no room to spare
-            zone = zone.difference(shapely.Point(home).buffer(gap / 10, 4))
+        for home in map(shapely.Point, homes):
+            if zone.intersects(home) and shape.distance(home) > 0.9 * gap:  # no room to spare
+                zone = zone.difference(home.buffer(gap / 10, 4))
         zones.append(zone)
     added = [part for part in shapely.get_parts(shapely.union_all(zones)) if not part.is_empty]
     return replace(site, mapped=(*site.mapped, *added)) if added else site

@@ -18,12 +18,13 @@ from ....estimation.periodic import evaluate
 from ....model.errors import NoPlanError
 from ....model.plan import Plan
 from ....model.polyline import closed
+from ....model.robot import told
 from ....model.scenario import Scenario, served_by
 from ....model.values import Array, Indices
 from ...budget import Budget
 from ...checks import separation_faults, unmet_demands
 from ...geometry.roadmap import Roadmap
-from ...geometry.separation import Curve, approaches, climbs, level, site_without, spare_room
+from ...geometry.separation import Curve, climbs, level, site_without, spare_room
 from ...geometry.sortie import by_home, shortest_way_home
 from ..incumbent import Incumbent
 from ..patrol import Patrols, cluster
@@ -49,18 +50,19 @@ class SeparatedSearch:
         self._roadmap, self._scenario = roadmap, roadmap.scenario
         self._budget, self._incumbent, self._search = budget, incumbent, search
         self._stop_reason = ""
+        self.free_plan: Plan | None = None  # the best that need not keep apart
 
     def run(self, old: Plan | None) -> None:
         """Search until the budget is spent, or the last phase stalls."""
         robot = self._scenario.robot
-        for approach in approaches(climbs(robot), robot.separation or 0.0):
-            raise NoPlanError(
-                f"separation is {robot.separation:g} m, but {approach}. Give each robot its own "
-                "place in robot.home, further apart than that"
-            )
-        free = Roadmap(replace(self._scenario, robot=replace(robot, separation=None)))
+        self._budget.stop("")  # a larger team may have stalled
+        if robot.count == 1 or not robot.separation:
+            self._search(self._roadmap, self._budget, self._incumbent, old)
+            self.free_plan = self._incumbent.result()
+            return
+        free = Roadmap(replace(self._scenario, robot=replace(robot, separation=0.0)))
         for share in FREE_SHARES:
-            old = self._phase(free, share, old, self._offer)
+            old = self.free_plan = self._phase(free, share, old, self._offer)
             if any(separation_faults(self._offer(old), self._roadmap.router)) and share < 1:
                 self._plan_in_turn(old)
                 break
@@ -88,7 +90,7 @@ class SeparatedSearch:
                 return
         if failure:
             raise NoPlanError(
-                f"with a separation of {self._scenario.robot.separation:g} m, {failure}"
+                f"with a separation of {told(self._scenario.robot.separation)}, {failure}"
             )
 
     def _phase(
@@ -103,6 +105,9 @@ class SeparatedSearch:
         self._search(roadmap, budget, incumbent, old)
         self._budget.iterations += budget.iterations
         self._stop_reason = budget.stop_reason
+        if on_plan and incumbent.baseline and not self._incumbent.baseline:
+            patrol = incumbent.baseline
+            self._incumbent.offer_baseline(replace(patrol, scenario=self._scenario))
         return incumbent.result()
 
     def _offer(self, plan: Plan) -> Plan:

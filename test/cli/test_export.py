@@ -50,12 +50,12 @@ PATH = np.column_stack([np.interp(np.arange(88), TIMES, axis) for axis in PLACES
 
 @pytest.fixture
 def export(tmp_path, capsys):
-    def run(name, *flags, scenario=SCENARIO, paths=(PATH,), owners=None, code=0):
+    def run(name, *flags, scenario=SCENARIO, paths=(PATH,), owners=None, code=0, writes=False):
         save_plan(evaluate(scenario, paths, owners), tmp_path / "plan.json")
         words = ["export", str(tmp_path / "plan.json"), "-o", str(tmp_path / name), "--json"]
         assert main([*words, *flags]) == code
         out, err = capsys.readouterr()
-        assert not code or not (tmp_path / name).exists()
+        assert not code or (tmp_path / name).exists() == writes
         return err if code else json.loads(out)
 
     return run
@@ -132,22 +132,90 @@ def test_a_cut_corner_does_not_lose_a_small_disc(export, tmp_path):
         assert qualities(target, as_xy(track.at(np.arange(track.duration)))).max() > 0.8
 
 
-def test_a_max_wait_is_kept_if_it_can_be_and_else_named_with_a_remedy(export):
+def test_a_max_wait_is_kept_if_it_can_be_and_else_fails_the_export(export):
     def asking(seconds):
         first, *others = SCENARIO.targets
         return replace(SCENARIO, targets=[replace(first, max_wait=seconds), *others])
 
-    assert not notes(export("m.plan", scenario=asking(60)), "max_wait")
-    (note,) = notes(export("m.plan", scenario=asking(30)), "max_wait is 30 s, but it waits")
-    assert "Plan again with max_wait" in note and "trajectory" in note
+    assert export("m.plan", scenario=asking(60))["violations"] == []
+    error = export("m.plan", scenario=asking(30), code=1, writes=True)
+    assert "target '=1+1': max_wait is 30 s, but it waits" in error and "follower" in error
     charging = replace(asking(150), robot=replace(ROBOT, charge_time=100))
-    assert notes(export("m.plan", scenario=charging), "when its robot goes to charge")
+    assert "goes to charge" in export("m.plan", scenario=charging, code=1, writes=True)
+
+
+def test_among_obstacles_a_mission_needs_its_home(export, tmp_path):
+    homeless = replace(SCENARIO, robot=replace(ROBOT, home=None))
+    assert "--home" in export("m.waypoints", scenario=homeless, code=2)
+    lon, lat = TO_METRES(-50, 0, inverse=True)
+    export("m.waypoints", f"--home={lat},{lon}", "--laps=1", scenario=homeless)
+    places = as_xy(fly(mavlink_items(tmp_path / "m.waypoints"))[0].positions)
+    assert places[0] == pytest.approx([-50, 0], abs=0.01) and SITE.is_clear(places, 1.98)
+
+
+def fence_of(file):
+    """The ground that a fence file allows, as pymavlink's loader reads it."""
+    corners, rings = mavlink_items(file), []
+    assert file.read_text().splitlines()[1].split()[::3][:2] == ["0", "5001"]  # and no home
+    while corners:
+        own, corners = corners[: int(corners[0].param1)], corners[int(corners[0].param1) :]
+        assert {corner.command for corner in own} == {5002 if rings else 5001}
+        rings.append(shapely.Polygon([TO_METRES(corner.y, corner.x) for corner in own]))
+    return rings[0].difference(shapely.union_all(rings[1:]))
+
+
+def test_a_waypoints_file_has_its_fence_beside_it(export, tmp_path):
+    assert len(export("m.waypoints")["files"]) == 2
+    allowed = fence_of(tmp_path / "m.fence.waypoints")
+    assert allowed.symmetric_difference(SITE.geofence.difference(SITE.obstacles)).area < 1
+
+
+def test_the_fence_covers_a_maps_obstacles_or_says_that_it_cannot(export, tmp_path, monkeypatch):
+    trees = [shapely.Point(x, y).buffer(1) for x in range(20, 90, 4) for y in (-8, -12, -16)]
+    site = Site(mapped=(*trees, shapely.Point(70, 22).buffer(9), shapely.box(0, 500, 9, 509)))
+    assert notes(export("m.waypoints", scenario=replace(SCENARIO, site=site)), "covers the map")
+    allowed = fence_of(tmp_path / "m.fence.waypoints")
+    assert allowed.intersection(site.obstacles).area < 0.1
+    assert shapely.get_num_coordinates(allowed) < 75
+    track = shapely.LineString(as_xy(fly(mavlink_items(tmp_path / "m.waypoints"))[0].positions))
+    assert allowed.covers(track.buffer(0.9))
+    monkeypatch.setattr(Px4Model, "most_fence_corners", lambda *_: 4)  # no room for the island
+    summary = export("m.plan", "--autopilot=px4", scenario=replace(SCENARIO, site=site))
+    assert notes(summary, "cannot cover the map")
+
+
+def test_a_plan_file_has_the_types_that_mission_planner_reads(export, tmp_path):
+    export("m.plan", scenario=replace(SCENARIO, robot=replace(ROBOT, max_speed=5.5)))
+    mission = json.loads((tmp_path / "m.plan").read_text())["mission"]
+    whole = ("cruiseSpeed", "hoverSpeed", "firmwareType", "vehicleType", "version")
+    assert {type(mission[key]) for key in whole} == {int}
+    assert {type(i[k]) for i in mission["items"] for k in ("command", "doJumpId", "frame")} == {int}
+    assert load_places(tmp_path / "m.plan", Hints()).robot["max_speed"] == 5.5
+
+
+@pytest.mark.parametrize("name", ["m.plan", "m.waypoints", "m.geojson", "m.kml", "m.csv"])
+def test_an_export_replaces_only_our_own_file_unless_forced(export, tmp_path, name):
+    theirs = {
+        "m.plan": '{"fileType": "Plan", "groundStation": "QGroundControl"}',
+        "m.waypoints": "QGC WPL 110\n0\t1\t0\t16\t0\t0\t0\t0\t1.0000000\t1.0000000\t0.000000\t1\n",
+        "m.geojson": '{"type": "FeatureCollection", "features": []}',
+        "m.kml": '<?xml version="1.0"?><kml><Placemark><name>pond</name></Placemark></kml>',
+        "m.csv": "robot,time,x,y\n0,0,1,2\n",
+    }[name]
+    still = {"scenario": replace(SCENARIO, targets=SCENARIO.targets[:1]), "paths": [CORNERS[:1]]}
+    file = tmp_path / name.replace(".way", ".fence.way")
+    file.write_text(theirs)
+    assert "--force" in export(name, **still, code=2, writes=file.name == name)
+    assert file.read_text() == theirs
+    export(name, "--force", **still)
+    export(name, **still)
+    assert file.read_text() != theirs
 
 
 def test_the_pilot_is_told_of_an_early_return_and_of_a_clearance_that_is_too_small(export):
     summary = export("m.plan", scenario=replace(SCENARIO, robot=replace(ROBOT, clearance=0)))
-    assert notes(summary, "OA_TYPE") and notes(summary, "clearance of 0 m is too small")
-    assert notes(summary, "FENCE_ENABLE")
+    assert notes(summary, "Leave OA_TYPE at 0") and notes(summary, "clearance of 0 m is too small")
+    assert notes(summary, "FENCE_ENABLE to 1 and FENCE_TYPE to 4")
     fenced = replace(SCENARIO, site=Site(geofence=SITE.geofence))
     summary = export("m.plan", scenario=fenced)
     assert not notes(summary, "RTL") and not notes(summary, "clearance")
@@ -217,7 +285,7 @@ def test_a_ground_vehicle_does_not_take_off(export, tmp_path):
         (["--altitude", "nan"], {}, 2, "--altitude"),
         ([], {"origin": None}, 2, "origin"),
         ([], {"robot": Robot(5)}, 2, "--altitude"),
-        ([], {"robot": Robot(1, altitude=9)}, 1, "not safe"),
+        ([], {"robot": replace(ROBOT, max_speed=1)}, 1, "not safe"),
         ([], {"robot": replace(ROBOT, endurance=150)}, 1, "s of it"),
     ],
 )
@@ -226,7 +294,7 @@ def test_a_mission_that_cannot_be_made_is_refused(export, flags, changes, code, 
 
 
 def test_a_speed_that_the_autopilot_would_ignore_is_refused(export):
-    slow = replace(SCENARIO, robot=Robot(0.1, altitude=9))
+    slow = replace(SCENARIO, robot=Robot(0.1, altitude=9), site=Site())
     assert "under 0.2 m/s" in export("m.plan", scenario=slow, paths=[CORNERS[:1]], code=1)
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -62,11 +63,32 @@ def test_what_the_user_knows_replaces_the_guess():
     assert target.position - robot.home == pytest.approx([0, 110.9], abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("text", "flags", "drive"),
+    [
+        ("x (m),y (m)\n0,0\n9,0", [], "differential"),
+        ("x (m),y (m)\n0,0\n9,0", ["--altitude", "2"], "holonomic"),
+        ("lat,lon\n47,8", ["--altitude", "0"], "differential"),
+        ("lat,lon\n47,8", [], "holonomic"),
+    ],
+)
+def test_the_starters_robot_has_cautious_limits_each_with_a_comment(text, flags, drive):
+    robot = init(text, *flags).robot
+    assert robot.drive == drive and robot.max_acceleration <= 1.5 and robot.clearance >= 0.5
+    assert (robot.max_turn_rate is not None) == (drive == "differential")
+    for key in ("max_acceleration", "drive", "clearance"):
+        assert re.search(rf"^  {key}: \S+  # a guess: \w", Path("site.yaml").read_text(), re.M)
+
+
 def test_an_edited_scenario_and_the_input_are_never_lost():
-    for edit in ("first", "second"):
-        Path("site.yaml").write_text(edit)
-        init("lat,lon\n47,8")
-    assert [Path(f"site.yaml.bak{n}").read_text() for n in ("", 1)] == ["first", "second"]
+    Path("site.yaml").write_text("by hand")
+    Path("places").write_text("lat,lon\n47,8")
+    assert main(["init", "places", "-o", "site.yaml"]) == 2
+    init("lat,lon\n47,8", "--force")
+    edited = Path("site.yaml").read_text() + "# mine\n"
+    Path("site.yaml").write_text(edited)
+    init("lat,lon\n47,8")
+    assert [Path(f"site.yaml.bak{n}").read_text() for n in ("", 1)] == ["by hand", edited]
     assert main(["init", "places", "-o", "places"]) == 2
     assert Path("places").read_text() == "lat,lon\n47,8"
 

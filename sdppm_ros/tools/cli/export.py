@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,17 +23,18 @@ from ...planning.checks import broken_limits, separation_faults
 from ..importers.sites.geojson import geojson_text
 from ..importers.sites.kml import kml_text
 from ..missions.autopilots.selection import AUTOPILOTS
-from ..missions.cautions import fence_cautions, mission_cautions
+from ..missions.cautions import fence_cautions, missed_demands, mission_cautions
 from ..missions.fence import fitted_fence
 from ..missions.files.commands import mission_items
 from ..missions.files.path_table import path_table_text
 from ..missions.files.qgc_plan import qgc_plan_text
-from ..missions.files.wpl import wpl_text
+from ..missions.files.wpl import wpl_fence_text, wpl_text
 from ..missions.mission import plan_missions
 from ..missions.positions import as_xy
 from ..report.summary import rounded
 from ..report.team import team_warnings
-from .outputs import check_output
+from .hints import parse_home
+from .outputs import add_force, check_output
 from .progress import status
 
 MISSIONS = (".plan", ".waypoints")
@@ -46,33 +48,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", required=True, metavar="FILE", help=f"ends in {', '.join(ENDINGS)}")
     add("--autopilot", choices=AUTOPILOTS, help="that flies a mission (default: ardupilot)")
     add("--altitude", type=float, metavar="METRES", help="above take-off; 0 for a ground vehicle")
+    add("--home", metavar="LAT,LON", help="where it starts; write --home=-33.9,18.4 for a minus")
     add("--laps", type=int, metavar="N", help="of a mission (default: all that endurance allows)")
     add("--max-items", type=int, default=500, metavar="N", help="in a mission (default: 500)")
+    add_force(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    """Write the file; for a team's mission, one for each robot."""
+    """Write the file; for a team's mission, one for each robot. Returns 1 for a missed demand."""
     output = Path(args.output)
     ending = output.suffix.lower()
     if ending not in ENDINGS:
         raise InputError(f"{output}: the name must end in one of {', '.join(ENDINGS)}")
-    check_output(output, args.plan)
+    check_output(output, args.plan, kind="export", force=args.force)
     with status(f"Reading {args.plan}"):
         plan = load_plan(args.plan)
     steps = sum(map(len, plan.paths))
     with within(args.plan), status(f"Making {output.name} from {counted(steps, 'step')}"):
-        if args.altitude is not None:
-            altitude = values.not_negative("--altitude", args.altitude)
-            robot = replace(plan.scenario.robot, altitude=altitude)
-            plan = evaluate(replace(plan.scenario, robot=robot), plan.paths, plan.owners)
+        plan = _with_flags(plan, args)
         texts, summary = (_missions if ending in MISSIONS else _drawing)(plan, output, args)
+    for path in texts:
+        check_output(path, args.plan, kind="export", force=args.force)
     for path, text in texts.items():
         write_atomically(path, text)
     costs = {"cost": plan.cost, "exported_cost": summary["exported_cost"]}
     summary |= {key: finite(cost) for key, cost in costs.items()}
     summary["files"] = list(map(str, texts))
     print(json.dumps(summary) if args.json else _text(summary))
-    return 0
+    if missed := summary["violations"]:
+        remedy = "Allow that, raise max_speed, or fly the plan with the follower"
+        print(f"sdppm: {output} fails its check:", *missed, remedy, sep="\n  ", file=sys.stderr)
+    return 1 if missed else 0
+
+
+def _with_flags(plan: Plan, args: argparse.Namespace) -> Plan:
+    """The plan with the altitude and the home that the flags give."""
+    robot = plan.scenario.robot
+    if args.altitude is not None:
+        robot = replace(robot, altitude=values.not_negative("--altitude", args.altitude))
+    if args.home is not None:
+        lon, lat = parse_home(args.home, "degrees")
+        robot = replace(robot, home=tuple(_origin(plan).to_local(lat, lon)))
+    if robot is plan.scenario.robot:
+        return plan
+    return evaluate(replace(plan.scenario, robot=robot), plan.paths, plan.owners)
 
 
 def _drawing(
@@ -86,7 +105,8 @@ def _drawing(
         text = (kml_text if ending == ".kml" else geojson_text)(plan, _origin(plan))
     given = [flag for flag in ("laps", "autopilot") if getattr(args, flag)]
     notes = [f"--{flag} is for missions; a {ending} file holds the planned lap" for flag in given]
-    return {output: text}, {"exported_cost": plan.cost, "missions": [], "notes": notes}
+    summary = {"exported_cost": plan.cost, "missions": [], "notes": notes, "violations": []}
+    return {output: text}, summary
 
 
 def _missions(
@@ -95,25 +115,30 @@ def _missions(
     scenario, origin = plan.scenario, _origin(plan)
     _check_flyable(plan)
     firmware, is_team = args.autopilot or AUTOPILOTS[0], len(plan.paths) > 1
-    texts, records, notes = {}, [], _cautions(plan, output)
+    texts, records, missed, notes = {}, [], list[str](), team_warnings(plan)
+    if scenario.robot.home is None:
+        notes.append(
+            "with no home, the times are for a start on the lap; --home gives the real one"
+        )
     missions = plan_missions(plan, firmware, args.laps, args.max_items)
     for robot, mission in enumerate(missions):
         items = mission_items(mission, origin, scenario.robot.altitude_of(robot))
-        home = origin.to_geodetic(as_xy(mission.home))
+        home, fence = origin.to_geodetic(as_xy(mission.home)), fitted_fence(mission)
         path = output.with_stem(f"{output.stem}_robot_{robot}") if is_team else output
-        own = list(mission_cautions(mission, firmware))
         if output.suffix.lower() == ".plan":
-            fence = fitted_fence(scenario.site, mission)
-            texts[path] = qgc_plan_text(items, home, fence, origin, firmware)
-            own += fence_cautions(mission, fence, firmware)
+            texts[path] = qgc_plan_text(items, home, fence.polygons, origin, firmware)
         else:
             texts[path] = wpl_text(items, home, firmware)
+            if fence.polygons:
+                texts[path.with_stem(f"{path.stem}.fence")] = wpl_fence_text(fence.polygons, origin)
+        own = [*mission_cautions(mission, firmware), *fence_cautions(mission, fence, firmware)]
         notes += [f"robot {robot}: {note}" if is_team else note for note in own]
+        missed += missed_demands(mission)
         times = {"lap_time": mission.sortie.lap, "flight_time": mission.flight_time}
-        name = mission.autopilot.name
-        records.append({"items": len(items), "laps": mission.laps, **times, "autopilot": name})
+        about = {"autopilot": mission.autopilot.name, "file": str(path)}
+        records.append({"items": len(items), "laps": mission.laps, **times, **about})
     cost = total_cost(scenario, (mission.flown.cost for mission in missions))
-    return texts, {"exported_cost": cost, "missions": records, "notes": notes}
+    return texts, {"exported_cost": cost, "missions": records, "notes": notes, "violations": missed}
 
 
 def _origin(plan: Plan) -> Origin:
@@ -126,38 +151,32 @@ def _origin(plan: Plan) -> Origin:
 
 
 def _check_flyable(plan: Plan) -> None:
-    robot = plan.scenario.robot
+    robot, site = plan.scenario.robot, plan.scenario.site
     if robot.altitude is None and robot.drive != "differential":
         raise InputError(
             "a mission needs a height: pass --altitude METRES, or --altitude 0 for a ground vehicle"
         )
     if min(map(robot.altitude_of, range(robot.count))) < 0:
         raise InputError("robot: altitude is below take-off; pass --altitude METRES")
+    is_convex = not site.geofence or site.geofence.area > 0.9999 * site.geofence.convex_hull.area
+    if robot.home is None and (site.zones or site.mapped or not is_convex):
+        raise InputError(
+            "the ways out and back must go round the site's obstacles, so a mission needs the "
+            "place where it starts: pass --home LAT,LON, or give the scenario a robot.home"
+        )
     for fault in (*broken_limits(plan), *separation_faults(plan)):
         raise NoPlanError(f"this plan is not safe to fly: {fault}")
-
-
-def _cautions(plan: Plan, output: Path) -> list[str]:
-    robot, site = plan.scenario.robot, plan.scenario.site
-    cautions = {
-        "with no robot.home, it is taken to be the lap's start; the way from and back to the real "
-        "take-off point is straight and unchecked": robot.home is None,
-        "a .waypoints file has no fence; export a .plan, or upload the fence separately": (
-            output.suffix.lower() != ".plan" and bool(site.zones or site.geofence)
-        ),
-        "the path avoids the map's obstacles, but they are not in the fence": bool(site.mapped),
-    }
-    return [caution for caution, applies in cautions.items() if applies] + team_warnings(plan)
 
 
 def _text(summary: dict[str, Any]) -> str:
     exported, planned = rounded(summary["exported_cost"]), rounded(summary["cost"])
     lines = [f"Cost {exported} as exported, {planned} as planned"]
     lines += [f"Note: {note}" for note in summary["notes"]]
-    details = [
-        f": {mission['items']} items, {mission['laps']} × {mission['lap_time']:.0f} s a lap, "
-        f"{mission['flight_time']:.0f} s in all on {mission['autopilot']}"
+    details = {
+        mission["file"]: f": {mission['items']} items, {mission['laps']} × "
+        f"{mission['lap_time']:.0f} s a lap, {mission['flight_time']:.0f} s in all on "
+        f"{mission['autopilot']}"
         for mission in summary["missions"]
-    ]
-    written = zip(summary["files"], details or [""], strict=True)
-    return "\n".join([*lines, *(f"Wrote {file}{detail}" for file, detail in written)])
+    }
+    lines += [f"Wrote {file}{details.get(file, '')}" for file in summary["files"]]
+    return "\n".join(lines)

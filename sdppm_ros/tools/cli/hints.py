@@ -6,8 +6,11 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
+from ...model import values
+from ...model.errors import InputError
 from ..importers.hints import Hints
 from ..importers.logs.dates import DATE_ORDERS
+from ..importers.text.cells import lon_lat
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _UNITS = {"metres": "metres", "meters": "metres", "degrees": "degrees"}
@@ -40,3 +43,14 @@ def hints_of(args: argparse.Namespace) -> Hints:
         swap=bool(given("swap")),
         **{key: given(key) for key in ("time", "time_unit", "date_order")},
     )
+
+
+def parse_home(text: str, units: str | None) -> tuple[float, float]:
+    """`--home` as (x, y) if the `units` are metres, and otherwise as (lon, lat)."""
+    parts = text.split(",")
+    if units == "metres":
+        x, y = values.point("--home", parts).tolist()
+        return x, y
+    if (place := lon_lat(parts)) is None:
+        raise InputError(f"--home must be LAT,LON in degrees, not {text!r}")
+    return place

@@ -18,14 +18,13 @@ from ...model.errors import InputError, within
 from ...model.scenario import Scenario
 from ...model.values import counted
 from ..importers.hints import Hints
-from ..importers.sites.places import Pair, Places
+from ..importers.sites.places import Places
 from ..importers.sites.places_file import load_boundary, load_places
 from ..importers.sites.roles import as_area, with_roles
 from ..importers.sites.starter import starter_text
-from ..importers.text.cells import lon_lat
 from ..report.plot import check_picture_name, save_figure
-from .hints import add_hints, hints_of
-from .outputs import check_output
+from .hints import add_hints, hints_of, parse_home
+from .outputs import add_force, check_output
 
 KNOWN = {
     "max_speed": ("M/S", "the robot's top speed"),
@@ -45,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", required=True, metavar="SCENARIO", help="the YAML file to write")
     add("--field", action="store_true", help="monitor the whole area inside the file's outline")
     add("--plot", metavar="PICTURE", help="draw the site as it was read: PNG, SVG or PDF")
+    add_force(parser)
     add = parser.add_argument_group("what you know, in place of a guess").add_argument
     for key, (unit, meaning) in KNOWN.items():
         add(f"--{key.replace('_', '-')}", type=float, metavar=unit, help=meaning)
@@ -57,16 +57,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Read the places, and write a scenario once it is known to be valid."""
     output, inputs = Path(args.output), (args.targets, args.fence, *args.map)
-    check_output(output, *inputs)
+    check_output(output, *inputs, kind="scenario", force=args.force)
     if args.plot:
-        check_output(args.plot, *inputs)
+        check_output(args.plot, *inputs, kind="picture", force=args.force)
         check_picture_name(args.plot)
     hints = hints_of(args)
     if args.field and args.radius is not None:
         raise InputError("a field is read where the robot is, so it has no --radius")
     places = (load_boundary if args.field else load_places)(args.targets, hints)
     if args.home:
-        places.home = _home(args.home, places.units)
+        places.home = parse_home(args.home, places.units)
     if args.fence:
         _add_fence(places, args.fence, hints)
     maps = [os.path.relpath(os.path.realpath(name), output.parent.resolve()) for name in args.map]
@@ -109,16 +109,6 @@ def _add_fence(places: Places, path: str, hints: Hints) -> None:
 def _given(key: str, value: float) -> float:
     check = values.not_negative if key in ("altitude", "clearance") else values.positive
     return check(f"--{key.replace('_', '-')}", value)
-
-
-def _home(text: str, units: str | None) -> Pair:
-    parts = text.split(",")
-    if units == "metres":
-        x, y = values.point("--home", parts).tolist()
-        return x, y
-    if (place := lon_lat(parts)) is None:
-        raise InputError(f"--home must be LAT,LON in degrees, not {text!r}")
-    return place
 
 
 def _keep_old(output: Path, text: str) -> list[str]:

@@ -71,13 +71,11 @@ class Boundaries:
     def __init__(
         self, site: Site, clearance: float, autopilot: AutopilotModel, others: Sequence[Edges] = ()
     ) -> None:
-        fence = [orient(zone, -1) for zone in site.zones]
+        fence = [orient(zone, -1) for zone in (*site.zones, *site.mapped)]
         fence += [orient(site.geofence)] if site.geofence else []
-        mapped = [orient(zone, -1) for zone in site.mapped]
         clearance = max(clearance, LEAST_CLEARANCE)
         parts = [
             Edges.of(edges_of(fence), clearance, max(clearance, autopilot.fence_margin)),
-            Edges.of(edges_of(mapped), clearance, max(clearance, autopilot.tracking_error)),
             *others,
         ]
         self.site = site

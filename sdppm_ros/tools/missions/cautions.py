@@ -10,11 +10,10 @@ import numpy as np
 import shapely
 
 from ...estimation.periodic import evaluate
-from ...estimation.sensing import sense_plan
 from ...planning.checks import unmet_demands
 from ...planning.cost.whole_day import whole_day
 from .boundaries import Boundaries
-from .fence import FencePolygon, corner_count, site_fence
+from .fence import NEAR, Fence, corner_count, site_fence
 from .mission import Mission
 from .positions import as_xy
 
@@ -24,9 +23,7 @@ FOLLOWER = "fly the plan with the follower's `output: trajectory`"
 
 
 def mission_cautions(mission: Mission, firmware: str) -> Iterator[str]:
-    """Demands that are missed, targets that lose, and where the autopilot needs more room."""
-    yield from _missed_demands(mission)
-    yield from _waits_over_a_charge(mission)
+    """Targets that lose, where the autopilot needs more room, and what it will not obey."""
     yield from _costlier_targets(mission)
     yield from _tight_places(mission)
     yield from _early_return(mission, firmware)
@@ -45,38 +42,39 @@ def mission_cautions(mission: Mission, firmware: str) -> Iterator[str]:
         )
 
 
-def fence_cautions(mission: Mission, fence: list[FencePolygon], firmware: str) -> Iterator[str]:
-    """Whether the fence fits in the autopilot, and how to turn it on."""
-    name, most = mission.autopilot.name, mission.autopilot.most_fence_corners(len(fence))
-    count, drawn = corner_count(fence), corner_count(site_fence(mission.planned.scenario.site))
+def fence_cautions(mission: Mission, fence: Fence, firmware: str) -> Iterator[str]:
+    """What the fence leaves out, whether it fits in the autopilot, and how to turn it on."""
+    autopilot, site = mission.autopilot, mission.planned.scenario.site
+    name, most = autopilot.name, autopilot.most_fence_corners(len(fence.polygons))
+    count, drawn = corner_count(fence.polygons), corner_count(site_fence(site))
+    if site.mapped and not fence.covers_map:
+        yield (
+            "the fence cannot cover the map's obstacles: those near the route need more corners "
+            f"than {name} holds. The mission avoids them, but nothing else will"
+        )
     if count > most:
         yield (
             f"the fence has {count} corners, but {name} may hold only {max(most, 0)} and refuse "
             "it. Join neighbouring zones, or leave out those far from the lap"
         )
+    elif fence.covers_map:
+        yield f"the fence covers the map's obstacles, and ends {NEAR:g} m beyond the route"
     elif count < drawn:
         yield (
             f"the fence's {drawn} corners were cut to the {count} that {name} holds, so it "
             "forbids a little more than the scenario does"
         )
-    if fence and firmware == "ardupilot":
-        yield "upload the fence too, and set FENCE_ENABLE to 1 and FENCE_TYPE to include polygons"
+    if fence.polygons and firmware == "ardupilot":
+        yield (
+            "upload the fence too, and set FENCE_ENABLE to 1 and FENCE_TYPE to 4. Its default adds "
+            "a circle of 300 m round home, and on a copter a ceiling of 100 m"
+        )
 
 
-def _missed_demands(mission: Mission) -> Iterator[str]:
-    flown, step_time = mission.flown, mission.flown.scenario.step_time
-    remedies = {}
-    sensed = zip(
-        flown.scenario.targets, sense_plan(mission.planned), sense_plan(flown), strict=True
-    )
-    for target, planned, predicted in sensed:
-        if target.max_wait and predicted.longest_wait() < math.inf:
-            share = planned.longest_wait() / predicted.longest_wait()
-            tighter = max(step_time, math.floor(min(share, 1) * target.max_wait))
-            remedies[f"target {target.name!r}: max_wait"] = f"with max_wait: {tighter:g}"
-    for fault in unmet_demands(flown):
-        change = remedies.get(fault.rpartition(" is ")[0], "with more room in that target's disc")
-        yield f"as exported, {fault}. Plan again {change}, or {FOLLOWER}"
+def missed_demands(mission: Mission) -> list[str]:
+    """Each `max_wait` and `min_dwell` that the predicted track misses, with its target's name."""
+    faults = [*unmet_demands(mission.flown), *_waits_over_a_charge(mission)]
+    return [f"as exported, {fault}" for fault in faults]
 
 
 def _waits_over_a_charge(mission: Mission) -> Iterator[str]:
@@ -89,9 +87,8 @@ def _waits_over_a_charge(mission: Mission) -> Iterator[str]:
     for target, wait in zip(scenario.targets, waits, strict=True):
         if math.inf > wait > (target.max_wait or math.inf):
             yield (
-                f"as exported, target {target.name!r}: max_wait is {target.max_wait:g} s, but it "
-                f"waits up to {wait:g} s when its robot goes to charge. Plan again with "
-                f"charge_time {math.ceil(wait - (target.max_wait or 0))} s longer, to leave room"
+                f"target {target.name!r}: max_wait is {target.max_wait:g} s, but it waits up to "
+                f"{wait:g} s when its robot goes to charge"
             )
 
 
@@ -146,8 +143,11 @@ def _early_return(mission: Mission, firmware: str) -> Iterator[str]:
         crosses |= ~shapely.covers(site.geofence, returns)
     if crosses.any():
         remedy = "Be ready to take over"
-        if firmware == "ardupilot" and not site.mapped:
-            remedy = "Set OA_TYPE to 2, which steers round the fence"
+        if firmware == "ardupilot":
+            remedy = (
+                "Return with SmartRTL, which goes back the way it came. Leave OA_TYPE at 0: with "
+                "2 it stops at every waypoint, and the flight outlasts these times"
+            )
         yield (
             f"an early return (RTL) goes straight home, which for {crosses.mean():.0%} of the "
             f"flight is across an obstacle or the fence. {remedy}"

@@ -1,4 +1,4 @@
-"""A site's zones as an autopilot's fence, which holds only a few dozen corners."""
+"""A site's obstacles as an autopilot's fence, which holds only a few dozen corners."""
 
 from __future__ import annotations
 
@@ -11,8 +11,13 @@ from shapely.geometry.polygon import orient
 
 from ...model.site import Site
 from ...model.values import Array
+from .autopilots.base import AutopilotModel
 from .mission import Mission
 from .positions import Positions, as_complex, as_xy
+
+NEAR = 20.0  # metres beyond the route, within which a map's obstacles are fenced
+JOINS = (0.0, 1.0, 3.0, 10.0)  # metres: half the widest gap to close, tried in turn
+MOST_CORNERS = 2_000  # from which cutting them one at a time is too slow to try
 
 
 class FencePolygon(NamedTuple):
@@ -20,6 +25,13 @@ class FencePolygon(NamedTuple):
 
     corners: Array
     is_inclusion: bool
+
+
+class Fence(NamedTuple):
+    """The polygons to upload, and whether they keep a vehicle out of a map's obstacles."""
+
+    polygons: list[FencePolygon]
+    covers_map: bool = False
 
 
 def site_fence(site: Site) -> list[FencePolygon]:
@@ -36,19 +48,45 @@ def corner_count(fence: list[FencePolygon]) -> int:
     return sum(len(polygon.corners) for polygon in fence)
 
 
-def fitted_fence(site: Site, mission: Mission) -> list[FencePolygon]:
+def fitted_fence(mission: Mission) -> Fence:
     """The site's fence, with as few corners as the autopilot holds if that can be done.
 
-    Corners go one at a time, each by giving up the smallest triangle of free space that the
-    mission keeps clear of. So the fence only ever forbids more than the site does.
+    A map's obstacles are in it if those near the route can be made to fit too.
     """
-    fence, autopilot = site_fence(site), mission.autopilot
-    most = autopilot.most_fence_corners(len(fence))
-    if 3 * len(fence) > most:
-        return fence
+    site, autopilot = mission.planned.scenario.site, mission.autopilot
     tracks = mission.track.positions, mission.lap_track.positions
     closed = [as_xy(np.append(track, track[0] + 1e-6)) for track in tracks]
     flown = shapely.MultiLineString(closed).simplify(0.01)
+    for free in _free_spaces(site, flown, autopilot.fence_margin) if site.mapped else ():
+        if shapely.get_num_coordinates(free) <= MOST_CORNERS:
+            polygons = _cut_down(site_fence(Site(geofence=free)), flown, autopilot)
+            if corner_count(polygons) <= autopilot.most_fence_corners(len(polygons)):
+                return Fence(polygons, covers_map=True)
+    return Fence(_cut_down(site_fence(site), flown, autopilot))
+
+
+def _free_spaces(site: Site, flown: Any, margin: float) -> Iterator[Any]:
+    """The free ground round the route, with ever wider gaps between its obstacles closed."""
+    near = flown.convex_hull.simplify(1).buffer(NEAR, quad_segs=1, cap_style="square")
+    free = near.intersection(site.geofence or near).difference(site.obstacles)
+    lane = flown.buffer(1.1 * margin, quad_segs=2)
+    for join in JOINS:
+        wide = free.buffer(-join, join_style="mitre").buffer(join, join_style="mitre")
+        kept = free.intersection(wide.union(lane)).simplify(1e-3) if join else free
+        yield from (part for part in shapely.get_parts(kept) if part.covers(flown))
+
+
+def _cut_down(
+    fence: list[FencePolygon], flown: Any, autopilot: AutopilotModel
+) -> list[FencePolygon]:
+    """Corners go one at a time, until the rest fit or no more can go.
+
+    Each gives up the smallest triangle of free space that the route keeps clear of. So the fence
+    only ever forbids more than the site does.
+    """
+    most = autopilot.most_fence_corners(len(fence))
+    if 3 * len(fence) > most:
+        return fence
     rings = [as_complex(polygon.corners) for polygon in fence]
     gaps = [min(autopilot.fence_margin, flown.distance(_ring(ring)) - 1e-6) for ring in rings]
     cuts = [next(_cuts(ring, flown, gap), None) for ring, gap in zip(rings, gaps, strict=True)]

@@ -11,15 +11,26 @@ import shapely
 from scipy.spatial import KDTree
 
 from ....formats.documents import to_yaml
+from ....formats.scenario_file import FORMAT
 from ....model import values
 from ....model.origin import Origin
 from ....model.values import Array
 from .places import Pair, Places, Ring
 
 GUESS = "  # a guess"
-DRONE = {"max_speed": 5.0, "altitude": 30.0, "clearance": 2.0}
-BOAT = {"max_speed": 1.5, "altitude": 0.0, "clearance": 2.0}
-ROVER = {"max_speed": 0.5, "clearance": 0.3}
+ROBOT_KEYS = {
+    "max_speed": "m/s",
+    "max_acceleration": "m/s², low enough for most robots to keep to their curve",
+    "drive": "differential goes where it faces; holonomic can move sideways",
+    "max_turn_rate": "rad/s, for a differential drive",
+    "clearance": "metres to keep from obstacles: its own radius, and its error",
+    "altitude": "metres above take-off",
+}
+DRONE = (5.0, 1.5, "holonomic", None, 3.0, 30.0)
+INDOOR_DRONE = (0.5, 0.3, "holonomic", None, 0.5, None)
+BOAT = (1.5, 0.3, "differential", 0.5, 3.0, 0.0)
+ROVER = (0.5, 0.3, "differential", 0.8, 0.5, None)
+"""A cautious value for each of ROBOT_KEYS. A robot can follow a plan made for a slower one."""
 LONGEST_LAP = 20_000
 """Steps. The step time is lengthened so that a first plan stays well within the limit."""
 
@@ -33,17 +44,23 @@ def starter_text(places: Places, given: Mapping[str, float], maps: Sequence[str]
     has_zones = bool(places.keep_out or places.geofence or maps)
     known = {**({"altitude": 0.0} if places.on_surface else {}), **places.robot, **given}
     is_grounded = not known.get("altitude", places.targets)
-    vehicle = (BOAT if is_grounded else DRONE) if outdoors else ROVER
-    robot = {key: value for key, value in vehicle.items() if has_zones or key != "clearance"}
+    vehicle: Sequence[Any] = BOAT if is_grounded else DRONE
+    if not outdoors:
+        vehicle = INDOOR_DRONE if known.get("altitude") else ROVER
+    robot = {key: v for key, v in zip(ROBOT_KEYS, vehicle, strict=True) if v is not None}
     robot |= {key: value for key, value in known.items() if key != "radius"}
     reference = places.home or places.landmarks()[0].at
     origin = Origin(reference[1], reference[0]) if outdoors else None
     model_lines = _target_lines if places.targets else _field_lines
-    step_time, model = model_lines(places, known | robot, origin)
+    room = {} if has_zones else {"clearance": 0.0}
+    step_time, model = model_lines(places, known | robot | room, origin)
 
     def place_of(pair: Pair) -> Any:
         x, y = (round(value, 9) for value in pair)
         return {"lat": y, "lon": x} if outdoors else [x, y]
+
+    def remark(key: str) -> str:
+        return "" if key in known else f"{GUESS}: {ROBOT_KEYS[key]}"
 
     def corners(ring: Ring) -> list[Any]:
         return [*map(place_of, ring[:-1] if ring[0] == ring[-1] else ring)]
@@ -51,12 +68,12 @@ def starter_text(places: Places, given: Mapping[str, float], maps: Sequence[str]
     lines = [
         "# Every line marked as a guess is only a start: replace it with what you know.",
         f"# `sdppm fit{'' if places.targets else ' --field'}` finds the model from a log.",
-        f"format: {1 if places.targets else 2}",
+        f"format: {FORMAT}",
         f"step_time: {to_yaml(step_time)}{GUESS}: seconds between two readings",
         *([f"origin: {to_yaml(place_of(reference))}"] if outdoors else []),
         *([f"map: {to_yaml([*maps])}"] if maps else []),
         "robot:",
-        *(f"  {key}: {to_yaml(v)}{'' if key in known else GUESS}" for key, v in robot.items()),
+        *(f"  {key}: {to_yaml(v)}{remark(key)}" for key, v in robot.items()),
         *([f"  home: {to_yaml(place_of(places.home))}"] if places.home else []),
         *model,
     ]
@@ -102,7 +119,6 @@ def _field_lines(
         "time_constant": (time_constant, "seconds over which they stay so"),
         "drift": (_rounded(math.sqrt(2 / time_constant)), "the standard deviation gained in 1 s"),
         "noise": (0.2, "the standard deviation of one reading"),
-        "mean": (0.0, "the usual level"),
     }
     lines = [f"  {key}: {to_yaml(v)}{GUESS}: {about}" for key, (v, about) in guesses.items()]
     header = "field:  # over the geofence, less the keep-out zones"
@@ -118,7 +134,7 @@ def _guess_model(
     gaps = KDTree(distinct).query(distinct, k=2)[0][:, 1]
     spacing = float(np.median(gaps)) if len(distinct) > 1 else 10 * known["max_speed"]
     if radius is None:
-        reach = _deepest(places, points, origin) + 2 * known.get("clearance", 0)
+        reach = _deepest(places, points, origin) + 2 * known["clearance"]
         radius = max(_rounded(min(spacing / 4, 25)), math.ceil(15 * reach) / 10 if reach else 0)
     tour = len(distinct) * spacing + 2 * float(np.ptp(distinct, axis=0).sum())
     least = min(place.keys.get("radius", radius) for place in places.targets)

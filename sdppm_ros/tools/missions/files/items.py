@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 WAYPOINT, RETURN_TO_LAUNCH, TAKEOFF, DO_JUMP, DO_CHANGE_SPEED = 16, 20, 22, 177, 178  # MAV_CMD
-NO_PLACE, ABOVE_HOME = 2, 3  # MAV_FRAME
+STAY_INSIDE, STAY_OUTSIDE = 5001, 5002  # MAV_CMD, for a corner of a fence
+ABOVE_SEA, NO_PLACE, ABOVE_HOME = 0, 2, 3  # MAV_FRAME
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,10 @@ def read_qgc_plan(document: dict[str, Any]) -> Places:
         places.notes.add("the mission is for a winged aircraft, but a plan may stop and hover")
     speed = "cruiseSpeed" if places.on_surface else "hoverSpeed"
     if vehicle in (*ROTORCRAFT, *SURFACE_VEHICLES) and mission.get(speed):
-        places.robot["max_speed"] = values.positive(speed, mission[speed])
+        stated = values.positive(speed, mission[speed])
+        changes = (item.params[1] for _, item in items if item.command == DO_CHANGE_SPEED)
+        exact = next(changes, 0)  # of which `stated` may be the whole number
+        places.robot["max_speed"] = exact if exact > 0 and abs(exact - stated) < 1 else stated
     for number, entry in enumerate(entries, start=1):
         kind = entry.get("complexItemType")
         if kind == "StructureScan":
@@ -78,7 +81,8 @@ def qgc_plan_text(
         }
         for polygon in fence
     ]
-    speed = next(item.params[1] for item in items if item.command == DO_CHANGE_SPEED)
+    exact = next(item.params[1] for item in items if item.command == DO_CHANGE_SPEED)
+    speed = max(1, round(exact))  # only shown, and Mission Planner refuses one that is not whole
     document = {
         "fileType": "Plan",
         "version": 1,
@@ -140,7 +144,9 @@ def _items(entries: list[dict[str, Any]]) -> Iterator[tuple[int, Item]]:
             lat, lon, altitude = (values.number("a coordinate", value or 0) for value in place)
             command = values.whole("command", entry.get("command"), 0, 65535)
             frame = values.whole("frame", entry.get("frame", ABOVE_HOME), 0, 255)
-        yield number, Item(command, frame, (0, 0, 0), lat, lon, altitude)
+            second = [*sequence("params", entry.get("params")), 0, 0][1]
+            speed = values.number("a speed", second or 0) if command == DO_CHANGE_SPEED else 0
+        yield number, Item(command, frame, (0, speed, 0), lat, lon, altitude)
 
 
 def _add_scan(places: Places, name: str, scan: dict[str, Any]) -> None:

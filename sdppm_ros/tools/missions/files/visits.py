@@ -11,12 +11,13 @@ from ....model import values
 from ....model.errors import InputError
 from ....model.origin import Origin
 from ...importers.sites.places import GEOFENCE, KEEP_OUT, Outline, Pair, Place, Places, Ring
-from .items import TAKEOFF, WAYPOINT, Item
+from .items import STAY_INSIDE, STAY_OUTSIDE, TAKEOFF, WAYPOINT, Item
 
 VISITS = (WAYPOINT, 17, 18, 19, 31, 82)
 """Commands that take the vehicle to a place: waypoints, the loiters, and spline waypoints."""
 TAKEOFFS = (TAKEOFF, 24, 84)
-FENCE_CORNERS, FENCE_CIRCLES = {5001: GEOFENCE, 5002: KEEP_OUT}, {5003: GEOFENCE, 5004: KEEP_OUT}
+FENCE_CORNERS = {STAY_INSIDE: GEOFENCE, STAY_OUTSIDE: KEEP_OUT}
+FENCE_CIRCLES = {5003: GEOFENCE, 5004: KEEP_OUT}
 ABOVE_SEA, RELATIVE, ABOVE_TERRAIN = (0, 5), (3, 6), (10, 11)
 """MAVLink's global frames, by what their altitudes are measured from."""
 CIRCLE_CORNERS = 24

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from ....model import values
 from ....model.errors import InputError, within
+from ....model.origin import Origin
 from ...importers.sites.places import Places
 from ...importers.text.rows import check_row_count
-from .items import ABOVE_HOME, WAYPOINT, Item
+from .items import ABOVE_HOME, ABOVE_SEA, STAY_INSIDE, STAY_OUTSIDE, WAYPOINT, Item
 from .visits import mission_places, read_altitude, takes_off
+
+if TYPE_CHECKING:
+    from ..fence import FencePolygon
 
 COLUMNS = 12
 MOST_ITEMS = 65_536  # MAVLink numbers items in 16 bits
@@ -47,13 +52,29 @@ def read_wpl(text: str) -> Places:
 
 
 def wpl_text(items: Sequence[Item], home: tuple[float, float], firmware: str) -> str:
-    """Version 110, whose row 0 is home. The format has no fence.
+    """Version 110, whose row 0 is home.
 
     PX4 takes a yaw of 0 as north, and NaN as leave to choose. ArduPilot ignores it.
     """
+    home_row = Item(WAYPOINT, ABOVE_SEA, (0, 0, 0), *home)
+    return _text([home_row, *items], math.nan if firmware == "px4" else 0)
+
+
+def wpl_fence_text(fence: Sequence[FencePolygon], origin: Origin) -> str:
+    """A row for each corner, from 0. Mission Planner would take a row for home as a corner too."""
+    corners = [
+        Item(command, ABOVE_SEA, (len(polygon.corners), 0, 0), *origin.to_geodetic(xy))
+        for polygon in fence
+        for command in [STAY_INSIDE if polygon.is_inclusion else STAY_OUTSIDE]
+        for xy in polygon.corners
+    ]
+    return _text(corners, 0)
+
+
+def _text(items: Sequence[Item], any_yaw: float) -> str:
     rows = ["QGC WPL 110"]
-    for number, item in enumerate([Item(WAYPOINT, 0, (0, 0, 0), *home), *items]):
-        yaw = math.nan if firmware == "px4" and item.frame == ABOVE_HOME else 0
+    for number, item in enumerate(items):
+        yaw = any_yaw if item.frame == ABOVE_HOME else 0
         params = (f"{param:.6f}" for param in (*item.params, yaw))
         place = f"{item.lat:.8f}", f"{item.lon:.8f}", f"{item.altitude:.6f}"
         cells = number, int(number == 0), item.frame, item.command, *params, *place, 1

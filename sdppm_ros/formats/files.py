@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
+import math
 import os
 import secrets
 import shutil
 import sys
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from ..model.errors import InputError, SdppmError, within
 from ..model.limits import MAX_FILE_BYTES
 
 FilePath = str | os.PathLike[str]
+ENCODINGS = ["utf_8", "utf_16", "cp1252"]
 
 
 def read_bytes(path: FilePath, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -38,13 +41,11 @@ def read_text(path: FilePath) -> str:
 
 def decoded(data: bytes) -> str:
     """Text saved as UTF-8, as UTF-16 with its mark, or as Windows-1252."""
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ("utf-16",) if wide else ("utf-8-sig", "cp1252"):
-        with contextlib.suppress(UnicodeDecodeError):
-            text = data.decode(encoding)
-            if "\0" not in text:
-                return text
-    raise InputError("this is not a text file; save it as UTF-8")
+    found = from_bytes(data, cp_isolation=ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    best = min(found, key=lambda match: match.encoding == "cp1252", default=None)  # it fits any
+    if best is None or "\0" in str(best):
+        raise InputError("this is not a text file; save it as UTF-8")
+    return str(best)
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> None:

@@ -262,7 +262,9 @@ def test_names_stay_text(export, tmp_path):
 
 
 def test_each_robot_of_a_team_gets_its_own_mission(export, tmp_path):
-    team = replace(SCENARIO, robot=replace(SCENARIO.robot, count=2, altitude=(30, 40)))
+    team = replace(
+        SCENARIO, robot=replace(SCENARIO.robot, count=2, altitude=(30, 40), separation=0)
+    )
     export("m.waypoints", scenario=team, paths=[PATH, CORNERS[2:]], owners=[0, 0, 1])
     for robot, altitude in enumerate((30, 40)):
         items = mavlink_items(tmp_path / f"m_robot_{robot}.waypoints")

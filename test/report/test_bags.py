@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-pytest.importorskip("rosbags")  # rosdep has no key for it
+pytest.importorskip("rosbags")  # the extra [bags]
 
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore

@@ -4,37 +4,26 @@ from __future__ import annotations
 
 import contextlib
 import signal
-import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from tqdm import tqdm
+
 from ...model.plan import Plan
 
-_CLEAR_LINE = "\r\033[K"
 
-
-@contextlib.contextmanager
-def status(line: str) -> Iterator[None]:
-    """Show on a terminal what is being done, for the length of a `with` block."""
-    _write(line)
-    try:
-        yield
-    finally:
-        _write("")
+def status(line: str, form: str = "{desc}", total: int | None = None) -> Any:
+    """A context that shows on a terminal, and only there, what is being done."""
+    size = {"ncols": 79, "nrows": 24}  # a serial console gives its own as 0, which hides the line
+    return tqdm(desc=line, total=total, bar_format=form, disable=None, leave=False, **size)
 
 
 @contextlib.contextmanager
 def counting(total: int, things: str) -> Iterator[Callable[[int], None]]:
     """Gives a function that shows on a terminal how many of some things are done."""
-
-    def show(done: int) -> None:
-        if done % (1 + total // 100) == 0:
-            _write(f"{done} of {total} {things}")
-
-    with status(""):
-        yield show
+    with status(things, "{n} of {total} {desc} |{bar:20}| {remaining} left", total) as bar:
+        yield lambda done: bar.update(done - bar.n)
 
 
 class Progress:
@@ -42,7 +31,7 @@ class Progress:
 
     def __init__(self) -> None:
         self.interrupted = threading.Event()
-        self._began = time.monotonic()
+        self._line = status("Planning", "{elapsed_s:5.1f} s   {desc}")
         self._has_plan = False
         self._usual_handler: Any = None
 
@@ -54,21 +43,15 @@ class Progress:
     def __exit__(self, *error: object) -> None:
         if self._usual_handler is not None:
             signal.signal(signal.SIGINT, self._usual_handler)
-        _write("")
+        self._line.close()
 
     def show(self, plan: Plan) -> None:
         """Report the best plan so far."""
         self._has_plan = True
-        seconds = time.monotonic() - self._began
-        _write(f"{seconds:5.1f} s   cost {plan.cost:.6g}   (Ctrl-C stops and keeps this plan)")
+        self._line.set_description_str(f"cost {plan.cost:.6g}   (Ctrl-C stops and keeps this plan)")
 
     def _interrupt(self, *_: object) -> None:
         again = self.interrupted.is_set()
         self.interrupted.set()
         if again or not self._has_plan:
             raise KeyboardInterrupt
-
-
-def _write(line: str) -> None:
-    if sys.stderr.isatty():
-        print(_CLEAR_LINE + line, end="\r", file=sys.stderr, flush=True)

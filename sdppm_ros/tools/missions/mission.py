@@ -12,17 +12,22 @@ from ...estimation.periodic import evaluate
 from ...model.errors import InputError, NoPlanError
 from ...model.plan import Plan
 from ...model.robot import Robot
-from ...model.scenario import served_by
+from ...model.scenario import Scenario, served_by
 from ...model.values import counted
 from ...planning.geometry.routing import Router
 from ...planning.geometry.separation import approaches, climbs, horizontal_gaps, level, team_curves
 from ...planning.geometry.sortie import Sortie, shortfall, sorties
+from .autopilots.ardupilot import ArduCopterModel, ArduRoverModel
 from .autopilots.base import AutopilotModel, Prediction, Waypoint
-from .autopilots.selection import autopilot_for
+from .autopilots.px4 import Px4Model
 from .boundaries import Boundaries, Edges
 from .descent import Trial, descend
 from .lap import LapFitter
 from .positions import as_complex, as_xy, nearest_shares
+
+AUTOPILOTS = ("ardupilot", "px4")
+ACCEPTANCE_RADII = 0.5, 2.0  # metres: the least that a GPS can be sure to reach, and the usual
+
 
 MOST_LAPS = 32_767  # ArduPilot stores a jump's count in 16 bits
 OTHER_ITEMS = 6  # take-off or a second speed, speed, jump, the lap's end, home and the return
@@ -191,3 +196,21 @@ def _lap_count(robot: Robot, mission: Mission, asked: int | None) -> int:
     if fault := shortfall(robot, sortie.duration(laps), what):
         raise NoPlanError(f"{fault}; {sortie.laps} would fit")
     return laps
+
+
+def autopilot_for(firmware: str, scenario: Scenario) -> AutopilotModel:
+    """The model for a scenario's first robot. On the ground, ArduRover stands in for PX4 too."""
+    robot, (least, usual) = scenario.robot, ACCEPTANCE_RADII
+    room = [target.radius / 4 for target in scenario.targets]
+    room += [] if scenario.site.is_open else [robot.clearance]
+    radius = max(least, min([usual, *room]))
+    kind: type[AutopilotModel] = Px4Model if firmware == "px4" else ArduCopterModel
+    if not robot.altitude_of(0):
+        kind = ArduRoverModel
+    slowest, fastest = kind.speed_range
+    if robot.max_speed < slowest:
+        raise NoPlanError(
+            f"max_speed is {robot.max_speed:g} m/s, but {kind.name} ignores a speed under "
+            f"{slowest:g} m/s and would go faster. Raise max_speed, or fly with the follower"
+        )
+    return kind(min(robot.max_speed, fastest), radius)

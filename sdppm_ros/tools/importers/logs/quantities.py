@@ -10,7 +10,7 @@ import numpy as np
 from ....formats.notes import Notes
 from ....model.values import Array, brief
 from ..text.cells import number_column
-from ..text.rows import is_missing
+from ..text.header import is_missing
 from ..text.table import Table
 from .time_columns import TIME_WORDS, is_time_title
 

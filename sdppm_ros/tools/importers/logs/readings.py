@@ -18,8 +18,7 @@ from ....model.limits import MAX_READINGS
 from ....model.values import Array, counted
 from ..hints import Hints
 from ..text.cells import number_values
-from ..text.header import Header, Heading, Rank, find_header, given_header
-from ..text.rows import has_number
+from ..text.header import Header, Heading, Rank, find_header, given_header, has_number
 from ..text.table import Table, read_table
 from ..text.workbook import NoTableError, read_workbook
 from .quantities import quantity_columns, readings

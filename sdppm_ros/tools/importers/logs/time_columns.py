@@ -11,8 +11,7 @@ import re
 from collections.abc import Callable, Sequence
 
 from ..text.cells import number_values
-from ..text.header import Heading
-from ..text.rows import is_missing
+from ..text.header import Heading, is_missing
 from ..text.table import Table
 from .dates import CLOCK, is_date
 

@@ -14,8 +14,7 @@ from ....model.errors import InputError
 from ....model.values import Array, brief
 from ..hints import Hints
 from ..text.cells import number_column, number_values
-from ..text.header import Heading
-from ..text.rows import is_missing
+from ..text.header import Heading, is_missing
 from ..text.table import Table
 from .dates import DATE_ORDERS, DAY, clock_seconds, date_seconds, full_year, is_date
 from .time_columns import SECONDS_IN, TimeColumns

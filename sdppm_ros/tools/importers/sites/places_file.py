@@ -5,22 +5,21 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from ....formats.archives import is_archive
 from ....formats.documents import parse_json
 from ....formats.files import FilePath, decoded, read_bytes
 from ....formats.notes import Notes
 from ....model.errors import InputError, within
-from ...missions.files.corner_list import read_corner_list
 from ...missions.files.qgc_plan import read_qgc_plan
-from ...missions.files.wpl import read_wpl
+from ...missions.files.wpl import read_corner_list, read_wpl
 from ..hints import Hints
 from ..text.workbook import read_workbook
-from ..text.xml_files import parse_xml
+from ..text.xml_files import name_of, parse_xml
 from .geojson import read_geojson
-from .gpx import read_gpx
 from .kml import read_kml, unpack_kmz
-from .places import GEOFENCE, Outline, Places, with_units
+from .places import GEOFENCE, Outline, Place, Places, pair, with_units
 from .places_table import read_places_table
 from .roles import as_boundary
 
@@ -73,3 +72,17 @@ def parse_places(text: str, hints: Hints) -> Places:
     else:
         places = read_places_table(text, hints)
     return with_units(places, hints)
+
+
+def read_gpx(root: Element) -> Places:
+    """The waypoints; without any, the points of its routes, or else of its tracks."""
+    places = Places("degrees")
+    for tag, kind in (("wpt", "waypoint"), ("rtept", "route point"), ("trkpt", "track point")):
+        for number, point in enumerate(root.iter(tag), start=1):
+            at = pair(f"lat and lon of {kind} {number}", [point.get("lon"), point.get("lat")])
+            places.add(Place(name_of(point), at))
+        if places.targets:
+            if tag != "wpt":
+                places.notes.add(f"there are no waypoints, so each {kind} is a target")
+            return places
+    raise InputError("it has no waypoints, routes or tracks")

@@ -11,8 +11,7 @@ from ....model.limits import MAX_TARGETS
 from ....model.values import brief
 from ..hints import Hints
 from ..text.cells import angle, lon_lat, number_column
-from ..text.header import Heading, find_header, given_header
-from ..text.rows import is_missing
+from ..text.header import Heading, find_header, given_header, is_missing
 from ..text.table import Table, read_table
 from ..text.workbook import NoTableError
 from .names import name_title

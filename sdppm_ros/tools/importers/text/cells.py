@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 from ....model.errors import InputError
 from ....model.limits import MAX_MAGNITUDE
 from ....model.values import brief
-from .rows import is_missing
+from .header import is_missing
 from .table import Table
 
 _FORMS = {

@@ -8,8 +8,16 @@ from dataclasses import dataclass, replace
 
 from ....model.errors import InputError
 from ....model.values import counted
-from .header import SAMPLE_ROWS, Header, Heading, is_subheader, numeric_columns
-from .rows import check_row_count, has_number, split_rows
+from .header import (
+    SAMPLE_ROWS,
+    Header,
+    Heading,
+    check_row_count,
+    has_number,
+    is_subheader,
+    numeric_columns,
+    split_rows,
+)
 
 TOTALS = ("total", "totals", "grand total", "sum", "average")
 

@@ -1,18 +1,25 @@
-"""`.waypoints` missions (QGC WPL), as Mission Planner and MAVProxy read and write them."""
+"""The text files of Mission Planner and MAVProxy: `.waypoints` (QGC WPL), `.poly` and `.fen`."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ....model import values
 from ....model.errors import InputError, within
+from ....model.limits import MAX_ZONE_CORNERS
 from ....model.origin import Origin
-from ...importers.sites.places import Places
-from ...importers.text.rows import check_row_count
+from ...importers.sites.places import GEOFENCE, Outline, Places
+from ...importers.text.header import check_row_count
 from .items import ABOVE_HOME, ABOVE_SEA, STAY_INSIDE, STAY_OUTSIDE, WAYPOINT, Item
 from .visits import mission_places, read_altitude, takes_off
+
+_BLANKS = "\ufeff\x1a \t"
+_LINE = re.compile(f"[^{_BLANKS}\r\n][^\r\n]*")  # from its first letter on
+_CORNER = re.compile(r"(-?\d{1,3}(?:\.\d+)?)[ \t,]+(-?\d{1,3}(?:\.\d+)?)")
+
 
 if TYPE_CHECKING:
     from ..fence import FencePolygon
@@ -97,3 +104,23 @@ def _item(line: str) -> tuple[int, Item]:
         for key, column in (("param1", 4), ("lat", 8), ("lon", 9), ("the altitude", 10))
     )
     return number, Item(command, frame, (first, 0, 0), lat, lon, altitude)
+
+
+def read_corner_list(text: str) -> Places | None:
+    """The polygon, if the text is a `lat lon` on each line, and closes or says who saved it.
+
+    In a `.fen` file the first place is where to return to, so the last line repeats the second.
+    """
+    ring: list[tuple[float, float]] = []
+    lines = (match[0].rstrip(_BLANKS) for match in _LINE.finditer(text))
+    for line in (line for line in lines if not line.startswith("#")):
+        if not (corner := _CORNER.fullmatch(line)):
+            return None
+        if not ring:
+            check_row_count(text, MAX_ZONE_CORNERS)
+        ring.append((float(corner[2]), float(corner[1])))
+    is_marked = bool(re.match(r"\s*# ?saved by", text, re.IGNORECASE))
+    if len(ring) < 3 or not (is_marked or ring[-1] in ring[:2]):
+        return None
+    ring = ring[1:] if ring[-1] == ring[1] else ring
+    return Places("degrees", outlines=[Outline("", [[ring]], GEOFENCE)])

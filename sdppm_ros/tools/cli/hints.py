@@ -15,10 +15,20 @@ from ..importers.text.cells import lon_lat
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _UNITS = {"metres": "metres", "meters": "metres", "degrees": "degrees"}
 _TIME_UNITS = ("ns", "us", "ms", "s", "min", "h", "days")
+_HEADING = "where a file is ambiguous"
+_LOG_FLAGS = ["--time", "--columns", "--sheet", "--time-unit", "--date-order", "--decimal"]
+_LOG_FLAGS += ["--units", "--swap"]
 _FLAGS: dict[str, dict[str, Any]] = {
     "--units": {"choices": _UNITS, "help": "of the coordinates"},
     "--swap": {"action": "store_true", "help": "lat and lon, or x and y, are the wrong way round"},
     "--columns": {"metavar": "TITLES", "help": "a table's columns in order; a,,b skips the second"},
+    "--sheet": {"metavar": "NAME", "help": "the sheet of a workbook, or the layer of a GIS file"},
+    "--crs": {"metavar": "EPSG:N", "help": "the projection of x and y, if the file does not say"},
+    "--track": {
+        "metavar": "NAME",
+        "action": "append",
+        "help": "the topic, frame, vehicle or column that gives the track; again for each robot",
+    },
     "--time": {"metavar": "TITLE", "help": "the column of times, if its title does not say so"},
     "--time-unit": {"choices": _TIME_UNITS, "help": "of times that are plain numbers"},
     "--date-order": {"choices": DATE_ORDERS, "help": "how to read a date like 01/02/2025"},
@@ -28,9 +38,15 @@ _FLAGS: dict[str, dict[str, Any]] = {
 
 def add_hints(parser: argparse.ArgumentParser, *flags: str) -> None:
     """Give a command these flags, under a heading of their own."""
-    group = parser.add_argument_group("where a file is ambiguous")
+    known = (group for group in parser._action_groups if group.title == _HEADING)
+    group = next(known, None) or parser.add_argument_group(_HEADING)
     for flag in flags:
         group.add_argument(flag, **_FLAGS[flag])
+
+
+def add_log_hints(parser: argparse.ArgumentParser, *more: str) -> None:
+    """Give a command every flag that says how to read a log, and any `more`."""
+    add_hints(parser, *dict.fromkeys((*_LOG_FLAGS, *more)))
 
 
 def hints_of(args: argparse.Namespace) -> Hints:
@@ -41,7 +57,8 @@ def hints_of(args: argparse.Namespace) -> Hints:
         decimal=_DECIMAL_MARKS.get(args.decimal),
         units=_UNITS.get(given("units")),
         swap=bool(given("swap")),
-        **{key: given(key) for key in ("time", "time_unit", "date_order")},
+        track=given("track") or (),
+        **{key: given(key) for key in ("time", "time_unit", "date_order", "sheet", "crs")},
     )
 
 

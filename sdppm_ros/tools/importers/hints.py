@@ -18,3 +18,6 @@ class Hints:
     time: str | None = None
     time_unit: str | None = None
     date_order: str | None = None
+    sheet: str | None = None
+    track: Sequence[str] = ()
+    crs: str | None = None

@@ -65,6 +65,29 @@ class AlarmEvent(NamedTuple):
 
 
 @dataclass
+class Source:
+    """How one file was read.
+
+    Attributes:
+        track: The topic, vehicle or columns that gave the track; empty if there is none.
+        columns: What each column or topic was taken for, in words.
+        used: The rows or messages that gave a place or a reading.
+        dropped: How many others there were, for each cause.
+    """
+
+    file: str = ""
+    track: str = ""
+    columns: dict[str, str] = field(default_factory=dict)
+    used: int = 0
+    dropped: dict[str, int] = field(default_factory=dict)
+
+    def drop(self, cause: str, count: int = 1) -> None:
+        """Count some rows or messages as left out."""
+        if count:
+            self.dropped[cause] = self.dropped.get(cause, 0) + int(count)
+
+
+@dataclass
 class Recording:
     """`alarms` is None if the log does not tell.
 
@@ -79,6 +102,7 @@ class Recording:
     plan: str = ""
     plan_since: float = -math.inf
     notes: list[str] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)
 
     @property
     def span(self) -> tuple[float, float] | None:
@@ -99,6 +123,7 @@ class Recording:
         if other.plan:
             self.plan, self.plan_since = other.plan, other.plan_since
         self.notes += other.notes
+        self.sources += other.sources
 
 
 def in_order(columns: Iterable[ArrayLike]) -> Array:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..model.target import Target
 from ..model.values import Array
-from .kalman import Kalman
-from .target_filter import Posterior, Reading, TargetFilter, Verdict
+from .target_filter import Posterior, Reading, TargetFilter, Verdict, filter_of
+
+MOST_BEHIND = 1.0  # seconds for which the estimates on show may leave out a late reading
 
 
 class FilterBank:
@@ -24,6 +27,9 @@ class FilterBank:
         self.step = 0
         self.targets: dict[str, Target] = {}
         self.filters: dict[str, TargetFilter] = {}  # those of `targets`, and those kept for later
+        self.suspects: set[str] = set()  # those with a stuck probe, or a model that does not fit
+        self._behind: dict[str, int] = {}  # since which step
+        self._recent: dict[str, None] = {}  # those that hold readings, the longest unread first
         self._batches: list[_Batch] = []
         self._rows: dict[str, tuple[_Batch, int]] = {}
 
@@ -36,12 +42,15 @@ class FilterBank:
         for name, target in self.targets.items():
             known = self.filters.get(name)
             if known is None or not _same_model(known.kalman.target, target):
-                kalman = Kalman(target, self._observation_model)
-                start = Posterior(kalman.prior(), self.step, now, is_guess=True)
-                self.filters[name] = TargetFilter(kalman, start, self._gate)
+                model, gate = self._observation_model, self._gate
+                self.filters[name] = filter_of(target, model, gate, self.step, now)
+        self.suspects = {name for name in self.targets if _is_suspect(self.filters[name])}
+        self._recent = {name: None for name in self._recent if name in self.filters}
+        self._behind = {name: step for name, step in self._behind.items() if name in self.targets}
         self._batches, self._rows = [], {}
-        for size in sorted({target.size for target in targets}):
-            places = [k for k, target in enumerate(targets) if target.size == size]
+        kinds = [(target.size, target.learns_mean) for target in targets]
+        for kind in sorted(set(kinds)):
+            places = [k for k, own in enumerate(kinds) if own == kind]
             batch = _Batch(places, [self.filters[targets[k].name] for k in places], self.step)
             self._batches.append(batch)
             self._rows.update({targets[k].name: (batch, row) for row, k in enumerate(places)})
@@ -57,16 +66,28 @@ class FilterBank:
         self.step += 1
         for batch in self._batches:
             batch.advance(self.step)
+        for name, since in list(self._behind.items()):
+            if (self.step - since) * self.targets[name].step_time >= MOST_BEHIND:
+                self.settle(name)
+
+    def settle(self, name: str) -> None:
+        """Make a target's estimate hold every late reading now."""
+        if self._behind.pop(name, None) is not None:
+            self.filters[name].settle()
+            self._refresh(name)
 
     def skip_to(self, step: int) -> None:
         """Go to any later step."""
         self.step = step
+        for name in list(self._behind):
+            self.settle(name)
         for batch, row in self._rows.values():
             batch.refresh(row, step)
 
     def rebase(self, step: int, seconds: float) -> None:
         """Renumber the present step: the clock moved by `seconds`, but no time passed."""
         for target_filter in self.filters.values():
+            target_filter.settle()
             old = target_filter.latest
             target_filter.restart(
                 old._replace(step=old.step + step - self.step, sensed_at=old.sensed_at + seconds)
@@ -75,10 +96,39 @@ class FilterBank:
 
     def add(self, name: str, reading: Reading, oldest: float) -> Verdict:
         """Filter a reading. None stamped before `oldest` will come any more."""
-        self.filters[name].forget_before(oldest)
-        verdict = self.filters[name].add(reading)
+        own = self.filters[name]
+        own.forget_before(oldest)
+        verdict = own.add(reading)
         self._refresh(name)
+        if own.is_behind:
+            self._behind.setdefault(name, self.step)
+        else:
+            self._behind.pop(name, None)
+        (self.suspects.add if _is_suspect(own) else self.suspects.discard)(name)
+        self._recent[name] = self._recent.pop(name, None)
+        while (first := next(iter(self._recent))) != name and self.filters[first].forget_before(
+            oldest
+        ):
+            del self._recent[first]
         return verdict
+
+    def restore(self, name: str, snapshot: Any) -> bool:
+        """Give a target back what its filter had learnt, if that is sound."""
+        is_sound = self.filters[name].restore(snapshot)
+        self._refresh(name)
+        return is_sound
+
+    def adopt(
+        self, name: str, drift: ArrayLike, noise: ArrayLike, mean: ArrayLike | None = None
+    ) -> bool:
+        """Give a target the model that another robot has learnt, if that is sound."""
+        is_sound = self.filters[name].adopt(drift, noise, mean)
+        self._refresh(name)
+        return is_sound
+
+    def learnt_targets(self) -> tuple[Target, ...]:
+        """The targets, with their models as learnt so far."""
+        return tuple(self.filters[name].learnt_target(t) for name, t in self.targets.items())
 
     def overwrite(self, name: str, posterior: Posterior) -> None:
         """Take a target's estimate from elsewhere: a file, or another robot."""
@@ -119,27 +169,36 @@ class _Batch:
         targets = [target_filter.kalman.target for target_filter in filters]
         self.places, self._filters = np.array(places), filters
         self.width = targets[0].size * (targets[0].size + 1) + 1
-        self._A, self._Q = np.array([t.A for t in targets]), np.array([t.Q for t in targets])
+        self._size, joint = targets[0].size, len(filters[0].forecast(step).A)
+        self._A, self._Q, self._covariance = np.zeros((3, len(places), joint, joint))
+        self._deviation = np.zeros((len(places), joint))
         self.level = np.array([t.mean for t in targets])
         self.weight = np.array([t.weight for t in targets])
         self._saturation = (
             np.array([target_filter.kalman.saturation for target_filter in filters]) ** 2
         )
-        self.deviation, self.covariance = np.zeros_like(self.level), np.zeros_like(self._Q)
         self._steps, self._sensed_at = np.zeros(len(places), dtype=int), np.zeros(len(places))
         for row in range(len(places)):
             self.refresh(row, step)
 
+    @property
+    def deviation(self) -> Array:
+        return self._deviation[:, : self._size]
+
+    @property
+    def covariance(self) -> Array:
+        return self._covariance[:, : self._size, : self._size]
+
     def refresh(self, row: int, step: int) -> None:
         target_filter = self._filters[row]
-        belief = target_filter.at(step)
-        self.deviation[row], self.covariance[row] = belief.deviation, belief.covariance
+        forecast = target_filter.forecast(step)
+        self._deviation[row], self._covariance[row], self._A[row], self._Q[row] = forecast
         latest = target_filter.latest
         self._steps[row], self._sensed_at[row] = latest.step, latest.sensed_at
 
     def advance(self, step: int) -> None:
-        self.deviation = np.einsum("kij,kj->ki", self._A, self.deviation)
-        self.covariance = self._A @ self.covariance @ self._A.transpose(0, 2, 1) + self._Q
+        self._deviation = np.einsum("kij,kj->ki", self._A, self._deviation)
+        self._covariance = self._A @ self._covariance @ self._A.transpose(0, 2, 1) + self._Q
         saturated = np.einsum("kii->k", self.covariance) >= self._saturation
         # A reading stamped a little ahead of our clock has carried its target forward already.
         for row in np.flatnonzero(saturated | (self._steps >= step)).tolist():
@@ -153,6 +212,10 @@ class _Batch:
         )
 
 
+def _is_suspect(target_filter: TargetFilter) -> bool:
+    return target_filter.is_stuck or target_filter.misfit is not None
+
+
 def _same_model(old: Target, new: Target) -> bool:
-    keys = ("A", "Q", "H", "R", "mean", "weight")
+    keys = ("A", "Q", "H", "R", "mean", "weight", "learns_drift", "learns_noise", "learns_mean")
     return old is new or all(np.array_equal(getattr(old, k), getattr(new, k)) for k in keys)

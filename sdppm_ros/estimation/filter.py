@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
@@ -16,7 +17,8 @@ from .target_filter import GATE, LATE_WINDOW, Reading, step_of
 
 
 class Filter:
-    """The node's Kalman filter, with the node's default `gate` and `late_window`.
+    """The node's filter, which learns each model that is a guess, with
+    the node's default `gate` and `late_window`.
 
     Times are seconds on any clock. The targets' priors hold at the first time that is observed.
     """
@@ -35,8 +37,8 @@ class Filter:
         """Take the readings that were made at one time, from the position [x, y].
 
         `readings` maps a target's name to its value, or to its list of values. Returns what became
-        of each: "used", "outlier", "repeated", "out_of_range" or "late". If any is malformed,
-        InputError is raised and none is used.
+        of each: "used", "outlier" (held in doubt), "repeated", "out_of_range" or "late". If any is
+        malformed, InputError is raised and none is used.
         """
         time, position = values.number("time", time), values.point("position", position)
         if not isinstance(readings, Mapping):
@@ -48,7 +50,7 @@ class Filter:
         self._latest = time if self._latest is None else max(self._latest, time)
         oldest, verdicts = self._latest - LATE_WINDOW, {}
         for name, z in checked.items():
-            gamma = float(self._target(name).quality(position))
+            gamma = float(self._target(name).reading_quality(position))
             if time < oldest or not gamma:
                 verdicts[name] = "late" if time < oldest else "out_of_range"
             else:
@@ -67,6 +69,12 @@ class Filter:
             step = step_of(time, self._scenario.step_time)
         belief = self._bank.filters[name].at(step)
         return target.mean + belief.deviation, belief.covariance
+
+    def learnt(self) -> Scenario:
+        """The filter's scenario, with the models as learnt so far."""
+        for name in self._bank.targets:
+            self._bank.settle(name)
+        return replace(self._scenario, targets=self._bank.learnt_targets())
 
     def _target(self, name: str) -> Target:
         known = self._bank.targets.get(name) if isinstance(name, str) else None

@@ -45,10 +45,10 @@ class Kalman:
         self.target = target
         self._attenuated = observation_model == "attenuated"
         self._whiten = np.linalg.inv(np.linalg.cholesky(target.R))
-        self._sensor = self._whiten @ target.H
+        self.sensor = self._whiten @ target.H  # R^-½ H
         # Entry k is the transition matrix and the noise root of 2ᵏ steps.
         self._powers = [(target.A, np.linalg.cholesky(target.Q).astype(float))]
-        seen = float(np.linalg.norm(self._sensor))
+        seen = float(np.linalg.norm(self.sensor))
         self.saturation = _UNKNOWN * max(math.sqrt(np.trace(target.Q)), 1 / seen if seen else 0.0)
 
     def prior(self) -> Belief:
@@ -97,9 +97,14 @@ class Kalman:
         root = _root_of_sum(growth * belief.root, jump[:, None])
         return Belief(*self._saturate(belief.deviation, root))
 
+    def whitened(self, reading: Array, gamma: float) -> Array:
+        """A reading as √γ `sensor` (φ − mean) + v, with v ~ N(0, I)."""
+        with np.errstate(all="ignore"):
+            return self._whitened(Belief(0 * self.target.mean, self.target.Q), reading, gamma)[1]
+
     def _whitened(self, belief: Belief, reading: Array, gamma: float) -> tuple[Array, Array]:
         """The sensor matrix and the innovation, in units where the reading's noise is I."""
-        sensor = math.sqrt(gamma) * self._sensor
+        sensor = math.sqrt(gamma) * self.sensor
         whiten = self._whiten if self._attenuated else math.sqrt(gamma) * self._whiten
         return sensor, reading @ whiten.T - (self.target.mean + belief.deviation) @ sensor.T
 

@@ -1,4 +1,4 @@
-"""Whether readings bear out the error that a filter states, and whether a probe is stuck."""
+"""Whether readings bear out the error that a filter states; stuck probes; glitches."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.values import Array
+from ..model.values import Array, Mask
 
 OUTSIDE = 0.05  # the share of readings that should fall outside the band
 TOO_MANY = 0.2
@@ -28,12 +28,12 @@ class Checks:
     """Watches the readings of one target, or of one quantity of a field.
 
     Readings on arrival test the drift, and those during a stay test the noise. They are tallied
-    apart, since the many of a long stay would hide the few.
+    apart, by the estimate's share in their variance, since the many of a stay would hide the few.
     """
 
     def __init__(self, outputs: int = 1, memory: float = MEMORY) -> None:
         self._outputs, self._kept = outputs, 1 - 1 / memory
-        self._tallies = [(0.0, 0.0, 0.0)] * 2  # readings, those outside, and the sum of squares
+        self._tallies = [(0.0, 0.0, 0.0)] * 3  # readings, those outside, and the sum of squares
         self._values, self._step = np.full(outputs, math.nan), -math.inf
         self._run, self._longest = np.zeros((2, outputs))  # steps with one value: now, and before
 
@@ -46,7 +46,7 @@ class Checks:
             self._run = same * (self._run + (step > self._step))
         self._values, self._step = values, step
         if not math.isnan(innovation):
-            kind, kept = gain > 1 / 3, self._kept
+            kind, kept = min(int(3 * gain), 2), self._kept
             count, outside, squares = self._tallies[kind]
             most = 25 * max(squares / count if count else 0.0, 1.0)  # so that a spike adds little
             self._tallies[kind] = (
@@ -79,6 +79,21 @@ def misfit_of(count: float, outside: float, squares: float) -> Misfit | None:
     if count * (share * math.log(share / OUTSIDE) + inside) < EVIDENCE:
         return None
     return Misfit(share, math.sqrt(squares / count))
+
+
+def glitches(values: Array) -> Mask:
+    """Which of a series' values (n,) stand far out from the two on either side, which agree.
+
+    It is Hampel's test, and they must also be far beside the usual change between two values.
+    """
+    if len(values) < 5:
+        return np.zeros(len(values), dtype=bool)
+    starts = (np.arange(len(values)) - 2).clip(0, len(values) - 5)
+    windows, changes = values[starts[:, None] + np.arange(5)], np.abs(np.diff(values))
+    middles = np.median(windows, axis=1)
+    spreads = np.median(np.abs(windows - middles[:, None]), axis=1)
+    usual = np.median(changes[changes > 0]) if np.count_nonzero(changes) > 4 else math.inf
+    return np.asarray(np.abs(values - middles) > np.maximum(8 * spreads, 10 * usual))
 
 
 @lru_cache

@@ -33,6 +33,7 @@ MEMORY = 60.0  # readings that tell of the drift
 MOST_COUNTED = 25.0
 ALWAYS_DOUBTED = 3.0  # times the gate
 MEAN_WANDER = 2e-4  # of Q, so that a learnt mean follows the seasons
+MOST_REPEATS = 6  # of one value, past which they teach nothing
 SETTLED_AFTER = 5.0  # visits
 _ANY_SIZE = 0.2  # the chance that a jump or a spike is of about the size that was seen
 _WIDE = 1e4  # times a variance, for one that is unknown
@@ -58,10 +59,10 @@ class Axis:
 
 
 @lru_cache
-def _axes(learns_drift: bool, learns_noise: bool, is_scalar: bool) -> tuple[Axis, Axis]:
-    coarse = 1.0 if is_scalar else 1.5
-    drift = Axis(2.6 * learns_drift, coarse / 5, MEMORY / 2)
-    return drift, Axis(2.0 * learns_noise, coarse / 7, MEMORY)
+def _axes(learns_drift: bool, learns_noise: bool, is_small: bool) -> tuple[Axis, Axis]:
+    coarse = 1.0 if is_small else 2.0
+    drift = Axis(2.5 * learns_drift, coarse / 6, MEMORY / 2)
+    return drift, Axis(1.7 * learns_noise, coarse / 7, MEMORY)
 
 
 class Grid(NamedTuple):
@@ -78,7 +79,7 @@ class Grid(NamedTuple):
     usual_gap: float = 1.0  # steps between visits
     visits: float = 0.0
     values: Array | None = None  # of that reading; None before the first
-    repeats: int = 0  # of those values
+    repeats: int = MOST_REPEATS  # of those values; none is learnt from before the first change
 
 
 class Summary(NamedTuple):
@@ -159,8 +160,8 @@ class Learner:
         self.has_mean = target.learns_mean and bool((target.A.diagonal()[states] < 1).any())
         self.rows = np.concatenate([states, states + target.size]) if self.has_mean else states
         self.block = np.ix_(self.rows, self.rows)
-        self._axes = _axes(target.learns_drift, target.learns_noise, n == 1)
-        self._learns_drift = target.learns_drift
+        self._axes = _axes(target.learns_drift, target.learns_noise, n <= 4)
+        self._learns_drift, self._cell_floor = target.learns_drift, 0.1 ** self._axes[0].spacing
         self._sensor = np.zeros((len(outputs), len(self.rows)))
         self._sensor[:, :n] = kalman.sensor[np.ix_(outputs, states)]
         self._seen = self._sensor.T @ self._sensor / len(outputs)
@@ -291,14 +292,14 @@ class Learner:
         return self._gaps[steps]
 
     def _factors(self, grid: Grid) -> tuple[Array, Array, Array]:
-        """Each cell's q and r, and its rate: the greater of q and the mean squared change.
+        """Each cell's q and r, and its rate: the mean squared change, or q if that is more.
 
         q alone leaves out the bursts, and would understate the error.
         """
         q, r = _cells(*self._axes, grid.centre)
         if not self._learns_drift:
             return q, r, q
-        return q, r, np.maximum(q, (grid.changes + q) / (grid.counted + 1))
+        return q, r, np.maximum(self._cell_floor * q, (grid.changes + q) / (grid.counted + 1))
 
     def _summary(self, grid: Grid) -> Summary:
         weights, (_, r, rate) = grid.weights.ravel(), self._factors(grid)
@@ -371,7 +372,9 @@ class Learner:
 
         repeats = grid.repeats + 1 if (z == grid.values).all() else 0
         if repeats:  # a coarse probe's or a stuck one's, so it is weak evidence, and soon none
-            likelihoods = (rest + weights @ plain / 10) ** (-0.5 if repeats < 3 else 0.0)
+            likelihoods = (plain + weights @ plain / 10) ** (
+                -0.5 if repeats < MOST_REPEATS else 0.0
+            )
         weights = weights * likelihoods
         weights /= weights.sum()
         after = grid._replace(
@@ -382,14 +385,14 @@ class Learner:
             values=z,
             repeats=repeats,
         )
-        if repeats < 3:
+        if repeats < MOST_REPEATS:
             counts = grid.counts + np.append(shares @ weights, 0.0)
             after = after._replace(counts=counts + (PRIOR_COUNTS - counts) / COUNT_MEMORY)
         if steps and gained > 0:
             most = MOST_COUNTED * min(1 + 2 * grid.counts[2:SPIKE].sum(), 20.0)
             change = np.minimum((errors**2).sum(axis=0) / len(y), most * stated) - rest
             after = self._counted(after, steps, change / gained, (rate * gained / stated) ** 2)
-        if repeats < 3:
+        if repeats < MOST_REPEATS:
             told = float(weights @ visible)
             after = self._forgetting(after, told * min(steps / after.usual_gap, 1.0), 1 - told)
         if_spike = best + math.log(jumps * chances[SPIKE] / chances[JUMP])

@@ -218,7 +218,7 @@ class TargetFilter:
     def restore(self, snapshot: Any) -> bool:
         """Take back a `snapshot`, if it is sound and fits. It may be of other guesses."""
         try:
-            readings = int(_numbers(snapshot["readings"], (), least=0.0))
+            readings = int(saved_numbers(snapshot["readings"], (), least=0.0))
             self._restore(snapshot)
         except (LookupError, TypeError, ValueError, OverflowError):
             return False
@@ -337,14 +337,14 @@ class LearningFilter(TargetFilter):
             return
         self.forget_before(math.inf)
         guess, paths = super().learnt(), []
-        drift = (_numbers(snapshot["drift"], guess.drift.shape) / guess.drift) ** 2
-        noise = (_numbers(snapshot["noise"], guess.noise.shape) / guess.noise) ** 2
-        mean = _numbers(snapshot["mean"], guess.mean.shape, -MAX_MAGNITUDE) - guess.mean
+        drift = (saved_numbers(snapshot["drift"], guess.drift.shape) / guess.drift) ** 2
+        noise = (saved_numbers(snapshot["noise"], guess.noise.shape) / guess.noise) ** 2
+        mean = saved_numbers(snapshot["mean"], guess.mean.shape, -MAX_MAGNITUDE) - guess.mean
         for learner, own, saved in zip(
             self._learners, self.latest.paths, snapshot["parts"], strict=True
         ):
             shapes = {key: np.shape(value) for key, value in learner.details(own).items()}
-            details = {key: _numbers(saved[key], shape, 0.0) for key, shape in shapes.items()}
+            details = {key: saved_numbers(saved[key], shape, 0.0) for key, shape in shapes.items()}
             factors = drift[learner.states[0]], noise[learner.outputs[0]]
             paths.append(learner.restored(own, *factors, mean[learner.states], details))
         self._posteriors = [self.latest._replace(paths=tuple(paths))]
@@ -387,7 +387,7 @@ def step_of(time: float, step_time: float) -> int:
     return math.floor((time + 1e-6) / step_time)
 
 
-def _numbers(given: Any, shape: tuple[int, ...], least: float = 1 / MAX_MAGNITUDE) -> Array:
+def saved_numbers(given: Any, shape: tuple[int, ...], least: float = 1 / MAX_MAGNITUDE) -> Array:
     """Raises ValueError unless these are numbers of that shape, from `least` to the limit."""
     array = np.array(given, dtype=float).reshape(shape)
     if not ((array >= least) & (array <= MAX_MAGNITUDE)).all():

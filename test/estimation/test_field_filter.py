@@ -8,7 +8,9 @@ from sdppm_ros.model.field import Field
 from support.field_reference import regress
 
 AREA = [[0, 0], [100, 0], [100, 60], [0, 60]]
-FIELD = Field(40, [0.05, 0.2], [900, 60], [0.2, 0.5], mean=[14, -3], shared=0.3, area=AREA)
+FIELD = Field(
+    40, [0.05, 0.2], [900, 60], [0.2, 0.5], mean=[14, -3], shared=0.3, area=AREA, learn=False
+)
 
 
 def readings(count):

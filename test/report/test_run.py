@@ -236,7 +236,7 @@ def test_a_break_for_charging_is_noted_with_the_whole_days_cost():
 def test_a_change_of_plan_is_noted(tmp_path):
     monitor = monitor_of(plant(), record=str(tmp_path / "run.db"))
     fly(monitor, range(10, 60), lambda now: 40.0)
-    monitor.take_path(plant(max_wait=20), 0)
+    monitor.plans.take(plant(max_wait=20), [0])
     fly(monitor, range(60, 90), lambda now: 40.0)
     monitor.close()
     (note,) = load_findings([tmp_path / "run.db"], Hints()).summary()["notes"]

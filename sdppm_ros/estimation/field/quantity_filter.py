@@ -2,6 +2,9 @@
 
 As in `lap.py`, it carries the explained covariance E = I − Σ. A reading adds terms of rank one to
 it, which can be taken away again, so a late reading needs no stored copy of E.
+
+An unknown mean μ is found as Friedland did. A constant 1 is filtered beside the readings, as a last
+run, and μ is the regression of the readings' innovations on its own.
 """
 
 from __future__ import annotations
@@ -18,6 +21,7 @@ from ..target_filter import JUMP_AFTER
 from .dictionary import Dictionary, product
 
 MOST_REWOUND = 3.0  # time constants; undoing more would lose too many digits
+MEAN_MEMORY = 50.0  # time constants
 
 
 class WhitenedReading(NamedTuple):
@@ -30,29 +34,61 @@ class WhitenedReading(NamedTuple):
     steps: float
 
 
+class Result(NamedTuple):
+    """What became of a reading. `innovation` and `gain` are as in a target's Posterior."""
+
+    is_used: bool
+    innovation: float
+    gain: float
+    jumped: bool
+
+
 class _Update(NamedTuple):
     """What a reading did: it added factor · v vᵀ to E for each term, and `shift` to the mean."""
 
     reading: WhitenedReading
-    outliers_before: float
+    before: tuple[float, float, float]  # the outliers, the level and its information
     terms: list[tuple[Array, float]]
     shift: Array
 
 
 class QuantityFilter:
-    """Holds, at `time`, the `mean` (size, runs), E, and hᵀ E h `on_raster`."""
+    """Holds, at `time`, the `mean` (size, runs), E, and hᵀ E h `on_raster`.
+
+    Every variance is to be multiplied by `scale`. If it `learns_mean`, that is `level`, with a
+    variance of 1 / `information`.
+    """
 
     def __init__(
-        self, dictionary: Dictionary, time_constant: float, late_window: float, runs: int
+        self,
+        dictionary: Dictionary,
+        time_constant: float,
+        late_window: float,
+        runs: int,
+        learns_mean: bool = False,
     ) -> None:
         self._dictionary, self._time_constant = dictionary, time_constant
         self._window = min(late_window, MOST_REWOUND * time_constant)
-        self.mean, self.explained = np.zeros((0, runs)), np.zeros((0, 0))
-        self.on_raster = np.zeros(len(dictionary.raster.points))
+        self.learns_mean, self.scale, self._runs = learns_mean, 1.0, runs
         self._updates: deque[_Update] = deque()
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget every reading."""
+        self.mean, self.explained = np.zeros((0, self._runs + self.learns_mean)), np.zeros((0, 0))
+        self.on_raster = np.zeros(len(self._dictionary.raster.points))
         self._outliers = 0.0  # steps' worth, rejected in a row
-        self.time = self._settled = -math.inf
+        self.level = self.information = 0.0
+        self.restart(-math.inf)
         self.grow()
+
+    def with_level(self, means: Array, variances: Array) -> tuple[Array, Array]:
+        """Means (m, runs) and variances (m,) about a known mean, made those about `level`."""
+        if self.learns_mean:
+            unknown = 1 - means[:, -1]
+            means = means[:, :-1] + self.level * unknown[:, None]
+            variances = variances + (unknown**2 / self.information if self.information else 0.0)
+        return means, self.scale * variances
 
     def kept(self, time: float) -> float:
         """The share of a deviation that lasts until a later time."""
@@ -69,8 +105,8 @@ class QuantityFilter:
         self.time = self._settled = time
         self._updates.clear()
 
-    def insert(self, reading: WhitenedReading, gate: float) -> tuple[bool, float]:
-        """Put a reading in its place. Returns whether it was used, and its squared innovation."""
+    def insert(self, reading: WhitenedReading, gate: float) -> Result:
+        """Put a reading in its place."""
         time, later = max(reading.time, self._settled), []
         while self._updates and self._updates[-1].reading.time > time:
             later.append(self._undo())
@@ -82,31 +118,40 @@ class QuantityFilter:
             self._updates.popleft()
         return result
 
-    def _update(self, reading: WhitenedReading, gate: float) -> tuple[bool, float]:
+    def _update(self, reading: WhitenedReading, gate: float) -> Result:
         row, kept = self._padded(reading.row), self._ageing_to(reading.time)
         cross = row - kept**2 * product(row, self.explained)
         variance = max(float(row @ cross), 0.0) + reading.noise
-        error = reading.values - kept * (row @ self.mean)
-        squared, before, terms = float(error[0] ** 2), self._outliers, []
-        innovation = squared / variance
+        error = np.append(reading.values, [1.0] * self.learns_mean) - kept * (row @ self.mean)
+        before, terms = (self._outliers, self.level, self.information), []
+        off, spread = float(error[0]), variance
+        if self.learns_mean:
+            off -= self.level * error[1]
+            spread += error[1] ** 2 / self.information if self.information else math.inf
+        squared = off * off / self.scale
+        innovation, gain = squared / spread, 1 - reading.noise / spread
         is_outlier = 0 < gate**2 < innovation
-        self._outliers = before + reading.steps if is_outlier else 0.0
-        if self._outliers > JUMP_AFTER - 0.5:  # a real jump: add the variance that explains it
+        self._outliers = before[0] + reading.steps if is_outlier else 0.0
+        if jumped := self._outliers > JUMP_AFTER - 0.5:  # add the variance that explains it
             size = float(row @ row)
             terms = [(row, (variance - squared) / size**2)]
             cross = cross + (squared - variance) / size * row
             variance, self._outliers, is_outlier = squared, 0.0, False
         factor = 0.0 if is_outlier else 1 / variance
+        if self.learns_mean and factor:
+            self.information *= min(kept, 1.0) ** (1 / MEAN_MEMORY)
+            self.information += factor * error[1] ** 2 + 1e-300
+            self.level += factor * error[1] * off / self.information
         shift = np.outer(cross, factor * error)
         update = _Update(reading, before, [*terms, (cross, factor)], shift)
         self._apply(update, kept, sign=1)
         self._updates.append(update)
-        return not is_outlier, innovation
+        return Result(not is_outlier, innovation, gain, jumped)
 
     def _undo(self) -> WhitenedReading:
         update = self._updates.pop()
         self._apply(update, self._ageing_to(update.reading.time), sign=-1)
-        self._outliers = update.outliers_before
+        self._outliers, self.level, self.information = update.before
         return update.reading
 
     def _ageing_to(self, time: float) -> float:

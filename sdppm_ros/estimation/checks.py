@@ -34,6 +34,8 @@ class Checks:
     def __init__(self, outputs: int = 1, memory: float = MEMORY) -> None:
         self._outputs, self._kept = outputs, 1 - 1 / memory
         self._tallies = [(0.0, 0.0, 0.0)] * 3  # readings, those outside, and the sum of squares
+        # In readings of any kind, for each tally: since its last, and the usual between two.
+        self._idle, self._spacing = [0] * 3, [1.0] * 3
         self._values, self._step = np.full(outputs, math.nan), -math.inf
         self._run, self._longest = np.zeros((2, outputs))  # steps with one value: now, and before
 
@@ -47,6 +49,9 @@ class Checks:
         self._values, self._step = values, step
         if not math.isnan(innovation):
             kind, kept = min(int(3 * gain), 2), self._kept
+            self._idle = [idle + 1 for idle in self._idle]
+            self._spacing[kind] += (self._idle[kind] - self._spacing[kind]) / 4
+            self._idle[kind] = 0
             count, outside, squares = self._tallies[kind]
             most = 25 * max(squares / count if count else 0.0, 1.0)  # so that a spike adds little
             self._tallies[kind] = (
@@ -62,8 +67,9 @@ class Checks:
 
     @property
     def misfit(self) -> Misfit | None:
-        """The worse tally's, if chance cannot explain it."""
-        found = [misfit_of(*tally) for tally in self._tallies]
+        """The worst of the tallies that are still in use, if chance cannot explain it."""
+        each = zip(self._tallies, self._idle, self._spacing, strict=True)
+        found = [misfit_of(*tally) for tally, idle, usual in each if idle < MEMORY + 10 * usual]
         return max(filter(None, found), key=lambda each: each.factor, default=None)
 
 
@@ -78,7 +84,7 @@ def misfit_of(count: float, outside: float, squares: float) -> Misfit | None:
     inside = (1 - share) * math.log((1 - share) / (1 - OUTSIDE)) if share < 1 else 0.0
     if count * (share * math.log(share / OUTSIDE) + inside) < EVIDENCE:
         return None
-    return Misfit(share, math.sqrt(squares / count))
+    return Misfit(float(share), math.sqrt(squares / count))
 
 
 def glitches(values: Array) -> Mask:

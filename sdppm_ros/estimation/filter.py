@@ -50,7 +50,7 @@ class Filter:
         self._latest = time if self._latest is None else max(self._latest, time)
         oldest, verdicts = self._latest - LATE_WINDOW, {}
         for name, z in checked.items():
-            gamma = float(self._target(name).quality(position))
+            gamma = float(self._target(name).reading_quality(position))
             if time < oldest or not gamma:
                 verdicts[name] = "late" if time < oldest else "out_of_range"
             else:

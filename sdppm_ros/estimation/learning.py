@@ -26,6 +26,7 @@ BURSTS = np.array([1.0, 10.0, 300.0])  # times the plain variance of a change
 # What is expected of 100 readings at first: the three sizes above, jumps and spikes.
 PRIOR_COUNTS = np.array([94.0, 5.0, 0.1, 0.2, 0.5]) * 0.3
 JUMP, SPIKE = 3, 4
+LOST = 0.08  # the share of jumps past which the grid is taken to be in the wrong place
 COUNT_MEMORY = 1000.0  # readings
 MEMORY = 60.0  # readings that tell of the drift
 # One change counts in the running mean as at most this many times its expected square, or more
@@ -62,7 +63,7 @@ class Axis:
 def _axes(learns_drift: bool, learns_noise: bool, is_small: bool) -> tuple[Axis, Axis]:
     coarse = 1.0 if is_small else 2.0
     drift = Axis(2.5 * learns_drift, coarse / 6, MEMORY / 2)
-    return drift, Axis(1.7 * learns_noise, coarse / 7, MEMORY)
+    return drift, Axis(1.7 * learns_noise, coarse / 7, 3 * MEMORY)
 
 
 class Grid(NamedTuple):
@@ -172,6 +173,10 @@ class Learner:
         self._step_seen = max(float(np.vdot(self._seen, jump)), 1e-300)
         self._jump = jump / self._step_seen
 
+    @property
+    def _prior(self) -> Array:
+        return np.outer(*(axis.prior / axis.prior.sum() for axis in self._axes))
+
     def start(self, step: int, belief: Belief, is_guess: bool, known: Paths | None) -> Paths:
         """Go on from this estimate of the whole target, with all else that is `known`."""
         n, d = len(self.states), len(self.rows)
@@ -185,9 +190,8 @@ class Learner:
         if known:
             grid = known.believed
         else:
-            weights = np.outer(*(axis.prior / axis.prior.sum() for axis in self._axes))
-            none = np.broadcast_to(0.0, weights.size)
-            grid = Grid(step, weights, (0.0, 0.0), none, none, none, none, PRIOR_COUNTS)
+            none = np.broadcast_to(0.0, self._prior.size)
+            grid = Grid(step, self._prior, (0.0, 0.0), none, none, none, none, PRIOR_COUNTS)
         values = None if is_guess else np.full(len(self.outputs), math.nan)
         return self._paths(grid._replace(step=step, values=values), mean, covariance)
 
@@ -395,6 +399,8 @@ class Learner:
         if repeats < MOST_REPEATS:
             told = float(weights @ visible)
             after = self._forgetting(after, told * min(steps / after.usual_gap, 1.0), 1 - told)
+        if after.counts[JUMP] > LOST * after.counts.sum() and jumps > total / 2:
+            after = self._raised(after, math.log(squared / float(weights @ plain) + 1, 100))
         if_spike = best + math.log(jumps * chances[SPIKE] / chances[JUMP])
         if grid.visits >= SETTLED_AFTER and steps <= 2 * grid.usual_gap:
             expected = math.exp(grid.weights.ravel() @ np.log(stated))  # the far cells have no say
@@ -436,6 +442,14 @@ class Learner:
                 centre[k] += cells * axis.spacing
                 grid = _moved(grid, k, cells)._replace(centre=(centre[0], centre[1]))
         return grid
+
+    def _raised(self, grid: Grid, decades: float) -> Grid:
+        """Begin again further up, since the readings are beyond what any cell expects."""
+        q, r = (
+            min(centre + min(decades, 2.0), _FARTHEST) * (len(axis.decades) > 1)
+            for centre, axis in zip(grid.centre, self._axes, strict=True)
+        )
+        return grid._replace(weights=self._prior, centre=(q, r), counts=PRIOR_COUNTS, visits=0.0)
 
     def _moments(self, weights: Array) -> list[tuple[float, float]]:
         """Each axis's mean and standard deviation, in decades from the grid's centre."""

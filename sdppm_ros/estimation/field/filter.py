@@ -92,11 +92,12 @@ class FieldFilter:
         result = self._insert(
             quantity, sample, 0.0 if is_guess and not checks.is_stuck else self.gate
         )
+        is_rough = self.learns and scales.evidence < BLOCK
         self.innovation, self.jumped = result.innovation, result.jumped
         self.readings[quantity] += result.is_used
         self._steps[quantity] += min(weight, 1.0)
         one, step = np.ravel(value)[:1].astype(float), self._steps[quantity] // STUCK_STEPS
-        checks.add(step, one, math.nan if is_guess else result.innovation, result.gain)
+        checks.add(step, one, math.nan if is_rough else result.innovation, result.gain)
         if self.learns:
             self._learn(quantity, sample, position, float(one[0]))
         return Verdict.USED if result.is_used else Verdict.OUTLIER

@@ -51,7 +51,7 @@ class ScaleLearner:
             is_new |= not block or (len(block) in FIRST_LOOKS and not sums.any())
         if is_new:
             pairs = zip(self._sums, self._blocks, strict=True)
-            self._solve(sum(s if s.any() else self._terms(np.array(b)) for s, b in pairs))
+            self._solve(np.sum([s if s.any() else self._terms(np.array(b)) for s, b in pairs], 0))
         return is_new
 
     def restore(self, variance: float, noise: float, evidence: float) -> None:

@@ -200,6 +200,22 @@ class Learner:
         z, y = values[self.outputs], self._kalman.whitened(values, gamma)[self.outputs]
         if not np.abs(y).max() < 1e100:  # NaN too
             return Paths(paths.believed, None, -math.inf, True, paths.summary, math.inf)
+        with np.errstate(all="ignore"):
+            after = self._after(paths, step, z, y, gamma, limit)
+        _, mean, covariance, drift, _ = after.summary
+        if np.abs(mean).max() + covariance.trace() + drift < 1e250 and covariance[0, 0] > 0:
+            return after
+        # Readings many orders apart have left no digit of the estimate, so it begins again.
+        fresh = self.start(step, self._kalman.prior(), True, None)
+        grid = paths.believed._replace(step=step, values=None)
+        if not np.isfinite(grid.changes + grid.weights.ravel()).all():
+            grid = fresh.used
+        paths = self._paths(grid, fresh.summary.mean, fresh.summary.covariance)
+        return self._after(paths, step, z, y, gamma, limit)
+
+    def _after(
+        self, paths: Paths, step: int, z: Array, y: Array, gamma: float, limit: float
+    ) -> Paths:
         if paths.used.values is None:
             grid = self._first(paths.used, step, y, gamma)._replace(values=z)
             return Paths(grid, None, -math.inf, False, self._summary(grid))

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from sdppm_ros import load_plan
@@ -30,11 +31,13 @@ def test_plan_writes_a_plan_a_picture_and_a_true_summary(sdppm, tmp_path):
     code, out, _ = sdppm(*words, "--json")
     summary, plan = json.loads(out), load_plan("plan.json")
     target = plan.scenario.targets[3]
-    variances = kalman_lap(target, qualities(target, plan.paths[0])).mean(axis=0).diagonal()
+    mean = kalman_lap(target, qualities(target, plan.paths[0])).mean(axis=0)
     assert code == 0
     assert summary["cost"] == plan.cost < summary["patrol_cost"]
     assert summary["robots"][0]["lap_time"] == len(plan.paths[0])
-    assert summary["targets"][3]["error"] == pytest.approx(list(variances**0.5))
+    before = (target.A @ mean @ target.A.T + target.Q).diagonal()
+    halfway = np.sqrt((mean.diagonal() + before) / 2)
+    assert summary["targets"][3]["error"] == pytest.approx(list(halfway), rel=0.01)
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
     text = sdppm(*words)[1]
     assert "longest wait" in text and "less than the plain patrol's 33.358" in text
@@ -111,7 +114,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_plan(tmp_path):
 def test_a_terminal_that_has_only_ascii_still_gets_the_summary():
     command = [sys.executable, "-m", "sdppm_ros", "plan", PAPER3, "--iterations", "1"]
     printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
-    assert b"\\xb13.0" in printed and b"Cost 54.8" in printed
+    assert b"\\xb13.17" in printed and b"Cost 54.8" in printed
 
 
 CAMERA = """{step_time: 1, robot: {max_speed: 5, altitude: 30},

@@ -86,7 +86,7 @@ def test_a_record_of_format_1_opens_whole(tmp_path):
 
 def test_a_followers_state_of_format_1_opens_whole():
     state = load_follower_state(SAMPLES / "follower-state-1.json")
-    assert state == (100, Task.RETURN, 42.5, (3, -1), 7, 0.6, 12)
+    assert state[:7] == (100, Task.RETURN, 42.5, (3, -1), 7, 0.6, 12)
 
 
 def test_a_fields_state_of_format_1_gives_the_estimates_of_its_two_readings():

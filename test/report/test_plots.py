@@ -86,7 +86,7 @@ def test_each_quantity_has_a_panel_with_its_own_unit(count):
     if count == 2:
         assert [len(panels[f"σ of {q}"].lines) for q in ("warmth (°C)", "oxygen (mg/l)")] == [1, 2]
         drawn = panels["σ of oxygen (mg/l)"].lines[0].get_ydata()[:-1]
-        np.testing.assert_allclose(drawn**2, covariances(plan, "t1")[:, 1, 1])
+        np.testing.assert_allclose(drawn**2, covariances(plan, "t1")[:, 1, 1] + 0.01 / 2)
 
 
 def test_no_name_lies_on_the_route_or_on_another_name():
@@ -108,4 +108,4 @@ def test_a_summary_names_each_quantity_with_its_unit():
     pond = Target("pond", (0, 0), 1, A=0, Q=[2, 0.02], R=[2, 0.02], quantities=quantities)
     summary = summarize(evaluate(Scenario(1.0, Robot(1), [pond]), [[(0, 0)]]))
     assert summary["targets"][0]["quantities"] == quantities
-    assert "warmth ±1 °C, pH ±0.1 " in summary_text(summary)
+    assert "warmth ±1.41 °C, pH ±0.141 " in summary_text(summary)

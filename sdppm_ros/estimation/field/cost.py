@@ -10,7 +10,7 @@ import numpy as np
 
 from ...model.field import Field
 from ...model.scenario import Scenario
-from ...model.values import Array
+from ...model.values import Array, Mask
 from .basis import LEFT_OUT_TIMES, Basis, farthest_points
 from .cells import Cells
 from .lap import FieldLap
@@ -22,9 +22,9 @@ MOST_READINGS = 4000
 LEAST_NOISE = 1e-7  # of the field's variance, under which rounding would outweigh it
 
 
-def field_costs(scenario: Scenario, path: Array) -> tuple[float, ...]:
-    """Each quantity's cost on a path (τ, 2)."""
-    field, laps = field_of(scenario), _steady_laps(scenario, path)[1]
+def field_costs(scenario: Scenario, path: Array, is_read: Mask | None = None) -> tuple[float, ...]:
+    """Each quantity's cost on a path (τ, 2), with a reading at each step that `is_read`."""
+    field, laps = field_of(scenario), _steady_laps(scenario, path, is_read)[1]
     return tuple(float(field.variance[k] * (1 - share)) for k, (_, share) in enumerate(laps))
 
 
@@ -36,7 +36,9 @@ def lap_variances(scenario: Scenario, path: Array, places: Array) -> Array:
     return np.asarray(field_of(scenario).variance[:, None] * (1 - np.array(shares)).clip(0))
 
 
-def _steady_laps(scenario: Scenario, path: Array) -> tuple[Basis, Iterator[tuple[FieldLap, float]]]:
+def _steady_laps(
+    scenario: Scenario, path: Array, is_read: Mask | None = None
+) -> tuple[Basis, Iterator[tuple[FieldLap, float]]]:
     """Each quantity's recursion in steady state, and the share of its variance that is explained.
 
     The state is the field at points of the path itself. Nothing else is read, so nothing is left
@@ -47,7 +49,7 @@ def _steady_laps(scenario: Scenario, path: Array) -> tuple[Basis, Iterator[tuple
         field.length_scale / 20 / max(np.hypot(*np.diff(path, axis=0).T).max(initial=0), 1e-9),
         field.time_constant.min() / 50 / scenario.step_time,
     )
-    groups = Groups(len(path), max(merged, len(path) / MOST_READINGS))
+    groups = Groups(len(path), max(merged, len(path) / MOST_READINGS), is_read=is_read)
     places, cells = groups.means(path) - middle, _cells(scenario)
     chosen = farthest_points(places, BASIS_SPACING * field.length_scale, MOST_BASIS_POINTS)
     basis = Basis(field, places[chosen])
@@ -60,13 +62,18 @@ def _steady_laps(scenario: Scenario, path: Array) -> tuple[Basis, Iterator[tuple
 class Groups:
     """A lap's waypoints in runs of about `length`, each of which is taken as one better reading.
 
-    A waypoint stands for `stride` steps.
+    A waypoint stands for `stride` steps. By default each `is_read`.
     """
 
-    def __init__(self, period: int, length: float, stride: int = 1) -> None:
+    def __init__(
+        self, period: int, length: float, stride: int = 1, is_read: Mask | None = None
+    ) -> None:
         count = math.ceil(period / length) if length >= 1.5 else period
         edges = np.arange(count + 1) * period // count
         self._starts, self._sizes, self._stride = edges[:-1], np.diff(edges), stride
+        self._read = self._sizes
+        if is_read is not None:
+            self._read = np.add.reduceat(is_read + 1e-12, self._starts)
 
     def means(self, path: Array) -> Array:
         """Where each run's reading is taken."""
@@ -85,7 +92,8 @@ class Groups:
         """
         steps = self._sizes * self._stride
         length, decay = steps.mean(), step_time / field.time_constant[quantity]
-        noise = max(field.noise[quantity] ** 2 / field.variance[quantity], LEAST_NOISE) / steps
+        noise = max(field.noise[quantity] ** 2 / field.variance[quantity], LEAST_NOISE)
+        noise /= self._read * self._stride
         left_out = np.maximum(1 - (rows**2).sum(axis=1), 0)
         kept = math.expm1(-2 * decay * length) / (length * math.expm1(-2 * decay))
         return FieldLap(rows, noise + LEFT_OUT_TIMES * left_out, decay * length, weight), kept

@@ -7,7 +7,8 @@ charges. The time away from the lap is rounded up to whole steps.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,27 +49,28 @@ def steps_away(scenario: Scenario, commute: float) -> int:
 def whole_day(plan: Plan, sorties: list[Sortie], waits_only: bool = False) -> WholeDay:
     """The exact steady state. A sortie in which no lap fits is taken to have one."""
     scenario, step_time = plan.scenario, plan.scenario.step_time
-    costs, waits, cycles = list(plan.costs), [0.0] * len(plan.costs), []
-    on_laps = sense_plan(plan)
-    for robot, sortie in enumerate(sorties):
-        laps, away = sortie.laps or 1, steps_away(scenario, sortie.commute)
-        cycles.append(laps * sortie.lap + away * step_time)
-        own, targets = targets_of(plan, robot)
-        way = _way_samples(scenario.robot, sortie, step_time)
-        for i, on_way in zip(own, sense(targets, way), strict=True):
-            cycle = _Cycle(on_laps[i], sortie.entry, on_way, away)
-            waits[i] = cycle.sensing(min(laps, 2)).longest_wait() * step_time
-            if not waits_only:
-                costs[i] = cycle.cost(scenario.targets[i], laps, plan.costs[i])
+    costs, waits = list(plan.costs), []
+    for i, cycle in enumerate(full_cycles(plan, sorties)):
+        waits.append(cycle.sensing(min(cycle.laps, 2)).longest_wait() * step_time)
+        if not waits_only:
+            costs[i] = float(cycle.mean(target_cost, scenario.targets[i], costs[i]))
+    cycles = [
+        (sortie.laps or 1) * sortie.lap + steps_away(scenario, sortie.commute) * step_time
+        for sortie in sorties
+    ]
     return WholeDay(total_cost(scenario, costs), cycles, costs, waits)
 
 
-class _Cycle(NamedTuple):
-    """One target's readings on a lap, and at each step of the way home from the step `entry`."""
+class FullCycle(NamedTuple):
+    """One target's readings on a lap, and at each step of the way home from the step `entry`.
+
+    The robot flies so many `laps`, and is then `away` for so many steps.
+    """
 
     lap: Sensing
     entry: int
     way: Sensing
+    laps: int
     away: int
 
     def sensing(self, laps: int) -> Sensing:
@@ -80,22 +82,50 @@ class _Cycle(NamedTuple):
         steps, firsts = np.unique(steps % period, return_index=True)
         return Sensing(period, steps, gammas[firsts])
 
-    def cost(self, target: Target, laps: int, lap_cost: float) -> float:
-        """Once the filter has forgotten the charge, each further lap adds `lap_cost` · τ."""
-        period, count, last = laps * self.lap.period + self.away, FIRST_LAPS, math.inf
-        while True:
-            count = min(count, laps)
-            sensing = self.sensing(count)
-            cost = target_cost(target, sensing)
-            if count == laps or math.inf in (cost, lap_cost):
-                return cost
-            cost = (cost * sensing.period + lap_cost * (period - sensing.period)) / period
-            if math.isclose(cost, last, rel_tol=SETTLED):
-                return cost
-            count, last = 2 * count, cost
+    def mean(self, figure: Callable[[Target, Sensing], Any], target: Target, on_lap: Any) -> Any:
+        """A figure that is a mean over steps, such as the cost, given its value `on_lap`."""
+        counts = self.laps, self.lap.period, self.away
+        return over_many_laps(lambda laps: figure(target, self.sensing(laps)), on_lap, *counts)
 
 
-def _way_samples(robot: Robot, sortie: Sortie, step_time: float) -> Array:
+def full_cycles(plan: Plan, sorties: list[Sortie]) -> list[FullCycle]:
+    """Each target's, in the scenario's order."""
+    scenario, on_laps, cycles = plan.scenario, sense_plan(plan), {}
+    for robot, sortie in enumerate(sorties):
+        own, targets = targets_of(plan, robot)
+        way = way_samples(scenario.robot, sortie, scenario.step_time)
+        away = steps_away(scenario, sortie.commute)
+        for i, on_way in zip(own, sense(targets, way), strict=True):
+            cycles[i] = FullCycle(on_laps[i], sortie.entry, on_way, sortie.laps or 1, away)
+    return [cycles[i] for i in range(len(on_laps))]
+
+
+def over_many_laps(
+    mean_with: Callable[[int], Any],
+    on_lap: Any,
+    laps: int,
+    period: int,
+    away: int,
+    settled: float = SETTLED,
+    first: int = FIRST_LAPS,
+) -> Any:
+    """A mean over so many `laps` of `period` steps and then `away` steps, from those with fewer.
+
+    Once the filter has forgotten the charge, each further lap adds `on_lap` · `period`.
+    """
+    count, last = first, math.inf
+    while True:
+        count = min(count, laps)
+        mean = mean_with(count)
+        if count == laps or np.isinf(mean + on_lap).any():
+            return mean
+        mean += (on_lap - mean) * (laps - count) * period / (laps * period + away)
+        if np.all(np.abs(mean - last) <= settled * mean):
+            return mean
+        count, last = 2 * count, mean
+
+
+def way_samples(robot: Robot, sortie: Sortie, step_time: float) -> Array:
     """The places (m, 2) at each step from leaving the lap until home, timed as `transit` is."""
     times, places, clock = [np.zeros(1)], [sortie.way[:1]], 0.0
     for k in range(1, len(sortie.way)):

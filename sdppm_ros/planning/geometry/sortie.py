@@ -85,6 +85,14 @@ def sorties(plan: Plan, router: Router | None = None) -> list[Sortie]:
     return [Sortie.of(robot, k, path, step_time, way) for k, (path, way) in enumerate(both)]
 
 
+def ways_to_show(plan: Plan) -> list[Array]:
+    """Each robot's way home (k, 2); none with no home, or if a lap is cut off from it."""
+    with contextlib.suppress(NoPlanError):
+        if plan.scenario.robot.homes:
+            return [sortie.way for sortie in sorties(plan)]
+    return []
+
+
 def shortest_sortie(scenario: Scenario, number: int, path: Array, router: Router) -> Sortie:
     """One robot's sortie round a lap (τ, 2), whatever the others do. Raises as `sorties` does."""
     way = shortest_way_home(scenario.robot, number, path, router)

@@ -37,8 +37,7 @@ from ..missions.files.qgc_plan import qgc_plan_text
 from ..missions.files.wpl import wpl_fence_text, wpl_text
 from ..missions.mission import AUTOPILOTS, plan_missions
 from ..missions.positions import as_xy
-from ..report.summary import rounded
-from ..report.team import team_warnings
+from ..report.summary import rounded, team_warnings
 from .hints import parse_home
 from .outputs import add_force, check_output
 from .progress import status

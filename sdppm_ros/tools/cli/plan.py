@@ -17,7 +17,7 @@ from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...planning import planner
 from ..report.plot import check_picture_name, save_figure
-from ..report.summary import rounded, summarize, summary_text, table
+from ..report.summary import leading_cost, rounded, summarize, summary_text, table
 from .outputs import add_force, check_output
 from .progress import Progress
 
@@ -108,7 +108,7 @@ def _compare_altitudes(scenarios: list[Scenario], args: argparse.Namespace) -> N
         raise NoPlanError(failures[-1])
     for failure in failures:
         print(f"sdppm: {failure}", file=sys.stderr)
-    best = min(summaries, key=lambda summary: summary["cost"])["altitude"]
+    best = min(summaries, key=leading_cost)["altitude"]
     _plot_costs(summaries, "altitude", "altitude (m)", "The cost at each altitude", args.plot)
     if args.json:
         print(json.dumps({"altitudes": summaries, "best_altitude": best}))
@@ -124,16 +124,18 @@ def _plot_costs(
     if file:
         from ..report.figures import cost_figure
 
-        save_figure(cost_figure({s[key]: s["cost"] for s in summaries}, label, title), file)
+        save_figure(cost_figure({s[key]: leading_cost(s) for s in summaries}, label, title), file)
 
 
 def _comparison(heading: str, labels: list[str], summaries: list[dict[str, Any]]) -> str:
-    rows = [[heading, "cost", "plain patrol", "longest lap", ""]]
+    charges = any("full_cycle" in summary for summary in summaries)
+    rows = [[heading, "cost", *["on the lap"] * charges, "plain patrol", "longest lap", ""]]
+    highest = max(leading_cost(summary) or 0 for summary in summaries)
     for label, summary in zip(labels, summaries, strict=True):
         lap = max(robot["lap_time"] for robot in summary["robots"])
-        bar = "#" * round(30 * summary["cost"] / max(other["cost"] for other in summaries))
-        costs = rounded(summary["cost"]), rounded(summary["patrol_cost"])
-        rows.append([label, *costs, f"{lap:g} s", bar])
+        bar = "#" * round(30 * (leading_cost(summary) or highest) / highest)
+        costs = [leading_cost(summary), *[summary["cost"]] * charges, summary["patrol_cost"]]
+        rows.append([label, *map(rounded, costs), f"{lap:g} s", bar])
     return table(rows)
 
 

@@ -17,6 +17,7 @@ from ...estimation.periodic import lap_covariances
 from ...formats.drawing import robot_colour
 from ...model.plan import Plan
 from ...model.values import Array
+from ...planning.cost.outlook import between_steps
 from .site_plot import MOST_NAMES, literal
 
 MOST_CURVES = 10
@@ -69,11 +70,11 @@ def _quantities(plan: Plan) -> dict[str, dict[int, int]]:
 
 
 def _errors(plan: Plan, index: int) -> Array:
-    """Each component's standard deviation at each step, (τ, n); NaN, not drawn, if unbounded."""
+    """Each component's standard deviation over each step, (τ, n); NaN, not drawn, if unbounded."""
     target, path = plan.scenario.targets[index], plan.paths[plan.owners[index]]
     if not np.isfinite(plan.costs[index]):
         return np.full((len(path), target.size), np.nan)
-    errors = np.sqrt(np.einsum("kii->ki", lap_covariances(target, target.quality(path))))
+    errors = np.sqrt(between_steps(target, lap_covariances(target, target.quality(path))))
     return np.where(np.isfinite(errors), errors, np.nan)
 
 

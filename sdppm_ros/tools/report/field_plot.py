@@ -14,7 +14,8 @@ from ...estimation.field.raster import FieldMap, Raster
 from ...model.field import Field
 from ...model.plan import Plan
 from ...model.values import Array
-from .site_plot import INK, draw_site, literal
+from ...planning.cost.outlook import field_between_steps
+from .site_plot import INK, cost_words, draw_site, literal
 
 MEAN_COLOURS, SIGMA_COLOURS = "viridis", "YlOrRd"
 MOST_ROWS = 4
@@ -27,8 +28,9 @@ def field_plan_figure(plan: Plan, flown: Sequence[ArrayLike]) -> Figure:
     figure = Figure(figsize=(12.5, max(6, 3 * len(quantities))), constrained_layout=True)
     grid = figure.add_gridspec(len(quantities), 2)
     draw_site(site := figure.add_subplot(grid[:, 0]), plan, (), flown)
-    site.set_title(f"A field, lap {plan.lap_time():.5g} s, cost {plan.cost:.4g}", loc="left")
-    errors = np.sqrt(lap_variances(scenario, plan.paths[0], raster.points))
+    site.set_title(f"A field, lap {plan.lap_time():.5g} s, {cost_words(plan)}", loc="left")
+    at_steps = lap_variances(scenario, plan.paths[0], raster.points)
+    errors = np.sqrt(field_between_steps(scenario, at_steps))
     for row, quantity in enumerate(quantities):
         axes = figure.add_subplot(grid[row, 1])
         _draw_map(figure, axes, raster, errors[row], SIGMA_COLOURS)

@@ -14,7 +14,7 @@ from ...model.scenario import Scenario
 from ...model.values import counted
 from .error_plot import draw_errors, scale_from_zero_or_log
 from .field_plot import field_plan_figure
-from .site_plot import draw_scenario, draw_site
+from .site_plot import cost_words, draw_scenario, draw_site
 
 
 def plan_figure(plan: Plan, flown: Sequence[ArrayLike] = ()) -> Figure:
@@ -33,7 +33,7 @@ def plan_figure(plan: Plan, flown: Sequence[ArrayLike] = ()) -> Figure:
     laps = [plan.lap_time(robot) for robot in range(len(plan.paths))]
     longest = "lap" if len(laps) == 1 else f"{len(laps)} robots, longest lap"
     count = counted(len(targets), "target")
-    site.set_title(f"{count}, {longest} {max(laps):.5g} s, cost {plan.cost:.4g}", loc="left")
+    site.set_title(f"{count}, {longest} {max(laps):.5g} s, {cost_words(plan)}", loc="left")
     return figure
 
 

@@ -5,60 +5,72 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...estimation.periodic import all_mean_variances
-from ...estimation.sensing import sense_plan
+from ...estimation.periodic import evaluate
 from ...formats.documents import finite
 from ...model.errors import SdppmError
 from ...model.plan import Plan
 from ...model.polyline import steps_of
+from ...model.surroundings import have_rivals
 from ...model.values import counted
-from ...planning.cost.whole_day import has_whole_day, whole_day
-from ...planning.geometry.sortie import Sortie, sorties
-from .team import team_warnings
+from ...planning.cost.outlook import Outlook, on_the_lap, outlook
+from ...planning.geometry.separation import approaches, team_curves
+from ...planning.geometry.sortie import Sortie, sorties, ways_to_show
+
+TOUCHING = 0.01  # metres, within which curves cross if there is no clearance
+PAIRS_SHOWN = 6
 
 
 def summarize(plan: Plan) -> dict[str, Any]:
     """A plan's cost beside the plain patrol's, its laps, and each target's error and longest wait.
 
     `error` is the standard deviation of each state component's estimate, from its variance
-    averaged over a lap. The result is ready for JSON, so what has no bound is None.
+    averaged over time. `full_cycle` has the same figures with charging, where that is known. The
+    result is ready for JSON, so what has no bound is None.
     """
-    scenario, flights = plan.scenario, _sorties(plan)
-    return {
-        "cost": finite(plan.cost),
+    whole, flights = outlook(plan), _sorties(plan)
+    summary = {
+        **_figures(plan, on_the_lap(plan) if whole.cycles else whole),
         "patrol_cost": _patrol_cost(plan),
-        "objective": scenario.objective,
+        "objective": plan.scenario.objective,
         "robots": [_robot(plan, robot, sortie) for robot, sortie in enumerate(flights)],
-        "targets": _targets(plan),
-        **({"field": _field_errors(plan)} if scenario.field else {}),
-        **_whole_day(plan, flights),
-        "warnings": _warnings(plan),
+        "warnings": team_warnings(plan),
     }
+    if plan.scenario.robot.charge_time is not None and not plan.scenario.robot.endurance:
+        summary["warnings"].append("charge_time has no effect without an endurance")
+    if whole.cycles:
+        summary["full_cycle"] = {**_figures(plan, whole), "cycle_times": whole.cycles}
+    if not plan.scenario.plain_sensor and have_rivals(plan.scenario.targets):
+        plain = evaluate(replace(plan.scenario, plain_sensor=True), plan.paths, plan.owners)
+        summary["plain_sensor_cost"] = finite(outlook(plain).cost)
+    return summary
+
+
+def leading_cost(summary: dict[str, Any]) -> Any:
+    """The cost with charging where that is known, or else on the lap."""
+    return summary.get("full_cycle", summary)["cost"]
 
 
 def summary_text(summary: dict[str, Any]) -> str:
-    """A summary as a table of the targets, with the totals under it."""
-    team = len(summary["robots"]) > 1
-    rows = [["target", *["robot"] * team, "error", "longest wait", "cost"]]
-    for target in summary["targets"]:
-        name = target["name"] if target["name"].isprintable() else repr(target["name"])
-        owner = [str(target["robot"])] if team else []
-        rows.append([name, *owner, _errors(target), *_wait_and_cost(target)])
-    if day := summary.get("full_cycle"):
-        rows[0] += ["wait with charging", "cost with charging"]
-        for row, target in zip(rows[1:], day["targets"], strict=True):
-            row += _wait_and_cost(target)
+    """A summary as a table of the targets, with the totals under it. Charging comes first."""
+    day, team = summary.get("full_cycle"), len(summary["robots"]) > 1
     if "field" in summary:
-        rows = [["quantity", "error", "with no readings", "cost"]]
-        for each in summary["field"]:
-            errors = (
-                f"±{rounded(each[key], 3)} {each['unit']}" for key in ("error", "prior_error")
-            )
-            rows.append([each["name"], *errors, rounded(each["cost"])])
+        kind, rows = "field", [["quantity", "error", "with no readings", "cost"]]
+    else:
+        kind, rows = "targets", [["target", *["robot"] * team, "error", "longest wait", "cost"]]
+    rows[0] += ["error on the lap"] * bool(day)
+    for each, on_lap in zip((day or summary)[kind], summary[kind], strict=True):
+        name = each["name"] if each["name"].isprintable() else repr(each["name"])
+        row = [name, *([str(each["robot"])] if team else []), _errors(each)]
+        if kind == "field":
+            row.append(_errors(each | {"error": each["prior_error"]}))
+        else:
+            row.append(f"{wait:g} s" if (wait := each["longest_wait"]) else "not visited")
+        rows.append([*row, rounded(each["cost"]), *[_errors(on_lap)] * bool(day)])
     lines = [table(rows), ""]
     for number, robot in enumerate(summary["robots"]):
         steps, laps = counted(robot["period"], "step"), robot["laps_per_charge"]
@@ -67,10 +79,15 @@ def summary_text(summary: dict[str, Any]) -> str:
         if laps is not None:
             line += f"; laps per charge: {laps}, in {robot['flight_time']:.0f} s"
         lines.append(line)
-    lines.append(_verdict(summary))
     if day:
-        cycles = ", ".join(f"{seconds:g}" for seconds in day["cycle_times"])
+        cycles = ", ".join(dict.fromkeys(f"{seconds:g}" for seconds in day["cycle_times"]))
         lines.append(f"Cost {rounded(day['cost'])} with charging, over a full cycle of {cycles} s")
+    lines.append(("On the lap alone it is " if day else "Cost ") + _verdict(summary))
+    if "plain_sensor_cost" in summary:
+        lines.append(
+            "Some discs overlap. With one plain sensor, which reads only the nearest target, the "
+            f"cost is {rounded(summary['plain_sensor_cost'])}; --plain-sensor plans for that"
+        )
     return "\n".join(lines + [f"Warning: {warning}" for warning in summary["warnings"]])
 
 
@@ -85,12 +102,9 @@ def rounded(value: float | None, digits: int = 6) -> str:
     return "inf" if value is None else f"{value:.{digits}g}"
 
 
-def _wait_and_cost(target: dict[str, Any]) -> list[str]:
-    wait = target["longest_wait"]
-    return ["not visited" if wait is None else f"{wait:g} s", rounded(target["cost"])]
-
-
 def _errors(target: dict[str, Any]) -> str:
+    if "unit" in target:
+        return f"±{rounded(target['error'], 3)} {target['unit']}"
     errors = [f"±{rounded(error, 3)}" for error in target["error"]]
     if "quantities" not in target:
         return "  ".join(errors)
@@ -100,7 +114,7 @@ def _errors(target: dict[str, Any]) -> str:
 
 def _verdict(summary: dict[str, Any]) -> str:
     cost, patrol = summary["cost"], summary["patrol_cost"]
-    line = f"Cost {rounded(cost)}"
+    line = rounded(cost)
     if summary["objective"] == "worst":
         line += " (the worst target's)"
     if cost is None or patrol is None:
@@ -130,33 +144,27 @@ def _robot(plan: Plan, robot: int, sortie: Sortie | None) -> dict[str, Any]:
     }
 
 
-def _targets(plan: Plan) -> list[dict[str, Any]]:
-    scenario, sensings, records = plan.scenario, sense_plan(plan), []
-    variances = all_mean_variances(scenario.targets, sensings)
-    for k, target in enumerate(scenario.targets):
+def _figures(plan: Plan, figures: Outlook) -> dict[str, Any]:
+    targets = []
+    for k, target in enumerate(plan.scenario.targets):
         record = {
             "name": target.name,
             "robot": plan.owners[k],
-            "cost": finite(plan.costs[k]),
-            "error": [finite(math.sqrt(variance)) for variance in variances[k]],
-            "longest_wait": finite(sensings[k].longest_wait() * scenario.step_time),
+            "cost": finite(figures.costs[k]),
+            "error": [*map(finite, figures.errors[k])],
+            "longest_wait": finite(figures.waits[k]),
         }
         if target.quantities:
             record["quantities"] = [quantity.to_dict() for quantity in target.quantities]
-        records.append(record)
-    return records
-
-
-def _field_errors(plan: Plan) -> list[dict[str, Any]]:
-    field = plan.scenario.field
-    assert field is not None
-    return [
-        {"name": quantity.name, "unit": quantity.unit, "cost": cost}
-        | {"error": math.sqrt(cost), "prior_error": math.sqrt(prior)}
-        for quantity, cost, prior in zip(
-            field.named_quantities, plan.field_costs, field.variance, strict=True
-        )
-    ]
+        targets.append(record)
+    result: dict[str, Any] = {"cost": finite(figures.cost), "targets": targets}
+    if field := plan.scenario.field:
+        result["field"] = [
+            {"name": quantity.name, "unit": quantity.unit, "cost": figures.costs[k]}
+            | {"error": figures.errors[k].item(), "prior_error": math.sqrt(field.variance[k])}
+            for k, quantity in enumerate(field.named_quantities)
+        ]
+    return result
 
 
 def _patrol_cost(plan: Plan) -> float | None:
@@ -175,24 +183,23 @@ def _patrol_cost(plan: Plan) -> float | None:
     return None
 
 
-def _whole_day(plan: Plan, flights: Sequence[Sortie | None]) -> dict[str, Any]:
-    if not has_whole_day(plan.scenario) or not all(flights):
-        return {}
-    day = whole_day(plan, list(filter(None, flights)))
-    targets = zip(plan.scenario.targets, day.costs, day.waits, strict=True)
-    record = {
-        "cost": finite(day.cost),
-        "cycle_times": day.cycles,
-        "targets": [
-            {"name": target.name, "cost": finite(cost), "longest_wait": finite(wait)}
-            for target, cost, wait in targets
-        ],
-    }
-    return {"full_cycle": record}
+def team_warnings(plan: Plan) -> list[str]:
+    """Of robots with nothing to do, and with a `separation` of 0 of those that may meet.
 
-
-def _warnings(plan: Plan) -> list[str]:
-    robot, warnings = plan.scenario.robot, team_warnings(plan)
-    if robot.charge_time is not None and not has_whole_day(plan.scenario):
-        warnings.append("the cost with charging is worked out only for targets, with an endurance")
+    Laps drift against each other, so curves that come close anywhere will meet in the end.
+    """
+    robot = plan.scenario.robot
+    if robot.count == 1:
+        return []
+    idle = (k for k in range(robot.count) if k not in plan.owners)
+    warnings = [f"robot {k} serves no target, and waits clear of the others" for k in idle]
+    if robot.separation:
+        return warnings
+    curves = team_curves(robot, plan.paths, ways_to_show(plan))
+    if near := sorted(approaches(curves, robot.clearance + TOUCHING), key=lambda a: a.distance):
+        more = f"; and {counted(len(near) - PAIRS_SHOWN, 'more pair')}" * (len(near) > PAIRS_SHOWN)
+        warnings.append(
+            f"{'; '.join(map(str, near[:PAIRS_SHOWN]))}{more}. With a robot.separation of 0, "
+            "robots do not avoid each other"
+        )
     return warnings

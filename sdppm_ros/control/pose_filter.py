@@ -25,11 +25,15 @@ _WANDER = np.array([0.06, 0.06, 0.012, 0.012, 0.02, 0.01])
 _UNCOMMANDED = 0.5  # p's growth while someone else may be driving
 _SAMPLES = 41  # second differences, whose median gives the noise
 _FEWEST_SAMPLES = 5
+_RECENT_SAMPLES = 7  # their median sees new noise at once, yet one wild pose spoils only three
+_SURGE = 3.0  # times the settled noise, from which the recent noise is a change of the localiser
+_DOUBT_TIME = 2.0  # seconds for which a surge or a large jump leaves the pose in doubt
 _MEDIAN_TO_SIGMA = 1 / math.sqrt(6 * math.log(4))  # Rayleigh's median, for a variance of 6σ²
 _LEAST_NOISE = 0.01  # m; less is what the vehicle's own acceleration looks like
 _GATE = 12.0  # σ; about five standard deviations of a second difference
 _MOST_STATED = 0.5  # m; a wheel odometer's stated error grows for ever, though it is smooth
 _OUTLIER_TIME = 0.25  # seconds for which a jump is ignored
+_LONGEST_IGNORED = 1.0  # seconds, if further jumps keep coming
 _FADE = 3.0  # s: the time constant with which a small jump is then believed
 _SMALL_JUMP = 0.5  # m
 _I = np.eye(6)
@@ -45,31 +49,39 @@ class JumpFilter:
     def __init__(self, position: Array) -> None:
         self._last, self._offset = position, np.zeros(2)
         self._velocities = deque([np.zeros(2)] * 3, maxlen=3)
-        self._age = 0.0  # of the offset
+        self._age = self._calm = 0.0  # seconds: of the offset, and since a jump changed it much
         self._differences: deque[float] = deque(maxlen=_SAMPLES)
-
-    @property
-    def noise(self) -> float:
-        """The standard deviation of each coordinate, in metres."""
-        sigma = _MEDIAN_TO_SIGMA * statistics.median(self._differences or [0.0])
-        return sigma if sigma > _LEAST_NOISE else 0.0
+        self._step = np.zeros(2)  # the last, jump and all
+        self.noise = 0.0  # the standard deviation of each coordinate, in metres
+        self.doubt = 0.0  # seconds for which the pose is still in doubt
 
     @property
     def has_moved(self) -> bool:
         """Whether a large jump has lasted, so that the vehicle really is somewhere else."""
-        return self._age > _OUTLIER_TIME and math.hypot(*self._offset) > _SMALL_JUMP
+        has_lasted = min(self._age, self._calm) > _OUTLIER_TIME or self._age > _LONGEST_IGNORED
+        return has_lasted and math.hypot(*self._offset) > _SMALL_JUMP
 
     def step(self, position: Array, elapsed: float, speed: float) -> Array:
         """The position less its jumps, for a vehicle whose top speed is `speed`."""
         step, (a, b, c) = position - self._last, self._velocities
+        self._differences.append(math.dist(step, self._step * elapsed))
+        self._last, self._step = position, step / elapsed
+        self.doubt, self._calm = max(0.0, self.doubt - elapsed), self._calm + elapsed
+        self._measure_noise()
         median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
         innovation, gate = step - median * elapsed, _GATE * self.noise + 2 * speed * elapsed
-        if math.hypot(*innovation) > gate and len(self._differences) >= _FEWEST_SAMPLES:
+        if math.hypot(*innovation) > gate and len(self._differences) > _FEWEST_SAMPLES:
             was_large = math.hypot(*self._offset) > _SMALL_JUMP
             self._offset, self._age = self._offset + innovation, self._age * was_large
-        self._differences.append(math.dist(step, c * elapsed))
+            if self._differences[-1] > gate:  # else it is like the last: the vehicle is that fast
+                step = median * elapsed
+                self._calm *= math.hypot(*innovation) < math.hypot(*self._offset) / 4
+        elif math.hypot(*self._offset) < _GATE * self.noise / 2:
+            self.accept()  # what was taken for a jump was the first of the noise
+        if math.hypot(*self._offset) > _SMALL_JUMP:
+            self.doubt = _DOUBT_TIME
         self._velocities.append(step / elapsed)
-        self._last, self._age = position, self._age + elapsed
+        self._age += elapsed
         if self._age > _OUTLIER_TIME:
             self._offset = self._offset * math.exp(-elapsed / _FADE)
         return position - self._offset
@@ -77,6 +89,14 @@ class JumpFilter:
     def accept(self) -> None:
         """Believe the jumps so far."""
         self._offset = np.zeros(2)
+
+    def _measure_noise(self) -> None:
+        settled = _MEDIAN_TO_SIGMA * statistics.median(self._differences)
+        recent = _MEDIAN_TO_SIGMA * statistics.median([*self._differences][-_RECENT_SAMPLES:])
+        if recent > _SURGE * max(settled, _LEAST_NOISE):
+            self.doubt = _DOUBT_TIME
+        sigma = max(settled, recent) if self.doubt else settled
+        self.noise = sigma if sigma > _LEAST_NOISE else 0.0
 
 
 class PoseFilter:
@@ -101,6 +121,11 @@ class PoseFilter:
     def sigma(self) -> float:
         """The standard deviation of each coordinate of `position`, in metres."""
         return math.sqrt(max(0.0, self._covariance[0, 0]))
+
+    @property
+    def is_doubted(self) -> bool:
+        """Whether the localiser has just jumped far, or has just turned noisy."""
+        return self._jumps.doubt > 0
 
     def update(
         self, time: float, position: Array, sigma: float, command: Array | None, speed: float

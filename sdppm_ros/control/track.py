@@ -26,12 +26,14 @@ INSTANT = 0.01  # s
 class Track:
     """Points (n, 2) reached at rising times (n,) from 0, joined by lines at constant speed.
 
-    A closed track ends where it began and repeats. An open one stays at its last point.
+    A closed track ends where it began and repeats. An open one stays at its last point. One
+    that has been slowed down has the plan's own times in `planned`.
     """
 
     times: Array
     points: Array
     closed: bool
+    planned: Array | None = None
 
     @staticmethod
     def cycle(waypoints: Array, step_time: float) -> Track:
@@ -52,6 +54,15 @@ class Track:
     def speeds(self) -> Array:
         """The speed on each segment."""
         return np.diff(self.distances) / np.diff(self.times)
+
+    def planned_time(self, time: float) -> float:
+        """The time at which the plan is where this track is at `time`."""
+        return time if self.planned is None else float(np.interp(time, self.times, self.planned))
+
+    def is_lap(self, waypoints: Array) -> bool:
+        """Whether it is the cycle through these waypoints (τ, 2), to a millimetre."""
+        own = self.points[:-1]
+        return own.shape == waypoints.shape and np.allclose(own, waypoints, rtol=0, atol=1e-3)
 
     def is_like(self, other: Track) -> bool:
         """Whether both have the same points at the same times, to a microsecond."""

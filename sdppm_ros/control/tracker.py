@@ -38,6 +38,7 @@ class CourseTracker:
         )
         self._limits, self._lead_time = limits, lead_time
         self._late = 0.0  # seconds that the clock has lost
+        self._rate = math.hypot(*velocity) / limits.speed  # the pace last wanted
         self.course = course
         self.time = 0.0  # on the course's clock
         self.pace = 1.0  # of that clock
@@ -64,8 +65,11 @@ class CourseTracker:
         """The command for a vehicle at `pose`, `elapsed` seconds after the last one.
 
         `drift` is the velocity of a current or a wind. `slack` is the error in metres that `pose`
-        may have, for which the clock does not wait. `rate` is the pace that is wanted.
+        may have, for which the clock does not wait. `rate` is the pace that is wanted; it falls
+        no faster than the vehicle can brake, so that a pause ends on the course.
         """
+        braking = self._limits.acceleration / self._limits.speed * max(elapsed, 1e-3)
+        rate = self._rate = max(rate, self._rate - braking)
         self.time += self.pace * elapsed
         self._late = min(_MOST_LATE, max(0.0, self._late + (1 - self.pace) * elapsed))
         # A vehicle that answers faster than `lead_time` runs ahead, which is no reason to wait.

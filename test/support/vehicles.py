@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sdppm_ros.control.track import Track
-from sdppm_ros.control.vehicle import Pose, Velocity
+from sdppm_ros.control.vehicle import Pose, Velocity, shortened
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
@@ -37,6 +37,8 @@ class Vehicle:
     `current` is the velocity (2,) of the water that it is in.
     """
 
+    acceleration = math.inf  # m/s², at most
+
     def __init__(self, x=0.0, y=0.0, z=0.0, yaw=0.0, strength=1.0, lag=0.2, current=(0, 0)):
         self.position, self.yaw = np.array([x, y, z], dtype=float), yaw
         self.strength, self.lag, self.current = strength, lag, np.array([*current, 0.0])
@@ -62,7 +64,9 @@ class Vehicle:
             wanted = np.append(gap, 0.0)
             self.yaw = command.pose.yaw if isinstance(command, Setpoint) else self.yaw
         wanted[:3] *= self.strength
-        self._rates += (wanted - self._rates) * (1 - math.exp(-TICK / self.lag))
+        change = (wanted - self._rates) * (1 - math.exp(-TICK / self.lag))
+        change[:2] = shortened(change[:2], self.acceleration * TICK)
+        self._rates += change
         self.position += (self._rates[:3] + self.current) * TICK
         self.yaw += self._rates[3] * TICK
 

@@ -132,7 +132,7 @@ def run(days, folder):
         command = None
         if nodes.follower and not (is_charging and now % 5):  # it needs few poses on the dock
             nodes.follower.add_pose(Measurement(now, Pose(*seen, yaw=body.yaw), "map"), now)
-            nodes.follower.add_charge(round(battery.charge, 2), now)
+            nodes.follower.follower.set_charge(round(battery.charge, 2), now)
             if now == 10:
                 nodes.follower.set_enabled(True, now, output_is_ready=True)  # the only help it gets
             command = nodes.follower.tick(now)

@@ -11,7 +11,7 @@ from ..model.errors import InputError, within
 from .documents import check_format, parse_json, required
 from .files import FilePath, read_text, write_atomically
 
-FORMAT = 1
+FORMAT = 2  # 1 had no position, charge or drain
 
 
 class Task(str, Enum):
@@ -33,6 +33,9 @@ class FollowerState(NamedTuple):
     at_home: float  # seconds on the charger
     lowest_charge: float  # since the battery was last full
     altitude: float  # of the last Path
+    position: tuple[float, ...] | None = None  # of the vehicle
+    charge: float | None = None  # of the battery that runs out first
+    drain: float | None = None  # the share of it that goes each second
 
 
 def save_follower_state(state: FollowerState, path: FilePath) -> None:
@@ -53,7 +56,9 @@ def load_follower_state(path: FilePath) -> FollowerState:
             required(keys, key, "the state")
             for key in ("time", "task", "at_home", "lowest_charge", "altitude")
         )
-        spent, base = keys.get("spent"), keys.get("base")
+        spent, base, position, charge, drain = map(
+            keys.get, ("spent", "base", "position", "charge", "drain")
+        )
         return FollowerState(
             values.number("time", time),
             Task(values.choice("task", task, [each.value for each in Task])),
@@ -62,4 +67,7 @@ def load_follower_state(path: FilePath) -> FollowerState:
             values.not_negative("at_home", at_home),
             values.not_negative("lowest_charge", lowest),
             values.number("altitude", altitude),
+            None if position is None else tuple(values.point("position", position).tolist()),
+            None if charge is None else values.not_negative("charge", charge),
+            None if drain is None else values.positive("drain", drain),
         )

@@ -23,13 +23,14 @@ from ..runtime.drops import Dropped
 from ..runtime.follower.messages import Measurement, TimedPath
 from ..runtime.follower.settings import FollowerSettings
 from ..runtime.follower.supervisor import Supervisor
+from ..runtime.state_file import state_path
 from .common.conversions import header, now_of, pose, position_of, seconds
 from .common.diagnostics import Diagnostics
 from .common.frames import Frames
 from .common.guard import MessageGuard
 from .common.parameters import declare_settings, on_change
 from .common.pose_input import HeardPose, PoseInput
-from .common.qos import LATCHED, subscribe_to_any
+from .common.qos import LATCHED, published_types, subscribe_to_any
 from .common.running import run_node, steady_clock
 from .follower.commands import CommandPublisher
 from .follower.mavros import Mavros
@@ -46,7 +47,9 @@ class FollowerNode(Node):
     def __init__(self) -> None:
         super().__init__("follower")
         settings = declare_settings(self, FollowerSettings)
-        self._core = Supervisor(settings, Frames(self, settings.odom_offset))
+        is_simulated = bool(self.get_parameter("use_sim_time").value)
+        file = state_path(settings.state_file, self.get_fully_qualified_name(), is_simulated)
+        self._core = Supervisor(settings, Frames(self, settings.odom_offset), file)
         self._commands = CommandPublisher(self, self._core)
         self._guard, self._diagnostics = MessageGuard(self), Diagnostics(self)
         self._status = ""
@@ -56,16 +59,20 @@ class FollowerNode(Node):
         self._poses = PoseInput(self, self._guard, self._on_pose)
         self._guard.subscribe(BatteryState, "battery", self._on_battery)
         self._guard.subscribe(String, "inspect", self._on_inspect, 10)
+        self._guard.subscribe(String, "doubted", self._on_doubted, 10)
         self._guard.subscribe(JointState, "observations", self._on_reading)
         subscribe_to_any(self, String, "flight_mode", wrap("flight_mode", self._on_mode))
         self._mavros = Mavros(self, self._guard, lambda mode: self._on_mode(String(data=mode)))
+        self._progress = self.create_publisher(String, "progress", 10)
+        self._guard.subscribe(String, "order", self._on_order, LATCHED)
+        subscribe_to_any(self, String, "obstacles", wrap("obstacles", self._on_obstacles))
         subscribe_to_any(self, String, "plan", wrap("plan", self._on_plan))
         subscribe_to_any(self, Path, "path", wrap("path", self._on_path), raw=True)
         self.create_service(SetBool, "enable", self._on_enable)
         self.create_timer(1 / settings.rate, self._tick)
         self.create_timer(_LOOK_PERIOD, lambda: self._guard.run("look_at", self._publish_look_at))
         self.create_timer(_REPORT_PERIOD, self._report)
-        self.create_timer(_DISCOVERY_PERIOD, self._poses.discover, clock=steady_clock())
+        self.create_timer(_DISCOVERY_PERIOD, self._discover, clock=steady_clock())
         on_change(self, settings, self._core.follower.change_settings)
         self._command()
 
@@ -81,13 +88,27 @@ class FollowerNode(Node):
         self._core.add_pose(measurement_of(heard), now_of(self))
 
     def _on_battery(self, message: BatteryState) -> None:
-        self._core.add_charge(message.percentage, now_of(self))
+        share = message.percentage
+        if not share > 0 and 0 < message.charge <= 2 * message.capacity:
+            share = min(1.0, message.charge / message.capacity)
+        name = " ".join(filter(None, [message.location, message.serial_number]))
+        self._core.follower.set_charge(share, now_of(self), (name or message.header.frame_id)[:80])
 
     def _on_reading(self, message: JointState) -> None:
         self._core.follower.set_reading_time(seconds(message.header.stamp) or now_of(self))
 
     def _on_inspect(self, message: String) -> None:
         self._core.follower.inspect(message.data)
+
+    def _on_doubted(self, message: String) -> None:
+        self._core.follower.inspect(message.data, is_doubted=True)
+
+    def _on_order(self, message: String) -> None:
+        self._core.add_order(message.data)
+
+    def _on_obstacles(self, message: String) -> None:
+        self._core.add_obstacles(message.data)
+        self._apply_parsed(linger=True)
 
     def _on_mode(self, message: String) -> None:
         if message.data:
@@ -102,10 +123,12 @@ class FollowerNode(Node):
             self._core.clear_path()
             self._command()
         else:
+            self._discover()
             self._core.add_path(lambda: timed_path_of(deserialize_message(serialized, Path)))
             self._apply_parsed(linger=True)
 
     def _on_enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
+        self._discover()
         self._apply_parsed(linger=request.data)
         try:
             self._core.set_enabled(request.data, now_of(self), self._commands.is_ready)
@@ -116,6 +139,12 @@ class FollowerNode(Node):
         self._command()
         response.success, response.message = True, self._core.status
         return response
+
+    def _discover(self) -> None:
+        """Look at who else is on our topics."""
+        self._poses.discover()
+        self._core.expects_plan = bool(published_types(self, "plan"))
+        self._core.follower.mismatch = self._commands.mismatch()
 
     def _apply_parsed(self, linger: bool = False) -> None:
         for topic, apply in self._core.parsed(linger):
@@ -129,6 +158,8 @@ class FollowerNode(Node):
         now = now_of(self)
         if (command := self._core.tick(now)) is not None:
             self._commands.send(command, now)
+        if (progress := self._core.progress(now)) is not None:
+            self._progress.publish(String(data=progress))
         for notice in self._core.follower.take_notices():
             self.get_logger().warning(notice)
         if self._core.status != self._status:

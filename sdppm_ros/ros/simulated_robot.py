@@ -11,6 +11,7 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from sensor_msgs.msg import BatteryState, JointState, NavSatFix
+from std_msgs.msg import String
 
 from ..estimation.kalman import OBSERVATION_MODELS
 from ..estimation.target_filter import step_of
@@ -93,6 +94,7 @@ class SimulatedRobot:
             self._battery = Battery(world.scenario.robot, start, settings.battery)
             self._charge = node.create_publisher(BatteryState, f"{prefix}battery", 10)
         self._is_under_way = False  # whether the last command was to move, and still holds
+        self._is_idle = False  # whether its follower says that it is not driving
         self._observations = node.create_publisher(JointState, f"{prefix}observations", 100)
         self._fix = node.create_publisher(NavSatFix, f"{prefix}fix", 10) if self._origin else None
         if motion == "off":
@@ -106,12 +108,18 @@ class SimulatedRobot:
         else:
             kind = Twist if motion == "cmd_vel" else TwistStamped
             guard.subscribe(kind, f"{prefix}cmd_vel", self._on_command)
+            guard.subscribe(String, f"{prefix}status", self._on_status, LATCHED)
 
     @property
     def is_resting(self) -> bool:
         """Whether it stands on its dock, and is not told to move."""
         is_docked = self._battery is not None and self._battery.is_docked
         return is_docked and not self._is_under_way
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether the clock must wait for its next command."""
+        return self._is_under_way or not (self._is_idle or self.is_resting)
 
     def move(self, step: int, share: float, seconds: float, now: float) -> None:
         """Go on by `seconds`, to a `share` of the way through `step`, and publish the odometry."""
@@ -167,6 +175,10 @@ class SimulatedRobot:
         self._is_under_way = any(velocity)
         reached = self._world.time if twist is message else seconds(message.header.stamp)
         self._world.pacer.hear(("cmd_vel", self._number), reached)
+        self._on_answer()
+
+    def _on_status(self, message: String) -> None:
+        self._is_idle = message.data.startswith(("disabled", "fault", "waiting", "charging"))
         self._on_answer()
 
     def _on_estimates(self, message: JointState) -> None:

@@ -65,9 +65,10 @@ class SimulatorNode(Node):
             return
         steady_now = time.monotonic()
         world = self._world
-        driven = [k for k, robot in enumerate(self._robots) if not robot.is_resting]
+        driven = [k for k, robot in enumerate(self._robots) if robot.is_driven]
         # While every robot rests on its dock, nothing happens between two steps.
-        ticks = 1 if driven else world.ticks_per_step - world.tick % world.ticks_per_step
+        to_next_step = world.ticks_per_step - world.tick % world.ticks_per_step
+        ticks = to_next_step if all(robot.is_resting for robot in self._robots) else 1
         is_due = steady_now - self._ticked_at >= ticks * world.tick_time / self._speed
         if (is_due or not self._sensed) and world.may_go_on(len(self._robots), driven, steady_now):
             if not self._sensed:  # only now, so that the filters have the pose that goes with it

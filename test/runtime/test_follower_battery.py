@@ -147,13 +147,15 @@ def test_it_turns_home_by_the_measured_drain(health):
     assert 0.05 < trial.battery.charge < 0.25  # half the reserve, and margins of a few seconds
 
 
-def test_a_gauge_that_sticks_or_falls_silent_gives_no_drain_and_one_wild_reading_is_ignored():
+def test_a_gauge_that_sticks_or_falls_silent_is_reckoned_on_and_one_wild_reading_is_ignored():
     gauge = BatteryGauge()
     for now in range(100):
         gauge.add(0.0 if now == 20 else 1 - min(now, 30) / 200, now)
-        if now == 30:
-            assert gauge.drain(now) == pytest.approx(1 / 200, rel=0.1)
-    assert (gauge.drain(99), gauge.charge(99), gauge.charge(120)) == (None, 0.85, None)
+        assert now > 33 or not gauge.concerns(now, None)
+    for now, state in ((99, "stuck"), (150, "silent")):
+        ((charge, drain),) = gauge.outlooks(now, None)
+        assert (charge, drain) == pytest.approx((1 - now / 200, 1 / 200), rel=0.15)
+        assert state in gauge.concerns(now, None)[0]
 
 
 @pytest.mark.parametrize("has_gauge", [False, True])

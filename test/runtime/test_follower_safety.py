@@ -110,7 +110,7 @@ def test_a_drone_climbs_before_it_moves_sideways():
 def test_a_drone_changes_altitude_on_the_spot():
     trial = moving(output="setpoint")
     trial.set_path(lap(), altitude=8.0)
-    assert len({(c.pose.x, c.pose.y) for c in trial.run(5)}) == 1
+    assert len({(c.pose.x, c.pose.y) for c in trial.run(4)}) == 1
 
 
 def test_setpoints_stay_within_max_lead():

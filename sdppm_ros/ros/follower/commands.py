@@ -34,7 +34,7 @@ class CommandPublisher:
     """Publishes commands in the form that the `output` parameter asks for."""
 
     def __init__(self, node: Node, core: Supervisor) -> None:
-        self._core, output = core, core.follower.output
+        self._node, self._core, output = node, core, core.follower.output
         self._navigator: Navigator | None = None
         self._kind, topic = _TOPICS[output.settings.output]
         if isinstance(output, GoalOutput) and NavigateToPose is not None:
@@ -46,6 +46,23 @@ class CommandPublisher:
     def is_ready(self) -> bool:
         """Whether a command could be sent now."""
         return self._navigator is None or self._navigator.is_ready
+
+    def mismatch(self) -> str:
+        """What the subscribers show to be wrong with `cmd_vel`, and how to mend it; else ""."""
+        if self._kind not in (Twist, TwistStamped):
+            return ""
+        node, topic = self._node, self._publisher.topic_name
+        taken = {each.topic_type for each in node.get_subscriptions_info_by_topic(topic)}
+        other, output = (TwistStamped, "twist_stamped") if self._kind is Twist else (Twist, "twist")
+        if f"geometry_msgs/msg/{other.__name__}" in taken:
+            return f"{topic} is taken as {other.__name__}, so set output to {output}"
+        smoothed = f"{topic}_nav"
+        if topic.endswith("/cmd_vel") and node.count_subscribers(smoothed):
+            return (
+                f"{topic} bypasses Nav2's velocity smoother and collision monitor, "
+                f"so set cmd_vel_topic to {smoothed}"
+            )
+        return ""
 
     def send(self, command: Command, now: float) -> None:
         """Publish one command."""

@@ -61,6 +61,10 @@ class BackgroundParser:
         """Whether every message has been handed back."""
         return not self._waiting
 
+    def has(self, topic: str) -> bool:
+        """Whether a topic's message has yet to be handed back."""
+        return topic in self._waiting
+
     def submit(self, topic: str, read: Callable[[], Any]) -> None:
         """Have `read` called in the reading thread."""
         self.discard(topic)

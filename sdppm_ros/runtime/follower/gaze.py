@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from ...control.track import Track
 from ...control.vehicle import Limits
 from ...estimation.sensing import sense
-from ...model.errors import NoPlanError, SdppmError
+from ...model.errors import InputError, NoPlanError, SdppmError
 from ...model.scenario import Scenario
 from ...model.target import Target
 from ...model.values import Array, Indices, Mask
@@ -21,6 +21,7 @@ from .route_planner import RoutePlanner
 # Places to try round a target, in radii, and the errors that a vehicle may have there.
 _AROUND = np.append(0.0, np.outer(np.arange(1, 16) / 16, np.exp(1j * np.arange(24) * math.pi / 12)))
 _ERRORS = np.array([[0.0, 0.0], [1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]])
+_GOOD_VIEW = 0.5  # of the best quality on a lap
 _MOST_ROUTES = 3  # tried to free places, before the cycle's own best point is taken
 
 
@@ -49,9 +50,18 @@ class GazeSchedule(NamedTuple):
 
 
 class TargetViews:
-    """A scenario's targets, of which this robot serves those numbered `own`, or all."""
+    """A scenario's targets, of which this robot serves those numbered `own`, or all.
 
-    def __init__(self, scenario: Scenario, own: Collection[int] | None = None) -> None:
+    `spare` has the seconds by which each target with a `max_wait` may be visited late.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        own: Collection[int] | None = None,
+        spare: Mapping[str, float] | None = None,
+    ) -> None:
+        self.spare = dict(spare or {})
         self.step_time, self.is_plain = scenario.step_time, scenario.plain_sensor
         self.dwell_steps = {
             target.name: scenario.dwell_steps(target) for target in scenario.targets
@@ -88,3 +98,14 @@ def viewpoint(target: Target, cycle: Track, routes: RoutePlanner, limits: Limits
                 routes.between(cycle.points[0], point, limits)
                 return point
     raise SdppmError(f"no place that this robot may go to senses {target.name!r}")
+
+
+def lap_viewpoint(target: Target, cycle: Track, position: Array) -> tuple[Array, float]:
+    """The nearest point along a cycle that senses a target well, and the metres to it."""
+    gammas = target.quality(cycle.points)
+    if not gammas.any():
+        raise InputError(f"this robot's lap does not sense {target.name!r}")
+    length, here = cycle.distances[-1], cycle.entry(position, 0.0)
+    along = np.abs(cycle.distances - np.interp(here, cycle.times, cycle.distances))
+    along = np.where(gammas >= _GOOD_VIEW * gammas.max(), np.minimum(along, length - along), np.inf)
+    return cycle.points[along.argmin()], float(along.min())

@@ -12,7 +12,7 @@ import numpy as np
 from ...control.reference import smoothing_window
 from ...control.track import Course, Track, timed_route
 from ...control.vehicle import Limits, share_along
-from ...model.errors import SdppmError
+from ...model.errors import NoPlanError, SdppmError
 from ...model.robot import Robot
 from ...model.values import Array
 from ...planning.geometry.sortie import entry_step
@@ -71,18 +71,17 @@ class Guidance:
         """Whether the vehicle is where it was sent."""
         return self.output.settled and not self.is_routing
 
-    def to_cycle(self, situation: Situation, position: Array, resume: bool) -> None:
+    def to_cycle(self, situation: Situation, cycle: Track, position: Array, resume: bool) -> None:
         """Head for the cycle: where it was left if `resume`, else where it is near."""
-        cycle, routes, flown = _cycle_of(situation), situation.routes, self._flown
+        routes, flown = situation.own_routes, self._flown
         self._head_for(
             situation,
             position,
             lambda limits: (cycle, routes.entry(cycle, position, limits, flown, resume)),
         )
 
-    def to_lap_start(self, situation: Situation, position: Array) -> None:
+    def to_lap_start(self, situation: Situation, cycle: Track, position: Array) -> None:
         """Head for the step of the cycle at which the planner's sorties join and leave it."""
-        cycle = _cycle_of(situation)
         start = _start_of(cycle, situation.robot)
         self._head_for(situation, position, lambda _: (cycle, start))
 
@@ -124,6 +123,10 @@ class Guidance:
             self.completed_lap = 1e-6 < to_go <= (self.output.phase - before) % cycle.duration
         return command
 
+    def forget_route(self) -> None:
+        """Give up any route that is being found, and keep the course."""
+        self._job.cancel()
+
     def stop(self, pose: StampedPose | None, pose_lost: bool = False) -> None:
         """Give up the course, and any route that is being found."""
         self._job.cancel()
@@ -139,7 +142,7 @@ class Guidance:
         self.limits = situation.limits
         run_on = self.output.stopping_path(position, self.limits)
         velocity = self.output.velocity
-        work = partial(self._find, situation.routes, self.limits, run_on, velocity, choose)
+        work = partial(self._find, situation.own_routes, self.limits, run_on, velocity, choose)
         self._job.start(work, is_patient=not self.has_course and not flies)
         self.take_route(situation, None)
 
@@ -152,6 +155,8 @@ class Guidance:
         choose: Callable[[Limits], tuple[Track, float]],
     ) -> CycleRoute:
         cycle, entry = choose(limits)
+        if not routes.is_free(cycle.points):
+            raise NoPlanError("the place or the Path that it must go to is blocked by an obstacle")
         goal, onward = cycle.at(entry), cycle.velocity(entry)
         approach = routes.approach(run_on, goal, limits)
         along = share_along(velocity, onward) * onward
@@ -161,12 +166,6 @@ class Guidance:
         is_smoothed = isinstance(self.output, TrajectoryOutput)
         window = smoothing_window(cycle, limits, routes.may_smooth) if is_smoothed else 1.0
         return CycleRoute(cycle, entry, approach, window)
-
-
-def _cycle_of(situation: Situation) -> Track:
-    if situation.cycle is None:
-        raise SdppmError(NO_PATH)
-    return situation.cycle
 
 
 def _start_of(cycle: Track, robot: Robot | None) -> float:

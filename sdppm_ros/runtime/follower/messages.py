@@ -39,6 +39,7 @@ class StampedPose:
     in_map: Pose
     sigma: float = 0.0  # m, of each coordinate
     drift: tuple[float, float] = (0.0, 0.0)  # m/s in the Path's frame, of a current or a wind
+    is_doubted: bool = False  # whether the localiser has just jumped, or turned noisy
 
     @property
     def slack(self) -> float:

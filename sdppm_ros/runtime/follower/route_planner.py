@@ -11,6 +11,7 @@ from shapely.ops import substring
 from ...control.goals import corner_indices
 from ...control.track import Track
 from ...control.vehicle import Limits
+from ...model.errors import NoPlanError
 from ...model.site import Site
 from ...model.values import Array
 from ...planning.geometry.routing import Router
@@ -28,14 +29,14 @@ class RoutePlanner:
     """
 
     def __init__(self, site: Site, clearance: float) -> None:
-        self.site, self.clearance = site, clearance
+        self.site, self.clearance, self.is_confined = site, clearance, not site.is_open
         self.router = Router(site, clearance)
         if not site.is_open:
             self.router.distances(np.zeros((1, 2)))  # builds the router's graph
 
-    def is_free(self, points: Array) -> bool:
-        """Whether the line through points (n, 2) touches no obstacle."""
-        return self.site.is_clear(points, 0.0)
+    def is_free(self, points: Array, share: float = 0.0) -> bool:
+        """Whether the line through points (n, 2) keeps this share of the clearance."""
+        return self.site.is_clear(points, share * self.clearance)
 
     def may_go_to(self, point: Array) -> bool:
         """Whether the robot may leave its cycle to stand at a point."""
@@ -73,9 +74,9 @@ class RoutePlanner:
         None if the goal is so near that no approach is needed.
         """
         near = math.dist(run_on[0], goal) <= _NEAR * limits.tolerance
-        if near and self.site.is_clear([run_on[0], goal], 0.0):
+        if near and self.is_free(np.array([run_on[0], goal])):
             return None
-        if not self.site.is_clear(run_on, self.clearance / 2):
+        if not self.is_free(run_on, 0.5):
             run_on = run_on[:1]
         return run_on[:-1], self.between(run_on[-1], goal, limits)
 
@@ -87,20 +88,27 @@ class CorridorPlanner(RoutePlanner):
     """
 
     def __init__(self, whole: RoutePlanner, lap: Array, way: Array, separation: float) -> None:
-        self._separation = separation
-        self.site, self.clearance = whole.site, whole.clearance
-        self.router = whole.router
+        self._whole, self._separation = whole, separation
+        self.clearance, self.is_confined = whole.clearance, whole.is_confined or separation > 0
         self._junction = way[0]  # where the way leaves the lap
         lap = np.roll(lap, -int(np.linalg.norm(lap - self._junction, axis=1).argmin()), axis=0)
         self._lap = shapely.LineString([*lap, lap[0]])
         self._way = shapely.LineString([lap[0], *way])
+
+    def distance(self, point: Array) -> float:
+        """The metres from a point (2,) to the nearer curve."""
+        return float(shapely.distance([self._lap, self._way], shapely.Point(point)).min())
+
+    def is_free(self, points: Array, share: float = 0.0) -> bool:
+        return self._whole.is_free(points, share)
 
     def may_go_to(self, point: Array) -> bool:
         return False
 
     def may_smooth(self, averaged: Array, window: float) -> bool:
         strays = shapely.distance(self._lap, shapely.points(averaged)).max()
-        return bool(strays <= _STRAYING * self._separation) and super().may_smooth(averaged, window)
+        is_apart = not self._separation or bool(strays <= _STRAYING * self._separation)
+        return is_apart and self._whole.may_smooth(averaged, window)
 
     def between(self, start: Array, goal: Array, limits: Limits) -> Array:
         (first, begin), (last, end) = self._locate(start), self._locate(goal)
@@ -108,11 +116,13 @@ class CorridorPlanner(RoutePlanner):
             along = self._along(first, begin, end)
         else:
             along = np.vstack([self._along(first, begin, 0.0), self._along(last, 0.0, end)])
+        if not self._is_open(np.vstack([along, goal])):
+            raise NoPlanError("an obstacle now blocks this robot's own curves")
         if len(along) > 2:
             along = along[corner_indices(along, limits.tolerance / 8)]
         # A robot that was carried off its curves, or was given new ones, first goes to them.
         is_near = math.dist(start, along[0]) <= _NEAR * limits.tolerance
-        onto = [start] if is_near else self.router.route(start, along[0])
+        onto = [start] if is_near else self._whole.between(start, along[0], limits)
         return np.vstack([onto, along[1:], goal])
 
     def entry(
@@ -126,6 +136,14 @@ class CorridorPlanner(RoutePlanner):
         if self._locate(position)[0] is self._way:
             return cycle.entry(self._junction, limits.tolerance)
         return super().entry(cycle, position, limits, flown, resume)
+
+    def _is_open(self, points: Array) -> bool:
+        """Whether a way keeps half of the clearance, but for its ends: a dock may be at a wall."""
+        line = shapely.LineString(points)
+        if line.length <= 2 * self.clearance:
+            return self.is_free(points)
+        inner = substring(line, self.clearance, line.length - self.clearance)
+        return self.is_free(points) and self.is_free(shapely.get_coordinates(inner), 0.5)
 
     def _locate(self, position: Array) -> tuple[shapely.LineString, float]:
         """The nearer of the two curves, and the metres along it from their junction."""

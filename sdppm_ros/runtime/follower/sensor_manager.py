@@ -7,10 +7,11 @@ import math
 from collections import deque
 from functools import partial
 
+from ...control.track import Track
 from ...model.errors import InputError, suggest
 from ...model.values import Array
 from .background import BackgroundJob
-from .gaze import Gaze, GazeSchedule
+from .gaze import Gaze, GazeSchedule, TargetViews, lap_viewpoint
 from .guidance import Guidance
 from .inspections import Inspections
 from .messages import Steering
@@ -21,6 +22,9 @@ _LEAST_STAMPS = 2
 _COHERENT = 0.9  # the length of the stamps' mean phasor, under which they are not periodic
 _MOST_TRIM = 0.1  # of the pace
 _GAIN = 0.5  # 1/s
+_READINGS, _SECOND_READINGS = 6, 3  # steps at a target that is inspected, or was only doubted
+_TOGETHER = 1.0  # seconds within which a name on `inspect` and on `doubted` is one request
+_SETTLING = 2.0  # seconds that a vehicle loses in coming to rest twice
 _SPARE_SPEED = 0.9  # share of the speed limit, under which the clock may run fast
 
 
@@ -60,6 +64,9 @@ class SensorManager:
     def __init__(self, guidance: Guidance, patience: float | None) -> None:
         self._guidance = guidance  # only read
         self._heading: float | None = None
+        self._asked: dict[str, float] = {}  # when each target last came on `inspect`
+        self._doubted: dict[str, float] = {}  # and on `doubted`
+        self._is_called_off = False
         self.inspections, self.phase_lock = Inspections(), PhaseLock()
         self._schedule: GazeSchedule | None = None
         self._job: BackgroundJob[GazeSchedule] = BackgroundJob(None if patience is None else 0.0)
@@ -80,21 +87,42 @@ class SensorManager:
         if situation.views is not None and situation.cycle is not None:
             self._job.start(partial(situation.views.along, situation.cycle))
 
-    def ask(self, situation: Situation, name: str) -> None:
+    def ask(self, situation: Situation, name: str, now: float) -> None:
         """Queue a target for inspection, or raise InputError with why not."""
-        views, cycle = situation.views, situation.cycle
-        if views is None or cycle is None or name not in views.targets:
-            hint = suggest(name, views.targets) if views and views.targets else ""
-            raise InputError(f"the plan has no target {name!r}.{hint}")
-        dwell = views.dwell_steps[name]
-        self.inspections.ask(views.targets[name], views.step_time, dwell, cycle.duration)
+        if abs(now - self._doubted.get(name, math.inf)) > _TOGETHER:
+            views, cycle = _known(situation, name)
+            stay = views.step_time * max(_READINGS, views.dwell_steps[name])
+            self.inspections.ask(views.targets[name], stay, cycle.duration)
+            self._asked[name] = now
 
-    def step(self, position: Array, elapsed: float) -> bool:
+    def doubt(self, situation: Situation, name: str, position: Array, now: float) -> None:
+        """As `ask`, for a look from the lap that keeps every `max_wait`."""
+        views, cycle = _known(situation, name)
+        inspections, limits, self._doubted[name] = self.inspections, situation.limits, now
+        is_same_request = abs(now - self._asked.pop(name, math.inf)) <= _TOGETHER
+        self._is_called_off |= is_same_request and inspections.withdraw(name)
+        if inspections.target is not None and inspections.target.name == name:
+            return
+        if inspections.target is not None or not (self._guidance.joined or self._is_called_off):
+            raise InputError(f"{name!r} gets no second look, since the robot is not on its lap")
+        metres = lap_viewpoint(views.targets[name], cycle, position)[1]
+        halt = 2 * limits.speed / limits.acceleration + math.pi / (limits.turn_rate or math.inf)
+        stay = views.step_time * _SECOND_READINGS
+        delay = inspections.delay + stay + 2 * (metres / limits.speed + halt) + _SETTLING
+        delay += cycle.duration - cycle.planned_time(cycle.duration)
+        for other, spare in views.spare.items():
+            if other != name and delay > spare:
+                raise InputError(f"{name!r} gets no second look: {other!r} would pass its max_wait")
+        inspections.ask(views.targets[name], stay, cycle.duration, is_on_lap=True)
+
+    def step(self, situation: Situation, position: Array, elapsed: float) -> bool:
         """Count time, and say whether an inspection has begun or ended. May raise SdppmError."""
         inspections, guidance = self.inspections, self._guidance
         if inspections.target is None:
-            inspections.repay(elapsed * guidance.joined)
-            return inspections.begin_next()
+            is_called_off, self._is_called_off = self._is_called_off, False
+            lap_time = situation.cycle.duration if situation.cycle else 0.0
+            inspections.repay(elapsed, guidance.joined, lap_time)
+            return inspections.begin_next() or is_called_off
         is_over = inspections.is_over(
             position, guidance.settled, elapsed, guidance.limits.tolerance
         )
@@ -116,7 +144,7 @@ class SensorManager:
         step = views.step_time
         default = step / 2 if views.is_plain else None  # its samples are averaged over each step
         may_hurry = math.hypot(*cycle.velocity(phase)) < _SPARE_SPEED * self._guidance.limits.speed
-        return self.phase_lock.trim(phase, then, step, default, may_hurry)
+        return self.phase_lock.trim(cycle.planned_time(phase), then, step, default, may_hurry)
 
     def _bearing(self, position: Array) -> float | None:
         """Of the target that is being sensed. Right over it the bearing is noise, and is kept."""
@@ -125,3 +153,11 @@ class SensorManager:
         east, north = gaze.target.position - position
         is_overhead = math.hypot(east, north) <= self._guidance.limits.tolerance
         return self._heading if is_overhead else math.atan2(north, east)
+
+
+def _known(situation: Situation, name: str) -> tuple[TargetViews, Track]:
+    views, cycle = situation.views, situation.cycle
+    if views is None or cycle is None or name not in views.targets:
+        hint = suggest(name, views.targets) if views and views.targets else ""
+        raise InputError(f"the plan has no target {name!r}.{hint}")
+    return views, cycle

@@ -9,7 +9,7 @@ from ...control.track import Track
 from ...control.vehicle import Limits
 from ...model import values
 from ...model.errors import InputError
-from ...model.robot import DRIVES, Robot
+from ...model.robot import DESCENT_SPEED, DRIVES, Robot, default_tolerance
 from ..setting import setting
 
 OUTPUTS = ("twist", "twist_stamped", "trajectory", "setpoint", "nav2")
@@ -18,10 +18,7 @@ _RATES = (1.0, 500.0)  # Hz
 _FALLBACK_SPEED = 0.2  # m/s, towards a Path that stands still, while no plan has given a speed
 _TURN_RATE = 1.0  # rad/s, where the plan has none
 _DRONE_ACCELERATION = 2.0  # m/s², for a trajectory where the plan has none; ArduPilot allows 2.5
-_CLIMB_SPEED = 1.0  # m/s, where the plan has none
-_TOLERANCE_TIME = 0.3  # seconds at full speed: the default tolerance
-_LEAST_TOLERANCE = 0.1  # m
-_LEAST_TOLERANCE_ALOFT = 0.25  # m
+_CAUTIOUS_ACCELERATION, _CAUTIOUS_STOP = 0.5, 2.0  # m/s² and s, whichever brakes harder
 
 
 @dataclass(frozen=True)
@@ -60,7 +57,9 @@ class FollowerSettings:
     resume_charge: float = setting(
         0.95, "The share of a full battery at which it counts as charged", changeable=True
     )
-    state_file: str = setting("", "Where the battery clock is kept over a restart")
+    state_file: str = setting(
+        "", "Keeps the battery clock over a restart; empty for one under $ROS_HOME, or none"
+    )
 
     def __post_init__(self) -> None:
         values.choice("output", self.output, OUTPUTS)
@@ -81,18 +80,22 @@ class FollowerSettings:
         """Whether the vehicle is a drone."""
         return self.output in ("trajectory", "setpoint")
 
-    def limits(self, robot: Robot | None, cycle: Track | None) -> Limits:
-        """The plan's limits. With no plan, the speed limit is the cycle's own top speed."""
+    def limits(self, robot: Robot | None, cycle: Track | None, is_confined: bool = False) -> Limits:
+        """The plan's limits. With no plan, the speed limit is the cycle's own top speed.
+
+        Among obstacles or other robots, a vehicle with no stated acceleration is taken to be slow.
+        """
         if robot is None:
             top_speed = 0.0 if cycle is None else float(cycle.speeds.max())
             robot = Robot(top_speed if top_speed > _FALLBACK_SPEED / 10 else _FALLBACK_SPEED)
-        least = _LEAST_TOLERANCE_ALOFT if self.flies else _LEAST_TOLERANCE
         wheeled = (self.drive or robot.drive) == "differential" and not self.flies
-        unlimited = _DRONE_ACCELERATION if self.output == "trajectory" else math.inf
+        cautious = max(_CAUTIOUS_ACCELERATION, robot.max_speed / _CAUTIOUS_STOP)
+        unstated = cautious if is_confined else math.inf
+        unstated = _DRONE_ACCELERATION if self.output == "trajectory" else unstated
         return Limits(
             speed=robot.max_speed,
-            tolerance=self.tolerance or max(least, _TOLERANCE_TIME * robot.max_speed),
-            acceleration=robot.max_acceleration or unlimited,
+            tolerance=self.tolerance or default_tolerance(robot.max_speed, self.flies),
+            acceleration=robot.max_acceleration or unstated,
             turn_rate=(robot.max_turn_rate or _TURN_RATE) if wheeled else None,
-            climb_speed=robot.climb_speed or _CLIMB_SPEED,
+            climb_speed=robot.climb_speed or DESCENT_SPEED,
         )

@@ -1,25 +1,21 @@
-"""What a flight achieved: the covariance recursion, driven by where the robots truly were."""
+"""What a flight achieved: the score of where the robots truly were."""
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..estimation.bank import FilterBank
-from ..estimation.sensing import Coverage
-from ..estimation.target_filter import Reading
+from ..estimation.field.cost import field_of
+from ..estimation.field.raster import Raster
+from ..estimation.score import flown_costs
 from ..model.plan import Plan, targets_of
 from ..model.polyline import interpolate
 from ..model.scenario import total_cost
-from ..model.target import Target
 from ..model.values import Array
-
-_SETTLED = 0.005  # a lap this close to the planned cost has forgotten how the filter began
-_MOST_SETTLING_LAPS = 30
+from .field_monte_carlo import USUAL_RUNS, field_monte_carlo, settling_laps
+from .field_truth import wave_rows
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,7 @@ class FlightLog:
 
     def __init__(self, plan: Plan, laps: int) -> None:
         self.plan, self._laps = plan, laps
-        self._settling = [_settling_laps(plan, robot) for robot in range(len(plan.paths))]
+        self._settling = [1] * len(plan.paths)  # laps in which a robot may still be joining
         self._samples: list[list[tuple[float, float, float]]] = [[] for _ in plan.paths]
         self._compared = self._close = 0
 
@@ -77,10 +73,11 @@ class FlightLog:
             times = np.array(self._steps(robot)) * self.plan.scenario.step_time
             flown = interpolate(times, rows[:, 0], rows[:, 1:])
             settling = self._settling[robot] * len(self.plan.paths[robot])
-            mine, targets = targets_of(self.plan, robot)
             tracks.append(flown[settling:])
-            settled = itertools.islice(_recursion(targets, flown), settling, None)
-            costs[mine] = sum(settled) / len(tracks[-1])
+            if self.plan.scenario.field:
+                costs = flown_costs(self.plan, robot, tracks[-1])
+            else:
+                costs[targets_of(self.plan, robot)[0]] = flown_costs(self.plan, robot, tracks[-1])
         within_two_sigma = self._close / self._compared if self._compared else None
         return Flight(self.plan, tracks, costs, within_two_sigma)
 
@@ -95,27 +92,44 @@ class FlightLog:
         return bool(nearest <= self.plan.scenario.step_length)
 
 
-def _recursion(targets: Sequence[Target], track: Array) -> Iterator[Array]:
-    """The targets' weighted posterior variances at each step of a track, from their priors."""
-    bank = FilterBank()
-    bank.set_targets(targets, now=0.0)
-    coverage = Coverage(targets)
-    for position in track:
-        bank.advance()
-        for number, gamma in zip(*coverage.sensed(position), strict=True):
-            target = targets[number]
-            reading = Reading(bank.step, bank.step, np.zeros(target.outputs), float(gamma))
-            bank.add(target.name, reading, oldest=bank.step)
-        yield bank.costs()
+@dataclass(frozen=True)
+class FieldFlight(Flight):
+    """`costs` are the quantities'. `real_cost` is the onboard maps' weighted mean squared error.
+
+    One true field is a small sample, so `simulated_cost` is the same error for the last lap that
+    was flown, over many.
+    """
+
+    real_cost: float | None
+    simulated_cost: float
 
 
-def _settling_laps(plan: Plan, robot: int) -> int:
-    """The laps after which the filter is in its steady cycle, if the plan is flown exactly."""
-    (mine, targets), path = targets_of(plan, robot), plan.paths[robot]
-    planned = np.array(plan.costs)[mine]
-    each_step = _recursion(targets, np.tile(path, (_MOST_SETTLING_LAPS, 1)))
-    for laps in range(_MOST_SETTLING_LAPS):
-        lap = sum(next(each_step) for _ in path) / len(path)
-        if laps and np.abs(lap - planned).sum() <= _SETTLED * planned.sum():
-            return laps
-    return _MOST_SETTLING_LAPS
+class FieldFlightLog(FlightLog):
+    """Also compares the onboard maps with the true field, once the filter has settled."""
+
+    def __init__(self, plan: Plan, laps: int) -> None:
+        super().__init__(plan, laps)
+        self._field, self._settling = field_of(plan.scenario), [settling_laps(plan)]
+        self._points = self._rows = self._weights = np.empty(0)
+        self._squared: list[float] = []
+
+    def add_map(self, points: Array, means: Array, sigmas: Array, amplitudes: Array) -> None:
+        """Take a map (q, m) at points (m, 2), and the true waves' amplitudes (q, k) at its time."""
+        field = self._field
+        if self.progress() < self._settling[0] / (self._settling[0] + self._laps):
+            return
+        if not np.array_equal(points, self._points):
+            self._points, self._rows = points, wave_rows(field, points)
+            self._weights = Raster.weights_at(field, self.plan.scenario.site, points)
+        true = field.mean[:, None] + np.sqrt(field.variance)[:, None] * (amplitudes @ self._rows.T)
+        self._squared.append(float(((means - true) ** 2 @ self._weights).sum()))
+        self.add_errors((means - true).ravel(), sigmas.ravel() ** 2)
+
+    def result(self) -> FieldFlight:
+        flight = super().result()
+        real = float(np.mean(self._squared)) if self._squared else None
+        last_lap = replace(self.plan, paths=(flight.tracks[0][-len(self.plan.paths[0]) :],))
+        many = field_monte_carlo(last_lap, USUAL_RUNS, laps=1)[0].simulated
+        return FieldFlight(
+            self.plan, flight.tracks, flight.costs, flight.within_two_sigma, real, many
+        )

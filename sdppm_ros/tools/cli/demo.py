@@ -19,8 +19,7 @@ from ...model.errors import SdppmError, within
 from ...model.scenario import Scenario
 from ...model.values import counted
 from ...planning.planner import check_plannable
-from ...simulation.field_flight import FieldFlight
-from ...simulation.flight_log import Flight
+from ...simulation.flight_log import FieldFlight, Flight
 from ..demo.in_process import DemoOptions, run_in_process
 from ..importers.hints import Hints
 from ..importers.recordings.log_file import load_recording

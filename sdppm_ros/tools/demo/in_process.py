@@ -17,8 +17,7 @@ from ...runtime.monitor.field_estimator import FieldEstimator
 from ...runtime.monitor.monitor import Monitor
 from ...runtime.monitor.roles import monitor_for, monitor_on
 from ...runtime.monitor.settings import MonitorSettings
-from ...simulation.field_flight import FieldFlightLog
-from ...simulation.flight_log import Flight, FlightLog
+from ...simulation.flight_log import FieldFlightLog, Flight, FlightLog
 from ...simulation.robots import IdealRobot, start_of
 from ...simulation.world import truth_of
 

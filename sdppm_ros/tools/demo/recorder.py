@@ -19,8 +19,7 @@ from ...model.errors import NoPlanError
 from ...model.plan import Plan
 from ...ros.common.conversions import position_of, seconds
 from ...ros.common.qos import LATCHED, SENSOR_QUEUE
-from ...simulation.field_flight import FieldFlightLog
-from ...simulation.flight_log import FlightLog
+from ...simulation.flight_log import FieldFlightLog, FlightLog
 
 _STEPS_KEPT = 100  # of true states, for estimates that come later
 

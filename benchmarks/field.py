@@ -25,7 +25,7 @@ def samples_per_second(scenario: Scenario, count: int = 6000) -> float:
     for k, place in enumerate(np.random.default_rng(0).uniform(0, corner, (count, 2))):
         if k == count - 300:
             began = time.perf_counter()
-        estimator.observe(k, place, 0, 0.0)
+        estimator.observe(k, place, 0, np.sin(place[0] / 100) + 0.2 * np.cos(k))
     return 300 / (time.perf_counter() - began)
 
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.linalg import blas
 
 from ...model.field import Field, distances
 from ...model.site import Site
@@ -53,7 +52,7 @@ class Dictionary:
     def rows(self, places: Array) -> Array:
         """h at places (m, 2), as (m, size)."""
         near = self._field.correlation(places, self.places)
-        return product(near, self._projection[: len(self.places)])
+        return np.asarray(near @ self._projection[: len(self.places)])
 
     def admit(self, position: Array) -> tuple[Array, float]:
         """A place's row, and the variance that this leaves out: none if the place joins."""
@@ -67,19 +66,8 @@ class Dictionary:
             row, self._projection = np.pad(row, (0, ROOM)), np.pad(self._projection, (0, ROOM))
             self.raster_rows = np.pad(self.raster_rows, ((0, ROOM), (0, 0)))
         own, near = math.sqrt(left_out), self._field.correlation(place, self.raster.points)[0]
-        self._projection[:, count] = -blas.dgemv(1.0, self._projection.T, row, trans=1) / own
+        self._projection[:, count] = -(self._projection @ row) / own
         self._projection[count, count] = 1 / own
-        self.raster_rows[count] = (near - product(row, self.raster_rows)) / own
+        self.raster_rows[count] = (near - row @ self.raster_rows) / own
         self.places, row[count] = np.vstack([self.places, place]), own
         return row, 0.0
-
-
-def product(rows: Array, matrix: Array) -> Array:
-    """rows @ matrix; for a single row, by SciPy's BLAS, which the filter's update needs too.
-
-    NumPy's wheels bring another BLAS, with threads of its own. Taking turns between the two at
-    each reading makes the filter several times slower.
-    """
-    if not 0 < rows.size == len(matrix):
-        return rows @ matrix
-    return np.asarray(blas.dgemv(1.0, matrix.T, rows.ravel())).reshape(*rows.shape[:-1], -1)

@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
 from ...model.field import Field
 from ...model.limits import MAX_MAGNITUDE
@@ -22,13 +23,18 @@ from ..checks import Checks, Misfit, glitches
 from ..target_filter import LATE_WINDOW, Learnt, Verdict, saved_numbers
 from .basis import LEFT_OUT_TIMES
 from .cost import LEAST_NOISE
-from .dictionary import Dictionary, product
+from .dictionary import Dictionary
 from .learning import BLOCK, ScaleLearner
 from .quantity_filter import QuantityFilter, Result, WhitenedReading
 from .raster import FieldMap
 
 MOST_RERUN = 200  # first readings, which are filtered again when they change the model
 STUCK_STEPS = 5.0  # count as one for a stuck probe, since a field is read at every step
+
+# NumPy's wheels and SciPy's each bring a BLAS. The filter takes turns between the two at each
+# reading, which is several times slower if both have threads.
+_Method = TypeVar("_Method")
+_one_thread: Callable[[_Method], _Method] = ThreadpoolController().wrap(limits=1, user_api="blas")
 
 
 class FieldBelief(NamedTuple):
@@ -80,6 +86,7 @@ class FieldFilter:
         self._steps = [0.0] * field.size  # that the readings stood for
         self._first: list[list[_Sample] | None] = [[] for _ in self._filters]
 
+    @_one_thread
     def observe(
         self, time: float, position: Array, quantity: int, value: ArrayLike, weight: float = 1.0
     ) -> Verdict:
@@ -165,10 +172,11 @@ class FieldFilter:
                     state.mean[:count, 1] = constants.reshape(field.size, count)[k]
         return True
 
+    @_one_thread
     def estimate(self, quantity: int, time: float, places: Array) -> tuple[Array, Array]:
         """The mean (m, runs) and the variance (m,) at `places` (m, 2)."""
         state, rows = self._filters[quantity], self.dictionary.rows(places)
-        explained = (product(rows, state.explained) * rows).sum(axis=1)
+        explained = ((rows @ state.explained) * rows).sum(axis=1)
         return self._in_units(quantity, time, rows @ state.mean, explained)
 
     def on_raster(self, quantity: int, time: float) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from scipy.linalg import blas
 
 from ...model.values import Array
 from ..target_filter import JUMP_AFTER
-from .dictionary import Dictionary, product
+from .dictionary import Dictionary
 
 MOST_REWOUND = 3.0  # time constants; undoing more would lose too many digits
 MEAN_MEMORY = 50.0  # time constants
@@ -120,7 +120,7 @@ class QuantityFilter:
 
     def _update(self, reading: WhitenedReading, gate: float) -> Result:
         row, kept = self._padded(reading.row), self._ageing_to(reading.time)
-        cross = row - kept**2 * product(row, self.explained)
+        cross = row - kept**2 * (row @ self.explained)
         variance = max(float(row @ cross), 0.0) + reading.noise
         error = np.append(reading.values, [1.0] * self.learns_mean) - kept * (row @ self.mean)
         before, terms = (self._outliers, self.level, self.information), []
@@ -166,7 +166,7 @@ class QuantityFilter:
             self.explained = blas.dgemm(
                 sign * factor, column, column.T, kept**2, self.explained.T, overwrite_c=True
             ).T
-            seen = product(column[:, 0], self._dictionary.raster_rows)
+            seen = column[:, 0] @ self._dictionary.raster_rows
             self.on_raster, kept = kept**2 * self.on_raster + sign * factor * seen**2, 1.0
 
     def _padded(self, old: Array) -> Array:

@@ -90,7 +90,8 @@ def misfit_of(count: float, outside: float, squares: float) -> Misfit | None:
 def glitches(values: Array) -> Mask:
     """Which of a series' values (n,) stand far out from the two on either side, which agree.
 
-    It is Hampel's test, and they must also be far beside the usual change between two values.
+    It is Hampel's test, and they must also be far beside the usual change between two values. A
+    longer run is one too if it is further from the bulk of the values than many times its width.
     """
     if len(values) < 5:
         return np.zeros(len(values), dtype=bool)
@@ -99,7 +100,9 @@ def glitches(values: Array) -> Mask:
     middles = np.median(windows, axis=1)
     spreads = np.median(np.abs(windows - middles[:, None]), axis=1)
     usual = np.median(changes[changes > 0]) if np.count_nonzero(changes) > 4 else math.inf
-    return np.asarray(np.abs(values - middles) > np.maximum(8 * spreads, 10 * usual))
+    low, high = np.quantile(values, [0.05, 0.95])
+    is_far = np.abs(values - (low + high) / 2) > 30 * max(high - low, usual)
+    return np.asarray(is_far | (np.abs(values - middles) > np.maximum(8 * spreads, 10 * usual)))
 
 
 @lru_cache

@@ -175,7 +175,7 @@ class Learner:
 
     @property
     def _prior(self) -> Array:
-        return np.outer(*(axis.prior / axis.prior.sum() for axis in self._axes))
+        return np.asarray(np.outer(*(axis.prior / axis.prior.sum() for axis in self._axes)))
 
     def start(self, step: int, belief: Belief, is_guess: bool, known: Paths | None) -> Paths:
         """Go on from this estimate of the whole target, with all else that is `known`."""

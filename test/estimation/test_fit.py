@@ -66,7 +66,7 @@ def test_what_the_readings_cannot_settle_is_said():
     times, values = logged(500, 0, 0.02, 500, noise=0.2)
     assert not fit_model(times, values).doubts
     values[7] = -127
-    assert "-127 is far" in str(fit_model(times, values).doubts)
+    assert "1 glitch left out: -127" in str(fit_model(times, values).doubts)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sdppm_ros import Filter, Robot, Scenario, Target
+from sdppm_ros import Filter, Robot, Scenario, Target, evaluate, plan
 from sdppm_ros.estimation.bank import FilterBank
 from sdppm_ros.estimation.target_filter import Reading, TargetFilter, Verdict, filter_of
 from sdppm_ros.simulation.ground_truth import read
@@ -205,3 +205,22 @@ def test_the_library_gives_a_scenario_with_what_was_learnt():
         )
     (learnt,) = onboard.learnt().targets
     assert [learnt.drift, learnt.noise, *learnt.weight] == pytest.approx([0.1, 0.2, 3], rel=0.25)
+
+
+@pytest.mark.slow
+def test_the_plan_for_what_is_learnt_is_nearly_the_true_models():
+    rng, turns = np.random.default_rng(0), 12 * np.exp(2j * np.pi * np.arange(8) / 8)
+    guesses = [
+        Target(f"t{k}", [z.real, z.imag], 2, drift=0.05, noise=0.3) for k, z in enumerate(turns)
+    ]
+    guess, drifts = Scenario(1.0, Robot(2.0), guesses), 0.05 * np.array([10, *[0.1] * 6, 1])
+    true = replace(
+        guess, targets=[t.changed(drift=d) for t, d in zip(guesses, drifts, strict=True)]
+    )
+    first, onboard, states = plan(guess, iterations=50), Filter(guess), np.zeros(8)
+    for step, place in enumerate(np.tile(first.paths[0], (25, 1))):
+        states += drifts * rng.normal(size=8)
+        seen = [(t.name, x, t.quality(place)) for t, x in zip(guesses, states, strict=True)]
+        onboard.observe(step, place, {n: rng.normal(x, 0.3 / g**0.5) for n, x, g in seen if g})
+    learnt, best = (plan(each, iterations=50) for each in (onboard.learnt(), true))
+    assert evaluate(true, learnt.paths).cost < 1.12 * best.cost < evaluate(true, first.paths).cost

@@ -1,24 +1,30 @@
-"""`sdppm fit`: logged readings in, a target's model out, as lines to paste into a scenario."""
+"""`sdppm fit`: models from logged readings, as lines of a scenario or written into one."""
 
 from __future__ import annotations
 
 import argparse
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...formats.documents import to_yaml
-from ...formats.notes import Notes
-from ...model.errors import InputError
+from ...formats.notes import Notes, listed
+from ...formats.scenario_file import load_scenario
+from ...model.errors import InputError, within
 from ...model.field import PER_QUANTITY
 from ...model.limits import MAX_FIELD_QUANTITIES
+from ...model.scenario import Scenario
+from ...model.values import counted
 from ..importers.fit import fit_model
-from ..importers.logs.readings import Log, load_log
+from ..importers.logs.readings import Log, Series, load_log
+from ..importers.matching import by_target, in_order_of
+from ..importers.scenario_edit import Place, write_models
 from ..report.run.times import UNITS
-from .hints import add_hints, hints_of
+from .hints import add_log_hints, hints_of
 
 Fits = list[dict[str, Any]]
 TARGET_KEYS = ("mean", "drift", "time_constant", "noise")
@@ -31,18 +37,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("readings", metavar="READINGS", help="a table of timed readings, as text or .xlsx")
     add("--column", action="append", default=[], metavar="TITLE", help="fit only this; repeatable")
     add("--field", action="store_true", help="fit a field, from a log with each reading's place")
-    add_hints(parser, "--units", "--time", "--columns", "--time-unit", "--date-order", "--decimal")
+    add("--into", metavar="SCENARIO", help="write the models into it; the old one is left as .bak")
+    add_log_hints(parser, "--units")
 
 
 def run(args: argparse.Namespace) -> int:
     """Fit each quantity of each target by itself."""
     log = load_log(args.readings, args.column, hints_of(args), with_places=args.field)
+    scenario, owners = load_scenario(args.into) if args.into else None, {}
+    if scenario:
+        owners = _owners(scenario, log, args)
+        log = replace(log, series=[series for own in owners.values() for series in own])
     fits, failures = _field_fits(log) if args.field else _target_fits(log)
     fitted = {fit["quantity"] for fit in fits}
     if not fits or (args.column and any(series.quantity not in fitted for series in log.series)):
         raise InputError(f"{args.readings}: {'; '.join(list(failures)[:3])}")
     notes = [_timing(log), *log.notes]
     notes += [f"left out: {reason}" for reason in (*log.left_out, *failures)]
+    if scenario:
+        notes += _write(Path(args.into), scenario, owners, fits)
     if args.json:
         field = {"field": _field_keys(fits)} if args.field else {}
         print(json.dumps({**field, "fits": fits, "notes": notes}))
@@ -50,6 +63,46 @@ def run(args: argparse.Namespace) -> int:
         print(*(f"# {note[0].upper()}{note[1:]}" for note in notes), sep="\n")
         print(*(_field_lines if args.field else _target_lines)(fits), sep="\n")
     return 0
+
+
+def _owners(scenario: Scenario, log: Log, args: argparse.Namespace) -> dict[str, list[Series]]:
+    """The series of each target, in the order of its quantities. "" stands for all, or a field."""
+    if bool(scenario.field) != args.field:
+        advice = "has a field; add" if scenario.field else "has no field; leave out"
+        raise InputError(f"{args.into} {advice} --field")
+    with within(args.readings):
+        if scenario.field:
+            return {"": in_order_of(scenario.field.quantities, scenario.field.size, log.series)}
+        if not scenario.targets:
+            return {"": log.series}
+        return by_target(scenario.targets, log.series)
+
+
+def _write(
+    path: Path, scenario: Scenario, owners: dict[str, list[Series]], fits: Fits
+) -> list[str]:
+    """Write each whole model into the file, and say what was done."""
+    numbers = {target.name: k for k, target in enumerate(scenario.targets)}
+    models: dict[Place, dict[str, Any]] = {}
+    for name, series in owners.items():
+        own = [fit for fit in fits if fit.get("target", "") == name]
+        if len(own) == len(series) and scenario.field:
+            models["field"] = {k: v for k, v in _field_keys(own).items() if k != "quantities"}
+        elif len(own) == len(series):
+            models[numbers.get(name, "defaults")] = _model_keys(own, TARGET_KEYS)
+    if not models:
+        raise InputError(f"{path} is left as it was, since not every quantity could be fitted")
+    backup = write_models(path, models)
+    if "" not in owners:
+        kept = [name for name, k in numbers.items() if k not in models]
+    else:
+        fitted, after = models.get("defaults", {}).get("drift", 0.0), load_scenario(path).targets
+        kept = [
+            t.name for t in after if t.drift is None or not np.allclose(t.drift, fitted, 1e-3, 0)
+        ]
+    where = f"its {next(iter(models))}" if "" in owners else counted(len(models), "target")
+    notes = [f"wrote {where} into {path}, and left the old file as {backup}"]
+    return notes + [f"these keep the model that they had: {listed(kept)}"] * bool(kept)
 
 
 def _target_fits(log: Log) -> tuple[Fits, Notes]:

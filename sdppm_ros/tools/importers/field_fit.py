@@ -15,10 +15,12 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial import cKDTree
 
+from ...estimation.checks import glitches
 from ...estimation.field.basis import farthest_points
 from ...model.errors import InputError
 from ...model.field import correlation, distances
 from ...model.values import Array, Indices, Mask, counted
+from .fit import glitch_note
 
 FEWEST_READINGS, FEWEST_PLACES = 60, 3
 NEIGHBOURS, MOST_TERMS = 24, 2000
@@ -74,7 +76,12 @@ def check_samples(samples: Samples) -> None:
 
 def fit_field(quantities: list[Samples]) -> list[FittedField]:
     """Fit each quantity. All get one `length_scale` and `shared`: the middle of their own."""
-    shuffled = [s.only(np.random.default_rng(0).permutation(len(s.times))) for s in quantities]
+    wild = [_glitches(samples) for samples in quantities]
+    notes = [
+        [glitch_note(s.values[w])] * bool(w.any()) for s, w in zip(quantities, wild, strict=True)
+    ]
+    clean = [samples.only(~own) for samples, own in zip(quantities, wild, strict=True)]
+    shuffled = [s.only(np.random.default_rng(0).permutation(len(s.times))) for s in clean]
     held = [_held_out(samples) for samples in shuffled]
     trials = [_maximise(s.only(~out), None) for s, out in zip(shuffled, held, strict=True)]
     own = np.array([_maximise(s, trial) for s, trial in zip(shuffled, trials, strict=True)])
@@ -87,7 +94,7 @@ def fit_field(quantities: list[Samples]) -> list[FittedField]:
         _, mean, variance = _terms(samples, best).profile(best)
         scale, time_constant, ratio = np.exp(best[[SCALE, TIME_CONSTANT, NOISE]]).tolist()
         drift, noise = math.sqrt(2 * variance / time_constant), math.sqrt(ratio * variance)
-        check, doubts = _check(samples, out, trial), _doubts(samples, best, alone)
+        check, doubts = _check(samples, out, trial), (*notes.pop(0), *_doubts(samples, best, alone))
         shared = float(best[SHARED])
         fits.append(FittedField(scale, shared, time_constant, drift, noise, mean, *check, doubts))
     return fits
@@ -118,6 +125,15 @@ class _Conditionals:
         mean = (errors * of_mean / variances).sum() / (of_mean**2 / variances).sum()
         variance = ((errors - mean * of_mean) ** 2 / variances).mean() + 1e-300
         return math.log(variance) + np.log(variances).mean(), float(mean), float(variance)
+
+
+def _glitches(samples: Samples) -> Mask:
+    """Along each station's own series, or else along the track of a probe that moves."""
+    stations = np.unique(samples.places @ [1, 1j], return_inverse=True)[1]
+    is_fixed = 10 * (stations.max() + 1) <= len(stations)
+    order, wild = np.lexsort((samples.times, stations * is_fixed)), np.zeros(len(stations), bool)
+    wild[order] = glitches(samples.values[order])
+    return wild
 
 
 def _scaled(samples: Samples, unknowns: Array) -> Array:

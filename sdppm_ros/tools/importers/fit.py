@@ -16,8 +16,9 @@ import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.optimize import minimize
 
+from ...estimation.checks import glitches
 from ...model.errors import InputError
-from ...model.values import Array
+from ...model.values import Array, counted
 
 FEWEST_READINGS = 10
 FEWEST_TIME_CONSTANTS = 14
@@ -44,16 +45,20 @@ def fit_model(times: Array, values: Array) -> FittedModel:
         raise InputError(
             f"a fit needs readings at {FEWEST_READINGS} or more different times, and has {count}"
         )
+    order = np.argsort(times, kind="stable")
+    times, values = times[order], values[order]
+    wild = glitches(values)
+    doubts = [glitch_note(values[wild])] if wild.any() else []
+    times, values = times[~wild], values[~wild]
     if values.min() == values.max():
         raise InputError(f"every reading is {values[0]:g}, so there is no drift or noise to fit")
-    order = np.argsort(times, kind="stable")
-    gaps = np.diff(times[order])
+    gaps = np.diff(times)
     interval = max(float(np.median(gaps[gaps > 0])), 1e-9 * gaps.sum())
     level, spread = values.mean(), np.ptp(values)
-    gaps, scaled = gaps / interval, (values[order] - level) / spread
+    gaps, scaled = gaps / interval, (values - level) / spread
 
     log_ratio, log_tau = _search(gaps, scaled, [LOG_RATIO_RANGE, (-2.0, math.log(gaps.sum()))])
-    tau, doubts = math.exp(log_tau), []
+    tau = math.exp(log_tau)
     if tau > gaps.sum() / FEWEST_TIME_CONSTANTS:
         (log_ratio,), tau = _search(gaps, scaled, [LOG_RATIO_RANGE]), math.inf
         doubts.append("no return to a mean shows in a log this long, so it is a random walk")
@@ -66,10 +71,6 @@ def fit_model(times: Array, values: Array) -> FittedModel:
             "no noise at all would fit as well, so this spacing does not measure it; "
             "take the sensor's own figure"
         )
-    doubts += [
-        f"{far:g} is far from every other reading; if it marks a gap, blank it"
-        for far in _outliers(values)
-    ]
     return FittedModel(
         mean=float(level + spread * mean),
         drift=float(spread * math.sqrt(variance / interval)),
@@ -79,11 +80,10 @@ def fit_model(times: Array, values: Array) -> FittedModel:
     )
 
 
-def _outliers(values: Array) -> list[float]:
-    """The least or greatest value, if it is further from the rest than three times their range."""
-    distinct = np.unique(values)
-    ends = ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1]))
-    return [end for end, rest in ends if len(rest) > 4 and min(abs(rest - end)) > 3 * np.ptp(rest)]
+def glitch_note(values: Array) -> str:
+    """Says which readings were left out."""
+    shown = ", ".join(f"{value:g}" for value in values[:3]) + ", …" * (len(values) > 3)
+    return f"{counted(len(values), 'glitch', 'glitches')} left out: {shown}"
 
 
 def _search(gaps: Array, values: Array, bounds: list[tuple[float, float]]) -> Array:

@@ -1,0 +1,85 @@
+"""Writing models into a user's scenario file, and leaving every other letter of it as it was."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ...formats.documents import parse_yaml, to_yaml
+from ...formats.files import read_bytes, read_text, write_atomically
+from ...formats.scenario_file import parse_scenario
+from ...model.errors import InputError, within
+from ...model.plain_words import MATRIX_OF
+
+Place = str | int  # a section's key, or a target's number
+Edit = tuple[int, int, str]  # the text from and up to, and what replaces it
+
+
+def write_models(path: Path, models: Mapping[Place, Mapping[str, Any]]) -> Path:
+    """Set these keys, each in place of its matrix. Returns where the old file was left.
+
+    Nothing is written unless the result is a valid scenario that differs in these keys alone.
+    """
+    old, text = read_bytes(path), read_text(path)
+    expected = json.loads(json.dumps(parse_yaml(text)))  # so that no alias makes two parts one
+    root: Any = yaml.compose(text, yaml.SafeLoader)
+    sections, edits = {key.value: value for key, value in root.value}, []
+    for place, given in models.items():
+        keys = {key: parse_yaml(f"a: {_text(key, value)}")["a"] for key, value in given.items()}
+        own = expected["targets"][place] if isinstance(place, int) else expected.get(place)
+        node = sections["targets"].value[place] if isinstance(place, int) else sections.get(place)
+        inherited = (expected.get("defaults") or {}) if isinstance(place, int) else {}
+        stated = {*(own or ()), *inherited}
+        keys = {k: v for k, v in keys.items() if v is not None or {k, MATRIX_OF.get(k)} & stated}
+        if not own or not isinstance(node, yaml.MappingNode):
+            expected[place] = keys
+            edits += _edits(text, root, {str(place): keys})
+        else:
+            for key in keys:
+                own.pop(MATRIX_OF.get(key), None)
+            own.update(keys)
+            edits += _edits(text, node, keys)
+    for start, end, new in sorted(edits, key=lambda edit: edit[:2])[::-1]:
+        text = text[:start] + new + text[end:]
+    with within(f"{path} is left as it was"):
+        if parse_yaml(text) != expected:
+            raise InputError("its aliases would carry the models elsewhere; paste them by hand")
+        parse_scenario(expected, path.parent)
+    backup = path.with_name(f"{path.name}.bak")
+    write_atomically(backup, old)
+    write_atomically(path, text)
+    return backup
+
+
+def _edits(text: str, mapping: Any, keys: Mapping[str, Any]) -> list[Edit]:
+    """Replace each key's pair, or add one after the last."""
+    pairs, edits = {key.value: (key, value) for key, value in mapping.value}, []
+    first, end = mapping.value[0][0], _end(mapping.value[-1][1])
+    joint = ", "
+    if not mapping.flow_style:
+        joint = ("\r\n" if "\r\n" in text else "\n") + " " * first.start_mark.column
+        end += len((text[end:].splitlines() or [""])[0])  # past any comment
+    for key, value in keys.items():
+        pair = f"{json.dumps(key) if first.style else key}: {_text(key, value)}"
+        if old := pairs.get(key) or pairs.get(MATRIX_OF.get(key)):
+            edits.append((old[0].start_mark.index, _end(old[1]), pair))
+        else:
+            edits.append((end, end, joint + pair))
+    return edits
+
+
+def _text(key: str, value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{k}: {_text(k, v)}" for k, v in value.items()) + "}"
+    return "null" if value is None else to_yaml(value, 7 if key == "mean" else 4)
+
+
+def _end(node: Any) -> int:
+    """Where a value's last letter is. A block's own end is at whatever follows it."""
+    while isinstance(node, yaml.CollectionNode) and not node.flow_style:
+        node = node.value[-1][1] if isinstance(node, yaml.MappingNode) else node.value[-1]
+    return int(node.end_mark.index)

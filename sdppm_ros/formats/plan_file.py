@@ -12,11 +12,13 @@ from typing import Any
 from ..estimation.periodic import evaluate
 from ..model import values
 from ..model.errors import InputError, SdppmError, within
-from ..model.plan import Plan
+from ..model.limits import MAX_ROTA_STEPS
+from ..model.plan import Cover, Plan, Rota
 from ..model.scenario import Scenario
 from ..model.target import Target
+from ..planning.cost.whole_day import may_charge_in_turn
 from ..planning.geometry.sortie import sorties
-from .documents import check_format, finite, parse_json, required, sequence
+from .documents import check_format, finite, mapping, parse_json, required, sequence
 from .files import FilePath, read_text, write_atomically
 from .scenario_file import FORMAT, parse_scenario
 from .scenario_writer import scenario_to_dict
@@ -82,7 +84,35 @@ class PlanDocument:
         robots = {str(t.get("name")): t.get("robot", 0) for t in self._records("targets")}
         owners = [robots.get(target.name, 0) for target in scenario.targets]
         team = replace(scenario, robot=replace(scenario.robot, count=len(paths)))
-        return evaluate(team, paths, owners)
+        plan = evaluate(team, paths, owners)
+        if self._document.get("rota") is None or not may_charge_in_turn(team):
+            return plan
+        with within("rota"):
+            return replace(plan, rota=self._rota(plan, [*robots]))
+
+    def _rota(self, plan: Plan, names: list[str]) -> Rota:
+        """`names` are those of the file's targets, in the order of each cover's owners."""
+        keys, covers = mapping("it", self._document["rota"], Rota._fields), {}
+        out, work, period = (
+            values.positive(key, required(keys, key, "it")) for key in Rota._fields[:3]
+        )
+        rota, count = Rota(out, work, period, {}), len(plan.paths)
+        if not work <= out <= period <= MAX_ROTA_STEPS * plan.scenario.step_time:
+            raise InputError(f"it needs work ≤ out ≤ period ≤ {MAX_ROTA_STEPS:,} steps")
+        for entry in sequence("covers", keys.get("covers")):
+            cover = mapping("a cover", entry, ("robots", *Cover._fields))
+            team, paths, owners = (sequence(k, cover.get(k)) for k in ("robots", *Cover._fields))
+            team = [values.whole("a robot", k, 0, count - 1) for k in team]
+            owner_of = dict(zip(names, owners, strict=False))
+            owners = [owner_of.get(t.name, team and team[0]) for t in plan.scenario.targets]
+            checked = replace(plan, paths=tuple(paths), owners=tuple(owners))
+            if not {*checked.owners} <= {*team}:
+                raise InputError(f"the cover by robots {team} gives a target to another")
+            covers[tuple(sorted(team))] = Cover(checked.paths, checked.owners)
+        for shift in rota.shifts(count):
+            if 0 < len(shift.robots) < count and shift.robots not in covers:
+                raise InputError(f"it has no cover by robots {[*shift.robots]}")
+        return rota._replace(covers=covers)
 
     def _records(self, key: str) -> list[dict[str, Any]]:
         records = sequence(key, self._document.get(key))
@@ -168,4 +198,10 @@ def plan_to_json(plan: Plan, **more: Any) -> str:
         "targets": [{"name": t.name, "cost": finite(c), "robot": k} for t, c, k in targets],
         "scenario": held,
     }
+    if rota := plan.rota:
+        covers = [
+            {"robots": team, "paths": [path.tolist() for path in paths], "owners": owners}
+            for team, (paths, owners) in rota.covers.items()
+        ]
+        document["rota"] = rota._asdict() | {"covers": covers}
     return json.dumps(document | more, ensure_ascii=False, allow_nan=False)

@@ -6,6 +6,7 @@ MAX_FIELD_SIZE = 900  # the area of a field, in square length scales
 MAX_FIELD_QUANTITIES = 8
 MAX_ROBOTS = 32
 MAX_PERIOD = 200_000  # steps in one lap
+MAX_ROTA_STEPS = 2_000_000  # in the period of a rota, every one of which is costed
 MAX_ZONE_CORNERS = 50_000  # of all zones and mapped obstacles together
 MAX_MAP_CELLS = 50_000_000
 MAX_MAP_EDGES = 300_000  # of the cells' outlines, before they are simplified

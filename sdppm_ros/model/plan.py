@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -32,6 +35,48 @@ class SearchReport:
     patrol_cost: float | None = None
 
 
+class Cover(NamedTuple):
+    """A `Plan`'s paths and owners while some robots charge. Each of those has the path [home]."""
+
+    paths: tuple[Array, ...]
+    owners: tuple[int, ...]
+
+
+class Shift(NamedTuple):
+    """The seconds of a rota's period for which the same `robots` work, and who `takes_off` then."""
+
+    start: float
+    end: float
+    robots: tuple[int, ...]
+    takes_off: int | None
+
+
+class Rota(NamedTuple):
+    """A timetable for charging in turn, in seconds.
+
+    Robot k of n takes off at k · `period` / n. It turns home after about `work`, and has landed
+    after `out`. `covers` has the laps for each set of robots that work together, but for the whole
+    team, which flies the plan's own.
+    """
+
+    out: float
+    work: float
+    period: float
+    covers: Mapping[tuple[int, ...], Cover]
+
+    def shifts(self, count: int) -> list[Shift]:
+        """One period, for a team of so many."""
+        starts = {round(k * self.period / count, 6): k for k in range(count)}
+        ends = (round((start + self.work) % self.period, 4) for start in starts)
+        times = {end for end in ends if min(abs(end - t) for t in (*starts, self.period)) > 1e-3}
+
+        def working(time: float) -> tuple[int, ...]:
+            return tuple(k for t, k in starts.items() if (time - t) % self.period < self.work)
+
+        edges = itertools.pairwise(sorted({*starts, *times, self.period}))
+        return [Shift(a, b, working((a + b) / 2), starts.get(a)) for a, b in edges]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """The paths that a scenario's robots repeat for ever.
@@ -40,6 +85,7 @@ class Plan:
     Target i is served by robot `owners[i]`, and `costs[i]` is its weighted steady-state variance,
     averaged over a lap: infinite where there is no steady state. `search` is None for a plan that
     was loaded or evaluated. A field has no targets, and `field_costs` for its quantities instead.
+    A team that charges in turn has a `rota`.
     """
 
     scenario: Scenario
@@ -48,6 +94,7 @@ class Plan:
     costs: tuple[float, ...]
     search: SearchReport | None = None
     field_costs: tuple[float, ...] = ()
+    rota: Rota | None = None
 
     def __post_init__(self) -> None:
         values.instance("scenario", self.scenario, Scenario)
@@ -91,8 +138,15 @@ class Plan:
 
     def moved(self, offset: ArrayLike, yaw: float = 0.0) -> Plan:
         """The plan turned by `yaw` radians about (0, 0), and then shifted by `offset`."""
-        paths = tuple(values.moved(path, offset, yaw) for path in self.paths)
-        return replace(self, scenario=self.scenario.moved(offset, yaw), paths=paths)
+
+        def move(paths: tuple[Array, ...]) -> tuple[Array, ...]:
+            return tuple(values.moved(path, offset, yaw) for path in paths)
+
+        if rota := self.rota:
+            covers = {team: Cover(move(c.paths), c.owners) for team, c in rota.covers.items()}
+            rota = rota._replace(covers=covers)
+        scenario = self.scenario.moved(offset, yaw)
+        return replace(self, scenario=scenario, paths=move(self.paths), rota=rota)
 
 
 def targets_of(plan: Plan, robot: int) -> tuple[list[int], list[Target]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,13 +11,15 @@ from ..estimation.sensing import Sensing, sense_plan
 from ..model import values
 from ..model.errors import NoPlanError
 from ..model.falloff import LEAST_QUALITY
-from ..model.plan import Plan
+from ..model.plan import Plan, Rota
 from ..model.polyline import closed, steps_of
 from ..model.robot import Default, told
 from ..model.scenario import Scenario
 from ..model.target import Target
 from ..model.values import Array
+from .cost.rota import in_turn
 from .cost.whole_day import has_whole_day, whole_day
+from .geometry.cover import cover_plan
 from .geometry.routing import Router
 from .geometry.separation import approaches, team_curves
 from .geometry.sortie import Sortie, shortfall, sorties
@@ -37,6 +39,7 @@ def broken_limits(plan: Plan) -> Iterator[str]:
     for robot, path in enumerate(plan.paths):
         for fault in path_faults(plan.scenario, path):
             yield f"{_who(plan, robot)}: {fault}"
+    yield from _of_covers(plan, broken_limits)
 
 
 def unmet_demands(plan: Plan, router: Router | None = None) -> Iterator[str]:
@@ -51,6 +54,7 @@ def unmet_demands(plan: Plan, router: Router | None = None) -> Iterator[str]:
         yield from separation_faults(plan, router)
     except NoPlanError as error:
         yield f"robot: home cannot be reached: {error}"
+    yield from _of_covers(plan, lambda cover: unmet_demands(cover, router))
 
 
 def separation_faults(plan: Plan, router: Router | None = None) -> Iterator[str]:
@@ -62,8 +66,26 @@ def separation_faults(plan: Plan, router: Router | None = None) -> Iterator[str]
             yield f"separation is {told(robot.separation)}, but {approach}"
 
 
+def _of_covers(plan: Plan, faults: Callable[[Plan], Iterator[str]]) -> Iterator[str]:
+    for team in plan.rota.covers if plan.rota else ():
+        at_work = f"with only robot {' and '.join(map(str, team))} at work"
+        yield from (f"{at_work}, {fault}" for fault in faults(cover_plan(plan, team)))
+
+
+def _rota_faults(plan: Plan, rota: Rota) -> Iterator[str]:
+    robot = plan.scenario.robot
+    if short := shortfall(robot, rota.out, "a turn in the rota"):
+        yield short
+    if (rest := rota.period - rota.out) * TOLERANCE < (robot.charge_time or 0.0):
+        yield f"charge_time is {robot.charge_time:g} s, but the rota leaves {rest:g} s"
+    for target, wait in zip(plan.scenario.targets, in_turn(plan)[1], strict=True):
+        if wait == math.inf and target.must_be_visited:
+            yield f"target {target.name!r}: no shift of the rota is long enough to visit it"
+
+
 def _battery_faults(plan: Plan, flights: list[Sortie]) -> Iterator[str]:
     scenario = plan.scenario
+    yield from _rota_faults(plan, plan.rota) if plan.rota else ()
     for robot, sortie in enumerate(flights):
         what = "one lap with the way from home and back"
         if short := shortfall(scenario.robot, sortie.duration(1), what):

@@ -186,10 +186,16 @@ def _search_for_team(
     old: Plan | None,
 ) -> None:
     with budget.paused():
+        from .cost.whole_day import may_charge_in_turn
+        from .search.rota import RotaSearch
         from .search.team import search_for_team
 
     if _get_ready(solver, roadmap, budget, incumbent, old):
-        search_for_team(roadmap, budget, incumbent, search, old)
+        for_team = partial(search_for_team, search)
+        if may_charge_in_turn(roadmap.scenario):
+            RotaSearch(roadmap, budget, incumbent, for_team).run(old)
+        else:
+            for_team(roadmap, budget, incumbent, old)
 
 
 def _get_ready(

@@ -22,6 +22,7 @@ from ...model.scenario import Scenario, total_cost
 from ...model.target import Target
 from ...model.values import Array
 from ..geometry.sortie import Sortie, sorties
+from .rota import in_turn
 from .whole_day import full_cycles, over_many_laps, steps_away, way_samples, whole_day
 
 FIELD_SETTLED = 2e-3
@@ -124,11 +125,15 @@ def _is_diagonal(A: Array) -> bool:
 
 
 def _of_targets(plan: Plan, flights: list[Sortie]) -> Outlook:
-    day, errors = whole_day(plan, flights), []
-    for target, cycle in zip(plan.scenario.targets, full_cycles(plan, flights), strict=True):
-        on_lap = variances_over_time(target, cycle.lap)
-        errors.append(np.sqrt(cycle.mean(variances_over_time, target, on_lap)))
-    return Outlook(day.cost, day.costs, day.waits, errors, day.cycles)
+    day, targets = whole_day(plan, flights), plan.scenario.targets
+    if plan.rota:
+        variances = [*map(variances_over_time, targets, in_turn(plan)[0])]
+    else:
+        variances = [
+            cycle.mean(variances_over_time, target, variances_over_time(target, cycle.lap))
+            for target, cycle in zip(targets, full_cycles(plan, flights), strict=True)
+        ]
+    return Outlook(day.cost, day.costs, day.waits, [*map(np.sqrt, variances)], day.cycles)
 
 
 def _of_field(plan: Plan, flights: list[Sortie]) -> Outlook:

@@ -21,6 +21,7 @@ from ...model.scenario import Scenario, total_cost
 from ...model.target import Target
 from ...model.values import Array
 from ..geometry.sortie import Sortie, transit_time
+from .rota import in_turn
 
 FIRST_LAPS = 4  # are worked out in full, and then twice as many, until each more adds the same
 SETTLED = 1e-10
@@ -41,6 +42,12 @@ def has_whole_day(scenario: Scenario) -> bool:
     return robot.charge_time is not None and bool(robot.endurance) and bool(scenario.targets)
 
 
+def may_charge_in_turn(scenario: Scenario) -> bool:
+    """Whether a team's charges are known, and where each robot then is."""
+    robot = scenario.robot
+    return has_whole_day(scenario) and robot.count > 1 and bool(robot.charge_time and robot.homes)
+
+
 def steps_away(scenario: Scenario, commute: float) -> int:
     """The steps from leaving the lap to joining it again, with a commute of so many seconds."""
     return math.ceil((commute + (scenario.robot.charge_time or 0.0)) / scenario.step_time - 1e-9)
@@ -49,6 +56,12 @@ def steps_away(scenario: Scenario, commute: float) -> int:
 def whole_day(plan: Plan, sorties: list[Sortie], waits_only: bool = False) -> WholeDay:
     """The exact steady state. A sortie in which no lap fits is taken to have one."""
     scenario, step_time = plan.scenario, plan.scenario.step_time
+    if plan.rota:
+        sensings, bounds = in_turn(plan)
+        costs = list(plan.costs if waits_only else map(target_cost, scenario.targets, sensings))
+        return WholeDay(
+            total_cost(scenario, costs), [plan.rota.period] * len(sorties), costs, bounds
+        )
     costs, waits = list(plan.costs), []
     for i, cycle in enumerate(full_cycles(plan, sorties)):
         waits.append(cycle.sensing(min(cycle.laps, 2)).longest_wait() * step_time)

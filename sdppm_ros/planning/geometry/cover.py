@@ -19,6 +19,7 @@ from ...model.values import Array
 from .roadmap import Roadmap
 from .routing import Router, nearest_in
 from .separation import Curve, climbs, level, site_without, spare_room
+from .sortie import from_entry
 
 COVER_SHARE = 0.45  # of the spare room, which is kept from the robots that are covered for
 WAITING_GAP = 1.5  # from a spare robot with no home to any other, as a multiple of `separation`
@@ -67,13 +68,26 @@ def part_of_team(scenario: Scenario, robots: Sequence[int]) -> Scenario:
 
 def as_whole_team(scenario: Scenario, robots: Sequence[int], part: Plan) -> Plan:
     """A plan for these robots as the whole team's, in which the others wait clear of them."""
-    paths = dict(zip(robots, part.paths, strict=True))
+    paths = {k: from_entry(scenario.robot, k, p) for k, p in zip(robots, part.paths, strict=True)}
     for k in range(scenario.robot.count):
         if k not in paths:
             home = scenario.robot.home_of(k)
             paths[k] = np.array([home]) if home else _waiting_place(scenario, [*paths.values()])
     owners = [robots[owner] for owner in part.owners]
     return evaluate(scenario, [paths[k] for k in sorted(paths)], owners)
+
+
+def cover_plan(plan: Plan, robots: Sequence[int]) -> Plan:
+    """What a team with a rota flies while only these robots work. KeyError if they never do."""
+    team = tuple(sorted(robots))
+    covers = plan.rota.covers if plan.rota else {}
+    paths, owners = (plan.paths, plan.owners) if len(team) == len(plan.paths) else covers[team]
+    return evaluate(on_unbroken_laps(plan.scenario), paths, owners)
+
+
+def on_unbroken_laps(scenario: Scenario) -> Scenario:
+    """The scenario without its `charge_time`, so that only the laps count."""
+    return replace(scenario, robot=replace(scenario.robot, charge_time=None))
 
 
 def _apart_from(scenario: Scenario, robots: Sequence[int], curves: list[Curve]) -> Scenario:

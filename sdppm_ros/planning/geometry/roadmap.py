@@ -89,7 +89,7 @@ class Roadmap:
         return chosen[short_tour(self.stops[chosen], table, kicks * len(chosen), seed)]
 
     def resampled(self, scenario: Scenario) -> Roadmap:
-        """This roadmap for the same site and targets at another `step_time`."""
+        """This roadmap for the same site and targets at another `step_time` or `charge_time`."""
         twin = copy.copy(self)
         twin.scenario, twin._views = scenario, {}
         return twin

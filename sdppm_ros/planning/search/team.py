@@ -19,7 +19,7 @@ from .separated.search import Search, SeparatedSearch
 
 
 def search_for_team(
-    roadmap: Roadmap, budget: Budget, incumbent: Incumbent, search: Search, old: Plan | None
+    search: Search, roadmap: Roadmap, budget: Budget, incumbent: Incumbent, old: Plan | None
 ) -> None:
     """Offer plans for a team. `search` plans robots that need not keep apart."""
     scenario, failure = roadmap.scenario, None

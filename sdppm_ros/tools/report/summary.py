@@ -44,6 +44,8 @@ def summarize(plan: Plan) -> dict[str, Any]:
         summary["warnings"].append("charge_time has no effect without an endurance")
     if whole.cycles:
         summary["full_cycle"] = {**_figures(plan, whole), "cycle_times": whole.cycles}
+    if plan.rota:
+        summary["rota"] = {"out": plan.rota.out, "period": plan.rota.period}
     if not plan.scenario.plain_sensor and have_rivals(plan.scenario.targets):
         plain = evaluate(replace(plan.scenario, plain_sensor=True), plan.paths, plan.owners)
         summary["plain_sensor_cost"] = finite(outlook(plain).cost)
@@ -76,9 +78,14 @@ def summary_text(summary: dict[str, Any]) -> str:
         steps, laps = counted(robot["period"], "step"), robot["laps_per_charge"]
         line = f"Robot {number}: lap" if team else "Lap"
         line += f" {robot['lap_time']:g} s, {steps}, {robot['length']:.1f} m"
-        if laps is not None:
+        if laps is not None and "rota" not in summary:
             line += f"; laps per charge: {laps}, in {robot['flight_time']:.0f} s"
         lines.append(line)
+    if rota := summary.get("rota"):
+        lines.append(
+            f"The robots charge in turn: each is out for {rota['out']:g} s of every "
+            f"{rota['period']:g} s, and those at work share all the targets"
+        )
     if day:
         cycles = ", ".join(dict.fromkeys(f"{seconds:g}" for seconds in day["cycle_times"]))
         lines.append(f"Cost {rounded(day['cost'])} with charging, over a full cycle of {cycles} s")

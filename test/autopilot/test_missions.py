@@ -1,9 +1,12 @@
 """Exported missions, flown with their fence on. Run with `-s` to see the figures."""
 
 import json
+import math
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pytest
 import shapely
 from pymavlink.dialects.v20 import ardupilotmega as mav
@@ -11,7 +14,8 @@ from pymavlink.dialects.v20 import ardupilotmega as mav
 from sdppm_ros import Site, load_plan, load_scenario, plan, save_plan, violations
 from sdppm_ros.tools.cli.main import main
 from support.flight_score import score
-from support.sitl import Sitl
+from support.px4_sitl import Px4Sitl
+from support.sitl import Sitl, named_program
 
 SITES = Path(__file__).parent / "sites"
 POLYGONS_ONLY = {"FENCE_TYPE": 4, "FENCE_ENABLE": 1}
@@ -66,35 +70,57 @@ def fly(vehicle, document, folder, seconds, wind=0):
         return sitl.track, [text for _, text in sitl.texts]
 
 
+def px4_rows(document):
+    """PX4 has no item for home, so a jump's target is one less, as QGroundControl uploads it."""
+    for item in document["mission"]["items"]:
+        first, *others = (math.nan if param is None else param for param in item["params"])
+        first -= item["command"] == mav.MAV_CMD_DO_JUMP
+        yield item["frame"], item["command"], first, *others
+
+
+def fly_px4(document, folder, seconds, parameters=None):
+    """As `fly`. The simulated battery stays half full, so that only the mission ends the flight."""
+    home, fence = document["mission"]["plannedHomePosition"], list(fence_rows(document))
+    with Px4Sitl(home[:2], folder, 10, parameters) as sitl:
+        sitl.wait_until_armable()
+        if fence:
+            sitl.upload(fence, mav.MAV_MISSION_TYPE_FENCE)
+        sitl.upload(list(px4_rows(document)))
+        sitl.wait(2)
+        sitl.set_mode("AUTO")
+        sitl.arm()
+        sitl.wait_until(lambda: not sitl.armed, seconds)
+        return sitl.track, [text for _, text in sitl.texts]
+
+
+AIR = ["ponds", "barn", "barn_acc", "small", "quarry", "glasshouse", "silos"]
+
+
 @pytest.mark.parametrize(
-    "site",
+    ("firmware", "site"),
     [
-        "ponds",
-        "barn",
-        "barn_acc",
-        "small",
-        "quarry",
-        "glasshouse",
-        "silos",
-        "barn_rover",
-        "orchard_rover",
+        *(("ardupilot", site) for site in (*AIR, "barn_rover", "orchard_rover")),
+        *(("px4", site) for site in AIR),
     ],
 )
-def test_a_mission_flies_as_printed(site, tmp_path, capsys):
+def test_a_mission_flies_as_printed(firmware, site, tmp_path, capsys):
+    named_program("PX4" if firmware == "px4" else "ARDUCOPTER" if site in AIR else "ARDUROVER")
     planned = plan_of(site)
     robot, files = planned.scenario.robot, [tmp_path / "plan.json", tmp_path / "mission.plan"]
     save_plan(planned, files[0])
-    assert not main(["export", str(files[0]), "-o", str(files[1]), "--json"])
-    printed = json.loads(capsys.readouterr().out)
+    code = main(["export", str(files[0]), "-o", str(files[1]), "--autopilot", firmware, "--json"])
+    printed, document = json.loads(capsys.readouterr().out), json.loads(files[1].read_text())
     (mission,) = printed["missions"]
-    vehicle = "copter" if robot.altitude else "rover"
-    track, texts = fly(vehicle, json.loads(files[1].read_text()), tmp_path, 2 * robot.endurance)
+    flight = fly_px4 if firmware == "px4" else partial(fly, "copter" if site in AIR else "rover")
+    track, texts = flight(document, tmp_path, 2 * robot.endurance)
+    np.save(tmp_path / "track.npy", track)
     flown, seconds = score(track, planned), track[-1, 0] - track[0, 0]
     missed = [fault for fault in violations(flown.flown) if fault.startswith("target")]
     with capsys.disabled():
         print(
-            f"\n{site}: {flown.laps} laps of {flown.lap_time:.1f} s ({mission['lap_time']:.1f} "
-            f"printed); cost {flown.cost / planned.cost - 1:+.1%} on the plan's, "
+            f"\n{site} on {firmware}: {flown.laps} laps of {flown.lap_time:.1f} s "
+            f"({mission['lap_time']:.1f} printed); "
+            f"cost {flown.cost / planned.cost - 1:+.1%} on the plan's, "
             f"{flown.cost / printed['exported_cost'] - 1:+.1%} on the printed; flight "
             f"{seconds:.0f} s ({mission['flight_time']:.0f} printed, {robot.endurance:g} allowed); "
             f"{flown.distance:.2f} m from zones (clearance {robot.clearance:g})"
@@ -106,7 +132,7 @@ def test_a_mission_flies_as_printed(site, tmp_path, capsys):
     assert seconds == pytest.approx(mission["flight_time"], rel=0.05) and seconds < robot.endurance
     assert flown.distance > robot.clearance / 2
     assert not [text for text in texts if "breach" in text.lower()]
-    assert not missed or any("as exported, target" in note for note in printed["notes"]), missed
+    assert not missed or code == 1, missed
 
 
 def test_a_boat_keeps_the_missions_speed(tmp_path):

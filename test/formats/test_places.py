@@ -156,7 +156,7 @@ def test_a_kmz_gives_the_places_of_its_main_file_and_of_those_it_links_to(tmp_pa
             (8.5, 47.25),
         ),
         ('x,y\n"1,250",3\n"2,500",4', "--decimal", {"decimal": "."}, (1250, 3)),
-        (collection(*POINTS, crs="EPSG:2263"), "--units", {"units": "metres"}, (8.5, 47.25)),
+        (collection(*POINTS, crs="EPSG:1"), "--units", {"units": "metres"}, (8.5, 47.25)),
     ],
 )
 def test_an_ambiguous_file_names_the_flag_that_settles_it(text, flag, hints, first):

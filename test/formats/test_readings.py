@@ -169,5 +169,5 @@ def test_a_row_with_half_a_fix_or_a_wild_one_is_left_out_and_moves_no_other():
     rows = "".join(f"{k},{fix},{k * k}\n" for k, fix in enumerate(fixes))
     log = parse_log("time,lat,lon,level\n" + rows, (), Hints(), with_places=True)
     (series,) = log.series
-    assert "lines with no place: 3, 5" in log.left_out
+    assert "2 lines with no place: 3, 5" in log.left_out
     assert series.places[:, 1] - series.places[0, 1] == pytest.approx([0, 222.3, 333.5], abs=0.1)

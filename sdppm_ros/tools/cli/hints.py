@@ -17,7 +17,7 @@ _UNITS = {"metres": "metres", "meters": "metres", "degrees": "degrees"}
 _TIME_UNITS = ("ns", "us", "ms", "s", "min", "h", "days")
 _HEADING = "where a file is ambiguous"
 _LOG_FLAGS = ["--time", "--columns", "--sheet", "--time-unit", "--date-order", "--decimal"]
-_LOG_FLAGS += ["--units", "--swap"]
+_LOG_FLAGS += ["--units", "--swap", "--crs"]
 _FLAGS: dict[str, dict[str, Any]] = {
     "--units": {"choices": _UNITS, "help": "of the coordinates"},
     "--swap": {"action": "store_true", "help": "lat and lon, or x and y, are the wrong way round"},

@@ -39,7 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     add = parser.add_argument
     add(
-        "targets", metavar="TARGETS", help="CSV, .xlsx, GeoJSON, KML, KMZ, GPX, .plan or .waypoints"
+        "targets",
+        metavar="TARGETS",
+        help="CSV, .xlsx, GeoJSON, KML, KMZ, GPX, .shp, .gpkg, .plan or .waypoints",
     )
     add("-o", "--output", required=True, metavar="SCENARIO", help="the YAML file to write")
     add("--field", action="store_true", help="monitor the whole area inside the file's outline")
@@ -51,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--home", metavar="LAT,LON", help="or X,Y; write --home=-33.9,18.4 if it starts with -")
     add("--fence", metavar="FILE", help="the boundary, from any file with a polygon")
     add("--map", action="append", default=[], help="a Nav2 map's YAML; again for a keep-out mask")
-    add_hints(parser, "--units", "--swap", "--columns", "--decimal")
+    add_hints(parser, "--units", "--swap", "--columns", "--sheet", "--decimal", "--crs")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -95,7 +97,8 @@ def run(args: argparse.Namespace) -> int:
 def _add_fence(places: Places, path: str, hints: Hints) -> None:
     """Plain x and y in the fence's file are taken in the targets' units."""
     boundary = load_boundary(
-        path, Hints(units=hints.units, decimal=hints.decimal, likely_units=places.units)
+        path,
+        Hints(units=hints.units, decimal=hints.decimal, crs=hints.crs, likely_units=places.units),
     )
     if boundary.units != places.units:
         raise InputError(

@@ -6,10 +6,10 @@ import contextlib
 import re
 import warnings
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta, timezone
+from datetime import date, datetime, timedelta, timezone, tzinfo
 
 import numpy as np
-from dateutil import parser
+from dateutil import parser, tz
 
 from ....model.errors import InputError
 
@@ -19,6 +19,44 @@ CLOCK = re.compile(r"(\d{1,4}):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d+)?))? ?(?:([ap])
 _FIGURES = re.compile(r"(\d{4}|\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d?)(?!\d)")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)([0-2]\d)?([0-5]\d)?([0-5]\d)?")
 _NO_DATE = datetime(1970, 1, 1)
+_OFFSET = re.compile(r"(?<![a-z])(?:GMT|UTC) ?([+−-]) ?(\d\d?)(?::?([0-5]\d))?(?![\d.])", re.I)
+_HOURS_AHEAD = {
+    -10: "HST",
+    -9: "AKST",
+    -8: "PST AKDT",
+    -7: "MST PDT",
+    -6: "CST MDT",
+    -5: "EST CDT",
+    -4: "EDT",
+    0: "UTC GMT",
+    1: "CET MEZ BST",
+    2: "CEST MESZ EET SAST",
+    3: "EEST MSK",
+    8: "AWST HKT SGT",
+    9: "JST KST",
+    9.5: "ACST",
+    10: "AEST",
+    11: "AEDT",
+    12: "NZST",
+    13: "NZDT",
+}
+_ZONES = {
+    name: timezone(timedelta(hours=hours))
+    for hours, names in _HOURS_AHEAD.items()
+    for name in names.split()
+}
+
+
+def stated_zone(text: str) -> tzinfo | None:
+    """The time zone in a title or a cell, as `GMT+01:00`, `CET` or `Europe/Zurich`."""
+    if (offset := _OFFSET.search(text)) and int(offset[2]) < 24:
+        ahead = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(ahead if offset[1] == "+" else -ahead)
+    for region in re.findall(r"\b[A-Z][a-z]+(?:/[A-Z][A-Za-z_]+)+|\bUS/[A-Z][a-z]+", text):
+        if zone := tz.gettz(region):
+            return zone
+    words = re.findall(r"[A-Z]+", text.upper())
+    return next((_ZONES[word] for word in words if word in _ZONES), None)
 
 
 def is_date(cell: str) -> bool:
@@ -55,6 +93,7 @@ def _date_order(cells: Sequence[str]) -> str:
     """The one order in which every date exists. Only where the year stands is ever inferred."""
     dated = {cell: m for cell in cells if (m := _FIGURES.match(cell)) and len(m[1]) < 4}
     dates = list({match[0]: match for match in dated.values()}.values())
+    dates = [match for match in dates if any(_date(match, order) for order in DATE_ORDERS)]
     if not dates:
         return "mdy"
     orders = [order for order in DATE_ORDERS if order != "mdy" or dates[0][2] != "."]
@@ -88,6 +127,22 @@ def _date(match: re.Match[str], order: str) -> date | None:
     return None
 
 
+def packed_dates(cells: Sequence[str], order: str | None) -> dict[str, str] | None:
+    """Each cell as an ISO date, if all are dates of six figures such as 250613."""
+    typed = {cell: _FIGURES.match("-".join(re.findall("..", cell.zfill(6)))) for cell in cells}
+    read = {
+        each: {
+            cell: str(day) for cell, match in typed.items() if (day := match and _date(match, each))
+        }
+        for each in ([order] if order else DATE_ORDERS)
+    }
+    valid = [each for each, days in read.items() if len(days) == len(typed)]
+    if len(valid) > 1:
+        flags = " or ".join(f"--date-order {each}" for each in valid)
+        raise InputError(f"dates such as {cells[0]} can be read in several ways; pass {flags}")
+    return read[valid[0]] if valid else None
+
+
 def full_year(year: int) -> int:
     """A year of two digits is one from 1969 to 2068, as in POSIX."""
     return year if year > 99 else year + (1900 if year > 68 else 2000)
@@ -108,9 +163,16 @@ def _moment(cell: str, order: str) -> datetime | None:
             return None
         with contextlib.suppress(ValueError):
             return datetime.fromisoformat(cell.replace("Z", "+00:00"))
+        zone = stated_zone(cell) if _OFFSET.search(cell) else None  # dateutil turns GMT+1 round
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", parser.UnknownTimezoneWarning)
-            moment: datetime = parser.parse(cell[:100], default=_NO_DATE, yearfirst=order == "ymd")
+            moment: datetime = parser.parse(
+                _OFFSET.sub("", cell[:100]),
+                default=_NO_DATE,
+                yearfirst=order == "ymd",
+                tzinfos=_ZONES,
+            )
+        moment = moment.replace(tzinfo=zone or moment.tzinfo)
         moment.utcoffset()  # raises for an offset of a day or more
         return moment
     except (ValueError, ArithmeticError):

@@ -7,10 +7,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ....formats.notes import Notes
+from ....formats.notes import Notes, listed
 from ....model.values import Array, brief
 from ..text.cells import number_column
-from ..text.header import is_missing
 from ..text.table import Table
 from .time_columns import TIME_WORDS, is_time_title
 
@@ -44,19 +43,24 @@ def quantity_columns(table: Table, used: Collection[int], notes: Notes) -> list[
     return columns
 
 
-def readings(table: Table, column: int, decimal: str | None, notes: Notes) -> Array:
-    """A column's numbers, NaN at each gap: a cell with no digit, or a logger's filler."""
-    marks = {cell for cell in set(table.column(column)) if not any(map(str.isdigit, cell))}
+def readings(table: Table, column: int, decimal: str | None) -> Array:
+    """A column's numbers, NaN at each gap. The table counts the gaps that are not empty cells.
+
+    A gap is a cell with no digit, a bound such as `<4.0`, a logger's filler, or one of a few
+    garbled cells.
+    """
+    cells = table.column(column)
+    marks = {cell for cell in set(cells) if not re.match(r"(?![<>≤≥]).*\d", cell)}
     numbers = np.array(number_column(table, column, decimal, marks))
     distinct = np.unique(numbers[np.isfinite(numbers)])
     fillers = [n for n in distinct.tolist() if n in NO_READING or _NINES.fullmatch(f"{n:.12g}")]
     rest = np.setdiff1d(distinct, fillers)
     fillers = [n for n in fillers if n in NO_READING or _is_far_from(rest, n)]
-    found = [*(brief(mark) for mark in sorted(marks) if not is_missing(mark))]
-    found += [f"{filler:g}" for filler in fillers]
-    if found:
-        notes.add("marks that are read as gaps", *found)
-    return np.where(np.isin(numbers, fillers), np.nan, numbers)
+    numbers[np.isin(numbers, fillers)] = np.nan
+    if gaps := [row for row in np.flatnonzero(np.isnan(numbers)).tolist() if cells[row]]:
+        found = listed([*map(brief, dict.fromkeys(cells[row] for row in gaps))])
+        table.drop(f"a gap in column {table.title(column)!r} ({found})", gaps)
+    return numbers
 
 
 def _is_far_from(others: Array, number: float) -> bool:

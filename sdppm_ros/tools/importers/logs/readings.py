@@ -24,7 +24,7 @@ from ..text.workbook import NoTableError, read_workbook
 from .quantities import quantity_columns, readings
 from .row_places import row_places
 from .time_columns import TIME_WORDS, TimeColumns, header_rank, time_candidates
-from .timestamps import row_times
+from .timestamps import row_times, with_times_unpacked
 
 TARGET_TITLES = ("target", "name", "site", "station", "sensor", "sensor_id", "station_id")
 _TARGET_TITLE = re.compile(r"(site|station|sensor|device|node|probe|location)_?(id|no|name|code)?")
@@ -45,12 +45,17 @@ class Series:
 
 @dataclass(frozen=True)
 class Log:
-    """The series, the titles of the columns that gave the time, and what else was decided."""
+    """The series, the titles of the columns that gave the time, and what else was decided.
+
+    `table` is what they were read from, and `name_titles` its columns that named the targets.
+    """
 
     series: list[Series]
     time_titles: list[str]
     left_out: Notes
     notes: Notes
+    table: Table
+    name_titles: list[str]
 
 
 def load_log(
@@ -63,9 +68,17 @@ def load_log(
     data, notes = read_bytes(path), Notes()
     parse = partial(parse_log, quantities=quantities, hints=hints, with_places=with_places)
     with within(path):
-        log = read_workbook(data, parse, notes) if is_archive(data) else parse(decoded(data))
+        if is_archive(data):
+            log = read_workbook(data, parse, notes, hints.sheet, is_log=True)
+        else:
+            log = parse(log_text(data))
     log.notes.extend(notes)
     return log
+
+
+def log_text(data: bytes) -> str:
+    """A log's text, less the zeros that a card holds after it when its logger lost power."""
+    return decoded(data.rstrip(b"\0") if data.endswith(bytes(4)) else data)
 
 
 def parse_log(text: str, quantities: Sequence[str], hints: Hints, with_places: bool = False) -> Log:
@@ -73,32 +86,42 @@ def parse_log(text: str, quantities: Sequence[str], hints: Hints, with_places: b
     header = _header(text, hints)
     if header is None:
         raise NoTableError("there is no table with a column of times and a column of readings")
-    table = read_table(text, header, MAX_READINGS)
+    table = log_table(text, header, hints)
     if not table.rows:
         raise NoTableError("there are no readings under the column titles")
-    columns, left_out, notes = [_column(table, title) for title in quantities], Notes(), Notes()
+    columns, left_out, notes = (
+        [titled_column(table, title) for title in quantities],
+        Notes(),
+        Notes(),
+    )
     axes, places = row_places(table, hints) if with_places else ([], None)
-    clock, times, names, groups = _timed_rows(table, columns, hints, places)
+    clock, times, names, groups = _timed_rows(table, columns, hints, places, notes)
     columns = columns or quantity_columns(table, [*clock.values(), *names, *axes], left_out)
     if not columns:
         reasons = "".join(f"; it has {reason}" for reason in left_out)
-        raise NoTableError(f"there is no column of readings (name one with --column){reasons}")
+        raise NoTableError(f"there is no column of readings (--columns can title them){reasons}")
     for column in names if places is None else ():
         notes.add("the targets' names are in", repr(table.title(column)))
-    for row in np.flatnonzero(np.isnan(times)).tolist():
-        left_out.add("lines with no time", str(table.lines[row]))
-    numbers = {column: readings(table, column, hints.decimal, notes) for column in columns}
+    table.drop("no time", np.flatnonzero(np.isnan(times)))
+    numbers = {column: readings(table, column, hints.decimal) for column in columns}
     if places is not None:
         notes.add("the places are in", *(repr(table.title(column)) for column in axes))
-        for row in np.flatnonzero(np.isnan(places).any(axis=1)).tolist():
-            left_out.add("lines with no place", str(table.lines[row]))
+        table.drop("no place", np.flatnonzero(np.isnan(places).any(axis=1)))
+    for remark in table.drop_notes():
+        left_out.add(remark)
     series = []
     for target, rows in groups.items():
         for column, read in numbers.items():
             kept = np.array(rows)[np.isfinite(read[rows])]
             where = None if places is None else places[kept]
             series.append(Series(target, table.title(column), times[kept], read[kept], where))
-    return Log(series, [*map(table.title, sorted(clock.values()))], left_out, notes)
+    time_titles = [*map(table.title, sorted(clock.values()))]
+    return Log(series, time_titles, left_out, notes, table, [*map(table.title, names)])
+
+
+def log_table(text: str, header: Header, hints: Hints) -> Table:
+    """The rows under a log's header."""
+    return with_times_unpacked(read_table(text, header, MAX_READINGS, is_log=True), hints)
 
 
 def _header(text: str, hints: Hints) -> Header | None:
@@ -116,21 +139,22 @@ def _header(text: str, hints: Hints) -> Header | None:
 
 
 def _timed_rows(
-    table: Table, quantities: Collection[int], hints: Hints, places: Array | None
+    table: Table, quantities: Collection[int], hints: Hints, places: Array | None, notes: Notes
 ) -> tuple[TimeColumns, Array, list[int], Groups]:
     """The first reading of the time that advances, with the columns that name the targets.
 
     With `places`, all rows that have one make a single series.
     """
     faults = []
-    for clock in time_candidates(table, _column(table, hints.time) if hints.time else None):
-        times = row_times(table, clock, hints)
+    for clock in time_candidates(table, titled_column(table, hints.time) if hints.time else None):
+        times = row_times(table, clock, hints, remarks := Notes())
         names, groups = _targets(table, times, [*clock.values(), *quantities])
         fault = _clock_fault(table, clock, [times[rows] for rows in groups.values()])
         if places is not None:
             rows = np.flatnonzero(np.isfinite(times + places.sum(axis=1)))
             groups = {"": rows.tolist()} if len(rows) else {}
         if groups and (hints.time or not fault):
+            notes.extend(remarks)
             return clock, times, names, groups
         faults.append(f"column {table.title(min(clock.values()))!r} {fault}")
     advice = "name the column of times with --time, or give all the titles in order with --columns"
@@ -174,7 +198,9 @@ def _targets(table: Table, times: Array, used: Collection[int]) -> tuple[list[in
     def repeats(groups: Groups) -> int:
         return sum(len(own) - len(set(times[own].tolist())) for own in groups.values())
 
-    spare = {c: set(table.column(c)) for c in range(len(table.headings)) if c not in used}
+    is_titled = any(heading.text for heading in table.headings)
+    own = (c for c, h in enumerate(table.headings) if c not in used and (h.text or not is_titled))
+    spare = {column: set(table.column(column)) for column in own}
     labels = [c for c, cells in spare.items() if not _are_readings(cells, len(rows))]
     titled = [c for key in TARGET_TITLES for c in labels if table.headings[c].key == key]
     varied = [column for column in labels if len(spare[column]) > 1]
@@ -195,7 +221,7 @@ def _are_readings(cells: set[str], rows: int) -> bool:
     return len(cells) > max(rows / 10, 3) and 2 * sum(has_number([c]) for c in cells) > len(cells)
 
 
-def _column(table: Table, title: str) -> int:
+def titled_column(table: Table, title: str) -> int:
     titles = [*map(table.title, range(len(table.headings)))]
     column = titles.index(title) if title in titles else table.find([Heading.of(title).key])
     if column is None:

@@ -9,8 +9,9 @@ from ....model.errors import InputError
 from ....model.origin import MAX_RANGE, Origin
 from ....model.values import Array, moved
 from ..hints import Hints
+from ..sites.coordinates import has_places, table_points
 from ..sites.places import Place, guess_units
-from ..sites.places_table import has_places, table_points
+from ..sites.projections import to_degrees
 from ..text.table import Table
 
 
@@ -24,24 +25,36 @@ def row_places(table: Table, hints: Hints) -> tuple[list[int], Array]:
             "a field's fit needs each reading's place, and no columns are titled lat and lon, or "
             "x and y; name the columns in order with --columns"
         )
-    units, columns, pairs = table_points(table, hints)
-    points = np.array(pairs)
+    units, columns, points = log_points(table, hints)
     known = np.isfinite(points).all(axis=1)
     if not known.any():
         raise InputError(f"column {table.title(columns[0])!r} holds no coordinates")
     some = [Place("", (x, y)) for x, y in points[known][:: len(points) // 1000 + 1].tolist()]
-    if (hints.units or units or guess_units(some)) == "metres":
+    if (units or guess_units(some)) == "metres":
         return columns, points - np.median(points[known], axis=0)
-    for row in np.flatnonzero((np.abs(points) > (360, 90)).any(axis=1))[:1].tolist():
-        raise InputError(
-            f"line {table.lines[row]}: lat {points[row, 1]:g}, lon {points[row, 0]:g} is no place "
-            "on Earth; if these are metres, pass --units metres"
-        )
     fixes = points[known & points.any(axis=1)]
     if not len(fixes):
         raise InputError("every place is lat 0, lon 0, so the receiver never had a fix")
     lon, lat = fixes[fixes[:, 1].argsort()[len(fixes) // 2]]
     return columns, from_degrees(Origin(lat, lon), points[:, 1], points[:, 0])
+
+
+def log_points(table: Table, hints: Hints) -> tuple[str | None, list[int], Array]:
+    """The units if they are known, the columns used, and each row's (x, y) or (lon, lat)."""
+    units, columns, pairs, crs = table_points(table, hints)
+    points = np.reshape(pairs, (-1, 2))[:, :: -1 if hints.swap else 1]
+    if crs:
+        units, points = "degrees", to_degrees(points, crs, in_metres=units == "metres")
+    units = hints.units or units
+    wild = np.flatnonzero((np.abs(points) > (360, 90)).any(axis=1))
+    if units == "degrees" and len(wild) > table.most_faults:
+        lon, lat = points[wild[0]]
+        raise InputError(
+            f"line {table.lines[wild[0]]}: lat {lat:.10g}, lon {lon:.10g} is no place on Earth. "
+            "For degrees × 10⁷ or degrees and minutes, put (degE7) or (ddmm) in the titles, as "
+            "--columns can. Otherwise pass --swap or --units metres"
+        )
+    return units, columns, points
 
 
 def from_degrees(origin: Origin | None, lats: ArrayLike, lons: ArrayLike) -> Array:
@@ -61,6 +74,6 @@ def from_degrees(origin: Origin | None, lats: ArrayLike, lons: ArrayLike) -> Arr
         if np.isnan(local).all():
             raise InputError(
                 f"the track is over {MAX_RANGE / 1e3:g} km from the plan's origin; "
-                "check that it is this plan's, and that lat and lon are not swapped"
+                "check that it is this plan's, and that lat and lon are not swapped (--swap)"
             )
     return moved(local[:, :2], (0, 0), -origin.yaw)

@@ -6,24 +6,88 @@ import contextlib
 import math
 import re
 from collections.abc import Mapping
-from datetime import date
+from dataclasses import replace
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
+from ....formats.notes import Notes
 from ....model.errors import InputError
-from ....model.values import Array, brief
+from ....model.values import Array
 from ..hints import Hints
 from ..text.cells import number_column, number_values
 from ..text.header import Heading, is_missing
 from ..text.table import Table
-from .dates import DATE_ORDERS, DAY, clock_seconds, date_seconds, full_year, is_date
-from .time_columns import SECONDS_IN, TimeColumns
+from .dates import (
+    DATE_ORDERS,
+    DAY,
+    clock_seconds,
+    date_seconds,
+    full_year,
+    is_date,
+    packed_dates,
+    stated_zone,
+)
+from .time_columns import SECONDS_IN, TIME_WORDS, TimeColumns
 
 _SPREADSHEET_DAYS = (29_000, 55_000)  # from 1979 to 2050
+_EPOCH = datetime(1970, 1, 1)
+_SPREADSHEET_EPOCH = 25_569  # the day number of _EPOCH
+_OWN_ZONE = re.compile(r":\d\d([.,]\d+)? ?([AP]M ?)?(Z|[+-]\d|[A-Z]{3})")
+_ZONE_TITLE = re.compile(r"(.*_)?(tz|time_?zone|zeitzone|utc_offset)(_.*)?")
 
 
-def row_times(table: Table, columns: TimeColumns, hints: Hints) -> Array:
-    """Seconds from any fixed moment, NaN where a row has no time."""
+def with_times_unpacked(table: Table, hints: Hints) -> Table:
+    """The table with clocks such as 100059 and dates such as 250613 written out."""
+    for column, heading in enumerate(table.headings):
+        title = f"{heading.text} {heading.unit}".casefold()
+        is_titled = {*heading.words} & {*TIME_WORDS, "utc"} or heading.text == hints.time
+        if hints.time_unit or not (is_titled or re.search("hhmm|mmdd|ddmm", title)):
+            continue
+        cells = [c for c in table.column(column) if re.fullmatch(r"\d{1,6}(\.\d+)?", c)]
+        if len(cells) < max(2, len(table.rows) / 2):
+            continue
+        spelled = re.search("yymmdd|ddmmyy|mmddyy", title)
+        if spelled or ({*heading.words} in ({"date"}, {"datum"}, {"utc", "date"}, {"gps", "date"})):
+            order = hints.date_order or (spelled and spelled[0][::2])
+            is_packed = all(cell.isdigit() and len(cell) > 5 - bool(order) for cell in cells)
+            written = packed_dates(cells, order) if is_packed else None
+        else:
+            written = _packed_clocks(heading, cells)
+        if written:
+            rows = [
+                [*r[:column], written.get(r[column], r[column]), *r[column + 1 :]]
+                for r in table.rows
+            ]
+            table = replace(table, rows=rows)
+    return table
+
+
+def _packed_clocks(heading: Heading, cells: list[str]) -> dict[str, str] | None:
+    """Each cell as a clock, if the title says hhmmss, or if that makes the steps more even."""
+    spelled = re.search("hhmm(ss)?", f"{heading.text} {heading.unit}".casefold())
+    packed = np.array(cells, dtype=float) * (100 if spelled and not spelled[1] else 1)
+    parts = np.array([packed // 10_000, packed // 100 % 100, packed % 100])
+    if not spelled:
+        has_unit = {heading.unit, *heading.words} & {*SECONDS_IN}
+        if has_unit or (parts.max(axis=1) >= (24, 60, 60)).any():
+            return None
+        if _unevenness(np.dot((3600, 60, 1), parts)) >= _unevenness(packed) - 1e-9:
+            return None
+    return {
+        cell: "{:.0f}:{:02.0f}:{:09.6f}".format(*row)
+        for cell, row in zip(cells, parts.T, strict=True)
+    }
+
+
+def _unevenness(times: Array) -> float:
+    """How far the steps are from the usual one: the mean of |log| of their ratios to it."""
+    steps = np.diff(np.unique(times))
+    return float(np.abs(np.log(steps / np.median(steps))).mean()) if len(steps) else 0.0
+
+
+def row_times(table: Table, columns: TimeColumns, hints: Hints, notes: Notes) -> Array:
+    """Unix time if there are dates, and else seconds from any moment. NaN where a row has none."""
 
     def numbers(part: str) -> Array:
         return np.array(number_column(table, columns[part], hints.decimal))
@@ -49,7 +113,38 @@ def row_times(table: Table, columns: TimeColumns, hints: Hints) -> Array:
     if "fraction" in columns:
         unit = (table.headings[columns["fraction"]].words or ["ns"])[-1]
         times += SECONDS_IN[unit] * numbers("fraction")
-    return times
+    return times - _zone_offsets(table, columns, times, notes)
+
+
+def _zone_offsets(table: Table, columns: TimeColumns, times: Array, notes: Notes) -> Array:
+    """The seconds by which each row's clock is ahead of UTC, by its titles or a column of zones."""
+    offsets, known = np.zeros(len(times)), np.flatnonzero(np.abs(times) < 1e10).tolist()
+    cells = [table.rows[row][column] for row in known[:1] for column in columns.values()]
+    is_unix = [*columns] in (["stamp"], ["stamp", "fraction"]) and not any(map(is_date, cells[:1]))
+    is_unix = is_unix and bool(known) and not (_is_serial(cells[0]) and times[known[0]] > 1e8)
+    if not known or is_unix or any(map(_OWN_ZONE.search, cells)):
+        return offsets
+    titles = " ".join(
+        f"{table.headings[c].text} {table.headings[c].unit}" for c in columns.values()
+    )
+    own = [c for c, heading in enumerate(table.headings) if _ZONE_TITLE.fullmatch(heading.key)]
+    names = table.column(own[0]) if own else [""] * len(times)
+    zones = {n: stated_zone(re.sub("^(?=[+-])", "UTC", n)) or stated_zone(titles) for n in {*names}}
+    for row in known:
+        if zone := zones[names[row]]:
+            ahead = zone.utcoffset(_EPOCH + timedelta(seconds=times[row]))
+            offsets[row] = ahead.total_seconds() if ahead else 0
+    for ahead in np.unique(offsets[offsets != 0]).tolist():
+        notes.add("the times are read in the zone that the file states", f"UTC{ahead / 3600:+g}")
+    if not any(zones.values()) and (own or re.search("(?i)local|lokal", titles)):
+        notes.add("the times' zone is unknown, so they are taken as UTC; put UTC+H in their title")
+    return offsets
+
+
+def _is_serial(cell: str) -> bool:
+    return any(
+        _SPREADSHEET_DAYS[0] < n < _SPREADSHEET_DAYS[1] for n in number_values(cell).values()
+    )
 
 
 def _stamps(table: Table, column: int, hints: Hints) -> Array:
@@ -58,7 +153,9 @@ def _stamps(table: Table, column: int, hints: Hints) -> Array:
     if number_values(first) and (hints.time_unit or not is_date(first)):
         numbers = np.array(number_column(table, column, hints.decimal))
         unit = SECONDS_IN[hints.time_unit] if hints.time_unit else _unit(heading, numbers)
-        return np.asarray(numbers * unit)
+        return np.asarray(
+            (numbers - _SPREADSHEET_EPOCH * (unit == DAY and _is_serial(first))) * unit
+        )
     order = hints.date_order or _stated_order(heading)
     return _looked_up(table, column, date_seconds(cells, order))
 
@@ -74,9 +171,8 @@ def _stated_order(heading: Heading) -> str | None:
 
 def _looked_up(table: Table, column: int, seconds: Mapping[str, float | None]) -> Array:
     cells = table.column(column)
-    for row, cell in enumerate(cells):
-        if seconds.get(cell) is None and not is_missing(cell):
-            raise InputError(f"{table.where(row, column)}: {brief(cell)} is not a time")
+    faults = [row for row, c in enumerate(cells) if seconds.get(c) is None and not is_missing(c)]
+    table.check_faults(faults, column, "is not a time")
     return np.array([seconds.get(cell) for cell in cells], dtype=float)
 
 
@@ -87,6 +183,7 @@ def _calendar(table: Table, column: int, dates: Array) -> Array:
         year, month, day = [*dates[row].tolist(), 1, 1][:3]
         with contextlib.suppress(ValueError, OverflowError):
             whole = date(full_year(int(year)), int(month), int(day)).toordinal()
+            whole -= _EPOCH.toordinal()
             times[row] = DAY * (whole + day % 1 + 365.25 * (year % 1))
         if math.isnan(times[row]):
             raise InputError(f"{table.where(row, column)}: {year:g}-{month:g}-{day:g} is no date")

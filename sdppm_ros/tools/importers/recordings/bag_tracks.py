@@ -1,20 +1,24 @@
-"""Which of a bag's topics tell where the robots were."""
+"""The places in a bag's topics, in the scenario's frame and on one clock."""
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ....formats.plan_file import PlanDocument
-from ....model.errors import SdppmError
+from ....model.errors import InputError, SdppmError
 from ....model.scenario import Scenario
-from ....model.values import moved
+from ....model.values import Array, moved
 from ..logs.row_places import from_degrees
-from .recording import TimedTrack, track_of
+from ..sites.coordinates import NOT_THE_ROBOT
+from .recording import track_of
+from .track_choice import Candidate
 
 PLACE_TYPES = {
     "sensor_msgs/msg/NavSatFix",
@@ -23,9 +27,20 @@ PLACE_TYPES = {
     "geometry_msgs/msg/PoseWithCovarianceStamped",
     "tf2_msgs/msg/TFMessage",
 }
-_USUAL_NAMES = ("fix", "global", "odom", "pose")  # the node's and MAVROS's, the best first
-_NOT_PLACES = ("goal", "setpoint", "initial", "home", "origin")
+When = tuple[float, float]  # a message's stamp, 0 if it has none, and when it was recorded
+Clock = Callable[[Array], Array]  # from rows (n, 2) of When to times (n,)
+_FIX, _PLACED, _UNPLACED = 0, 10, 20  # ranks, to which a source's place in _SOURCES is added
+_SOURCES = (
+    r"/tf ",
+    r"filter|[eu]kf|fus(ed|ion)|global_position/global$|local_position",
+    r"amcl|slam|locali[sz]|/pose$",
+    r"^(?!.*(wheel|raw|encoder))",
+    r"",
+)
+_BASE = re.compile(r"(.*[/_])?base(_link|_footprint)?")
+_NO_FIX = -1  # a NavSatStatus; -2 is the default, which a driver may never set
 _MOST_FRAMES = 20  # in a chain of transforms
+_SAME_CLOCK = 60.0  # seconds by which a stamp may lie outside the bag's own span
 
 
 def stamp_of(message: Any) -> float:
@@ -35,61 +50,114 @@ def stamp_of(message: Any) -> float:
 
 
 class BagTracks:
-    """Collects every topic of poses or fixes, and puts poses in the scenario's frame by /tf."""
+    """Collects every topic of poses or fixes, and each robot's base in /tf.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        self._parents: dict[str, tuple[str, tuple[float, float], float]] = {}
-        self._fixes: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
-        self._placed: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
-        self._unplaced: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
+    Each namespace's `tf` is a tree of its own, since robots often use the same names for frames.
+    `counts` are the places that each source gave, whether or not they could be used.
+    """
 
-    def add(self, topic: str, time: float, message: Any) -> None:
+    def __init__(self, scenario: Scenario, asked: Sequence[str]) -> None:
+        self._scenario, self._asked = scenario, {name.split()[-1] for name in asked if name.strip()}
+        self._links: dict[tuple[str, str], tuple[str, float, float, float]] = {}
+        self._rows: dict[tuple[str, int], list[tuple[float, ...]]] = defaultdict(list)
+        self.counts = Counter[str]()
+
+    def add(self, topic: str, when: When, message: Any) -> None:
         """Take a message of one of PLACE_TYPES."""
         if hasattr(message, "transforms"):
-            for each in message.transforms:
-                q, shift = each.transform.rotation, each.transform.translation
-                yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
-                parent = each.header.frame_id.lstrip("/")
-                self._parents[each.child_frame_id.lstrip("/")] = parent, (shift.x, shift.y), yaw
+            self._add_transforms(topic, when[1], message.transforms)
         elif hasattr(message, "latitude"):
-            if message.status.status >= 0:
-                self._fixes[topic].append((time, message.latitude, message.longitude))
+            self.counts[topic] += 1
+            if message.status.status != _NO_FIX:
+                self._rows[topic, _FIX].append((*when, message.latitude, message.longitude))
         else:
-            self._add_pose(topic, time, message)
+            position = getattr(message.pose, "pose", message.pose).position
+            self._add_pose(topic, when, message.header.frame_id, position.x, position.y)
 
-    def best(self, plan: str, notes: list[str]) -> list[TimedTrack]:
-        """A track for each robot. `plan` is the bag's own, which is in the odometry's frame."""
-        origin, tracks = self._scenario.origin, []
-        sources = [self._fixes if origin else {}, self._placed, self._unplaced]
-        source = next((each for each in sources if _chosen(each)), self._fixes)
-        for topic in _chosen(source):
-            times, *columns = np.transpose(source[topic])
-            points = np.column_stack(columns)
-            if source is self._fixes:
-                points = from_degrees(origin, *columns)
-            elif origin and (shift := self._odometry_frame(plan)):
-                points = moved(points, *shift)
-            elif origin or source is self._unplaced:
-                notes.append(
-                    f"nothing places {topic} in the frame {self._scenario.frame_id!r}, so it is "
-                    f"taken as it is. Record {'the fixes' if origin else '/tf'} too"
+    def clock(self) -> Clock:
+        """Times on the clock that stamped the busiest source of places, which may be simulated.
+
+        A message with no stamp, or with another clock's, is timed by when it was recorded.
+        """
+        stamped = (np.array([r[:2] for r in rows if r[0]]) for rows in self._rows.values())
+        known = max(
+            (own for own in stamped if len(own) and np.ptp(own[:, 0])), key=len, default=None
+        )
+
+        def times(whens: Array) -> Array:
+            stamps, recorded = whens.T
+            if known is None:
+                return np.asarray(recorded if self._rows else np.where(stamps, stamps, recorded))
+            ahead = known[:, 0] - known[:, 1]
+            if np.median(np.abs(ahead)) > 1:
+                recorded = recorded + np.interp(
+                    recorded, np.sort(known[:, 1]), ahead[known[:, 1].argsort()]
                 )
-            tracks += track_of(times, points)
-        return tracks
+            first, last = known[:, 0].min() - _SAME_CLOCK, known[:, 0].max() + _SAME_CLOCK
+            is_own = (np.abs(stamps - recorded) < _SAME_CLOCK) | (first < stamps) & (stamps < last)
+            return np.where(is_own & (stamps > 0), stamps, recorded)
 
-    def _add_pose(self, topic: str, time: float, message: Any) -> None:
-        position = getattr(message.pose, "pose", message.pose).position
-        frame, xy = message.header.frame_id.lstrip("/"), np.array([position.x, position.y])
+        return times
+
+    def candidates(self, plan: str, clock: Clock) -> Iterator[Candidate]:
+        """Each source that could be a robot's. `plan` is the bag's own, in the odometry's frame."""
+        origin, frame, errors = self._scenario.origin, self._scenario.frame_id, []
+        shift, is_any = self._odometry_frame(plan), False
+        for (name, kind), rows in self._rows.items():
+            is_early = kind == _UNPLACED and len(self._rows.get((name, _PLACED), ())) > 1
+            if is_early or (NOT_THE_ROBOT.search(name) and not {name, name[1:]} & self._asked):
+                continue
+            table, caveat = np.array(rows), ""
+            points = table[:, 2:]
+            if kind == _FIX:
+                try:
+                    points = from_degrees(origin, *points.T)
+                except InputError as error:
+                    errors.append(InputError(f"{name}: {error}"))
+                    continue
+            elif shift:
+                points = moved(points, *shift)
+            elif origin or kind == _UNPLACED:
+                caveat = (
+                    f"nothing places {name} in the frame {frame!r}, so it is taken as it is. "
+                    f"Record {'the fixes' if origin else '/tf'} too"
+                )
+            rank = kind + next(k for k, form in enumerate(_SOURCES) if re.search(form, name))
+            owner, is_any = namespace(name), True
+            vehicle = owner if self._scenario.robot.count > 1 else ""
+            tracks = track_of(clock(table[:, :2]), points)
+            yield Candidate(name, tracks, rank, vehicle, (*name.split(), owner), caveat)
+        if errors and not is_any:
+            raise errors[0]
+
+    def _add_transforms(self, topic: str, recorded: float, transforms: Any) -> None:
+        space, bases = topic.rpartition("/")[0], []
+        for each in transforms:
+            q, shift = each.transform.rotation, each.transform.translation
+            yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
+            parent, child = each.header.frame_id.lstrip("/"), each.child_frame_id.lstrip("/")
+            self._links[space, child] = parent, shift.x, shift.y, yaw
+            is_base = _BASE.fullmatch(child) or parent.endswith("odom") or child in self._asked
+            if is_base and not topic.endswith("_static"):
+                bases.append(
+                    (f"{topic} {child}", (stamp_of(each), recorded), parent, shift.x, shift.y)
+                )
+        for base in bases:
+            self._add_pose(*base)
+
+    def _add_pose(self, name: str, when: When, frame: str, x: float, y: float) -> None:
+        self.counts[name] += 1
+        frame, place = frame.lstrip("/"), complex(x, y)
+        parts = name.split()[0].split("/")
+        spaces = ["/".join(parts[:count]) for count in range(len(parts) - 1, 0, -1)]
         for _ in range(_MOST_FRAMES):
-            if frame in ("", self._scenario.frame_id):
-                self._placed[topic].append((time, xy[0], xy[1]))
-                return
-            if frame not in self._parents:
+            link = next(filter(None, (self._links.get((space, frame)) for space in spaces)), None)
+            if frame in ("", self._scenario.frame_id) or link is None:
                 break
-            frame, shift, yaw = self._parents[frame]
-            xy = moved(xy, shift, yaw)
-        self._unplaced[topic].append((time, position.x, position.y))
+            frame, x, y, yaw = link
+            place = complex(x, y) + place * complex(math.cos(yaw), math.sin(yaw))
+        kind = _PLACED if frame in ("", self._scenario.frame_id) else _UNPLACED
+        self._rows[name, kind].append((*when, place.real, place.imag))
 
     def _odometry_frame(self, plan: str) -> tuple[Any, float] | None:
         """Where the frame of the node's own `plan` lies in the scenario's."""
@@ -101,13 +169,6 @@ class BagTracks:
         return None
 
 
-def _chosen(source: dict[str, Any]) -> list[str]:
-    """The likeliest topic, and those of the same name in other robots' namespaces."""
-    names = {
-        topic: topic.rpartition("/")[2]
-        for topic, rows in source.items()
-        if len(rows) > 1 and not any(word in topic for word in _NOT_PLACES)
-    }
-    ranked = sorted(names, key=lambda t: (-len(source[t]), t))
-    best = next((name for name in _USUAL_NAMES if name in names.values()), None)
-    return [topic for topic in ranked if names[topic] == (best or names[ranked[0]])]
+def namespace(name: str) -> str:
+    """The first part of a topic that has several, or else of the frame that follows it."""
+    return next((part.split("/")[0] for part in name.lstrip("/").split() if "/" in part), "")

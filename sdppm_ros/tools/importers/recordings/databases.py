@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -18,7 +20,12 @@ def open_to_read(path: Path) -> sqlite3.Connection:
     try:
         return _connect(f"{address}?mode=ro")
     except sqlite3.OperationalError:  # a write-ahead log needs a folder that can be written
-        return _connect(f"{address}?immutable=1")
+        log = Path(f"{path.resolve()}-wal")
+        if not log.exists() or not log.stat().st_size:
+            return _connect(f"{address}?immutable=1")
+    with tempfile.TemporaryDirectory() as folder:  # once open, the copies need no names
+        shutil.copyfile(log, Path(folder, "copy-wal"))
+        return _connect(Path(shutil.copyfile(path, Path(folder, "copy"))).as_uri())
 
 
 def is_cut_off(path: Path) -> bool:

@@ -15,27 +15,23 @@ from ....model import values
 from ....model.errors import InputError, within
 from ....model.origin import MAX_RANGE, Origin, geodetic
 from ....model.plan import Plan
+from ..hints import Hints
 from ..text.header import Heading
 from .names import feature_names
 from .places import GEOFENCE, KEEP_OUT, TARGET_KEYS, Outline, Pair, Place, Places, Ring, pair
 
 MERCATOR_RADIUS = 6_378_137
 _DEGREES = re.compile(r"(CRS:?84|\b(4326|4258|4269|4979))$")
-_UTM = re.compile(r"\b(32[67]|258|269)\d\d$")
 
 
-def read_geojson(document: Any, units: str | None) -> Places:
-    """Points become targets. `units`, if given, overrides the file's `crs`."""
-    crs = _crs(document)
-    places = Places("metres" if _UTM.search(crs) or crs.endswith("3857") else "degrees")
-    if units is None and crs and places.units == "degrees" and not _DEGREES.search(crs):
-        raise InputError(
-            f"its crs is {values.brief(crs)}; pass --units metres if that is in metres, "
-            "or save it as WGS 84"
-        )
-    shapes = list(_shapes(document, {}))
-    read = _from_mercator if units is None and _is_mercator(crs, shapes) else pair
-    places.units = "degrees" if read is _from_mercator else places.units
+def read_geojson(document: Any, hints: Hints) -> Places:
+    """Points become targets. `--units` overrides the file's `crs`."""
+    crs, shapes = _crs(document) or hints.crs or "", list(_shapes(document, {}))
+    read = _from_mercator if hints.units is None and _is_mercator(crs, shapes) else pair
+    if not crs or _DEGREES.search(crs) or read is _from_mercator:
+        places = Places("degrees")
+    else:
+        places = Places("metres") if crs.endswith("3857") else Places(None, crs=crs)
 
     def ring(corners: Any) -> Ring:
         return [read("a corner", at) for at in sequence("coordinates", corners)]
@@ -51,6 +47,8 @@ def read_geojson(document: Any, units: str | None) -> Places:
                 if kind == "Polygon":
                     rings = [[*map(ring, sequence("coordinates", part))] for part in parts]
                     stated = role if role in (GEOFENCE, KEEP_OUT) else ""
+                    if (layer := keys.get("layer")) and layer != name and not role:
+                        role = layer
                     name = name if stated or not role else f"{name} ({role})".lstrip()
                     places.outlines.append(Outline(name, rings, stated, own))
                 elif kind == "LineString":

@@ -13,7 +13,18 @@ from ....model.values import brief, counted
 from ..text.header import Heading
 from .places import TARGET_KEYS, Place
 
-NAME_TITLES = ("name", "target", "label", "title", "nom", "nombre", "site", "station", "location")
+NAME_TITLES = (
+    "name",
+    "target",
+    "label",
+    "title",
+    "nom",
+    "nombre",
+    "site",
+    "station",
+    "location",
+    "room",
+)
 _LIKELY_TITLES = (
     "name",
     r".*(name|_nm)",
@@ -36,8 +47,8 @@ def name_title(columns: Mapping[str, Sequence[str]]) -> str | None:
     worded = [
         title
         for title in spare
-        if len({*cells[title]}) == len(columns[title])
-        and all(any(map(str.isalpha, cell)) and cell[0] != "#" for cell in cells[title])
+        if len({*cells[title]}) == len(cells[title]) > 0.8 * len(columns[title])
+        and 2 * sum(bool(re.match(r"(?!#).*[^\W\d_]", c)) for c in cells[title]) > len(cells[title])
     ]
     return next(iter([*varied, *worded, *titled]), None)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from ....model.errors import InputError, within
 from ....model.origin import MAX_RANGE
 from ....model.scenario import check_target_count
 from ..hints import Hints
+from .projections import INSTALL, UTM, can_project, to_degrees
 
 Pair = tuple[float, float]
 """(x, y) in metres, or (lon, lat) in degrees."""
@@ -23,6 +24,9 @@ TARGET_KEYS = ("radius", "weight", "max_wait", "min_dwell", "drift", "time_const
 """Columns and properties with these names are carried into the scenario."""
 GEOFENCE, KEEP_OUT = "geofence", "keep_out"
 METRES_PER_DEGREE = 111_200
+PROJECTED = (
+    1e5  # metres from (0, 0) on both axes, past which a place is in no frame of a site's own
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,8 @@ class Outline:
 class Places:
     """A file's contents. `units` is "degrees", "metres", or None where the file does not say.
 
-    `keep_out` and `geofence` are filled once the `outlines` have been given their roles.
+    `crs` is the projection of x and y, where that is known. `keep_out` and `geofence` are filled
+    once the `outlines` have been given their roles.
     """
 
     units: str | None
@@ -63,6 +68,7 @@ class Places:
     home: Pair | None = None
     robot: dict[str, float] = field(default_factory=dict)
     on_surface: bool = False
+    crs: str | None = None
     notes: Notes = field(default_factory=Notes)
 
     def add(self, place: Place) -> None:
@@ -86,26 +92,46 @@ def pair(what: str, value: Any) -> Pair:
 
 def with_units(places: Places, hints: Hints) -> Places:
     """The places with known units, and with coordinates that can be true."""
-    places = _swapped(places) if hints.swap else places
-    landmarks = places.landmarks()
-    if not landmarks:
+    places = _mapped(places, lambda ring: [(y, x) for x, y in ring]) if hints.swap else places
+    if not places.landmarks():
         raise InputError("there are no places in it")
+    if places.crs and not hints.units:
+        places = _projected(places, places.crs, hints)
+    landmarks = places.landmarks()
     units = hints.units or places.units or hints.likely_units or guess_units(landmarks)
     if units == "degrees":
         _check_degrees(landmarks, "target" if places.targets else "a corner of")
+    elif not (hints.units or places.crs) and np.abs(landmarks[0].at).min() > PROJECTED:
+        places.notes.add(
+            "the coordinates look projected, but the file does not say how, so there is no origin "
+            "and no mission; pass --crs EPSG:N"
+        )
     return replace(places, units=units)
 
 
-def _swapped(places: Places) -> Places:
-    def swap(rings: list[Ring]) -> list[Ring]:
-        return [[(y, x) for x, y in ring] for ring in rings]
+def _projected(places: Places, crs: str, hints: Hints) -> Places:
+    """In degrees. Without pyproj, a projection that is known to be in metres is left so."""
+    in_metres = places.units == "metres"
+    if not can_project() and not hints.crs and (in_metres or UTM.search(crs)):
+        places.notes.add(f"there is no origin, since placing {crs} on Earth needs {INSTALL}")
+        return replace(places, units="metres")
+    mapped = _mapped(
+        places,
+        lambda ring: [
+            (x, y) for x, y in to_degrees(np.reshape(ring, (-1, 2)), crs, in_metres).tolist()
+        ],
+    )
+    return replace(mapped, units="degrees")
 
+
+def _mapped(places: Places, move: Callable[[Ring], Ring]) -> Places:
+    moved = move([place.at for place in places.targets])
     return replace(
         places,
-        targets=[replace(place, at=place.at[::-1]) for place in places.targets],
-        outlines=[replace(each, parts=[*map(swap, each.parts)]) for each in places.outlines],
-        lines=swap(places.lines),
-        home=places.home and places.home[::-1],
+        targets=[replace(place, at=at) for place, at in zip(places.targets, moved, strict=True)],
+        outlines=[replace(o, parts=[[*map(move, p)] for p in o.parts]) for o in places.outlines],
+        lines=[*map(move, places.lines)],
+        home=places.home and move([places.home])[0],
     )
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from ....formats.archives import is_archive
-from ....formats.documents import parse_json
+from ....formats.documents import parse_json, parse_yaml, sequence
 from ....formats.files import FilePath, decoded, read_bytes
 from ....formats.notes import Notes
 from ....model.errors import InputError, within
@@ -21,18 +22,25 @@ from .geojson import read_geojson
 from .kml import read_kml, unpack_kmz
 from .places import GEOFENCE, Outline, Place, Places, pair, with_units
 from .places_table import read_places_table
+from .projections import gis_files, read_gis
 from .roles import as_boundary
 
 
 def load_places(path: FilePath, hints: Hints) -> Places:
-    """Read a table, a workbook, GeoJSON, KML, KMZ, GPX, `.plan` or WPL."""
+    """Read a table, a workbook, GeoJSON, KML, KMZ, GPX, a GIS file, or a list of waypoints."""
     data, notes = read_bytes(path), Notes()
     with within(path):
+        if files := gis_files(Path(path), data):
+            features, is_placed = read_gis(files, hints)
+            places = read_geojson(features, Hints())
+            return with_units(replace(places, units="degrees" if is_placed else None), hints)
         if not is_archive(data):
             return parse_places(decoded(data), hints)
         if (root := unpack_kmz(data)) is not None:
             return with_units(read_kml(root), hints)
-        places = read_workbook(data, lambda sheet: read_places_table(sheet, hints), notes)
+        places = read_workbook(
+            data, lambda sheet: read_places_table(sheet, hints), notes, hints.sheet
+        )
         places.notes.extend(notes)
         return with_units(places, hints)
 
@@ -66,7 +74,9 @@ def parse_places(text: str, hints: Hints) -> Places:
     elif re.match(r"((//|```).*\s*)?(\{|\[\s*[\[\]{])", start):
         document = parse_json(text)
         is_mission = isinstance(document, dict) and {"mission", "items"} & document.keys()
-        places = read_qgc_plan(document) if is_mission else read_geojson(document, hints.units)
+        places = read_qgc_plan(document) if is_mission else read_geojson(document, hints)
+    elif re.search(r"^waypoints:", text[:10_000], re.MULTILINE):
+        places = _nav2_waypoints(parse_yaml(text))
     elif not hints.columns and (corners := read_corner_list(text)):
         places = corners
     else:
@@ -86,3 +96,27 @@ def read_gpx(root: Element) -> Places:
                 places.notes.add(f"there are no waypoints, so each {kind} is a target")
             return places
     raise InputError("it has no waypoints, routes or tracks")
+
+
+def _nav2_waypoints(document: Any) -> Places:
+    """Nav2's lists: of `latitude` and `longitude`, or as its RViz panel saves them, of `pose`."""
+    entries = document.get("waypoints") if isinstance(document, dict) else None
+    named = (
+        entries.items()
+        if isinstance(entries, dict)
+        else (("", e) for e in sequence("waypoints", entries))
+    )
+    places = Places(None)
+    for number, (name, entry) in enumerate(named, start=1):
+        keys = entry if isinstance(entry, dict) else {}
+        ways = {
+            "degrees": [
+                keys.get("longitude", keys.get("lon")),
+                keys.get("latitude", keys.get("lat")),
+            ],
+            "metres": keys.get("pose") or [keys.get("x"), keys.get("y")],
+        }
+        places.units = places.units or ("metres" if None in ways["degrees"] else "degrees")
+        at = pair(f"waypoint {number}'s latitude and longitude, or pose,", ways[places.units])
+        places.add(Place(str(keys.get("name", name)), at))
+    return places

@@ -9,7 +9,6 @@ from collections.abc import Collection, Sequence
 
 from ....model.errors import InputError
 from ....model.limits import MAX_MAGNITUDE
-from ....model.values import brief
 from .header import is_missing
 from .table import Table
 
@@ -51,15 +50,16 @@ def number_column(
     readings = {cell: number_values(cell) for cell in set(cells)}
     seen = {mark for reading in readings.values() if len(reading) == 1 for mark in reading}
     mark = seen.pop() if len(seen) == 1 else decimal
-    result = []
+    result, faults = [], []
     for row, cell in enumerate(cells):
         choices = set(readings[cell].values())
         if len(choices) > 1:
             mark = mark or _usual_mark(table, row, column)
             choices = {readings[cell][mark]}
         if not choices and not is_missing(cell) and cell not in gaps:
-            raise InputError(f"{table.where(row, column)}: {brief(cell)} is not a number")
+            faults.append(row)
         result.append(choices.pop() if choices else math.nan)
+    table.check_faults(faults, column, "is not a number")
     return result
 
 

@@ -116,6 +116,8 @@ def find_header(text: str, rank: Rank) -> Header | None:
         widths = [len(cells) if has_number(cells) else 0 for _, cells in top]
         seen, above = list[list[str]](), (0.0, 0)
         for index, (line, cells) in enumerate(top[:MAX_HEADER_ROWS]):
+            if index and _continues(top[index - 1][1], cells):
+                continue
             titles = _spaced_titles(cells) if separator == " " else cells
             own = 0 if titles in seen else rank([Heading.of(title) for title in titles])
             below = [*filter(None, widths[index + 1 :])][:SAMPLE_ROWS] or [0]
@@ -124,6 +126,8 @@ def find_header(text: str, rank: Rank) -> Header | None:
                 continue
             above = (0, 0) if widths[index] else (own, len(titles))
             if not own or (separator == " " and len(titles) > max(below) + 2):
+                continue
+            if cells[0].startswith("#") and len(titles) < min(below):  # a remark
                 continue
             seen.append(titles)
             fit = min(len(titles), width)
@@ -160,6 +164,12 @@ def is_subheader(cells: list[str], columns: Sequence[int]) -> bool:
     numbers = [has_number([cell]) for cell in found]
     has_decimal = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in found)
     return bool(found) and not (numbers[0] or has_decimal) and 2 * sum(numbers) <= len(found)
+
+
+def _continues(above: list[str], cells: list[str]) -> bool:
+    """Whether a row has numbers wherever the one above has, and so is data whatever its words."""
+    columns = numeric_columns([above])
+    return len(columns) > 1 and {*columns} <= {*numeric_columns([cells])}
 
 
 def _spaced_titles(cells: list[str]) -> list[str]:

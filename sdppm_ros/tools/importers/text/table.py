@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
 
+from ....formats.notes import listed
 from ....model.errors import InputError
-from ....model.values import counted
+from ....model.values import brief, counted
 from .header import (
     SAMPLE_ROWS,
     Header,
     Heading,
+    Row,
     check_row_count,
     has_number,
     is_subheader,
@@ -20,13 +22,16 @@ from .header import (
 )
 
 TOTALS = ("total", "totals", "grand total", "sum", "average")
+FAULTY_ONE_IN = 10  # of a log's rows; more than that is a misreading, not a glitch
 
 
 @dataclass(frozen=True)
 class Table:
     """The rows under a header, each as long as it, and the line on which each stands.
 
-    `unit_lines` are the further lines of the header, such as units and formats.
+    `unit_lines` are the further lines of the header, such as units and formats. In a log, up to
+    `most_faults` cells of a column may be unreadable. `dropped` has the lines that gave nothing, or
+    less than they should, by cause.
     """
 
     headings: list[Heading]
@@ -34,6 +39,8 @@ class Table:
     lines: list[int]
     separator: str
     unit_lines: list[int]
+    most_faults: int = 0
+    dropped: dict[str, list[int]] = field(default_factory=dict)
 
     def column(self, index: int) -> list[str]:
         """One column's cells."""
@@ -54,9 +61,30 @@ class Table:
         """A cell's place, for a message."""
         return f"line {self.lines[row]}, column {self.title(column)!r}"
 
+    def check_faults(self, rows: list[int], column: int, fault: str) -> None:
+        """Refuse a column in which these rows are more unreadable ones than it may have."""
+        if len(rows) > self.most_faults:
+            cell = brief(self.rows[rows[0]][column])
+            raise InputError(f"{self.where(rows[0], column)}: {cell} {fault}")
 
-def read_table(text: str, header: Header, most_rows: int) -> Table:
-    """The rows of data. Remarks, totals and repeats of the header are left out."""
+    def drop(self, cause: str, rows: Iterable[int]) -> None:
+        """Count some rows as left out."""
+        for row in rows:
+            self.dropped.setdefault(cause, []).append(self.lines[row])
+
+    def drop_notes(self) -> list[str]:
+        """A remark for each cause, with its count and its first lines."""
+        return [
+            f"{counted(len(lines), 'line')} with {cause}: {listed([*map(str, lines)])}"
+            for cause, lines in self.dropped.items()
+        ]
+
+
+def read_table(text: str, header: Header, most_rows: int, is_log: bool = False) -> Table:
+    """The rows of data. Remarks, totals and repeats of the header are left out.
+
+    A log's few garbled lines are left out too, and counted, since a logger cannot be asked.
+    """
     check_row_count(text, most_rows)
     width, separator = len(header.titles), header.separator
     every = list(split_rows(text, separator))
@@ -67,6 +95,10 @@ def read_table(text: str, header: Header, most_rows: int) -> Table:
     units = list(itertools.takewhile(lambda row: is_subheader(row[1], numeric), body))
     above |= {tuple(cells) for _, cells in units}
     body = [row for row in body if tuple(row[1]) not in above]
+    most_faults = len(body) // FAULTY_ONE_IN if is_log else 0
+    dropped = _garbled(text, header, body, most_faults) if is_log else {}
+    gone = {line for lines in dropped.values() for line in lines}
+    body = [row for row in body if row[0] not in gone]
     for line, cells in body:
         if len(cells) > width:
             raise InputError(
@@ -85,7 +117,24 @@ def read_table(text: str, header: Header, most_rows: int) -> Table:
             if not headings[index].unit and not unit[:1].isdigit():
                 headings[index] = replace(headings[index], unit=unit.strip("#()[]-").casefold())
     rows = [cells + [""] * (width - len(cells)) for _, cells in body]
-    return Table(headings, rows, [row[0] for row in body], separator, [row[0] for row in units])
+    lines, unit_lines = [row[0] for row in body], [row[0] for row in units]
+    return Table(headings, rows, lines, separator, unit_lines, most_faults, dropped)
+
+
+def _garbled(text: str, header: Header, body: list[Row], most: int) -> dict[str, list[int]]:
+    """The lines of words alone, the few that are too long, and a last one that stops short."""
+    words = {line for line, cells in body if not has_number(cells)}
+    long = [line for line, cells in body if len(cells) > len(header.titles) and line not in words]
+    separator = header.separator.strip(" ") or None
+    ends = [len(line.split(separator)) for line in text[-20_000:].split("\n")[-3:]]
+    is_cut = len(body) > 2 and not text[-1].isspace() and len(ends) == 3
+    is_cut = is_cut and ends[0] == ends[1] > ends[2] > 0
+    found = {
+        "words and no data": sorted(words),
+        "more cells than titles": long if len(long) <= most else [],
+        "the end cut off": [body[-1][0]] if is_cut and body[-1][0] not in words else [],
+    }
+    return {cause: lines for cause, lines in found.items() if lines}
 
 
 def _is_remark(cells: list[str], width: int) -> bool:

@@ -11,31 +11,55 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 from ....formats.archives import check_unpacked_size, open_archive
-from ....formats.notes import Notes
+from ....formats.notes import Notes, listed
 from ....model.errors import InputError, within
 from ....model.limits import MAX_FILE_BYTES, MAX_WORKBOOK_CELLS
 
 Result = TypeVar("Result")
 
 
-def read_workbook(data: bytes, parse: Callable[[str], Result], notes: Notes) -> Result:
-    """What `parse` makes of the first visible sheet that has a table for it.
+def read_workbook(
+    data: bytes,
+    parse: Callable[[str], Result],
+    notes: Notes,
+    sheet: str | None,
+    is_log: bool = False,
+) -> Result:
+    """What `parse` makes of the named `sheet`, or else of the first visible one with a table.
 
-    `parse` raises NoTableError for a sheet to pass over, such as a cover page.
+    `parse` raises NoTableError for a sheet to pass over, such as a cover page. For a log, sheets
+    far shorter than the longest come last, since they list loggers or settings.
     """
     sheets = _sheets(data)
-    errors = []
-    for name, text in sheets.items():
+    names = chosen_sheets(list(sheets), sheet)
+    rows = {name: text.count("\n") for name, text in sheets.items()}
+    names.sort(key=lambda name: is_log and 4 * rows[name] < max(rows.values()))
+    errors = list[InputError]()
+    for name in names:
         try:
             with within(f"sheet {name!r}"):
-                result = parse(text)
-        except NoTableError as error:
+                result = parse(sheets[name])
+        except InputError as error:
             errors.append(error)
-            continue
-        for other in (other for other in sheets if other != name):
-            notes.add(f"only the sheet {name!r} is read, and these are not", repr(other))
+            if isinstance(error, NoTableError):
+                continue
+            errors.reverse()
+            break
+        for other in (other for other in names if other != name):
+            notes.add(
+                f"only the sheet {name!r} is read (see --sheet), and these are not", repr(other)
+            )
         return result
-    raise errors[0] if errors else InputError("the workbook is empty")
+    others = f". Its sheets are {listed([*map(repr, names)])}; --sheet names one" * (len(names) > 1)
+    raise InputError(f"{errors[0]}{others}" if errors else "the workbook is empty")
+
+
+def chosen_sheets(names: list[str], sheet: str | None) -> list[str]:
+    """All of a file's sheets or layers, or the one that `--sheet` names."""
+    chosen = [name for name in names if sheet is None or name.casefold() == sheet.casefold()]
+    if names and not chosen:
+        raise InputError(f"--sheet must be one of {listed([*map(repr, names)])}, not {sheet!r}")
+    return chosen
 
 
 class NoTableError(InputError):

@@ -24,7 +24,7 @@ ARGUMENTS = [
     *((f"{topic}_topic", topic, f"the vehicle's name for `{topic}`") for topic in REMAPPED),
     *((name, "", "overrides that in follower_params_file") for name in OVERRIDES),
     ("auto_resume", "", "true to go on without a new enable after a charge, a restart or a fault"),
-    ("follower_state_file", "", "where the follower keeps its battery clock over a restart"),
+    ("follower_state_file", "", "the follower's (default: one under $ROS_HOME), or none"),
     (
         "remap_tf",
         "false",
@@ -37,6 +37,9 @@ ARGUMENTS = [
 
 def shared_settings(context):
     given = context.launch_configurations
+    given["follower_drive"] = given["drive"]
+    if given.get("scenario"):  # the main node would let `drive` override the file's
+        given["drive"] = ""
     actions = [SetRemap(topic, given[f"{topic}_topic"]) for topic in REMAPPED]
     if IfCondition(given["remap_tf"]).evaluate(context):
         actions += [SetRemap(f"/{topic}", topic) for topic in ("tf", "tf_static")]
@@ -48,7 +51,8 @@ def shared_settings(context):
 
 def follower(context):
     given = context.launch_configurations
-    overrides = {name: given[name] for name in OVERRIDES if given[name]}
+    chosen = {"output": given["output"], "drive": given["follower_drive"]}
+    overrides = {name: value for name, value in chosen.items() if value}
     overrides["use_sim_time"] = IfCondition(given["use_sim_time"]).evaluate(context)
     if given["auto_resume"]:
         overrides["auto_resume"] = IfCondition(given["auto_resume"]).evaluate(context)

@@ -4,10 +4,15 @@ ros2 launch sdppm_ros gazebo.launch.py vehicle:=drone rviz:=true
 """
 
 import json
+import subprocess
 import tempfile
 from pathlib import Path
 
-from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
+from ament_index_python.packages import (
+    get_package_prefix,
+    get_package_share_directory,
+    get_packages_with_prefixes,
+)
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
@@ -19,9 +24,6 @@ from launch.conditions import IfCondition
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from sdppm_ros.formats.scenario_file import load_scenario
-from sdppm_ros.formats.scenario_writer import scenario_to_dict
-from sdppm_ros.simulation.gazebo_world import fitted, write_world
 
 SHARE = get_package_share_directory("sdppm_ros")
 
@@ -38,10 +40,11 @@ ARGUMENTS = [
 def actions(context, folder):
     given = context.launch_configurations
     vehicle = given["vehicle"]
-    scenario = fitted(load_scenario(Path(given["scenario"]).expanduser()), vehicle)
+    # This file runs on the system's Python, which may lack the package's dependencies.
+    writer = f"{get_package_prefix('sdppm_ros')}/lib/sdppm_ros/gazebo_world"
+    subprocess.run([writer, given["scenario"], vehicle, folder.name, given["speed"]], check=True)
     scenario_file, world = Path(folder.name, "scenario.json"), Path(folder.name, "world.sdf")
-    scenario_file.write_text(json.dumps(scenario_to_dict(scenario)), encoding="utf-8")
-    write_world(scenario, vehicle, world, float(given["speed"]))
+    frame = json.loads(scenario_file.read_text(encoding="utf-8")).get("frame_id", "map")
 
     def node(package, executable, **parameters):
         return Node(
@@ -58,7 +61,7 @@ def actions(context, folder):
     nodes = {
         "scenario": str(scenario_file),
         "output": "trajectory" if vehicle == "drone" else "twist_stamped",
-        "fixed_frame": scenario.frame_id,
+        "fixed_frame": frame,
         "use_sim_time": "true",
     }
     sensor = {"scenario": str(scenario_file), "motion": "off", "publish_targets": False}

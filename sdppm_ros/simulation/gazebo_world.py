@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import argparse
 import itertools
+import json
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -14,8 +17,10 @@ import numpy as np
 import shapely
 
 from ..formats.files import shipped, write_atomically
+from ..formats.scenario_file import load_scenario
+from ..formats.scenario_writer import scenario_to_dict
 from ..model import values
-from ..model.errors import InputError
+from ..model.errors import InputError, SdppmError
 from ..model.scenario import Scenario
 from ..model.target import sensor_of
 from ..model.values import Array
@@ -25,7 +30,6 @@ from . import robots
 VEHICLES = ("rover", "drone")
 TURN_RATE = 1.5  # rad/s
 ALTITUDE = 2.0  # m
-CLEARANCE = 0.45  # m: the rover's radius, and room for tracking errors
 _START_GAP = 1.5  # metres from the start to the discs, along x and along y
 _WALL_HEIGHT, _WALL_THICKNESS = 0.6, 0.04
 _DISC, _POST, _WALL, _FENCE = "0.2 0.5 0.9", "0.05 0.15 0.5", "0.6 0.25 0.2", "0.95 0.8 0.1"
@@ -42,8 +46,6 @@ def fitted(scenario: Scenario, vehicle: str) -> Scenario:
         robot = replace(robot, drive="differential", max_turn_rate=turn_rate, altitude=None)
     else:
         robot = replace(robot, altitude=robot.altitude_of(0) or ALTITUDE)
-    if not scenario.site.is_open:
-        robot = replace(robot, clearance=robot.clearance or CLEARANCE)
     return replace(scenario, robot=robot, origin=None)  # Gazebo's frame is the scenario's own
 
 
@@ -155,3 +157,19 @@ def _shape(part: Element, kind: str, **sizes: list[float]) -> Element:
 
 def _add(parent: Element, tag: str, *words: object) -> None:
     SubElement(parent, tag).text = " ".join(map(str, words))
+
+
+def main() -> int:
+    """For gazebo.launch.py: write `scenario.json` and `world.sdf` into a folder."""
+    parser = argparse.ArgumentParser(description=main.__doc__)
+    for name, kind in (("scenario", Path), ("vehicle", str), ("folder", Path), ("speed", float)):
+        parser.add_argument(name, type=kind)
+    given = parser.parse_args()
+    try:
+        scenario = fitted(load_scenario(given.scenario.expanduser()), given.vehicle)
+        write_atomically(given.folder / "scenario.json", json.dumps(scenario_to_dict(scenario)))
+        write_world(scenario, given.vehicle, given.folder / "world.sdf", given.speed)
+    except SdppmError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    return 0

@@ -9,6 +9,7 @@ from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.model.errors import InputError
 from sdppm_ros.model.site import Site
+from sdppm_ros.simulation import gazebo_world
 from sdppm_ros.simulation.gazebo_world import fitted, start_of, write_world
 
 YARD = load_scenario(shipped("config/scenarios/yard4.yaml"))
@@ -60,3 +61,11 @@ def test_the_boards_line_the_inside_of_every_obstacle(tmp_path):
     lining, obstacles = shapely.union_all(boards), WALLS.site.obstacles
     assert lining.buffer(1e-6).covers(obstacles.boundary)
     assert lining.difference(obstacles).area < 0.01 * lining.area
+
+
+def test_the_launch_files_writer_gives_a_scenario_and_its_world(tmp_path, monkeypatch):
+    yard = shipped("config/scenarios/yard4.yaml")
+    monkeypatch.setattr("sys.argv", ["gazebo_world", str(yard), "drone", str(tmp_path), "1"])
+    assert gazebo_world.main() == 0
+    assert load_scenario(tmp_path / "scenario.json").robot.altitude == 2
+    assert "<world" in (tmp_path / "world.sdf").read_text()

@@ -1,27 +1,32 @@
 """The follower as a process, against a stand-in vehicle, on a clock that waits for it."""
 
+import json
 import math
+import os
+import pathlib
 import signal
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from builtin_interfaces.msg import Duration
-from geometry_msgs.msg import Quaternion
-from nav_msgs.msg import Path
+from geometry_msgs.msg import Quaternion, Twist, TwistStamped
+from nav_msgs.msg import Odometry, Path
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from std_msgs.msg import String
+from std_srvs.srv import SetBool
 
 from sdppm_ros.control.vehicle import Velocity
 from sdppm_ros.formats.files import shipped
-from sdppm_ros.formats.follower_state import load_follower_state
+from sdppm_ros.formats.follower_state import Task, load_follower_state
 from sdppm_ros.model.site import Site
-from sdppm_ros.ros.common.conversions import seconds
-from sdppm_ros.ros.common.qos import SENSOR
+from sdppm_ros.ros.common.conversions import header, now_of, odometry, pose, seconds
+from sdppm_ros.ros.common.qos import LATCHED, SENSOR
 from sdppm_ros.runtime.follower.settings import FollowerSettings
 from support.ros import set_parameter
-from support.ros_follower import Rig, path
-from support.vehicles import CORNERS, ROBOT, ROVER, TICK
+from support.ros_follower import Rig, path, plan
+from support.vehicles import CORNERS, ROBOT, ROVER, TICK, lap
 
 
 @pytest.mark.parametrize(
@@ -214,3 +219,79 @@ def test_a_killed_follower_keeps_its_battery_clock_and_goes_home_without_a_path(
     rig.latched["path"].publish(Path())
     rig.run_until(lambda: rig.status == "disabled")
     assert rig.now - start < 25 and math.dist(rig.trail[-1][:2], robot.home) < 0.3
+
+
+WALL = [[-1.1, -2.0], [-0.9, -2.0], [-0.9, 1.5], [-1.1, 1.5]]
+
+
+def test_a_wall_that_comes_with_no_plan_is_gone_round_on_the_way_home(wire):
+    rig = Rig(wire, "twist", replace(ROBOT, home=(-2, -1), endurance=30))
+    obstacles = wire.publisher(String, "obstacles", LATCHED)
+    rig.enable()
+    rig.run_until(lambda: rig.status == "returning")
+    since, wall = len(rig.trail), shapely.Polygon(WALL)
+    site = {"obstacles": [wall.wkb_hex], "geofence": None}
+    obstacles.publish(String(data=json.dumps({"frame_id": "map", "site": site, "clearance": 0.4})))
+    rig.latched["plan"].publish(String())
+    rig.latched["path"].publish(Path())
+    rig.run_until(lambda: rig.status == "disabled")
+    assert wall.distance(shapely.LineString(np.array(rig.trail)[since:, :2])) > 0.2
+    assert math.dist(rig.trail[-1][:2], (-2, -1)) < 0.3
+    obstacles.publish(String(data='{"site": {"obstacles": ["zz"]}}'))
+    rig.run_until(lambda: rig.figures().get("dropped obstacles/not_obstacles") == "1")
+
+
+def test_a_path_waits_for_its_plan(wire):
+    rig = Rig(wire, "twist", is_planned=False)
+    wire.until(lambda: rig.tick() or "plan has not come" in rig.ask().message, "a refusal")
+    rig.latched["plan"].publish(plan(ROBOT))
+    rig.enable()
+    rig.run_until(lambda: rig.status == "tracking")
+    since, beyond, site = len(rig.trail), lap() - (6, 0), Site((WALL,))
+    rig.latched["path"].publish(path(beyond))
+    rig.until(lambda: rig.tick() or rig.status == "waiting")
+    rig.latched["plan"].publish(plan(replace(ROBOT, clearance=0.4), site, beyond))
+    rig.run_until(lambda: rig.trail[-1][0] < -2.5)
+    assert site.is_clear(np.array(rig.trail)[since:, :2], 0.2)
+
+
+def test_a_silent_mismatch_reaches_the_status_with_its_parameter(wire):
+    rig = Rig(wire, "twist")
+    rig.vehicle.strength = 0.0
+    wire.listen(Twist, "cmd_vel_nav")
+    rig.run_until(lambda: "set cmd_vel_topic to" in rig.reports[-1].status[1].message, at_most=600)
+    wire.node.destroy_subscription(next(s for s in wire.node.subscriptions if s.msg_type is Twist))
+    wire.listen(TwistStamped, "cmd_vel")
+    rig.run_until(lambda: "twist_stamped" in rig.reports[-1].status[1].message, at_most=600)
+    rig.enable()
+    rig.run(4.5)
+    rig.until(lambda: "set output to twist_stamped" in rig.status)
+    rig.ask(False)
+    rig.frame = "odom"
+    rig.run(4.5)
+    rig.until(lambda: "no transform from 'odom'" in rig.status and "odom_offset" in rig.status)
+
+
+def test_the_default_state_file_keeps_the_battery_clock_and_never_starts_the_robot(wire):
+    robot, parameters = replace(ROBOT, home=(0, 0), endurance=600), {"auto_resume": True}
+    wire.advertise(String, "plan", LATCHED).publish(plan(robot))
+    wire.advertise(Path, "path", LATCHED).publish(path())
+    odom, statuses = wire.advertise(Odometry, "odom"), wire.listen(String, "status", latched=True)
+
+    def pose_comes():
+        odom.publish(odometry(header(now_of(wire.node), "map"), pose(3.0, 0.0)))
+
+    def stored():
+        files = list(pathlib.Path(os.environ["ROS_HOME"]).rglob("*follower*.state"))
+        return load_follower_state(files[0]) if files else None
+
+    first = wire.start("follower_node", odom_timeout=30, **parameters)
+    request = SetBool.Request(data=True)
+    wire.until(lambda: wire.call(SetBool, "enable", request).success, "enable", pose_comes)
+    before = wire.until(lambda: (state := stored()) and state.spent is not None and state)
+    first.stop(signal.SIGKILL)
+    statuses.clear()
+    wire.start("follower_node", odom_timeout=30, **parameters)
+    after = wire.until(lambda: (state := stored()).task is Task.NONE and state, repeat=pose_comes)
+    assert after.spent == pytest.approx(before.spent + after.time - before.time, abs=0.5)
+    assert {status.data for status in statuses[-1:]} <= {"disabled"}

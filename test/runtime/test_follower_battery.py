@@ -2,16 +2,17 @@
 
 import math
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from sdppm_ros.formats.follower_state import load_follower_state, save_follower_state
+from sdppm_ros.formats.follower_state import Task, load_follower_state, save_follower_state
 from sdppm_ros.model.errors import InputError
 from sdppm_ros.model.site import Site
 from sdppm_ros.planning.geometry.routing import Router
 from sdppm_ros.planning.geometry.sortie import Sortie, shortest_way_home
-from sdppm_ros.runtime.drops import DropLog
+from sdppm_ros.runtime.drops import DropLog, Dropped
 from sdppm_ros.runtime.follower.battery import BatteryGauge
 from sdppm_ros.runtime.follower.settings import FollowerSettings
 from sdppm_ros.runtime.follower.supervisor import Supervisor
@@ -34,14 +35,14 @@ def drone(**more):
     return at_home(output="trajectory", altitude=3.0, **more)
 
 
-def restarted(trial, tmp_path, after, robot=SHORT, **settings):
+def restarted(trial, tmp_path, after, robot=SHORT, with_task=True, **settings):
     save_follower_state(trial.follower.state(trial.now), tmp_path / "state.json")
     trial.follower.disable()
     trial.run(after)
     new = Trial(Vehicle(), robot, **settings)
     new.vehicle, new.now = trial.vehicle, trial.now
     new.run(TICK)
-    new.follower.restore(load_follower_state(tmp_path / "state.json"), new.now)
+    new.follower.restore(load_follower_state(tmp_path / "state.json"), new.now, with_task)
     return new
 
 
@@ -193,3 +194,81 @@ def test_a_drone_never_sets_off_again_by_itself():
     trial = drone(robot=replace(SHORT, charge_time=1), auto_resume=True).enable()
     trial.run_until("disabled").run(10)
     assert trial.follower.status == "disabled"
+
+
+def drained(readings, robot, life=60.0):
+    """The share of a battery that is left at home. `readings(charge, now)` names its reports."""
+    trial = at_home(robot, waypoints=SMALL).enable()
+    concerns = set()
+    while trial.follower.is_enabled:
+        for name, reading in readings(1 - trial.now / life, trial.now).items():
+            trial.follower.set_charge(reading, trial.now, name)
+        concerns.update(trial.follower.concerns(trial.now))
+        assert trial.run(0.5) and trial.now < life
+    return 1 - trial.now / life, " ".join(concerns)
+
+
+@pytest.mark.parametrize(
+    ("readings", "endurance", "concern"),
+    [
+        (lambda charge, now: {"": charge} if now < 20 else {}, None, "silent"),
+        (lambda charge, now: {"": charge} if now < 20 else {}, 200, "silent"),
+        (lambda charge, now: {"": charge} if now < 5 else {}, None, "silent"),
+        (lambda charge, now: {"": max(charge, 0.6)}, None, "stuck"),
+        (lambda charge, now: {"": 0.0}, 60, ""),
+        (lambda charge, now: {"": 100 * charge}, None, ""),
+        (lambda charge, now: {"": 57.0 if now % 7 < 0.5 else charge}, None, ""),
+        (lambda charge, now: {"id0": 0.9 - now / 900, "id1": charge}, None, ""),
+    ],
+    ids=["dies", "dies_weak", "dies_early", "sticks", "unset", "percent", "glitches", "two"],
+)
+def test_whatever_the_gauge_does_it_is_home_in_time_and_not_much_sooner(
+    readings, endurance, concern
+):
+    left, concerns = drained(readings, replace(ROBOT, home=HOME, endurance=endurance))
+    assert 0.03 < left < 0.4 and concern in concerns and bool(concern) == bool(concerns)
+
+
+def test_a_gauge_takes_only_so_much():
+    gauge = BatteryGauge()
+    gauge.add(0.0, 0.0)
+    assert "always 0" in gauge.concerns(0.0, None)[0] and gauge.charge(0.0) is None
+    for reading, name in [(math.inf, ""), *((0.5, str(k)) for k in range(8, -1, -1))]:
+        if name in ("", "0"):
+            with pytest.raises(Dropped):
+                gauge.add(reading, 0.0, name)
+        else:
+            gauge.add(reading, 0.0, name)
+
+
+@pytest.mark.parametrize("robot", [ROBOT, ROVER])
+def test_the_way_home_is_timed_against_the_current(robot):
+    boat = replace(robot, max_speed=1.0, home=(0, 0), endurance=75)
+    downstream = lap(np.array([[2.0, 0], [60, 0], [60, 6], [2, 6]]), dwell=3, step=1.0)
+    trial = Trial(Vehicle(current=(0.75, 0)), boat, waypoints=downstream).enable()
+    assert 50 < trial.run_until("disabled").now <= 75 and math.hypot(*trial.trail[-1]) < 0.5
+
+
+def test_a_restart_that_restores_no_task_still_finishes_its_charge(tmp_path):
+    more = {"auto_resume": True, "waypoints": SMALL}
+    trial = at_home(DOCKING, **more).enable().run_until("charging")
+    new = restarted(trial, tmp_path, 2, DOCKING, with_task=False, **more)
+    assert set(new.run(3)) == {None} and new.follower.status == "disabled"
+    assert new.enable().run_until("joining").now - trial.now == pytest.approx(18, abs=0.5)
+
+
+@pytest.mark.parametrize(("after", "moved"), [(100, 0), (1, 20)], ids=["old", "elsewhere"])
+def test_a_stale_starting_place_is_dropped(after, moved):
+    robot = replace(SHORT, home=None)
+    trial = Trial(Vehicle(-2, 0), robot).enable()
+    trial.run(12)
+    state = trial.follower.state(trial.now)
+    new = Trial(Vehicle(3, moved), robot)
+    new.follower.restore(state._replace(time=new.now - after), new.now, with_task=False)
+    new.enable().run_until("disabled")
+    assert math.dist(new.trail[-1], (3, moved)) < 0.3 and new.now > 15
+
+
+def test_a_state_of_format_2_opens_whole():
+    state = load_follower_state(Path(__file__).parents[1] / "formats/samples/follower-state-2.json")
+    assert state == (100, Task.RETURN, 42.5, (3, -1), 0, 0.6, 12, (8, 2), 0.6, 0.004)

@@ -11,19 +11,23 @@ import numpy as np
 import pytest
 import shapely
 
+from sdppm_ros.control.easing import eased
 from sdppm_ros.control.pose_filter import PoseFilter
+from sdppm_ros.control.track import Track
+from sdppm_ros.control.vehicle import Limits
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.plan_file import plan_to_json
 from sdppm_ros.formats.scenario_file import load_scenario
 from sdppm_ros.model.errors import NoPlanError
+from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.site import Site
 from sdppm_ros.runtime.drops import Dropped
 from sdppm_ros.runtime.follower.follower import Follower
 from sdppm_ros.runtime.follower.robot_plan import LARGE_PLAN, PlanReader, RemoteRoutes
 from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.simulation.robots import Localiser
-from support.vehicles import ROBOT, ROVER, TICK, Trial, Vehicle, lap
+from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
 pytestmark = pytest.mark.slow
 WALL = [[-1.0, -2.0], [4.0, -2.0], [4.0, -0.3], [-1.0, -0.3]]  # along the lap's first side
@@ -143,3 +147,40 @@ def test_the_routing_process_ends_when_the_follower_is_killed():
     # The output is read to its end, which comes only when the child has let go of it too.
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
     assert (done.stdout, done.returncode) == (b"True\n", -9)
+
+
+def strays(trial, corners=CORNERS):
+    return shapely.distance(shapely.LinearRing(corners), shapely.points(trial.trail)).max()
+
+
+@each_drive
+@pytest.mark.parametrize("seed", range(4))
+def test_a_localiser_that_turns_wild_and_then_noisy_costs_under_half_the_clearance(robot, seed):
+    trial, random = beside_the_wall(robot).enable(), np.random.default_rng(seed)
+    trial.run(5.5 + 2 * seed)
+    trial.error = lambda: (1 + 3 * seed) * random.normal(size=2)
+    trial.run(TICK)
+    trial.error = lambda: 0.25 * random.normal(size=2)
+    trial.run(1)
+    assert "in doubt" in trial.follower.concerns(trial.now)[-1]
+    assert trial.follower.output.steering.trim == 0.5
+    trial.run(8)
+    assert strays(trial) < 0.25 and trial.follower.status == "tracking"
+
+
+@pytest.mark.parametrize("drive", ["holonomic", "differential"])
+def test_a_plan_that_states_no_limits_is_slowed_for_its_corners(drive):
+    vehicle, corners = Vehicle(1.5, 0.0), 1.5 * CORNERS
+    vehicle.acceleration = 0.5
+    robot, waypoints = Robot(1.0, clearance=0.3), lap(corners, dwell=0, step=1.0)
+    trial = Trial(vehicle, robot, Site((WALL,)), waypoints, drive=drive).enable()
+    trial.run(30)
+    assert strays(trial, corners) < 0.25 and shapely.LineString(trial.trail).length > 18
+
+
+def test_easing_keeps_the_curve_and_leaves_a_plan_that_obeys_the_limits_alone():
+    cycle = Track.cycle(lap(), 1.0)
+    assert eased(cycle, Limits(0.5, 0.15, 0.5, 1.5)) is cycle
+    slow = eased(cycle, Limits(0.5, 0.15, 0.1, 0.2))
+    assert slow.points == pytest.approx(cycle.at(slow.planned)) and slow.planned[-1] == 44
+    assert slow.duration > 50 and (np.diff(slow.times) >= np.diff(slow.planned) - 1e-9).all()

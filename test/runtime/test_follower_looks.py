@@ -1,5 +1,6 @@
 """What the follower looks at, how it inspects a target, and how it keeps to its own curves."""
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -7,11 +8,15 @@ import numpy as np
 import pytest
 import shapely
 
+from sdppm_ros.estimation.periodic import evaluate
+from sdppm_ros.estimation.sensing import LEAST_QUALITY
+from sdppm_ros.formats.plan_file import plan_to_json
 from sdppm_ros.model.errors import SdppmError
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
 from sdppm_ros.runtime.follower.gaze import TargetViews
+from sdppm_ros.runtime.follower.robot_plan import read_robot_plan
 from sdppm_ros.runtime.follower.route_planner import CorridorPlanner, RoutePlanner
 from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Trial, Vehicle, lap
 
@@ -115,3 +120,34 @@ def test_waypoints_are_passed_as_the_sensor_reads(output, instant):
     else:
         ahead = trial.follower.output.phase - trial.now + instant
         assert math.remainder(ahead, 1.0) == pytest.approx(0.0, abs=0.03)
+
+
+@pytest.mark.parametrize("order", [(True, False), (False, True)], ids=["first", "second"])
+def test_a_doubted_reading_gets_a_second_look_from_the_lap(order):
+    trial = Trial(Vehicle(), ROVER, **BOTH).enable()
+    trial.run(19)  # it has left the pump
+    for is_doubted in order:
+        trial.follower.inspect("pump", is_doubted)
+        trial.run(TICK)
+    left = len(trial.trail)
+    trial.run_until("inspecting").run_until("tracking").run(5)
+    assert (PUMP.quality(trial.trail[left:]) > 0.2).sum() * TICK >= 3
+    assert shapely.distance(shapely.LinearRing(CORNERS), shapely.points(trial.trail)).max() < 0.2
+
+
+@pytest.mark.parametrize("max_wait", [42, 60])
+def test_a_second_look_keeps_every_max_wait(max_wait):
+    scenario = Scenario(1.0, ROBOT, (PUMP, replace(TANK, max_wait=max_wait)))
+    own = read_robot_plan(plan_to_json(evaluate(scenario, [lap()])), None)
+    trial = Trial(Vehicle())
+    trial.follower.set_plan(own.robot, own.routes, own.views)
+    trial.enable()
+    for _ in range(130):
+        if PUMP.quality(trial.trail[-1:]) > 0:
+            with contextlib.suppress(SdppmError):
+                trial.follower.inspect("pump", is_doubted=True)
+                trial.follower.inspect("pump")
+        trial.run(1)
+    visits = np.flatnonzero(TANK.quality(trial.trail) >= LEAST_QUALITY)
+    assert 30 < np.diff(visits).max() * TICK <= max_wait
+    assert ("inspecting" in trial.statuses) == (max_wait == 60)

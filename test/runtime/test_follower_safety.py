@@ -215,3 +215,18 @@ def test_parsed_messages_come_back_in_order_and_a_newer_message_replaces_an_olde
         read += [reading.result() for _, reading in parser.collect(linger=True)]
     parser.close()
     assert read == [True, "new"]
+
+
+@pytest.mark.parametrize("output", ["twist", "trajectory"])
+def test_commands_that_move_nothing_reach_the_status_and_it_goes_on_when_they_do(output):
+    trial = Trial(Vehicle(-2.0, z=2.0, strength=0.0), output=output, altitude=2.0).enable()
+    trial.run(5)
+    assert trial.follower.status.startswith("stalled: the commands move nothing; check")
+    trial.vehicle.strength = 1.0
+    trial.run_until("tracking", at_most=20)
+
+
+def test_a_boat_that_holds_its_place_in_a_current_is_not_stalled():
+    trial = Trial(Vehicle(current=(0.2, 0.0)), waypoints=[[0.0, 0.0]]).enable()
+    trial.run(15)
+    assert not any(status.startswith("stalled") for status in trial.statuses)

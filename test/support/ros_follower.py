@@ -42,10 +42,14 @@ def path(waypoints=None, altitude=2.0):
     )
 
 
-def plan(robot, site=None):
+def plan(robot, site=None, waypoints=None):
     yard = load_scenario(shipped("config/scenarios/yard4.yaml"))
     scenario = replace(yard, robot=robot, site=site or Site())
-    return String(data=plan_to_json(evaluate(scenario, [lap()] * robot.count, [0] * 4)))
+    return String(
+        data=plan_to_json(
+            evaluate(scenario, [lap() if waypoints is None else waypoints] * robot.count, [0] * 4)
+        )
+    )
 
 
 def excuse(wire, namespace):
@@ -91,10 +95,11 @@ class Rig:
     ):
         self.wire, self.output, self.prefix = wire, output, f"{namespace}/".lstrip("/")
         self.vehicle, self.trail, self.ticks, self.frame = Vehicle(-2.0, -1.0), [], 0, frame
-        self.latched = {}
+        self.latched, is_planned = {}, parameters.pop("is_planned", True)
         for topic, message in (("plan", plan(robot, site)), ("path", path(altitude=z))):
             publisher = wire.node.create_publisher(type(message), self.prefix + topic, LATCHED)
-            publisher.publish(message)
+            if is_planned or topic == "path":
+                publisher.publish(message)
             self.latched[topic] = publisher
         parameters = {"use_sim_time": True, "output": output, "rate": 10} | parameters
         self.by_pose = parameters.pop("pose_topic", False)

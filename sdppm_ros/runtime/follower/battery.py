@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import statistics
 from collections import deque
 from typing import NamedTuple
 
@@ -33,8 +32,9 @@ class Discharge:
 
     def __init__(self, now: float, charge: float = 1.0, drain: float | None = None) -> None:
         self.drain = drain  # as last measured: the greater of its mean and its recent value
-        self._charge, self._heard, self._full = charge, -math.inf, 1.0
-        self._readings: deque[float] = deque(maxlen=_READINGS)
+        self._charge, self._read = charge, now  # the median reading, and its time
+        self._heard, self._full = -math.inf, 1.0
+        self._readings: deque[tuple[float, float]] = deque(maxlen=_READINGS)  # with their times
         self._curve: list[tuple[float, float]] = []  # the time of each new low, and that charge
         self._moved = now, charge  # when the gauge was last seen to work, and what it read
         self._step = _MARK  # by which the gauge last fell
@@ -44,18 +44,20 @@ class Discharge:
         is_first = self.charge(now) is None
         if is_first:
             self._readings.clear()
-        self._readings.append(reading)
-        reading = statistics.median_low(self._readings)
+        self._readings.append((reading, now))
+        reading, then = sorted(self._readings)[(len(self._readings) - 1) // 2]
         if reading > _MOST_CHARGE:
             self._full = 100.0
         elif self._charge > _CHARGED:  # no battery falls from there to 1% at once
             self._full = 1.0
-        self._heard, self._charge = now, reading / self._full
+        self._heard, self._charge, self._read = now, reading / self._full, then
         if is_first or not is_driven or abs(self._charge - self._moved[1]) >= _MARK - 1e-6:
-            self._moved = now, self._charge
+            self._moved = then, self._charge
+        if self._curve and self._charge >= self._curve[-1][1] + _CHARGED:
+            self._curve = []  # it began with a wild reading, or the sun has come out
         if not self._curve or self._charge <= self._curve[-1][1] - _MARK + 1e-6:
             self._step = self._curve[-1][1] - self._charge if self._curve else self._step
-            self._curve.append((now, self._charge))
+            self._curve.append((then, self._charge))
             self.drain = self._measured() or self.drain
 
     def restart(self, now: float) -> None:
@@ -96,7 +98,7 @@ class Discharge:
         if not self._curve:
             return endurance and 1 / endurance
         first, high = self._curve[0]
-        drop, seconds = max(0.0, high - self._charge), max(self._heard - first, 1.0)
+        drop, seconds = max(0.0, high - self._charge), max(self._read - first, 1.0)
         return max(drop / seconds, 1 / endurance) if endurance else (drop + _MARK) / seconds
 
 

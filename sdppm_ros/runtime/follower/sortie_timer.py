@@ -23,7 +23,7 @@ from .settings import AIRBORNE
 from .situation import Situation
 
 _MARGIN, _MARGIN_SECONDS = 1.1, 2.0  # on the way home as the vehicle would really travel it
-_SAMPLE = 1.0  # seconds between the positions that give the vehicle's real speed, less the drift
+_SAMPLE = 1.0  # seconds between the positions that give the vehicle's real speed
 _MOVING = 0.2  # share of the speed limit
 _AT_HOME, _AT_HOME_ALOFT = 1.0, 5.0  # m; a pilot lands less exactly than a rover parks
 _LONGEST_CHECK = 10.0  # seconds between two routes home
@@ -180,7 +180,9 @@ class SortieTimer:
         # A second flown adds a second to the way home, and more if it is flown downstream.
         growth = (speed + current) / max(speed - current, _LEAST_HEADWAY * speed)
         if is_new:
-            self._next_check = self._asked + min(max(spare / (4 * growth), 0.2), _LONGEST_CHECK)
+            self._next_check = self._asked + _LONGEST_CHECK
+        if self._failing_since is None:
+            self._next_check = min(self._next_check, self._asked + max(spare / (4 * growth), 0.2))
         # A lap that the planner counted on is not given up for the few seconds lost so far.
         lap -= min(lap, whole - usable) / 2
         return spare - growth * (spent - self._asked) <= lap
@@ -244,8 +246,9 @@ class SortieTimer:
     def _measure(self, position: Array, limits: Limits, spent: float) -> None:
         then, there = self._sample = self._sample or (spent, position)
         if (seconds := spent - then) >= _SAMPLE:
-            carried = there + self._drift * seconds
-            if (distance := math.dist(carried, position)) > _MOVING * limits.speed * seconds:
+            carried = there + self._drift * seconds  # upstream, it is not the vehicle that is slow
+            distance = max(math.dist(there, position), math.dist(carried, position))
+            if distance > _MOVING * limits.speed * seconds:
                 self._distance += distance
                 self._seconds += seconds
             self._sample = spent, position

@@ -16,7 +16,7 @@
 
     auto_resume: false    # go on without a new enable after a charge, a restart, or a fault that has cleared
     resume_charge: 0.95   # the share of a full battery at which it counts as charged
-    state_file: ""        # keeps the battery clock over a restart; not the main node's file
+    state_file: ""        # keeps the battery clock over a restart: empty for one under $ROS_HOME, a path, or none
 
     # For output: setpoint
     max_lead: 5.0         # metres between a setpoint and the vehicle, at most

@@ -119,7 +119,7 @@ class Follower:
         ):
             return
         self._tasks.shift, old = order.shift, self.situation.order
-        if old is None or not order.is_like(old):
+        if old is None or not order.is_like(old) or order.shift[1:] != old.shift[1:]:
             self._change(order=order)
             self._sortie.invalidate()
             self._tasks.change_course()

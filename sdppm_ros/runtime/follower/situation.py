@@ -61,7 +61,10 @@ class Situation:
     @property
     def charge_time(self) -> float | None:
         """The robot's. With one, the planner's cost and waits are those of whole laps."""
-        return self.robot.charge_time if self.robot else None
+        if self.robot is not None and self.robot.charge_time is not None:
+            return self.robot.charge_time
+        shift = self.order.shift if self.order else ()  # a plan that covers for others has none
+        return shift[2] - shift[1] if shift else None
 
     @property
     def endurance(self) -> float | None:

@@ -25,7 +25,7 @@ def gazebo_module(library: str, part: str = "") -> Any:
             raise SdppmError(f"Gazebo's Python bindings cannot be loaded: {error}") from None
     raise SdppmError(
         f"Gazebo's Python bindings (gz.{library}) are not installed. In a clone of sdppm_ros, "
-        "`make gazebo` installs them and runs the demo; docs/gazebo.md has the other ways."
+        "`make gazebo` installs them and runs the demo; docs/simulator.md has the other ways."
     )
 
 

@@ -248,7 +248,8 @@ class Junction:
             )
             for shape, gap in gaps
         ]
-        site = replace(self._site, mapped=(*self._site.mapped, *shapely.get_parts([None, *zones])))
+        zone = shapely.union_all(zones).simplify(margin / 100)  # GEOS cannot grow a sliver
+        site = replace(self._site, mapped=(*self._site.mapped, *shapely.get_parts(zone)))
         router = Router(site, clearance)
         parts = shapely.get_parts(router.free)
         if not len(parts):

@@ -23,7 +23,9 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed", "tools/report/run/page.html"]},
+    package_data={
+        NAME: ["py.typed", *(f"tools/report/run/*.{kind}" for kind in ("html", "js", "css"))]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -41,6 +43,7 @@ setup(
         "openpyxl>=3.0",
         "osqp>=0.6.2",
         "pillow>=9.0",
+        "plotly>=5.15",
         "pydantic>=2",
         "pymap3d>=2.7",
         "python-dateutil>=2.8",
@@ -53,8 +56,9 @@ setup(
         "transforms3d>=0.4.2",
     ],
     extras_require={
-        "bags": ["rosbags>=0.11"],
-        "mavlink": ["pymavlink>=2.4.37", "pyserial>=3.4"],
+        "bags": ["rosbags>=0.11.9"],
+        "gis": ["pyogrio>=0.7", "pyproj>=3.3"],
+        "mavlink": ["pymavlink>=2.4.37", "pyserial>=3.4", "pyulog>=1.0"],
         "ros": [
             "ros-rclpy[fastrtps]==9.1.2",
             "ros-std-srvs==5.5.1",
@@ -64,12 +68,14 @@ setup(
             "filterpy",
             "hypothesis",
             "pymavlink",
+            "pyogrio",
             "pyproj",
             "pyserial",
             "pytest>=7",
             "pytest-timeout",
             "pytest-xdist>=3.2",
-            "rosbags>=0.11",
+            "pyulog",
+            "rosbags>=0.11.9",
         ],
         "lint": [
             "mypy==2.5.0",
@@ -87,6 +93,7 @@ setup(
             "follower_node = sdppm_ros.ros.follower_node:main",
             "gazebo_autopilot = sdppm_ros.ros.gazebo_autopilot:main",
             "gazebo_bridge = sdppm_ros.ros.gazebo_bridge:main",
+            "gazebo_world = sdppm_ros.simulation.gazebo_world:main",
             "mavlink_bridge = sdppm_ros.ros.mavlink_bridge:main",
             "sdppm_node = sdppm_ros.ros.sdppm_node:main",
             "simulator_node = sdppm_ros.ros.simulator_node:main",

@@ -2,11 +2,23 @@
 # "/**" makes this file fit the node under any name and in any namespace.
 /**:
   ros__parameters:
-    scenario: ""              # the scenario file; only a team's filter can do without
+    scenario: ""              # the scenario file, if there is one
     plan_file: ""             # loaded if it fits the scenario, and written after planning
-    state_file: ""            # estimates, edited targets and obstacles, kept over a restart
+    state_file: ""            # what is kept over a restart; empty for one under $ROS_HOME, or none
     record: ""                # a SQLite file for poses, readings, estimates, plans and alarms
-    record_days: 30.0         # days that the record keeps; 0 for all
+    record_days: 0.0          # days of recording to keep; 0 for all
+    record_gigabytes: 4.0     # the size past which the record drops its oldest rows; 0 for none
+
+    # These stand in for the scenario's keys. With no scenario, the first two are needed.
+    # max_speed: 1.0
+    # radius: 2.0
+    # step_time: 1.0
+    # max_acceleration: 0.5
+    # clearance: 0.8
+    # altitude: 20.0
+    # drive: differential
+    # max_turn_rate: 1.0
+    # frame_id: map
 
     # Teams
     role: all                 # all for one robot; in a team, planner or filter
@@ -15,9 +27,9 @@
 
     # Targets
     wait_for_targets: false   # know the scenario's models, but plan only once `targets` arrives
-    match_distance: 0.25      # metres within which a pose is a known target
+    match_distance: 0.25      # metres that a target may move and begin no search
     edit_by_click: false      # let `clicked_point` add and remove targets
-    use_map: false            # keep clear of the obstacles on `map`
+    # use_map: true           # true waits for a `map`, and false ignores any
 
     # Planning
     time_limit: 10.0          # seconds for each search
@@ -31,9 +43,9 @@
     # Readings
     observation_model: calibrated   # z = Hφ + v with covariance R/γ; or attenuated: z = √γ Hφ + v
     # reading_topics: [probe/temperature]   # plain sensors to feed the filter
-    gate: 6.0                 # standard deviations past which a reading is an outlier; 0 for no gate
+    gate: 6.0                 # standard deviations within which no reading is doubted; 0 doubts none
     late_window: 3.0          # seconds that a stamp may be from the node's clock
-    inspect_surprises: false  # ask the follower for a closer look when the gate rejects a reading
+    # inspect_surprises: true # look again at every doubted reading, or none; by default one past a limit
     estimates_rate: 0.0       # the most `estimates` in a real second; 0 for no bound
 
     # Position

@@ -5,6 +5,8 @@ On the ground station:       ros2 launch sdppm_ros team.launch.py scenario:=site
 On robot 1:                  ros2 launch sdppm_ros team.launch.py part:=1
 """
 
+# Launch files run on the system's Python, which may lack what this package imports.
+
 import os
 
 import yaml
@@ -14,8 +16,6 @@ from launch.conditions import IfCondition
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from sdppm_ros.formats.scenario_file import load_scenario
-from sdppm_ros.runtime.monitor.team import namespace_of
 
 SHARE = get_package_share_directory("sdppm_ros")
 
@@ -29,26 +29,32 @@ ARGUMENTS = [
     ("use_sim_time", "false", "take the time from /clock"),
     ("state_file", "", "the planner's, or with a robot's number as part, that robot's"),
     ("record", "", "a SQLite file to record in, given out as state_file is"),
+    ("remap_tf", "false", "let each robot hear tf in its own namespace"),
     ("namespace", "", "for the whole team"),
     ("params_file", f"{SHARE}/config/sdppm.yaml", "the planner's and the filters' parameters"),
     ("follower_params_file", f"{SHARE}/config/follower.yaml", "the followers' parameters"),
 ]
 
 
-def node(executable, namespace, *parameters):
+def node(executable, namespace, *parameters, remappings=()):
     return Node(
         package="sdppm_ros",
         executable=executable,
         namespace=namespace,
         parameters=list(parameters),
+        remappings=list(remappings),
         output="screen",
     )
 
 
+def read_yaml(path):
+    with open(os.path.expanduser(path), "rb") as file:
+        return yaml.safe_load(file) or {}
+
+
 def for_every_node(params_file):
     """The parameters that a file sets under `/**`."""
-    with open(params_file, "rb") as file:
-        sections = yaml.safe_load(file) or {}
+    sections = read_yaml(params_file)
     shared = [section for name, section in sections.items() if name.startswith("/**")]
     return {k: v for section in shared for k, v in section.get("ros__parameters", {}).items()}
 
@@ -56,12 +62,12 @@ def for_every_node(params_file):
 def own_file(file, robot):
     """`run.robot_1.db` for `run.db`."""
     stem, suffix = os.path.splitext(str(file))
-    return f"{stem}.{namespace_of(robot)}{suffix}"
+    return file if file == "none" else f"{stem}.robot_{robot}{suffix}"
 
 
-def robot_nodes(given, robot, clock, output):
+def robot_nodes(given, robot, clock, output, remappings):
     """A robot's filter and follower. No two nodes may write one file."""
-    namespace = f"{given['namespace']}/{namespace_of(robot)}"
+    namespace = f"{given['namespace']}/robot_{robot}"
     filtering = {"role": "filter", "scenario": "", "plan_file": ""}  # the plan brings its targets
     shared = for_every_node(given["params_file"])
     for name in ("state_file", "record"):
@@ -73,8 +79,16 @@ def robot_nodes(given, robot, clock, output):
     if file := for_every_node(given["follower_params_file"]).get("state_file"):
         following["state_file"] = own_file(file, robot)
     return [
-        node("sdppm_node", namespace, given["params_file"], filtering | clock),
-        node("follower_node", namespace, given["follower_params_file"], following | clock),
+        node(
+            "sdppm_node", namespace, given["params_file"], filtering | clock, remappings=remappings
+        ),
+        node(
+            "follower_node",
+            namespace,
+            given["follower_params_file"],
+            following | clock,
+            remappings=remappings,
+        ),
     ]
 
 
@@ -83,14 +97,19 @@ def nodes(context):
     part, simulate = given["part"], IfCondition(given["simulate"]).evaluate(context)
     clock = {"use_sim_time": simulate or IfCondition(given["use_sim_time"]).evaluate(context)}
     output = "twist_stamped" if simulate else given["output"]
+    is_remapped = IfCondition(given["remap_tf"]).evaluate(context)
+    remappings = [(f"/{topic}", topic) for topic in ("tf", "tf_static") if is_remapped]
     if part.isdigit():
-        return robot_nodes(given, int(part), clock, output)
+        return robot_nodes(given, int(part), clock, output, remappings)
     shared = for_every_node(given["params_file"])
     scenario = given["scenario"] or shared.get("scenario")
-    if not scenario or part not in ("all", "ground"):
-        raise RuntimeError("Give scenario:=FILE with part:=all or ground, or else part:=NUMBER.")
+    if part not in ("all", "ground") or (simulate and not scenario):
+        raise RuntimeError(
+            "Give part:=all, ground or a NUMBER, and with simulate:=true a scenario."
+        )
     count = int(given["count"] or shared.get("count", 0))
-    count = count or load_scenario(os.path.expanduser(scenario)).robot.count
+    if scenario and not count:
+        count = int((read_yaml(scenario).get("robot") or {}).get("count") or 1)
     planner = {"role": "planner", "use_sim_time": str(clock["use_sim_time"])}
     actions = [
         IncludeLaunchDescription(
@@ -101,8 +120,8 @@ def nodes(context):
         simulator = {"scenario": scenario, "count": count, "speed": given["speed"]}
         simulator |= {"team": True, "motion": "cmd_vel_stamped", "publish_targets": False}
         actions.append(node("simulator_node", given["namespace"], simulator))
-    for robot in range(count if part == "all" else 0):
-        actions += robot_nodes(given, robot, clock, output)
+    for robot in range((count or 1) if part == "all" else 0):
+        actions += robot_nodes(given, robot, clock, output, remappings)
     return actions
 
 

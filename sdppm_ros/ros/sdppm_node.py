@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import time
+from dataclasses import replace
 
 from rclpy.node import Node
 
@@ -11,6 +13,7 @@ from ..runtime.monitor.health import statuses
 from ..runtime.monitor.planning_worker import exit_if_planning
 from ..runtime.monitor.roles import monitor_for
 from ..runtime.monitor.settings import MonitorSettings
+from ..runtime.state_file import state_path
 from .common.conversions import now_of
 from .common.diagnostics import Diagnostics
 from .common.frames import Frames
@@ -33,6 +36,11 @@ class SdppmNode(Node):
     def __init__(self) -> None:
         super().__init__("sdppm")
         settings = declare_settings(self, MonitorSettings)
+        is_simulated = bool(self.get_parameter("use_sim_time").value)
+        name, scenario = self.get_fully_qualified_name(), os.path.expanduser(settings.scenario)
+        settings = replace(
+            settings, state_file=state_path(settings.state_file, name, is_simulated, scenario)
+        )
         self._monitor = monitor = monitor_for(settings, Frames(self, settings.odom_offset))
         self._guard = MessageGuard(self, before=self._follow_clock)
         self._diagnostics = Diagnostics(self)
@@ -42,13 +50,11 @@ class SdppmNode(Node):
         # One timer keeps up with a fast simulation, and the others go on when it is paused.
         steady = steady_clock()
         self.create_timer(min(_TICK, monitor.estimator.step_time / 2), self._tick)
-        if self.get_parameter("use_sim_time").value:
+        if is_simulated:
             self.create_timer(_TICK, self._tick, clock=steady)
         self.create_timer(_REPORT_PERIOD, self._report, clock=steady)
         # rclpy's first log line inspects every loaded module, which is too slow for a callback.
-        self.get_logger().info(
-            f"role {settings.role}, scenario {settings.scenario or 'from the plan'}"
-        )
+        self.get_logger().info(f"role {settings.role}, scenario {settings.scenario or 'none'}")
 
     def close(self) -> None:
         """Save the state, and end the threads."""

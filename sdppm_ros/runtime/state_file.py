@@ -47,19 +47,27 @@ def state_path(setting: str, node: str, is_simulated: bool, scenario: str = "") 
 class StateFile(Generic[State]):
     """A file that is read once and then written in a thread, so that no timer waits for a disk.
 
-    It is locked while in use. A file that cannot be read, or that another process holds, is never
-    written. With an empty path nothing is read or written. `error` is the standing fault, if any.
+    Unless `is_shared`, it is locked while in use. A file that cannot be read, or that another
+    process holds, is never written. With an empty path nothing is read or written. `error` is the
+    standing fault, if any.
     """
 
-    def __init__(self, path: str, codec: Codec[State], period: float = 10.0) -> None:
+    def __init__(
+        self, path: str, codec: Codec[State], period: float = 10.0, is_shared: bool = False
+    ) -> None:
         self.path = Path(path).expanduser() if path else None
         self.error = ""
-        self._codec, self.period = codec, period
+        self._codec, self.period, self._is_shared = codec, period, is_shared
         self._lock: IO[bytes] | None = None
         self._thread = ThreadPoolExecutor(1, "state_file")
         self._writing: Future[None] | None = None
         self._due = 0.0  # on the monotonic clock, which no step of the robot's clock moves
         self._has_changed = self._is_read = False
+
+    @property
+    def is_writing(self) -> bool:
+        """Whether a write is under way."""
+        return self._writing is not None and not self._writing.done()
 
     def load(self) -> State | None:
         """Take the file, and return what it holds, if anything."""
@@ -86,8 +94,11 @@ class StateFile(Generic[State]):
         `snapshot` is called here, and must return a value that does not change afterwards.
         """
         self._has_changed |= has_changed
-        is_busy = self._writing is not None and not self._writing.done()
-        if self.path and not is_busy and (self._has_changed or time.monotonic() >= self._due):
+        if (
+            self.path
+            and not self.is_writing
+            and (self._has_changed or time.monotonic() >= self._due)
+        ):
             self._has_changed, self._due = False, time.monotonic() + self.period
             self._writing = self._thread.submit(self._write, snapshot())
 
@@ -103,7 +114,7 @@ class StateFile(Generic[State]):
     def _take(self, path: Path) -> bool:
         """Lock the file, and say whether it exists. Writes replace it, so the lock is beside it."""
         path = Path(os.path.realpath(path))
-        if self._lock is None:
+        if self._lock is None and not self._is_shared:
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 self._lock = path.with_name(f".{path.name[:100]}.lock").open("ab")

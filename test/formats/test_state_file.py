@@ -13,9 +13,14 @@ from sdppm_ros.runtime.monitor.settings import MonitorSettings
 SAMPLE = Path(__file__).with_name("samples") / "state-1.json"
 
 
-def test_the_stored_sample_opens_and_survives_a_round_trip(tmp_path):
+def test_a_state_of_format_1_opens_whole_and_survives_a_round_trip(tmp_path):
     save_state(load_state(SAMPLE), tmp_path / "state.json")
-    assert json.loads((tmp_path / "state.json").read_text()) == json.loads(SAMPLE.read_text())
+    old, new = (json.loads(file.read_text()) for file in (SAMPLE, tmp_path / "state.json"))
+    assert new["places"] == {
+        t["name"]: t["position"] for t in old["targets"] if t["name"] in old["added"]
+    }
+    assert new["targets"] == [target | {"learnt": None} for target in old["targets"]]
+    assert all(new[key] == old[key] for key in ("time", "edited", "removed", "names_used"))
 
 
 @pytest.mark.parametrize(
@@ -46,14 +51,14 @@ def test_a_filter_that_has_not_heard_its_plan_yet_keeps_what_it_read(tmp_path):
     saved = json.loads(file.read_text())
     assert (saved["time"], saved["targets"]) == (
         1800000100,
-        json.loads(SAMPLE.read_text())["targets"],
+        [target | {"learnt": None} for target in json.loads(SAMPLE.read_text())["targets"]],
     )
 
 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"format": 1', '"format": 2', "upgrade"),
+        ('"format": 1', '"format": 3', "upgrade"),
         ('"names_used"', '"paths"', "not a state file"),
         ("[[3.0]]", "[3.0]", "'t2'.*root"),
         ("18.5", "NaN", "'pump'.*state"),

@@ -46,7 +46,7 @@ def test_a_team_launches(wire):
         estimates = wire.listen(JointState, f"{robot}/estimates")
         status = wire.listen(String, f"{robot}/status", latched=True)
         wire.until(
-            lambda e=estimates, s=status: s and e and 0 < len(e[-1].name) < 24,
+            lambda e=estimates, s=status: s and e and 0 < len(e[-1].name) < 32,
             "a share of the targets",
         )
         assert status[-1].data == "disabled"
@@ -69,7 +69,7 @@ def test_a_ground_station_and_a_robot_launch_apart(wire):
     launch(wire, "team.launch.py", scenario=INTEL8, count=2, part="ground", time_limit=0.5)
     robot = launch(wire, "team.launch.py", part=1, output="twist")
     estimates = wire.listen(JointState, "robot_1/estimates")
-    wire.until(lambda: estimates and 0 < len(estimates[-1].name) < 24, "a share of the targets")
+    wire.until(lambda: estimates and 0 < len(estimates[-1].name) < 32, "a share of the targets")
     assert robot.stop() == 0
 
 

@@ -40,16 +40,16 @@ def test_alarms_reach_the_operator_follow_a_reload_and_outlast_a_full_disk_and_a
     rig.move(PUMP)
     rig.observe(pump=40.0)
     assert raised() == {}
-    rig.observe(pump=91.0)
+    rig.observe(pump=71.0)
     rig.until(lambda: raised() == {"pump": 1} and requests, "the warning")
-    assert "a reading of 91 was rejected" in alarms[-1].status[0].message
-    rig.until(lambda: "pump: a reading of 91" in rig.status("alarms")["message"], "diagnostics")
-    rig.until(lambda: "ALARM" in pump("labels").text, "the marker")
-    assert pump("labels").text == "pump ALARM\npressure 40 +/- 1 bar"
-    assert (pump("discs").color.r, pump("discs").color.g) == (1, 0)
-    for value in (91.1, 91.2):
-        rig.observe(pump=value)
+    assert "a reading of 71 is in doubt" in alarms[-1].status[0].message
+    rig.until(lambda: "pump: a reading of 71" in rig.status("alarms")["message"], "diagnostics")
+    rig.observe(pump=91.1)
+    rig.until(lambda: raised() == {"pump": 1, "pump/pressure": 1}, "the doubt")
+    rig.observe(pump=91.2)
     rig.until(lambda: raised() == {"pump": 1, "pump/pressure": 2}, "the error")
+    rig.until(lambda: "ALARM" in pump("labels").text, "the marker")
+    assert (pump("discs").color.r, pump("discs").color.g) == (1, 0)
     assert [request.data for request in requests] == ["pump"]
 
     scenario, paths, estimate = rig.folder / "scenario.json", len(rig.paths), rig.scalar("pump")
@@ -65,7 +65,7 @@ def test_alarms_reach_the_operator_follow_a_reload_and_outlast_a_full_disk_and_a
     rig.until(lambda: '"high": 120' in rig.plans[-1].data, "the new limit in the plan")
     assert (len(rig.paths), rig.scalar("pump")) == (paths, estimate)
 
-    events = [("pump", 1), ("pump/pressure", 2), ("pump/pressure", 0)]
+    events = [("pump", 1), ("pump/pressure", 1), ("pump/pressure", 2), ("pump/pressure", 0)]
     rig.until(lambda: recorded(file, "SELECT name, level FROM alarms") == events, "the record")
     usual = resource.prlimit(rig.child.process.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(rig.child.process.pid, resource.RLIMIT_FSIZE, (100, usual[1]))
@@ -73,7 +73,7 @@ def test_alarms_reach_the_operator_follow_a_reload_and_outlast_a_full_disk_and_a
     rig.until(lambda: "cannot write the record" in rig.status("files")["message"], "the error")
     assert rig.observe(pump=93.0)["pump/mean/0"] > 91.5
     resource.prlimit(rig.child.process.pid, resource.RLIMIT_FSIZE, usual)
-    values = [(value,) for value in (40, 91, 91.1, 91.2, 91.3, 93)]
+    values = [(value,) for value in (40, 71, 91.1, 91.2, 91.3, 93)]
     rig.until(lambda: recorded(file, "SELECT value FROM readings") == values, "the held rows")
     rig.stop(signal.SIGKILL)
     assert recorded(file, "PRAGMA integrity_check") == [("ok",)]

@@ -35,13 +35,17 @@ def test_the_stock_file_in_a_namespace_a_whole_number_and_a_misspelling(rig):
 
 def test_the_stock_file_states_the_defaults():
     stated = yaml.safe_load(shipped("config/sdppm.yaml").read_text())["/**"]["ros__parameters"]
-    assert stated == {k: v for k, v in dataclasses.asdict(MonitorSettings()).items() if v != ()}
+    assert stated == {
+        k: v for k, v in dataclasses.asdict(MonitorSettings()).items() if v not in ((), None)
+    }
 
 
 @pytest.mark.parametrize(
     ("parameters", "words"),
     [
-        ({}, "scenario is not set"),
+        ({}, "give max_speed and radius"),
+        ({"max_speed": 1}, "give radius"),
+        ({"max_speed": -1, "radius": 1}, "max_speed must be above 0"),
         ({"scenario": "nowhere.yaml"}, "nowhere.yaml: cannot read it"),
         ({"role": "filtr"}, "Did you mean 'filter'?"),
         ({"time_limit": "soon"}, "'time_limit' must be a finite number"),
@@ -60,7 +64,7 @@ def test_a_node_that_cannot_start_says_why_in_one_line(wire, parameters, words):
 
 
 def test_nonsense_is_dropped_counted_and_logged_once(rig):
-    rig.start(use_map=True)
+    rig.start()
     rig.final_plan()
     rig.move(PUMP)
     before, head = rig.observe(pump=1.0), header(100.0, "map")

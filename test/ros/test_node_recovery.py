@@ -111,7 +111,7 @@ def test_estimates_and_edited_targets_come_back_aged(rig):
     assert (*rig.scalar("t2"), rig.latest["t2/age"]) == pytest.approx((mean, variance + 60, 600))
     rig.path_through(PUMP, EAST)
     rig.send_targets(PUMP, EAST, (3, 3))
-    rig.until(lambda: "t3" in json.loads(file.read_text())["added"], "the edit to be saved")
+    rig.until(lambda: "t3" in json.loads(file.read_text())["places"], "the edit to be saved")
     rig.stop(signal.SIGKILL)
 
     rig.start(state_file=file, now=5.0)  # a simulation that began again
@@ -161,4 +161,4 @@ def test_a_write_that_is_cut_short_leaves_the_old_files_whole(rig):
 
     resource.prlimit(rig.child.process.pid, resource.RLIMIT_FSIZE, usual)
     assert rig.stop() == 0
-    assert json.loads(files["state_file"].read_text())["added"] == ["t1"]
+    assert json.loads(files["state_file"].read_text())["places"] == {"t1": list(EAST)}

@@ -1,5 +1,6 @@
 """Frames, satellite fixes and maps."""
 
+import json
 import math
 import signal
 
@@ -9,6 +10,7 @@ import pytest
 import shapely
 from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import NavSatFix
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from sdppm_ros.ros.common.conversions import header, pose, waypoints_of
@@ -87,7 +89,7 @@ def test_with_an_origin_the_path_waits_for_a_fix_and_comes_in_the_odometrys_fram
 
 
 def test_a_map_that_blocks_the_path_withdraws_it_and_one_that_does_not_leaves_it(rig):
-    rig.start(YARD | {"robot": {"max_speed": 1.0, "clearance": 0.3}}, use_map=True)
+    rig.start(YARD | {"robot": {"max_speed": 1.0, "clearance": 0.3}})
     rig.final_path()
     paths, maps = len(rig.paths), rig.wire.publisher(OccupancyGrid, "map", LATCHED)
     maps.publish(grid(shapely.box(2, 4, 3, 5)))
@@ -114,10 +116,29 @@ def test_a_map_that_blocks_the_path_withdraws_it_and_one_that_does_not_leaves_it
     assert any((shapely.Polygon(rings[0]) ^ post).area < 1e-4 for rings in mapped), "not turned"
 
 
+@pytest.mark.parametrize("parameters", [{}, {"use_map": True}], ids=["by default", "use_map"])
+def test_there_is_no_path_until_a_map_that_is_advertised_has_come(rig, parameters):
+    wall, obstacles = shapely.box(2.5, -2, 3.5, 2), rig.wire.listen(String, "obstacles", True)
+    maps = rig.wire.advertise(OccupancyGrid, "map", LATCHED)
+    rig.start(**parameters)
+    rig.until(lambda: "planned_cost" in rig.status("planner"), "a plan, which is held back")
+    rig.until(lambda: "use_map" in rig.status("planner")["message"], "the reason")
+    rig.settle()
+    assert rig.status("planner")["state"] == "waiting"
+    assert not rig.paths and not rig.plans
+    maps.publish(grid(wall))
+    rig.path_through(PUMP, TANK)
+    laps = [shapely.LinearRing(waypoints_of(path)) for path in rig.paths if path.poses]
+    assert min(lap.distance(wall) for lap in laps) >= 0.3
+    sent = json.loads(rig.until(lambda: obstacles, "the obstacles")[-1].data)
+    assert shapely.union_all(shapely.from_wkb(sent["site"]["obstacles"])).covers(wall.buffer(-1e-6))
+    assert sent["clearance"] >= 0.3
+
+
 @pytest.mark.parametrize("key", ["plan_file", "state_file"])
 def test_after_a_restart_the_last_maps_obstacles_stand_until_another_comes(rig, key):
     file, wall = rig.folder / "kept.json", shapely.box(2.5, -2, 3.5, 2)
-    rig.start(use_map=True, **{key: file}).final_plan()
+    rig.start(**{key: file}).final_plan()
     maps = rig.wire.publisher(OccupancyGrid, "map")  # not latched
     maps.publish(grid(wall))
     rig.until(lambda: rig.status("planner")["searches"] == "2", "a way round")

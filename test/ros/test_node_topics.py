@@ -74,7 +74,7 @@ def test_from_targets_to_estimates_by_topics_alone(rig):
             x, P = A @ x, A @ P @ A.T + np.diag(CART["Q"])
         rig.goto(now, (0.2, 0.0))
         rig.move((0.6, 0.4), stamp=now + 0.8)
-        gamma = 1 - 0.3**2 - 0.1**2  # a quarter of the way, and from the scenario's own position
+        gamma = 1 - 0.2**2 - 0.2**2  # a quarter of the way, and from where the pose put it
         gain = P @ H.T @ np.linalg.inv(H @ P @ H.T + R / gamma)
         x, P = x + gain @ (z - H @ (x + cart["mean"])), P - gain @ H @ P
         answer = rig.observe(stamp=now + 0.2, **{"cart/1": z[1], "cart/0": z[0]})
@@ -131,6 +131,7 @@ def test_jitter_an_empty_set_and_a_burst(rig):
             rig.wire.spin(0.02)
         rig.report()
     rig.settle()
+    rig.final_path()
     assert (rig.status("planner")["searches"], len(rig.paths)) == ("1", paths)
 
     rig.send_targets()
@@ -244,6 +245,8 @@ def test_on_the_wall_clock_estimates_flow_while_it_plans_and_a_signal_ends_it(fr
         time_limit=600,
         search="paper",
     )
+    rig.until(lambda: rig.status("planner")["state"] == "planning", "a search")
+    rig.estimates.clear()
     rig.until(lambda: len(rig.estimates) > 5, "estimates")
     assert rig.status("planner")["state"] == "planning"
     assert rig.stop(how) == 0

@@ -15,6 +15,7 @@ from support.monitors import GAUGE
 from support.ros_monitor import YARD
 
 FIELD = {"length_scale": 3, "drift": 0.1, "time_constant": 600, "noise": 1, "mean": 40}
+FIELD["learn"] = False
 FIELD |= {
     "area": [[-2, -2], [4, -2], [4, 2], [-2, 2]],
     "quantities": [{"name": "pump", "high": 80}],

@@ -1,6 +1,8 @@
 """Alarms, and the requests for a closer look."""
 
 import json
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from scipy.stats import norm
 from sdppm_ros import InputError
 from sdppm_ros.formats.plan_file import plan_from_json, plan_to_json
 from sdppm_ros.model.quantity import Quantity
+from sdppm_ros.runtime.monitor.scene import scene_of
 from sdppm_ros.runtime.status import Level
 from support.monitors import PRESSURE, fly, monitor_of, plant, visit
 
@@ -65,13 +68,91 @@ def test_a_wait_that_is_missed_on_every_lap_clears_once_and_then_stays():
     assert not fly(monitor_of(plant(max_wait=10)), range(1, 200), lambda now: 40.0)
 
 
-def test_a_rejected_reading_warns_at_once_with_its_value_until_three_have_passed():
-    changes = fly(monitor_of(plant()), range(10, 200), lambda now: 91.0 if now == 100 else 40.0)
+def test_a_doubted_reading_warns_at_once_with_its_value_until_three_have_passed():
+    changes = fly(monitor_of(plant()), range(10, 200), lambda now: 61.0 if now == 100 else 40.0)
     assert [(now, alarm.name, alarm.level) for now, alarm in changes] == [
         (100, "gauge", Level.WARN),
         (130, "gauge", Level.OK),
     ]
-    assert changes[0][1].message == "a reading of 91 was rejected, where 40 was expected"
+    assert changes[0][1].message == "a reading of 61 is in doubt, since 40 was expected"
+
+
+def levels(changes, name="gauge/pressure"):
+    return [(now, alarm.level) for now, alarm in changes if alarm.name == name]
+
+
+@pytest.mark.parametrize("learn", [False, True])
+@pytest.mark.parametrize(("past", "wanted"), [([500], [1, 0]), ([500, 510], [1, 2])])
+def test_a_doubted_reading_past_a_limit_warns_and_a_second_is_an_error(learn, past, wanted):
+    rng, monitor = np.random.default_rng(0), monitor_of(plant(learn=learn))
+    changes = fly(monitor, range(10, 600), lambda now: rng.normal(95 if now in past else 40, 1))
+    assert levels(changes)[:2] == list(zip((500, 510), wanted, strict=True))
+    assert "gauge/pressure" not in monitor.alarms.raised
+
+
+def test_a_second_reading_in_the_same_step_makes_no_error():
+    monitor = monitor_of(plant())
+    fly(monitor, range(10, 100), lambda now: 40.0)
+    changes = [(now, a) for now in (100, 100.5) for a in visit(monitor, now, (0, 0), gauge=now)]
+    assert levels(changes) == [(100, Level.WARN)]
+
+
+def test_only_a_reading_or_a_change_of_the_target_clears_an_alarm_even_over_a_restart(tmp_path):
+    def hot(**keys):
+        return plant(time_constant=60, drift=5, **keys)
+
+    def start(now):
+        monitor = monitor_of(
+            hot(), **{key: str(tmp_path / key) for key in ("state_file", "record")}
+        )
+        visit(monitor, now, (5, 0))
+        return monitor
+
+    first = start(10)
+    assert levels(fly(first, [10], lambda now: 90.0)) == [(10, Level.ERROR)]
+    visit(first, 2000, (5, 0))
+    assert first.estimator.bank.estimate("gauge")[0] == pytest.approx(40)
+    assert first.alarms.raised["gauge/pressure"].level is Level.ERROR
+    assert first.close() == ""
+    again = start(3000)
+    assert again.alarms.raised["gauge/pressure"].level is Level.ERROR
+    assert again.close() == ""
+    with closing(sqlite3.connect(tmp_path / "record")) as record:
+        rows = record.execute("SELECT level FROM alarms WHERE name = 'gauge/pressure'").fetchall()
+    assert rows == [(2,)]
+    saved = (tmp_path / "state_file").read_bytes()
+    wider = hot(quantities=[PRESSURE | {"low": -1000, "high": 1000}])
+    for clear in (
+        lambda monitor: visit(monitor, 3001, (0, 0), gauge=45.0),
+        lambda monitor: monitor.plans.take(wider, [0]),
+        lambda monitor: monitor.plans.take(hot(), []),
+    ):
+        (tmp_path / "state_file").write_bytes(saved)
+        with closing(start(3000)) as monitor:
+            clear(monitor)
+            monitor.review()
+            assert "gauge/pressure" not in monitor.alarms.raised
+
+
+def test_a_dead_probe_and_an_unread_target_are_overdue_from_the_first_reading_on():
+    monitor = monitor_of(plant())
+    assert not [alarm for now in range(1, 500) for alarm in visit(monitor, now, (5, 0))]
+    visit(monitor, 500, (0, 0), gauge=40.0)
+    visit(monitor, 520, (0, 0), gauge=40.0)
+    changes = [(now, a.name) for now in range(521, 700) for a in visit(monitor, now, (5, 0))]
+    assert changes == [(561, "tank"), (581, "gauge")]
+    estimates = dict(zip(monitor.estimator.value_names, monitor.estimator.values(), strict=True))
+    assert (estimates["gauge/readings"], estimates["tank/readings"]) == (2, 0)
+    assert scene_of(monitor).unread == {"tank"}
+    (cleared,) = visit(monitor, 700, (10, 0), tank=40.0)
+    assert (cleared.name, cleared.level) == ("tank", Level.OK)
+
+
+def test_by_default_only_a_doubted_reading_past_a_limit_is_inspected():
+    odd = {100: 61.0, 200: 91.0}
+    assert inspected(monitor_of(plant()), range(10, 300, 10), lambda now: odd.get(now, 40.0)) == [
+        200
+    ]
 
 
 def inspected(monitor, times, gauge):
@@ -112,7 +193,7 @@ def test_bad_quantities_are_refused_by_name(quantities, words):
         plant(quantities=quantities)
 
 
-def test_quantities_go_through_a_plan_file_and_only_they_need_format_2():
+def test_quantities_go_through_a_plan_file():
     text = plan_to_json(plant(quantities={"name": 7, "low": "1e-3"}))
     read = [target.quantities for target in plan_from_json(text).scenario.targets]
     assert read == [(Quantity("7", low=0.001),), (Quantity(**PRESSURE),)]

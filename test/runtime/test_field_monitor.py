@@ -16,6 +16,7 @@ from support.field_reference import regress
 
 FIELD = {"length_scale": 20, "drift": 0.05, "time_constant": 600, "noise": 0.2, "mean": 8}
 FIELD |= {
+    "learn": False,
     "area": [[0, 0], [60, 0], [60, 30], [0, 30]],
     "quantities": [{"name": "oxygen", "low": 5}],
 }
@@ -79,7 +80,7 @@ def test_a_fast_sensor_is_no_surer_than_one_reading_a_step(start):
     assert costs[1:] == pytest.approx([costs[0]] * 2, rel=0.03)
 
 
-def test_an_alarm_says_where_the_limit_is_passed_and_clears(start):
+def test_an_alarm_says_where_the_limit_is_passed_and_only_a_reading_there_clears_it(start):
     monitor = start()
     for step, x in enumerate(np.arange(5.0, 56, 2)):
         read(monitor, 100 + 2 * step, x, 8 - 4 * np.exp(-(((x - 40) / 9) ** 2)))
@@ -90,7 +91,11 @@ def test_an_alarm_says_where_the_limit_is_passed_and_clears(start):
     assert 0 < alarm.figures["area"] < 300
     monitor.advance(9000)
     monitor.review()
-    assert not monitor.alarms.raised
+    assert monitor.alarms.raised["field/oxygen"].level is Level.ERROR
+    for now, x, is_raised in ((9002, 5, True), (9004, 40, False)):
+        read(monitor, now, x, 8.0)
+        monitor.review()
+        assert ("field/oxygen" in monitor.alarms.raised) == is_raised
 
 
 def test_the_map_outlasts_a_restart_and_a_damaged_file_is_left_alone(start, tmp_path):
@@ -137,7 +142,7 @@ def test_a_map_that_covers_the_field_or_a_zone_is_a_failure_to_plan(covered, wor
     corner = [{"area": [[0, 0], [1, 0], [1, 1], [0, 1]], "weight": 0.5}] * (words == "zone 1")
     field = {key: FIELD[key] for key in FIELD.keys() - {"area"}} | {"zones": corner}
     site = {"step_time": 2, "robot": {"max_speed": 1}, "geofence": FIELD["area"], "field": field}
-    settings = MonitorSettings(iterations=1, use_map=True)
+    settings = MonitorSettings(iterations=1)
     with closing(monitor_for(settings, scenario=parse_scenario(site))) as monitor:
         monitor.wait_for_plan()
         cells = np.zeros((34, 64), dtype=np.int8)

@@ -46,6 +46,6 @@ def test_the_first_plan_stands_at_once_and_a_later_one_only_if_worth_it(
     assert [*seen, first.cost] == pytest.approx(published)
     manager.replan()
     finish(manager)
-    manager.worker.close()
+    manager.close()
     assert starts == [None, first]
     assert max(seen[3:]) == pytest.approx(first.cost)  # the second search never went back to 10

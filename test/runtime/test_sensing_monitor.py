@@ -38,7 +38,7 @@ def test_a_plain_sensors_filter_achieves_its_plan_among_three_targets(start):
 
 def test_a_wall_on_a_new_map_hides_targets_from_the_plan_and_from_the_filter(start):
     each = {k: {"line_of_sight": True} for k in (0, 1)}
-    monitor = start(scenario_at([(3, 5), (7, 5)], radius=4, each=each), use_map=True)
+    monitor = start(scenario_at([(3, 5), (7, 5)], radius=4, each=each))
     assert len(monitor.wait_for_plan().paths[0]) == 1  # one place between them sees both
     cells = np.zeros((100, 100), dtype=np.int8)
     cells[40:60, 38:40] = 100

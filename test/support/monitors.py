@@ -9,6 +9,7 @@ from sdppm_ros.runtime.monitor.settings import MonitorSettings
 
 PRESSURE = {"name": "pressure", "unit": "bar", "low": 20, "high": 80}
 GAUGE = {"radius": 1, "drift": 0.1, "noise": 1.0, "mean": 40, "quantities": [PRESSURE]}
+GAUGE["learn"] = False
 LAP = [[x, 0.0] for x in (0, 2, 4, 6, 8, 10, 8, 6, 4, 2)]
 
 

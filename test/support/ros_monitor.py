@@ -37,9 +37,11 @@ def posterior(mean, variance, z, gamma=1.0, R=MODEL["R"]):
     return mean + gain * (z - mean), (1 - gain) * variance
 
 
-def visits(waypoints, *places):
+def visits(waypoints, *places, radius=1):
     """Whether a cycle enters the disc round each place."""
-    return len(waypoints) and all(np.linalg.norm(waypoints - xy, axis=1).min() < 1 for xy in places)
+    return len(waypoints) and all(
+        np.linalg.norm(waypoints - xy, axis=1).min() < radius for xy in places
+    )
 
 
 class Rig:
@@ -138,10 +140,10 @@ class Rig:
     def scalar(self, name):
         return self.latest[f"{name}/mean/0"], self.latest[f"{name}/cov/0/0"]
 
-    def path_through(self, *places):
+    def path_through(self, *places, radius=1):
         """Wait for a Path that visits the places, and return its waypoints."""
         self.until(
-            lambda: self.paths and visits(waypoints_of(self.paths[-1]), *places),
+            lambda: self.paths and visits(waypoints_of(self.paths[-1]), *places, radius=radius),
             f"a Path by {places}",
         )
         return waypoints_of(self.paths[-1])

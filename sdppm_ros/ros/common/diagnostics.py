@@ -44,8 +44,13 @@ class Diagnostics:
                 self._log(status)
 
     def _log(self, status: Status) -> None:
-        cost = status.figures.get("planned_cost")
-        line = f"{status.name}: {status.message}" + (f" (cost {cost:.6g})" if cost else "")
+        costs = {"full_cycle_cost": "with charging", "planned_cost": "on the lap"}
+        stated = [
+            f"{status.figures[k]:.6g} {words}" for k, words in costs.items() if k in status.figures
+        ]
+        line = f"{status.name}: {status.message}" + (
+            f" (cost {', '.join(stated)})" if stated else ""
+        )
         if line != self._logged.get(status.name, f"{status.name}: ok"):
             if status.level is Level.ERROR:
                 self._node.get_logger().error(line)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, cast
@@ -35,6 +36,8 @@ from ..common.qos import published_types, subscribe_to_any, subscribe_to_each
 from .outputs import Outputs
 
 _PACKAGES = {"std_msgs": std_msgs.msg, "sensor_msgs": sensor_msgs.msg}
+_MAP_TYPE = "nav_msgs/msg/OccupancyGrid"
+_DISCOVERY = 2.0  # seconds in which DDS finds the publishers that are already there
 _NO_YAW = 1e-6  # radians
 
 
@@ -138,12 +141,32 @@ class ReadingInputs(Inputs):
 
 
 class PlanningInputs(Inputs):
-    """`targets`, `map`, `clicked_point`, and the services `replan` and `reload`."""
+    """`targets`, `edit_targets`, `map`, `clicked_point`, and the services `replan` and `reload`."""
+
+    _quiet_until: float | None = None  # while it looks for a publisher of `map`
+
+    def discover(self) -> None:
+        """By default the first Path waits for a map if anything says that it will publish one."""
+        if self._quiet_until is None:
+            return
+        if _MAP_TYPE in published_types(self._node, "map"):
+            self._plans.await_map(
+                "for the map that is advertised on `map`; use_map: false ignores it"
+            )
+        elif time.monotonic() < self._quiet_until:
+            self._plans.await_map("to see whether a map is published")
+        else:
+            self._plans.await_map("")
+            if self._plans.revision:
+                self._quiet_until = None
 
     def _subscribe(self) -> None:
         self._plans = cast(SearchedPlans, self._monitor.plans)
         self._newest(PoseArray, "targets", self._on_targets)
-        if self._monitor.settings.use_map:
+        self._each(String, "edit_targets", self._on_edit)
+        if self._monitor.settings.use_map is None:
+            self._quiet_until = time.monotonic() + _DISCOVERY
+        if self._monitor.settings.use_map is not False:
             self._newest(OccupancyGrid, "map", self._on_map)
         if self._monitor.settings.edit_by_click:
             self._each(PointStamped, "clicked_point", self._on_click)
@@ -157,6 +180,14 @@ class PlanningInputs(Inputs):
         if len(positions) and frame_id not in ("", self._plans.scenario.frame_id):
             positions = self._monitor.to_scenario(frame_id).apply(positions)
         self._plans.set_positions(positions)
+
+    def _on_edit(self, message: String) -> None:
+        try:
+            self._plans.edit(message.data)
+        except SdppmError as error:
+            self._node.get_logger().warning(f"edit_targets: nothing has changed: {error}")
+            raise Dropped("refused", str(error)) from None
+        self._outputs.publish_plans_if_due()
 
     def _on_click(self, message: PointStamped) -> None:
         place = position_of(message.point)

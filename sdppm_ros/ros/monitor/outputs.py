@@ -21,7 +21,7 @@ from ...formats.plan_file import plan_to_json, plan_to_json_for_robot
 from ...model.plan import Plan
 from ...runtime.monitor.field_estimator import FieldEstimator
 from ...runtime.monitor.monitor import Events, Monitor
-from ...runtime.monitor.plans import Assignment
+from ...runtime.monitor.plans import Assignment, Obstacles
 from ...runtime.monitor.scene import Scene, scene_of
 from ...runtime.monitor.team import topic_prefixes
 from ...runtime.status import Level, Status
@@ -59,7 +59,11 @@ class Outputs:
         monitor = self._monitor
         if monitor.settings.role == "filter":
             return
-        if (publisher := self._teams_plan) and (plan := monitor.plan) is not self._sent:
+        if (
+            (publisher := self._teams_plan)
+            and not monitor.plans.is_held
+            and (plan := monitor.plan) is not self._sent
+        ):
             self._sent = plan
             self._thread.run(
                 lambda: publisher.publish(String(data=plan_to_json(plan) if plan else ""))
@@ -67,6 +71,8 @@ class Outputs:
         for prefix in self.prefixes[len(self._robots) :]:
             self._robots.append(AssignmentOutput(self._node, prefix, self._thread))
         for robot, output in enumerate(self._robots):
+            if obstacles := monitor.obstacles(robot):
+                output.publish_obstacles_if_new(obstacles)
             if assignment := monitor.assignment(robot):
                 output.publish_if_new(assignment, monitor.now)
         if self._field:
@@ -85,13 +91,14 @@ class EstimatesOutput:
         self._monitor = monitor
         self._publisher = node.create_publisher(JointState, "estimates", 100)
         self._message = JointState()
-        self._targets: object = None
+        self._names: object = None
         self._step: int | None = None
         self._sent_at = -math.inf
 
     def publish_if_due(self) -> None:
         """Publish, if a step has begun, the targets have changed, or a message was held back."""
-        if self._monitor.estimator.step != self._step or self._monitor.tracked is not self._targets:
+        estimator = self._monitor.estimator
+        if estimator.step != self._step or estimator.value_names is not self._names:
             self.publish()
 
     def publish(self) -> None:
@@ -101,16 +108,16 @@ class EstimatesOutput:
             self._step = None
             return
         self._sent_at, self._step = time.monotonic(), monitor.estimator.step
-        names, values = monitor.estimator.table()
-        if monitor.tracked is not self._targets:
-            self._targets, self._message.name = monitor.tracked, names
+        names, values = monitor.estimator.value_names, monitor.estimator.values()
+        if names is not self._names:
+            self._names = self._message.name = names
         self._message.header = header(monitor.now, monitor.locators[0].frame_id)
         self._message.position = array.array("d", values.tobytes())
         self._publisher.publish(self._message)
 
 
 class AssignmentOutput:
-    """One robot's `plan`, `path` and `trajectory`, in that robot's own frame."""
+    """One robot's `obstacles`, `plan`, `path` and `trajectory`, in that robot's own frame."""
 
     def __init__(self, node: Node, prefix: str, thread: PublisherThread) -> None:
         self._thread, self._is_in_team = thread, bool(prefix)
@@ -119,7 +126,15 @@ class AssignmentOutput:
         self._trajectory = node.create_publisher(
             MultiDOFJointTrajectory, f"{prefix}trajectory", LATCHED
         )
+        self._obstacles = node.create_publisher(String, f"{prefix}obstacles", LATCHED)
         self._sent: Assignment | None = None
+        self._sent_obstacles: Obstacles | None = None
+
+    def publish_obstacles_if_new(self, obstacles: Obstacles) -> None:
+        """They go out ahead of any plan that they withdraw."""
+        if not obstacles.is_same(self._sent_obstacles):
+            self._sent_obstacles = obstacles
+            self._thread.run(lambda: self._obstacles.publish(String(data=obstacles.to_json())))
 
     def publish_if_new(self, assignment: Assignment, now: float) -> None:
         """Publish what has changed. A new map that leaves the Path clear changes only `plan`."""
@@ -166,14 +181,16 @@ class MarkersOutput:
 
 
 class AlarmsOutput:
-    """Publishes, and logs, as soon as an alarm is raised or cleared."""
+    """Publishes, and logs, as soon as an alarm is raised or cleared.
+
+    A request on `inspect` that follows one on `doubted` keeps the follower to its lap.
+    """
 
     def __init__(self, node: Node, monitor: Monitor) -> None:
         self._node, self._monitor = node, monitor
         self._alarms = node.create_publisher(DiagnosticArray, "alarms", LATCHED)
-        self._inspect = (
-            node.create_publisher(String, "inspect", 10) if monitor.settings.is_onboard else None
-        )
+        topics = ("doubted", "inspect") if monitor.settings.is_onboard else ()
+        self._requests = [node.create_publisher(String, topic, 10) for topic in topics]
         self._sent: list[Status] | None = None
         self._sent_at = -math.inf
 
@@ -184,8 +201,9 @@ class AlarmsOutput:
             self._alarms.publish(diagnostic_array(self._node, raised))
             self._sent, self._sent_at = raised, time.monotonic()
         for name in events.inspections:
-            if self._inspect:
-                self._inspect.publish(String(data=name))
+            is_asked_for = bool(self._monitor.settings.inspect_surprises)
+            for publisher in self._requests[is_asked_for:]:
+                publisher.publish(String(data=name))
         for status in changed:
             self._log(status)
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ...estimation.target_filter import step_of
-from ...formats.state_file import SavedState, SavedTarget
+from ...estimation.checks import Misfit
+from ...estimation.target_filter import Learnt, step_of
+from ...formats.state_file import SavedState
 from ...model.scenario import Scenario
 from ...model.target import Target
 from ...model.values import Array
@@ -24,6 +26,7 @@ _STEP_BY_STEP = 16  # a longer leap is made at once, and is left out of the achi
 _MOST_OUTCOMES = 50_000  # that wait to be taken
 _STILL_FALLING = 0.99  # a lap under this share of the last one's cost is still losing the prior
 _AS_PLANNED = 1.05
+_SHIFT_PERIOD = 10.0  # seconds between two looks at the models
 
 
 class Clock:
@@ -94,14 +97,24 @@ class Estimator(ABC):
         self.settings, self.clock, self.step_time = settings, clock, step_time
         self.now, self.step, self.readings_used = 0.0, 0, 0
         self.targets: Mapping[str, Target] = {}  # a new object whenever they change
+        self.value_names: list[str] = []  # so is this
+        self.first_read: float | None = None  # the time from which readings are expected
+        self._planned_for: dict[str, Learnt] = {}
+        self._shift: tuple[float, float] | None = None  # when it was last worked out, and as what
         self.duty, self.laps = Duty(), LapCosts()
         self._outcomes: deque[Outcome] = deque(maxlen=_MOST_OUTCOMES)
 
     @abstractmethod
-    def track(self, scenario: Scenario, targets: Sequence[Target], keep: Collection[str]) -> str:
+    def track(
+        self,
+        scenario: Scenario,
+        targets: Sequence[Target],
+        keep: Collection[str],
+        moved: Collection[str],
+    ) -> str:
         """Estimate these targets, or the scenario's field, and keep the estimates of the absent
         targets named in `keep`. An estimate that still fits outlives a change of its model, or of
-        the step. Returns a few words on which did.
+        the step, and for those named in `moved` a move of any length. Returns words on which did.
         """
 
     @abstractmethod
@@ -119,8 +132,12 @@ class Estimator(ABC):
         """What is wrong now. Conditions already `raised` are held to a lower bar than new ones."""
 
     @abstractmethod
-    def watches(self, name: str) -> bool:
-        """Whether it estimates a target, or a field's quantity, of this name."""
+    def watches(self, condition: Condition) -> bool:
+        """Whether its target is still there, with the limit that it speaks of."""
+
+    @abstractmethod
+    def bears_on(self, outcome: Outcome, condition: Condition) -> bool:
+        """Whether a reading says anything of it."""
 
     @abstractmethod
     def restore(self, saved: SavedState) -> None:
@@ -136,13 +153,42 @@ class Estimator(ABC):
         """The name, mean (n,) and covariance (n, n) of each target that has been read."""
         return ()
 
-    def table(self) -> tuple[list[str], Array]:
-        """The names and values of `estimates`. The names are a new object when they change."""
-        return [], np.zeros(0)
+    def values(self) -> Array:
+        """The values of `estimates`, which `value_names` names."""
+        return np.zeros(0)
 
-    def snapshot(self) -> list[SavedTarget]:
-        """The estimates, for the state file."""
-        return []
+    @abstractmethod
+    def added_to(self, state: SavedState) -> SavedState:
+        """The state with the estimates, and what has been learnt."""
+
+    @abstractmethod
+    def learnt(self, scenario: Scenario) -> Scenario:
+        """The scenario with each model that has been learnt well enough to plan for; the same
+        object if there is none. `model_shift` counts from here.
+        """
+
+    @abstractmethod
+    def models(self) -> Mapping[str, Learnt]:
+        """The model of each target, or each of a field's quantities, that is being learnt."""
+
+    @abstractmethod
+    def suspects(self) -> Iterable[tuple[str, bool, Misfit | None]]:
+        """Each name whose probe may be stuck, and any sign that its model is wrong."""
+
+    def model_shift(self) -> float:
+        """How far the models are from those planned for: the RMS change in the logarithms of drift
+        and √noise. Each is weighted by its drift, as its share of a good plan's cost is.
+        """
+        if self._shift is None or not 0 <= self.now - self._shift[0] < _SHIFT_PERIOD:
+            total, weights = 0.0, 0.0
+            for name, now in self.models().items():
+                was = self._planned_for.get(name, now)
+                weight = float(np.maximum(now.drift, was.drift).max())
+                change = np.append(np.log(now.drift / was.drift), np.log(now.noise / was.noise) / 2)
+                total += weight * float((change**2).max()) * now.is_settled
+                weights += weight
+            self._shift = self.now, math.sqrt(total / weights) if weights else 0.0
+        return self._shift[1]
 
     @property
     def error(self) -> str:
@@ -172,6 +218,8 @@ class Estimator(ABC):
     def shift(self, seconds: float) -> None:
         """Keep the estimates as they are: the clock has moved, but no time has passed."""
         self.now, self.step = self.clock.now, self.step_of(self.clock.now)
+        if self.first_read is not None:
+            self.first_read += seconds
 
     def advance(self) -> list[Dropped]:
         """Bring the estimates up to the clock. Returns the plain readings that this rejected."""
@@ -193,6 +241,19 @@ class Estimator(ABC):
     def step_of(self, time: float) -> int:
         """The step that holds `time`."""
         return step_of(time, self.step_time)
+
+    def _report(self, outcome: Outcome) -> None:
+        """Hand an outcome on, and count it. Raises Dropped for a reading that is in doubt."""
+        self._outcomes.append(outcome)
+        self.first_read = self.now if self.first_read is None else self.first_read
+        if outcome.is_doubted:
+            read = ", ".join(f"{value:.6g}" for value in outcome.values)
+            raise Dropped(
+                "outlier",
+                f"{read} is far from the estimate of {outcome.name!r}, so it is held in doubt "
+                "until later readings agree with it",
+            )
+        self.readings_used += 1
 
     def _end_step(self) -> list[Dropped]:
         return []

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import shapely
 
+from ...estimation.checks import Misfit
 from ...estimation.field.cost import field_of
 from ...estimation.field.filter import FieldFilter
 from ...estimation.field.pacing import SamplePacer
 from ...estimation.field.raster import FieldMap
-from ...estimation.target_filter import JUMP_AFTER, Verdict
+from ...estimation.target_filter import Learnt, Verdict
 from ...formats.field_state import SavedField, load_field, model_of, save_field
 from ...formats.state_file import SavedState
 from ...model.errors import InputError, suggest
@@ -22,7 +26,7 @@ from ...model.target import Target
 from ...model.values import Array, counted
 from ..drops import Dropped
 from ..state_file import Codec, StateFile
-from .alarms import Condition, Key, limit_conditions
+from .alarms import Condition, Key, has_limit, limit_conditions, overdue, overdue_after
 from .estimator import Clock, Estimator
 from .locator import Locator
 from .readings import Outcome
@@ -46,15 +50,22 @@ class FieldEstimator(Estimator):
         path = settings.state_file and f"{settings.state_file}.field.npz"
         self._file = StateFile(path, Codec(load_field, save_field))
         self._saved = self._file.load()
+        self._lessons: Any = None  # what had been learnt with it
         self._judged: tuple[object, list[Condition]] = None, []
 
     def map(self) -> FieldMap:
         """The map now, in the scenario's frame."""
         return self.filter.map(self.now)
 
-    def track(self, scenario: Scenario, targets: Sequence[Target], keep: Collection[str]) -> str:
+    def track(
+        self,
+        scenario: Scenario,
+        targets: Sequence[Target],
+        keep: Collection[str],
+        moved: Collection[str],
+    ) -> str:
         if scenario.field is not self._scenario.field:
-            known = self._known()
+            known, self._lessons = self._known(), self.filter.snapshot()
             self._begin(scenario)
             if not self._go_on_from(known):
                 return "the map starts again, since its model has changed"
@@ -103,17 +114,15 @@ class FieldEstimator(Estimator):
         verdict = self.filter.observe(stamp, paced.position, quantity, paced.value, paced.weight)
         mean, variance = self.filter.estimate(quantity, self.now, paced.position[None])
         name, read, here = self.names[quantity], np.array([paced.value]), (mean[0], variance[None])
-        nis = self.filter.innovation
-        self._outcomes.append(
-            Outcome(name, stamp, self.now, read, mean[0], paced.weight, verdict, nis, here, here)
+        own, nis = self.filter.field.named_quantities[quantity], self.filter.innovation
+        limited, place = (
+            [(f"field/{name}", own, paced.value)],
+            dict(zip("xy", paced.position.tolist(), strict=True)),
         )
-        if verdict is Verdict.OUTLIER:
-            raise Dropped(
-                "outlier",
-                f"{paced.value:g} is too far from the estimate of {name!r} for the gate; "
-                f"{JUMP_AFTER} steps' worth in a row are believed",
-            )
-        self.readings_used += 1
+        facts = paced.weight, verdict, nis, here, here, self.step_of(stamp), limited, place
+        if verdict is Verdict.USED:
+            self._read_at[quantity] = self.now
+        self._report(Outcome(name, stamp, self.now, read, mean[0], *facts))
 
     def number_of(self, name: str, part: str) -> int:
         """The quantity that a reading's name and part stand for."""
@@ -135,13 +144,58 @@ class FieldEstimator(Estimator):
                 for condition in self._limit(k, quantity, raised)
             ]
             self._judged = state, found
-        return self._judged[1]
+        allowed = float(overdue_after(self.duty.waits.get("", np.inf)))
+        since = np.inf if self.first_read is None else self.first_read
+        ages = zip(self.names, (self.now - np.maximum(self._read_at, since)).tolist(), strict=True)
+        return [
+            *self._judged[1],
+            *(overdue(name, age, None) for name, age in ages if age > allowed),
+        ]
 
-    def watches(self, name: str) -> bool:
-        return name in self.names
+    def watches(self, condition: Condition) -> bool:
+        if "limit" in condition.status.figures:
+            return has_limit(self.filter.field.named_quantities, condition)
+        return condition.status.name in self.names
+
+    def bears_on(self, outcome: Outcome, condition: Condition) -> bool:
+        """A limit was passed at a place, so only a reading within a length scale of it will do."""
+        figures: Mapping[str, Any] = condition.status.figures
+        if "limit" not in figures:
+            return outcome.name == condition.status.name
+        distance = math.hypot(
+            *(outcome.figures[k] - figures.get(k, outcome.figures[k]) for k in "xy")
+        )
+        return (
+            outcome.limited[0][0] == condition.status.name
+            and distance < self.filter.field.length_scale
+        )
+
+    def added_to(self, state: SavedState) -> SavedState:
+        return replace(state, field=self.filter.snapshot())
 
     def restore(self, saved: SavedState) -> None:
-        """The map is not in that file."""
+        self._lessons = saved.field
+
+    def learnt(self, scenario: Scenario) -> Scenario:
+        is_settled = self.filter.learns and self.filter.learnt().is_settled
+        if not is_settled or scenario.field is not self._scenario.field:
+            return scenario
+        self._planned_for, self._shift = dict(self.models()), None
+        return replace(scenario, field=self.filter.learnt_field())
+
+    def models(self) -> Mapping[str, Learnt]:
+        if not self.filter.learns:
+            return {}
+        *arrays, is_settled = self.filter.learnt()
+        rows = np.stack(arrays, axis=1)[:, :, None]
+        return {
+            name: Learnt(row[0], row[1], row[2], is_settled)
+            for name, row in zip(self.names, rows, strict=True)
+        }
+
+    def suspects(self) -> Iterator[tuple[str, bool, Misfit | None]]:
+        for k, name in enumerate(self.names):
+            yield name, self.filter.is_stuck(k), self.filter.misfit(k)
 
     @property
     def error(self) -> str:
@@ -163,6 +217,7 @@ class FieldEstimator(Estimator):
     def shift(self, seconds: float) -> None:
         super().shift(seconds)
         self.filter.shift_time(seconds)
+        self._read_at += seconds
         self._pacers = [SamplePacer(self.step_time, 2 * self.clock.window) for _ in self.names]
         saved, self._saved = self._saved, None
         try:
@@ -181,6 +236,8 @@ class FieldEstimator(Estimator):
         self.step = self.step_of(self.now)
         self.filter = FieldFilter(field, scenario.site, self.settings.gate, window)
         self.names = [quantity.name for quantity in field.named_quantities]
+        self._read_at = np.full(field.size, self.now)  # when each quantity last had a reading
+        self._planned_for = dict(self.models())
         self._area = field.extent(scenario.site).buffer(REACH * field.length_scale)
         self._pacers = [SamplePacer(self.step_time, window) for _ in self.names]
 
@@ -195,6 +252,7 @@ class FieldEstimator(Estimator):
         fits = saved.model.shape == model.shape and np.allclose(saved.model, model, 1e-9, atol=0)
         if fits:
             self.filter.restore(saved.places, saved.beliefs)
+            self.filter.restore_learnt(self._lessons)
             self.filter.shift_time(min(0.0, self.now - saved.time))
         return fits
 

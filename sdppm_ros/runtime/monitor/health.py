@@ -20,14 +20,46 @@ def statuses(
 ) -> list[Status]:
     """How planning, the inputs, the files and the team are doing."""
     concerns = [*drops.recent(steady_now), *(f"no readings on {topic} yet" for topic in unheard)]
-    found = [_planner(monitor), _inputs(monitor, drops, concerns), _alarms(monitor)]
+    found = [
+        _planner(monitor),
+        _inputs(monitor, drops, concerns),
+        _alarms(monitor),
+        _models(monitor),
+    ]
     settings = monitor.settings
     if isinstance(monitor.plans, SearchedPlans) and not settings.is_onboard:
         found.append(_team(monitor.plans, monitor.now))
     if settings.plan_file or settings.state_file or monitor.record:
-        lost: dict[str, object] = {"rows_lost": monitor.record.lost} if monitor.record else {}
-        found.append(Status.of("files", Level.ERROR, monitor.file_errors, lost))
+        found.append(_files(monitor))
     return found
+
+
+def _files(monitor: Monitor) -> Status:
+    record, errors = monitor.record, monitor.file_errors
+    figures: dict[str, object] = {"state_file": monitor.settings.state_file}
+    if record:
+        figures |= {"rows_lost": record.lost, "rows_dropped": record.dropped}
+    if record and record.dropped and not errors:
+        full = "the record has reached record_gigabytes, so its oldest rows are being dropped"
+        return Status("files", Level.WARN, full, figures)
+    return Status.of("files", Level.ERROR, errors, figures)
+
+
+def _models(monitor: Monitor) -> Status:
+    concerns = []
+    for name, is_stuck, misfit in monitor.estimator.suspects():
+        if is_stuck:
+            concerns.append(f"{name}: the probe repeats one value, and may be stuck")
+        elif misfit:
+            concerns.append(
+                f"{name}: the model does not fit. {misfit.outside:.0%} of its readings are outside "
+                f"the 95% band, and its error is about {misfit.factor:.2g} times what is stated"
+            )
+    models = monitor.estimator.models().values()
+    figures = {"learning": len(models), "learnt": sum(model.is_settled for model in models)}
+    return Status.of(
+        "models", Level.WARN, concerns[:_MOST_ALARMS], {**figures, "suspect": len(concerns)}
+    )
 
 
 def _alarms(monitor: Monitor) -> Status:
@@ -42,6 +74,8 @@ def _planner(monitor: Monitor) -> Status:
     figures: dict[str, object] = {"targets": len(monitor.tracked)}
     if plan:
         figures["planned_cost"] = total_cost(plan.scenario, monitor.plans.duty.costs)
+        if cycle_costs := monitor.plans.duty.cycle_costs:
+            figures = {"full_cycle_cost": total_cost(plan.scenario, cycle_costs), **figures}
         if achieved is not None:
             figures["achieved_cost"] = total_cost(plan.scenario, achieved.tolist())
     if isinstance(monitor.plans, SearchedPlans):
@@ -59,9 +93,8 @@ def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
     figures: dict[str, object] = {"dropped": sum(drops.counts.values()), **drops.figures()}
     if not monitor.clock.is_set:
         concerns.append("the clock reads 0; use_sim_time needs /clock")
-    if isinstance(plans, SearchedPlans) and monitor.settings.use_map and not plans.has_map:
-        known = "the last one's obstacles stand" if plans.manager.obstacles else "none is known"
-        concerns.append(f"no map yet, and {known}")
+    if isinstance(plans, SearchedPlans) and plans.manager.obstacles and not plans.has_map:
+        concerns.append("no map yet, and the last one's obstacles stand")
     if monitor.settings.is_onboard:
         figures["readings_used"] = estimator.readings_used
         if monitor.delay is not None:

@@ -8,7 +8,8 @@ import sqlite3
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
+from itertools import zip_longest
 
 from ...estimation.target_filter import Verdict, step_of
 from ...formats.plan_file import plan_to_json
@@ -16,7 +17,7 @@ from ...formats.record import RecordFile, Row
 from ...model.plan import Plan
 from ...model.values import Array
 from ..status import Status
-from .estimator import Estimator
+from .estimator import Clock, Estimator
 from .plans import same_paths
 from .readings import Outcome
 from .settings import MonitorSettings
@@ -59,20 +60,26 @@ class Journal:
         """
         now = self._estimator.now
         for outcome in outcomes:
-            self._reading(outcome)
+            if len(outcome.values):
+                self._reading(outcome)
         if _is_another(plan, self._plan):
             self._add(("plans", (now, plan)))
         self._plan = plan
         if not 0 <= now - self._swept_at < ESTIMATE_PERIOD:
             self.all_estimates()
         for status in alarms:
-            self._add(("alarms", (now, status.name, int(status.level), status.message)))
+            kind = status.figures.get("kind")
+            self._add(("alarms", (now, status.name, int(status.level), status.message, kind)))
 
     def all_estimates(self) -> None:
-        """Take the estimate of every target that has been read."""
+        """Take the estimate of every target that has been read, and each learnt model."""
         self._swept_at = self._estimator.now
         for estimate in self._estimator.estimates():
             self._estimate(self._swept_at, *estimate)
+        for name, model in self._estimator.models().items():
+            parts = zip_longest(model.drift.tolist(), model.noise.tolist(), model.mean.tolist())
+            for part, numbers in enumerate(parts):
+                self._add(("models", (self._swept_at, name, part, *numbers)))
 
     def _reading(self, outcome: Outcome) -> None:
         """A reading, and the estimates on either side of it."""
@@ -104,15 +111,19 @@ def _is_another(plan: Plan | None, old: Plan | None) -> bool:
 class RecordWriter:
     """Rows wait in memory while the disk is slow or full. Past MOST_WAITING, new ones are `lost`.
 
-    A file that is no record is never written.
+    A file that is no record is never written. `restored` names the alarms that outlasted a restart.
     """
 
-    def __init__(self, settings: MonitorSettings, clock_slack: float) -> None:
-        self.settings, self.lost, self._error = settings, 0, ""
+    def __init__(
+        self, settings: MonitorSettings, clock: Clock, clock_slack: float, restored: Collection[str]
+    ) -> None:
+        self.settings, self._clock, self.lost, self._error = settings, clock, 0, ""
+        self.dropped = 0  # rows, ever, by the limit of size
+        self._restored, self._is_cleared = restored, False
         self._path, self._slack = os.path.expanduser(settings.record), clock_slack
         self._file: RecordFile | None = None
         self._waiting: deque[Row] = deque()
-        self._pruned: tuple[float, float] = -math.inf, settings.record_days
+        self._pruned: tuple[float, object] = -math.inf, None  # when, and for which settings
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="record", daemon=True)
         self._thread.start()
@@ -153,22 +164,28 @@ class RecordWriter:
             self._file.close()
 
     def _write(self, is_last: bool) -> None:
-        self._file = self._file or RecordFile(self._path, self._slack)
-        when, days = self._pruned
-        is_due = (
-            is_last or days != self.settings.record_days or time.monotonic() - when > _PRUNE_PERIOD
-        )
+        file = self._file = self._file or RecordFile(self._path, self._slack)
+        if not self._is_cleared:
+            file.clear_alarms(but=self._restored)
+            self._is_cleared = True
+        (when, pruned_for), settings = self._pruned, self.settings
+        is_due = is_last or pruned_for is not settings or time.monotonic() - when > _PRUNE_PERIOD
         rows = [self._waiting.popleft() for _ in range(len(self._waiting))]
         try:
             if rows:
-                self._file.append(map(_as_text, rows))
+                file.append(map(_as_text, rows))
         except sqlite3.OperationalError:
             self._waiting.extendleft(reversed(rows))
             raise
         finally:  # on a full disk too, where it makes room
-            if self.settings.record_days and is_due:
-                self._pruned = time.monotonic(), self.settings.record_days
-                self._file.keep_last(86_400 * self.settings.record_days)
+            if is_due:
+                self._pruned = time.monotonic(), settings
+                if settings.record_days:
+                    file.keep_last(math.ceil(min(1440 * settings.record_days, 1e15)) + 1)
+                file.keep_within(1e9 * settings.record_gigabytes or math.inf)
+                self.dropped = file.dropped
+        if self._clock.is_set:
+            file.beat(self._clock.now, time.time())
 
 
 def _as_text(row: Row) -> Row:

@@ -17,11 +17,11 @@ from ..drops import Dropped
 from ..se2 import SE2, Transforms
 from ..state_file import Codec, StateFile
 from ..status import Status
-from .alarms import Alarms, InspectionRequests
+from .alarms import Alarms, InspectionRequests, is_alarming
 from .estimator import Estimator
 from .journal import Journal, RecordWriter
 from .locator import Locator, PoseHistory
-from .plans import Assignment, PlanSource
+from .plans import Assignment, Obstacles, PlanSource
 from .readings import by_target, check_finite
 from .settings import MonitorSettings
 
@@ -57,7 +57,6 @@ class Monitor:
         self.delay: float | None = None  # of the last reading, in seconds
         self._drops: list[tuple[str, Dropped]] = []
         self._assigned: set[int] = set()  # the robots that have had an Assignment
-        self._is_edited = False  # since the state was last saved
         self.state_file = StateFile(settings.state_file, Codec(load_state, save_state))
         saved = self.state_file.load()
         try:
@@ -67,10 +66,12 @@ class Monitor:
             plans.restore(saved := None)
         if saved:
             estimator.restore(saved)
+            self.alarms.restore(saved.alarms)
         self.record: RecordWriter | None = None
         self.journal: Journal | None = None
         if settings.record:
-            self.record = RecordWriter(settings, 2 * settings.late_window + estimator.step_time)
+            slack = 2 * settings.late_window + estimator.step_time
+            self.record = RecordWriter(settings, self.clock, slack, set(self.alarms.raised))
             self.journal = Journal(estimator, self.record.add)
         plans.start(self._track)
 
@@ -170,7 +171,13 @@ class Monitor:
         changed = self.alarms.update(self.now, lap_time, outcomes)
         if self.journal:
             self.journal.update(self.plan, outcomes, changed)
-        surprises = [o.name for o in outcomes if self.settings.inspect_surprises and o.is_doubted]
+        self.plans.is_edited |= bool(changed)
+        wanted = self.settings.inspect_surprises
+        surprises = [
+            o.name
+            for o in outcomes
+            if o.is_doubted and (is_alarming(o) if wanted is None else wanted)
+        ]
         return Events(changed, self._inspections.due(surprises, self.now, lap_time))
 
     def take_drops(self) -> list[tuple[str, Dropped]]:
@@ -188,14 +195,29 @@ class Monitor:
         return self.plan
 
     def assignment(self, robot: int) -> Assignment | None:
-        """What a robot is to fly. None until a search has ended and the robot's frame is known."""
+        """What a robot is to fly. None until a search has ended, any map has come, and the robot's
+        frame is known.
+        """
         locator, plans = self.locators[robot], self.plans
-        if not plans.revision or (locator.map_to_odom is None and robot not in self._assigned):
+        if (
+            plans.is_held
+            or not plans.revision
+            or (locator.map_to_odom is None and robot not in self._assigned)
+        ):
             return None
         self._assigned.add(robot)
         plan = self.plan if locator.map_to_odom else None
         number = plans.roster.index(robot) if robot in plans.roster else None
         return Assignment(plan, number, plans.revision, locator.map_to_odom, locator.frame_id)
+
+    def obstacles(self, robot: int) -> Obstacles | None:
+        """What a robot must keep clear of, plan or no plan. None until its frame is known."""
+        locator, scenario = self.locators[robot], self.plans.mapped_scenario
+        if scenario is None or locator.map_to_odom is None or self.plans.is_held:
+            return None
+        return Obstacles(
+            scenario.site, scenario.robot.clearance, locator.map_to_odom, locator.frame_id
+        )
 
     def view(self) -> tuple[SE2, str]:
         """The transform into the frame that is drawn in, and its name: the robot's, once known."""
@@ -224,9 +246,9 @@ class Monitor:
     def save_if_due(self) -> None:
         """Begin to write the state, if it has been edited or the file is old."""
         if self.clock.is_set:
-            self.state_file.save_if_due(self._snapshot, self._is_edited)
+            self.state_file.save_if_due(self._snapshot, self.plans.is_edited)
             self.estimator.save_if_due()
-            self._is_edited = False
+            self.plans.is_edited = False
 
     def close(self) -> str:
         """Save, and stop any thread. Returns why saving failed, if it did."""
@@ -246,7 +268,8 @@ class Monitor:
         return [file.error for file in files if file and file.error]
 
     def _snapshot(self) -> SavedState:
-        return replace(self.plans.snapshot(), time=self.now, targets=self.estimator.snapshot())
+        state = replace(self.plans.snapshot(), time=self.now, alarms=self.alarms.snapshot())
+        return self.estimator.added_to(state)
 
     def _time_of(self, topic: str, stamp: float) -> float:
         """A stamp that was never set is counted, and taken to mean now."""
@@ -258,11 +281,10 @@ class Monitor:
 
     def _track(self) -> str:
         """Follow a change of the scenario, the targets or the map. Says which estimates stay."""
-        plans, self._is_edited = self.plans, True
-        kept = ""
+        plans, kept = self.plans, ""
         if plans.scenario:
-            kept = self.estimator.track(plans.scenario, plans.targets, plans.known)
-        self.alarms.forget_delays()
+            kept = self.estimator.track(plans.scenario, plans.targets, plans.known, plans.moved)
+        self.alarms.recheck()
         self._place_robots()
         return kept
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ...estimation.periodic import evaluate
+from ...formats.plan_file import load_plan, save_plan
 from ...model.errors import SdppmError
 from ...model.plan import Plan
 from ...model.polyline import closed
@@ -15,7 +16,8 @@ from ...model.scenario import Scenario
 from ...model.surroundings import have_rivals, needs_sight, situate
 from ...model.target import Target
 from ...planning.checks import broken_limits, separation_faults
-from .planning_worker import Job, PlanningWorker, PlanStore, checked_plan
+from ..state_file import Codec, StateFile
+from .planning_worker import Job, PlanningWorker, Revision, checked_plan, on_paths_of
 from .plans import same_paths
 from .settings import MonitorSettings
 
@@ -26,37 +28,47 @@ class PlanManager:
     """Holds the plan that the robots fly, until a new one is ready or it is no longer safe.
 
     Path i of `plan` is for robot `roster[i]`. `revision` counts the changes to those paths. It is
-    0 until the first search has given a plan or failed.
+    0 until the first search has given a plan or failed. `learnt` gives a scenario the models that
+    have been learnt so far.
     """
 
     def __init__(
-        self, scenario: Scenario, settings: MonitorSettings, robots: Sequence[int]
+        self,
+        scenario: Scenario,
+        settings: MonitorSettings,
+        robots: Sequence[int],
+        learnt: Callable[[Scenario], Scenario] = lambda stated: stated,
     ) -> None:
-        self._base, self._site = scenario, scenario.site
+        self._base, self._site, self._learnt = scenario, scenario.site, learnt
+        self.mapped = replace(scenario, targets=())  # with the map's obstacles, and their clearance
         self._targets: Sequence[Target] = ()
-        self._robots = tuple(robots)
+        self.robots = tuple(robots)
         self.obstacles: Sequence[Any] = ()  # those from `map`
         self._walls: Sequence[Any] = ()  # the parts of those that block sight
-        self.store = PlanStore(settings.plan_file, self._site)
-        self.worker = PlanningWorker(settings, self.store)
+        self.has_plain_sensor = bool(settings.reading_topics)
+        self.file = StateFile(settings.plan_file, Codec(load_plan, save_plan), is_shared=True)
+        self._stored = self.file.load()
+        self._kept, self._is_kept = self._stored, True  # what that file is to hold, and if it does
+        self.worker = PlanningWorker(settings)
         self._job: Job | None = None
         self._taken: Plan | None = None  # the job's plan, when it was last looked at
-        self._previous: Plan | None = None  # the last plan, even if withdrawn
+        self._previous = self._stored  # the last plan, even if withdrawn
         self.plan: Plan | None = None
         self.roster: tuple[int, ...] = ()
-        self.revision = 0
-        self.searches = 0
+        self.revision = self.searches = 0
+        self.is_loaded = False  # whether the paths are those of `plan_file`
+        self.forgone = 0.0  # and then, the share of the cost that a search would save
         self.error = ""
 
     @property
     def is_planning(self) -> bool:
-        """Whether a search is running, or about to."""
-        return self._job is not None
+        """Whether a search is running or about to, or its result is being written."""
+        return self._job is not None or self.file.is_writing
 
     @property
     def _working(self) -> tuple[int, ...]:
         """The robots that have something to do."""
-        return self._robots[: 1 if self._base.field else len(self._targets)]
+        return self.robots[: 1 if self._base.field else len(self._targets)]
 
     def as_sensed(self, targets: Sequence[Target]) -> tuple[Target, ...]:
         """The targets behind all the walls that are known."""
@@ -69,7 +81,7 @@ class PlanManager:
 
     def set_robots(self, robots: Sequence[int]) -> None:
         """Plan for these robots."""
-        self._robots = tuple(robots)
+        self.robots = tuple(robots)
         self.replan()
 
     def set_scenario(
@@ -77,7 +89,7 @@ class PlanManager:
     ) -> None:
         """Plan for an edited scenario. The old paths stand meanwhile if they are still safe."""
         self._set_site(scenario, self.obstacles, self._walls)
-        self._targets, self._robots = targets, tuple(robots)
+        self._targets, self.robots = targets, tuple(robots)
         if self.plan and self._working:
             old, self.plan = self.plan, self._carried_over(self.plan)
             self.revision += self.plan is None or not same_paths(old, self.plan)
@@ -85,7 +97,7 @@ class PlanManager:
 
     def recall_obstacles(self, saved: Sequence[Any]) -> None:
         """Until a map comes, keep clear of these polygons, and of those in the plan file."""
-        base, stored = self._base, self.store.stored_scenario()
+        base, stored = self._base, self._stored and self._stored.scenario
         if stored and (stored.frame_id, stored.origin) == (base.frame_id, base.origin):
             saved = [*stored.site.mapped, *saved]
         own = {zone.wkb for zone in (*base.site.mapped, *base.site.zones)}
@@ -98,6 +110,7 @@ class PlanManager:
         One whose readings the `walls` hide stands until a better one is found.
         """
         self._set_site(self._base, obstacles, walls)
+        self._is_kept = False
         if self.plan:
             before, self.plan = self.plan.cost, self._on_this_map(self.plan)
             if self.plan is None:
@@ -108,9 +121,21 @@ class PlanManager:
         elif not self.is_planning:
             self.replan()
 
-    def save_plan(self) -> None:
-        """Write the last plan with the newest obstacles, so that a restart knows them."""
-        self.store.save(self.plan or self._previous)
+    def revise(
+        self, targets: Sequence[Target], tolerated: float = 0.0, has_moved: bool = False
+    ) -> None:
+        """Cost the paths again, for the models as learnt and these places of the same targets.
+
+        If that is above `tolerated`, search, and change course for a clearly better plan. Learning
+        alone never replaces the paths of `plan_file`.
+        """
+        self._targets = targets
+        self._search(False, 0.0, Revision(tolerated, pinned=self.is_loaded and not has_moved))
+
+    def close(self) -> None:
+        """End the threads."""
+        self.file.close(None if self._is_kept and not self.file.error else self._to_keep())
+        self.worker.close()
 
     def replan(self) -> bool:
         """Search again from the present plan. Returns False if there is nothing to plan for."""
@@ -119,10 +144,14 @@ class PlanManager:
         return bool(self._working)
 
     def poll(self) -> None:
-        """Take up what the worker has found."""
-        job = self._job
-        if job is None:
-            return
+        """Take up what the worker has found, and keep `plan_file` up to date."""
+        if self._job:
+            self._take_up(self._job)
+        if not self._is_kept and not self.file.is_writing and (plan := self._to_keep()):
+            self._is_kept = True
+            self.file.save_if_due(lambda: plan, has_changed=True)
+
+    def _take_up(self, job: Job) -> None:
         done, found = job.done, job.plan  # in this order, so that the last plan is never missed
         if found is not None and found is not self._taken:
             self._taken, self._previous = found, found
@@ -130,33 +159,53 @@ class PlanManager:
             if plan is None:
                 self._search(may_load=False, delay=0.0)
                 return
-            roster = self._robots[: len(plan.paths)]
+            roster = self.robots[: len(plan.paths)]
             is_same = self.plan and roster == self.roster and same_paths(plan, self.plan)
             self.plan, self.roster, self.error = plan, roster, ""
             self.revision += not is_same
+            self.is_loaded = job.is_loaded or (self.is_loaded and bool(is_same))
             if self.obstacles and not done:
-                self.save_plan()
+                self._kept, self._is_kept = job.as_stated, False
         if done:
             self._job, self.error = None, job.error
+            self.forgone = (
+                job.gain * self.is_loaded if job.gain or not job.revision else self.forgone
+            )
+            if job.as_stated and not (job.revision and self.is_loaded):
+                self._kept, self._is_kept = job.as_stated, False
             if job.error and job.scenario.site is not self._site:
                 self.replan()
             elif self.plan is None:
                 self.revision = max(self.revision, 1)
 
-    def _search(self, may_load: bool, delay: float = _DEBOUNCE) -> None:
+    def _to_keep(self) -> Plan | None:
+        """With the newest site, even one that blocks it: so a restarted node will not fly it."""
+        with contextlib.suppress(SdppmError):
+            return self._kept and replace(
+                self._kept, scenario=replace(self._kept.scenario, site=self._site)
+            )
+        return None
+
+    def _search(
+        self, may_load: bool, delay: float = _DEBOUNCE, revision: Revision | None = None
+    ) -> None:
         self._job = None
         if not self._working:
             self._withdraw("")
         else:
             try:
-                scenario = self._scenario()
+                stated = self._scenario()
+                job = self._job = Job(
+                    self._learnt(stated), stated, self._previous, revision=revision
+                )
             except SdppmError as error:  # a map has covered a field, say
                 self._withdraw(str(error))
             else:
-                self._job = Job(scenario, self._previous, delay if self.searches else 0.0, may_load)
-                self.searches += 1
-                if self.plan and self._is_up_to_date(self.plan):
-                    self._job.plan = self._taken = self.plan  # only a better one may replace it
+                job.stored = self._stored if may_load else None
+                job.delay = delay if self.searches else 0.0
+                self.searches += not (revision and revision.tolerated)
+                if self.plan and self._is_for_these(self.plan):
+                    job.standing = self._taken = self.plan
         self.worker.submit(self._job)
 
     def _withdraw(self, error: str) -> None:
@@ -168,17 +217,16 @@ class PlanManager:
         site = replace(
             site, mapped=(*site.mapped, *obstacles), mapped_walls=(*site.mapped_walls, *walls)
         )
-        self._base, self.obstacles, self._site, self.store.site = base, obstacles, site, site
+        self.mapped = replace(base, targets=(), field=None, site=site)
+        self._base, self.obstacles, self._site = base, obstacles, site
 
     def _carried_over(self, plan: Plan) -> Plan | None:
         """The old paths under the new scenario, or None if they are not safe to fly in it."""
-        old, new = plan.scenario, self._scenario()
+        old, new = plan.scenario, self._learnt(self._scenario())
         if new.step_time != old.step_time or self.roster != self._working:
             return None
-        owners = {target.name: k for target, k in zip(old.targets, plan.owners, strict=True)}
-        served = tuple(owners.get(target.name, 0) for target in new.targets)
         with contextlib.suppress(SdppmError):
-            return checked_plan(Plan(new, plan.paths, served, (0.0,) * len(served)), new)
+            return checked_plan(on_paths_of(plan, new), new)
         stopgap = replace(plan, scenario=replace(new, targets=old.targets, field=old.field))
         with contextlib.suppress(SdppmError):  # raised for a team that is cut off from its homes
             if not any(broken_limits(stopgap)) and not any(separation_faults(stopgap)):
@@ -189,23 +237,19 @@ class PlanManager:
         """What to plan. Robots beyond the number of targets are left without a path."""
         robot = self._base.robot.only(self._working)
         scenario = replace(self._base, robot=robot, targets=self._targets, site=self._site)
-        is_plain = self.worker.settings.reading_topics and have_rivals(scenario.targets)
+        is_plain = self.has_plain_sensor and have_rivals(scenario.targets)
         return replace(scenario, plain_sensor=True) if is_plain else scenario
 
-    def _is_up_to_date(self, plan: Plan) -> bool:
-        same_robots = self.roster == self._working
-        same_field = plan.scenario.field is self._base.field
-        # A scenario holds copies of some targets, which share their originals' arrays.
-        planned, own = (
-            [id(t.position) for t in ts] for ts in (plan.scenario.targets, self._targets)
-        )
-        return same_robots and same_field and planned == own
+    def _is_for_these(self, plan: Plan) -> bool:
+        """Whether it is for the present robots and targets, wherever those are now."""
+        planned, own = ({t.name for t in ts} for ts in (plan.scenario.targets, self._targets))
+        return self.roster == self._working and planned == own
 
     def _on_this_map(self, plan: Plan) -> Plan | None:
         """The plan with the newest obstacles in it, or None if they block it."""
         if plan.scenario.site is self._site:
             return plan
-        clearance = plan.scenario.robot.clearance
+        clearance = self.mapped.robot.clearance
         if all(self._site.is_clear(closed(path), clearance) for path in plan.paths):
             # An error is raised if they cover a zone of a field, or cut a team off from its homes.
             with contextlib.suppress(SdppmError):

@@ -3,100 +3,82 @@
 from __future__ import annotations
 
 import atexit
-import contextlib
 import gc
 import math
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 from ...estimation.periodic import evaluate
-from ...formats.files import read_text
-from ...formats.plan_file import PlanDocument, load_plan, save_plan
 from ...formats.scenario_writer import scenario_to_dict
 from ...model.errors import NoPlanError, SdppmError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
-from ...model.site import Site
+from ...model.values import Array
 from ...planning import planner
 from ...planning.checks import violations
+from .plans import waits_of
 from .settings import MonitorSettings
-
-
-class PlanStore:
-    """Any thread may use it. A file that it cannot read, it never writes.
-
-    A plan is saved with the newest `site`, even one that blocks it: that is how a restarted node
-    knows not to fly it.
-    """
-
-    def __init__(self, file: str, site: Site) -> None:
-        self._file = Path(file).expanduser() if file else None
-        self._lock = threading.RLock()
-        self._is_checked = False
-        self.site, self.error = site, ""
-
-    def load(self) -> Plan | None:
-        """The stored plan, if there is one."""
-        with self._lock:
-            self._is_checked = True
-            try:
-                return load_plan(self._file) if self._file and self._file.exists() else None
-            except (SdppmError, OSError) as error:
-                self.error = f"{error}. The file is left as it is, and no plan will be saved"
-                self._file = None
-                return None
-
-    def stored_scenario(self) -> Scenario | None:
-        """The stored plan's scenario, less its targets. It is quick, and `load` reports faults."""
-        with contextlib.suppress(SdppmError):
-            if self._file:
-                return PlanDocument(read_text(self._file)).scenario(without=("targets", "defaults"))
-        return None
-
-    def save(self, plan: Plan | None) -> None:
-        """Write the plan; without one, the stored one again. A failure is kept in `error`."""
-        with self._lock:
-            stored = self.load() if plan is None or not self._is_checked else None
-            if self._file and (plan := plan or stored):
-                try:
-                    save_plan(
-                        replace(plan, scenario=replace(plan.scenario, site=self.site)), self._file
-                    )
-                    self.error = ""
-                except SdppmError as error:
-                    self.error = str(error)
-
 
 _THREAD_NAME = "planner"
 _INTERIM_GAIN = 10  # while the search goes on, a plan must gain this many times `min_gain`
+_CLEAR_GAIN = 0.05  # the share of the cost that a revision must save
+_MOST_LAPS = 2, 5  # of the plain patrol, that a target waits: one with a limit, and any other
+_WAIT_ROOM = 0.9
 _JOIN_TIMEOUT = 2.0  # seconds that a cancelled search gets to end when the node does
 
 
 @dataclass
 class Job:
-    """One search. The worker fills in the results, and anyone may read them at any time."""
+    """One search. The worker fills in the results, and anyone may read them at any time.
+
+    `scenario` has the models as learnt, and `stated` as they were given. A `revision` is a search
+    that nobody asked for, since a model or a place has changed a little.
+    """
 
     scenario: Scenario
+    stated: Scenario
     start: Plan | None = None  # the search begins from this plan
+    standing: Plan | None = None  # the robots fly this, so only a better one replaces it
+    stored: Plan | None = None  # this will do, if it was made for `stated`
     delay: float = 0.0  # seconds to wait first, in case another change follows
-    may_load: bool = False  # a stored plan that fits will do
+    revision: Revision | None = None
     cancel: threading.Event = field(default_factory=threading.Event)
     plan: Plan | None = None  # the last that was checked and worth a change of course
+    as_stated: Plan | None = None  # its paths in `stated`, if they were searched for
+    gain: float = 0.0  # the share of the cost that the search found could be saved
+    is_loaded: bool = False
     error: str = ""
     done: bool = False
 
+    def adopt(self, plan: Plan) -> None:
+        """Make this the result so far."""
+        self.as_stated = plan if self.scenario is self.stated else on_paths_of(plan, self.stated)
+        waits_of(plan)  # a full cycle is slow to work out, and is then ready for the node's thread
+        self.plan = plan
+
+
+class Revision(NamedTuple):
+    """There is no search while the standing paths cost `tolerated` or less, and no change of course
+    if they are `pinned`.
+    """
+
+    tolerated: float = 0.0
+    pinned: bool = False
+
 
 class PlanningWorker:
-    """Runs the newest job, and keeps `plan_file`. Whatever the planner does, it carries on."""
+    """Runs the newest job. Whatever the planner does, it carries on."""
 
-    def __init__(self, settings: MonitorSettings, store: PlanStore) -> None:
+    def __init__(self, settings: MonitorSettings) -> None:
         self.settings = settings
-        self._store = store
         self._job: Job | None = None
         self._wake = threading.Event()
         self._closed = self._frozen = False
@@ -132,35 +114,73 @@ class PlanningWorker:
                 job.done = True
 
     def _run(self, job: Job) -> None:
-        stored = self._store.load() if job.may_load else None
-        if stored and _fits(stored, job.scenario):
-            job.plan = evaluate(job.scenario, stored.paths, stored.owners)
+        scenario, settings, revision = job.scenario, self.settings, job.revision
+        if job.stored and _fits(job.stored, job.stated):
+            job.plan, job.is_loaded = on_paths_of(job.stored, scenario), True
             return
-        settings = self.settings
-        best = planner.plan(
-            job.scenario,
+        if job.standing:
+            is_same = _fits(job.standing, scenario)
+            standing = job.standing if is_same else on_paths_of(job.standing, scenario)
+            if revision and standing.cost <= revision.tolerated:
+                job.plan = standing
+                return
+            if math.isfinite(standing.cost) and (is_same or not violations(standing)):
+                job.adopt(standing)
+        waits = _longest_waits(job)
+        if not revision:
+            best = self._search(
+                job, waits, self._offer(job, _INTERIM_GAIN * settings.min_gain, waits)
+            )
+            self._offer(job, settings.min_gain, waits)(best)
+            return
+        best = self._search(job, waits, None)
+        job.gain = 1 - checked_plan(best, scenario).cost / job.plan.cost if job.plan else 1.0
+        if not (revision.pinned and job.plan):
+            self._offer(job, max(_CLEAR_GAIN, settings.min_gain), waits)(best)
+
+    def _search(
+        self, job: Job, waits: Array | None, on_plan: Callable[[Plan], None] | None
+    ) -> Plan:
+        """Within the `waits` if that can be done, with some room for them to shorten."""
+        settings, scenario = self.settings, job.scenario
+        search = partial(
+            planner.plan,
             time_limit=settings.time_limit,
             iterations=settings.iterations or None,
             seed=settings.seed,
             threads=settings.threads,
             search=settings.search,
             solver=settings.solver or None,
-            start=job.start or stored,
-            on_plan=self._offer(job, _INTERIM_GAIN * settings.min_gain),
+            start=job.start,
+            on_plan=on_plan,
             cancel=job.cancel,
         )
-        if not job.cancel.is_set():
-            self._offer(job, settings.min_gain)(best)
-            self._store.save(job.plan)
+        if waits is not None:
+            limits = zip(scenario.targets, (_WAIT_ROOM * waits).tolist(), strict=True)
+            targets = [
+                target.changed(max_wait=wait) if wait < (target.max_wait or math.inf) else target
+                for target, wait in limits
+            ]
+            with suppress(NoPlanError):
+                return search(replace(scenario, targets=targets))
+        return search(scenario)
 
     @staticmethod
-    def _offer(job: Job, gain: float) -> Callable[[Plan], None]:
+    def _offer(job: Job, gain: float, waits: Array | None) -> Callable[[Plan], None]:
+        """A plan replaces the job's if it saves the share `gain`, or ends too long a wait."""
+
+        def starves(plan: Plan) -> bool:
+            return waits is not None and bool((np.array(waits_of(plan)) > waits).any())
+
         def offer(plan: Plan) -> None:
-            bar = job.plan.cost * (1 - gain) if job.plan else math.inf
-            if not job.cancel.is_set() and not (job.plan and plan.cost >= bar):
+            if job.cancel.is_set():
+                return
+            is_needed = job.plan is None or (starves(job.plan) and not starves(plan))
+            bar = job.plan.cost * (1 - gain) if job.plan and not is_needed else math.inf
+            if is_needed or plan.cost < bar:
                 checked = checked_plan(plan, job.scenario)
                 if checked.cost < bar:
-                    job.plan = checked
+                    job.adopt(checked)
 
         return offer
 
@@ -204,6 +224,30 @@ def checked_plan(plan: Plan, scenario: Scenario) -> Plan:
     if faults:
         raise NoPlanError(f"the planner's answer was refused: {faults[0]}")
     return checked
+
+
+def on_paths_of(plan: Plan, scenario: Scenario) -> Plan:
+    """What a plan's paths cost in another scenario. A new target goes to the first robot."""
+    owners = {target.name: k for target, k in zip(plan.scenario.targets, plan.owners, strict=True)}
+    return evaluate(scenario, plan.paths, [owners.get(t.name, 0) for t in scenario.targets])
+
+
+def _longest_waits(job: Job) -> Array | None:
+    """The seconds (n,) that each target may wait, if any model has been learnt.
+
+    A target that has been quiet so far may not stay so, and only a visit can tell. So it waits a
+    few laps of the plain patrol at most, beside any time on the charger.
+    """
+    from ...planning.search.patrol import patrol  # it loads numba, which would slow a start
+
+    targets = job.scenario.targets
+    if job.scenario is job.stated or not targets:
+        return None
+    plain = min(map(patrol, (job.scenario, job.stated)), key=lambda plan: max(map(len, plan.paths)))
+    has_limit = [any((q.low, q.high) != (None, None) for q in t.quantities or ()) for t in targets]
+    lap_time = max(map(len, plain.paths)) * job.scenario.step_time
+    waits = (np.where(has_limit, *_MOST_LAPS) - 1) * lap_time + waits_of(plain)
+    return np.where([target.must_be_visited for target in targets], waits, np.inf)
 
 
 def _fits(plan: Plan, scenario: Scenario) -> bool:

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+import json
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ...estimation.sensing import sense_plan
 from ...formats.plan_file import PlanDocument
 from ...formats.state_file import SavedState
 from ...model.errors import InputError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
+from ...model.site import Site
 from ...model.target import Target
 from ...model.values import Array
+from ...planning.cost.outlook import outlook
 from ..drops import Dropped
 from ..se2 import SE2
 from ..status import Level
@@ -24,20 +28,44 @@ from .settings import MonitorSettings
 class Duty(NamedTuple):
     """What the plan expects of the tracked targets, or of a field's quantities: their `costs`
     over a lap of `steps`, which takes `lap_time` seconds. `revision` counts the changes of course.
+
+    `cycle_costs` are over the full cycle, charging included, if that is known. `waits` are the most
+    seconds between two readings in it: by target, or for a field under the name "".
     """
 
     costs: Sequence[float] = ()
     steps: int = 0
     lap_time: float = 0.0
     revision: int = 0
+    cycle_costs: Sequence[float] = ()
+    waits: Mapping[str, float] = {}
 
     @classmethod
     def of(cls, plan: Plan, paths: Collection[int], names: Collection[str], revision: int) -> Duty:
         """For the targets with these names, on these paths."""
-        planned = zip(plan.scenario.targets, plan.costs, strict=True)
-        costs = plan.field_costs or [cost for target, cost in planned if target.name in names]
-        steps = max((len(plan.paths[k]) for k in paths), default=0)
-        return cls(costs, steps, steps * plan.scenario.step_time, revision)
+        targets, steps = plan.scenario.targets, max((len(plan.paths[k]) for k in paths), default=0)
+        own = [k for k, target in enumerate(targets) if target.name in names]
+        costs = plan.field_costs or [plan.costs[k] for k in own]
+        lap_time, cycle_costs = steps * plan.scenario.step_time, list[float]()
+        if _has_full_cycle(plan) and (full := outlook(plan)).cycles:
+            cycle_costs = full.costs if plan.field_costs else [full.costs[k] for k in own]
+        away = plan.scenario.robot.charge_time or 0.0
+        waits = dict(zip((target.name for target in targets), waits_of(plan), strict=True))
+        return cls(
+            costs, steps, lap_time, revision, cycle_costs, waits or {"": away and away + lap_time}
+        )
+
+
+def waits_of(plan: Plan) -> list[float]:
+    """Each target's longest wait in seconds, over the full cycle if that is known."""
+    if _has_full_cycle(plan):
+        return outlook(plan).waits
+    return [sensing.longest_wait() * plan.scenario.step_time for sensing in sense_plan(plan)]
+
+
+def _has_full_cycle(plan: Plan) -> bool:
+    robot = plan.scenario.robot
+    return bool(robot.endurance) and robot.charge_time is not None
 
 
 class PlanningState(NamedTuple):
@@ -53,7 +81,7 @@ class PlanSource:
 
     Path i of `plan` is for robot `roster[i]`, of `count`. `revision` counts the changes to those
     paths. `known` names the targets whose estimates are kept while they are not among `targets`,
-    and `others` those that are a team-mate's.
+    `others` those that are a team-mate's, and `moved` those that stay the same wherever they go.
     """
 
     def __init__(self, settings: MonitorSettings, scenario: Scenario | None) -> None:
@@ -62,14 +90,26 @@ class PlanSource:
         self.targets: Sequence[Target] = ()
         self.known: Collection[str] = ()
         self.others: Collection[str] = ()
+        self.moved: Collection[str] = ()
         self.roster: tuple[int, ...] = ()
         self.count, self.revision, self.duty = 1, 0, Duty()
+        self.is_edited = False  # in a way that should be saved soon
         self._changed: Callable[[], str] = str
 
     @property
     def is_planning(self) -> bool:
         """Whether a search is running, or about to."""
         return False
+
+    @property
+    def is_held(self) -> bool:
+        """Whether nothing may be published yet, since a map is on its way."""
+        return False
+
+    @property
+    def mapped_scenario(self) -> Scenario | None:
+        """The scenario with the last map's obstacles in it."""
+        return self.scenario
 
     @property
     def error(self) -> str:
@@ -143,6 +183,7 @@ class ReceivedPlans(PlanSource):
         self.plan, self.scenario = plan, replace(plan.scenario, origin=None)
         self.targets = [target for target, owner in owned if owner in paths]
         self.others = self.known = {target.name for target, owner in owned if owner not in paths}
+        self.moved = {target.name for target in self.targets}
         self.duty = Duty.of(plan, paths, {target.name for target in self.targets}, self.revision)
         self._changed()
 
@@ -178,6 +219,29 @@ class Assignment:
             return np.zeros((0, 2)), 0.0, 0.0
         scenario = plan.scenario
         return plan.paths[self.number], scenario.step_time, scenario.robot.altitude_of(self.number)
+
+
+class Obstacles(NamedTuple):
+    """The site, and the metres to keep clear of it. `map_to_odom` takes it to a robot's frame."""
+
+    site: Site
+    clearance: float
+    map_to_odom: SE2
+    frame_id: str
+
+    def is_same(self, other: Obstacles | None) -> bool:
+        """Quick, however large the site."""
+        return other is not None and self.site is other.site and self[1:] == other[1:]
+
+    def to_json(self) -> str:
+        """The text of `obstacles`, with the polygons as hexadecimal WKB."""
+        move = self.map_to_odom
+        site = self.site.moved(move[:2], move.yaw) if any(move) else self.site
+        shapes = {
+            "obstacles": [zone.wkb_hex for zone in (*site.zones, *site.mapped)],
+            "geofence": site.geofence and site.geofence.wkb_hex,
+        }
+        return json.dumps({"frame_id": self.frame_id, "site": shapes, "clearance": self.clearance})
 
 
 def in_frame(plan: Plan, transform: SE2, frame_id: str) -> Plan:

@@ -12,6 +12,7 @@ import numpy as np
 from ...estimation.target_filter import Verdict
 from ...model.errors import suggest
 from ...model.limits import MAX_MAGNITUDE
+from ...model.quantity import Quantity
 from ...model.target import Target
 from ...model.values import Array, counted
 from ..drops import Dropped
@@ -22,6 +23,9 @@ class Outcome(NamedTuple):
 
     `values` and `expected` are on the scale of H φ, under either observation model. `nis` is the
     normalised innovation squared, or NaN for a target's first. An estimate is (mean, covariance).
+    `limited` has, for each quantity with a limit, its alarm's name and the value that the reading
+    implies. `figures` say where a field's reading was taken. A ground station hears of a reading
+    with no `values`.
     """
 
     name: str
@@ -34,6 +38,9 @@ class Outcome(NamedTuple):
     nis: float
     before: tuple[Array, Array]
     after: tuple[Array, Array]
+    step: int = 0
+    limited: Sequence[tuple[str, Quantity, float]] = ()
+    figures: Mapping[str, float] = {}
 
     @property
     def is_doubted(self) -> bool:
@@ -94,6 +101,13 @@ def estimate_names(target: Target) -> list[str]:
     name, parts = target.name, range(target.size)
     covariance = [f"{name}/cov/{i}/{j}" for i in parts for j in parts]
     return [*(f"{name}/mean/{i}" for i in parts), *covariance, f"{name}/age"]
+
+
+def learnt_names(target: Target) -> list[str]:
+    """The names in `estimates` of a target's count of readings, and of any model that it learns."""
+    sizes = {"drift": target.size, "noise": target.outputs} if target.learns else {}
+    parts = (f"{word}/{k}" for word, size in sizes.items() for k in range(size))
+    return [f"{target.name}/{part}" for part in ("readings", *parts)]
 
 
 class Averager:

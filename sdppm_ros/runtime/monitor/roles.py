@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Collection
 
-from ...formats.scenario_file import load_scenario
 from ...model.errors import InputError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
@@ -25,15 +23,13 @@ def monitor_for(
     scenario: Scenario | None = None,
 ) -> Monitor:
     """The Monitor for the settings' role, on this scenario or else on theirs."""
-    if scenario is None and settings.scenario:
-        scenario = load_scenario(os.path.expanduser(settings.scenario))
+    if scenario is None and (settings.scenario or settings.role != "filter"):
+        scenario = settings.load_scenario()
     if scenario and scenario.field and settings.role != "all":
         raise InputError(f"parameters: a field has one robot, so role cannot be {settings.role}")
     estimator, transforms = _estimator(settings, scenario), transforms or Transforms()
-    if settings.role == "filter":
+    if scenario is None or settings.role == "filter":
         return Monitor(settings, estimator, ReceivedPlans(settings, scenario), transforms)
-    if scenario is None:
-        raise InputError("parameters: scenario is not set; give it the path of a scenario file")
     return Monitor(settings, estimator, SearchedPlans(settings, scenario, estimator), transforms)
 
 

@@ -10,6 +10,7 @@ from ...model.surroundings import needs_sight, situate
 from ...model.target import Target, turned
 from ...model.values import Array
 from ..se2 import SE2
+from ..status import Level
 from .monitor import Monitor
 from .plans import in_frame
 
@@ -23,8 +24,10 @@ class Scene(NamedTuple):
     plan: Plan | None
     estimates: Sequence[tuple[Array, Array]]  # each target's mean and covariance
     robots: Mapping[int, Array]  # each robot's (x, y), by its number
-    alarmed: Collection[str]  # the targets that have an alarm
-    unread: Collection[str] = ()  # and those that have had no reading
+    alarmed: Collection[str]  # the targets that are past a limit
+    unread: Collection[str] = ()  # those that have had no reading
+    doubted: Collection[str] = ()  # those with a warning about a value
+    overdue: Collection[str] = ()
 
     def has_layout_of(self, other: Scene | None) -> bool:
         """Whether `in_view` gives the same for both."""
@@ -58,8 +61,9 @@ def scene_of(monitor: Monitor) -> Scene | None:
         read.get(name) or (target.initial_state, target.initial_covariance)
         for name, target in monitor.tracked.items()
     ]
-    alarmed = {name.partition("/")[0] for name in monitor.alarms.raised}
-    unread = monitor.tracked.keys() - read.keys()
-    return Scene(
-        frame_id, to_view, monitor.tracked, monitor.plan, estimates, robots, alarmed, unread
-    )
+    alarmed, doubted, overdue = set[str](), set[str](), set[str]()
+    for alarm in monitor.alarms.snapshot():
+        warned = overdue if alarm.kind in ("max_wait", "overdue") else doubted
+        (alarmed if alarm.level == Level.ERROR else warned).add(alarm.name.partition("/")[0])
+    states = alarmed, monitor.tracked.keys() - read.keys(), doubted - alarmed, overdue
+    return Scene(frame_id, to_view, monitor.tracked, monitor.plan, estimates, robots, *states)

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import hashlib
+import math
 import os
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...formats.maps.occupancy import OCCUPIED_PERCENT, blocked_cells, grid_obstacles, grid_walls
-from ...formats.scenario_file import load_scenario
 from ...formats.scenario_writer import scenario_to_dict
-from ...formats.state_file import SavedState
+from ...formats.state_file import SavedEdits, SavedState
 from ...model import values
 from ...model.errors import InputError, within
 from ...model.limits import MAX_ROBOTS
+from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...model.surroundings import needs_sight
+from ...model.target import Target
 from ...model.values import Array
 from ...planning.planner import check_plannable
 from ..se2 import SE2
@@ -29,6 +32,12 @@ from .plans import Duty, PlanningState, PlanSource
 from .settings import MonitorSettings
 from .target_set import TargetSet
 from .team import TeamWatchdog
+
+_MODEL_SHIFT, _LARGE_SHIFT = 0.15, 0.7  # of the models' logarithms: worth a search, and soon
+_LEAST_LAP = 10.0  # seconds
+_MOST_DOUBLINGS = 5
+_JITTER_COST = 1.25  # times the cost that a search found, past which even small moves begin another
+_WORTH_SAYING = 0.05  # share of the cost
 
 
 class SearchedPlans(PlanSource):
@@ -43,11 +52,16 @@ class SearchedPlans(PlanSource):
                 "the scenario has an origin, so `fix` places the odometry; remove odom_offset"
             )
         self._estimator, self.count = estimator, settings.count or scenario.robot.count
-        self.target_set = TargetSet(scenario, settings.match_distance, settings.wait_for_targets)
-        self._check_count(self.count, scenario, self.target_set)
+        self.target_set = TargetSet(scenario, settings.wait_for_targets, SavedEdits())
+        self._check(scenario, self.target_set, self.count)
         self.team = TeamWatchdog(self.count, self._robot_timeout)
-        self.manager = PlanManager(scenario, settings, range(self.count))
+        self.manager = PlanManager(scenario, settings, range(self.count), estimator.learnt)
+        self._searched_at: Mapping[str, Target] = {}  # the targets when a search last began
+        self._searched_cost: float | None = None  # and what its plan cost
+        self._has_moved = False  # since the plan was last costed
+        self._moves, self._lessons = _Pause(), _Pause()
         self._last_map: object = None
+        self._awaited = "for a map, since use_map is true" if settings.use_map else ""
 
     @property
     def is_planning(self) -> bool:
@@ -55,15 +69,30 @@ class SearchedPlans(PlanSource):
 
     @property
     def error(self) -> str:
-        return self.manager.store.error
+        return self.manager.file.error
 
     @property
     def has_map(self) -> bool:
         """Whether one has come in this run."""
         return self._last_map is not None
 
+    @property
+    def is_held(self) -> bool:
+        is_known = self.has_map or bool(self.manager.obstacles)
+        return bool(self._awaited) and not is_known
+
+    @property
+    def mapped_scenario(self) -> Scenario:
+        return self.manager.mapped
+
+    def await_map(self, cause: str) -> None:
+        """Publish nothing until a map has come, or this is called with no cause."""
+        self._awaited = cause
+
     def state(self) -> PlanningState:
         manager = self.manager
+        if self.is_held:
+            return PlanningState(Level.WARN, "waiting", self._awaited)
         if manager.is_planning and self.plan:
             return PlanningState(Level.OK, "planning")
         if manager.is_planning:
@@ -73,39 +102,54 @@ class SearchedPlans(PlanSource):
             return PlanningState(Level.ERROR, "failed", f"to plan{stands}: {manager.error}")
         if self.plan is None:
             return PlanningState(Level.WARN, "waiting", "for targets")
+        if manager.forgone >= _WORTH_SAYING:
+            saving = f"for the models as learnt, `replan` would save {manager.forgone:.0%}"
+            return PlanningState(Level.WARN, "ready", f"with the plan in plan_file; {saving}")
         return PlanningState(Level.OK, "ready")
 
     def restore(self, saved: SavedState | None) -> None:
         if saved:
-            self.target_set.restore(saved)
-        if self.settings.use_map:
+            self.target_set = TargetSet(self.scenario, self.settings.wait_for_targets, saved.edits)
+        if self.settings.use_map is not False:
             self.manager.recall_obstacles(saved.obstacles if saved else ())
 
     def snapshot(self) -> SavedState:
-        return replace(self.target_set.snapshot(), obstacles=self.manager.obstacles)
+        return SavedState(edits=self.target_set.edits, obstacles=self.manager.obstacles)
 
     def start(self, changed: Callable[[], str]) -> None:
         self._changed = changed
         self._track()
         if self.target_set.targets or self.scenario.field:
-            self.manager.set_targets(self.target_set.targets)
+            self._plan_anew()
 
     def poll(self) -> None:
-        manager = self.manager
-        manager.poll()
-        if manager.plan is not self.plan or manager.revision != self.revision:
-            self.plan, self.roster, self.revision = manager.plan, manager.roster, manager.revision
-            self._update_duty()
+        self._take_plan()
+        if self.plan and not self.is_planning:
+            self._searched_cost = self._searched_cost or self.plan.cost
+            self._revise_if_due(self.plan)
 
     def set_positions(self, positions: Array) -> None:
         """Take the whole set of targets, as (k, 2) positions."""
-        if self.target_set.replace(positions):
-            self._targets_changed()
+        self._set_targets(self.target_set.with_poses(positions, self.settings.match_distance))
 
     def click(self, position: Array) -> None:
         """Add a target, or remove the one clicked."""
-        self.target_set.click(position)
-        self._targets_changed()
+        self._set_targets(self.target_set.with_click(position, self.settings.match_distance))
+
+    def edit(self, text: str) -> None:
+        """Take an `edit_targets` message. If it raises SdppmError, nothing has changed."""
+        if self.scenario.field:
+            raise InputError("a field has no targets")
+        old, targets = self.target_set, self.target_set.with_edits(text)
+        self._check(
+            self.scenario,
+            targets,
+            self.count,
+            [t for t in targets.targets if t is not old.by_name.get(t.name)],
+        )
+        self.manager.set_scenario(self.scenario, targets.targets, self.manager.robots)
+        self.target_set, self._searched_at, self._searched_cost = targets, targets.by_name, None
+        self._track(moved=targets.by_name)
 
     def set_map(self, cells: NDArray[np.int8], size: float, corner: SE2) -> None:
         """Take an occupancy grid, with cells `size` metres wide and the first one at `corner`."""
@@ -122,22 +166,21 @@ class SearchedPlans(PlanSource):
         """Apply the scenario file as it is now, and say what that did. If it is refused, with
         SdppmError, nothing has changed.
         """
-        from ...planning.geometry.roadmap import Roadmap  # it loads numba, which would slow a start
-
+        if not self.settings.scenario:
+            raise InputError("the node was started with no scenario file")
         file, running = os.path.expanduser(self.settings.scenario), self.scenario
-        edited = load_scenario(file)
+        edited = self.settings.load_scenario()
         with within(file):
             scenario = _in_running_frame(edited, running)
             if scenario_to_dict(scenario) == scenario_to_dict(running):
                 return "the scenario has not changed"
             targets = self.target_set.applied_to(scenario)
             count = self.settings.count or scenario.robot.count
-            self._check_count(count, scenario, targets)
-            if targets.targets:  # raises for a target that cannot be reached
-                Roadmap(replace(scenario, targets=targets.targets))
+            self._check(scenario, targets, count, targets.targets)
             robots = self.team.choose(count, self._estimator.now)
             self.manager.set_scenario(scenario, targets.targets, robots)
         self.scenario, self.target_set, self.count = scenario, targets, count
+        self._searched_at, self._searched_cost = targets.by_name, None
         self.team.timeout, kept = self._robot_timeout, self._track()
         course = "the Path stands while it plans" if self.plan else "no Path until it has planned"
         return f"reloaded: {kept}; {course}"
@@ -149,36 +192,83 @@ class SearchedPlans(PlanSource):
         """A lower `count` leaves out lost robots first."""
         if settings.count != self.settings.count:
             count = values.whole("count", settings.count, 1, MAX_ROBOTS)
-            self._check_count(count, self.scenario, self.target_set)
+            self._check(self.scenario, self.target_set, count)
             self.count = count
             self.manager.set_robots(self.team.choose(count, self._estimator.now))
         self.settings = self.manager.worker.settings = settings
-        self.target_set.match_distance = settings.match_distance
         self.team.timeout = self._robot_timeout
 
     def close(self) -> None:
-        self.manager.worker.close()
+        self.manager.close()
 
     @property
     def _robot_timeout(self) -> float:
         return max(self.settings.robot_timeout, 3 * self.scenario.step_time)
 
-    def _track(self) -> str:
-        self.targets = self.manager.as_sensed(self.target_set.targets)
-        self.known = self.target_set.listed
-        self.poll()
-        self._update_duty()
+    def _set_targets(self, targets: TargetSet) -> None:
+        """A change of the set begins a search. A move waits until a revision is due."""
+        old, self.target_set = self.target_set, targets
+        if targets.by_name.keys() != old.by_name.keys() or not (old.edits.edited or old.targets):
+            self._track(moved=targets.by_name)
+            self._plan_anew()
+        elif targets.targets != old.targets:
+            self._has_moved, was_edited = True, self.is_edited
+            self._track(moved=targets.by_name)
+            self.is_edited = was_edited or self._farthest_move() > 0
+            if self.plan is None and not self.is_planning and self._farthest_move() > 0:
+                self._plan_anew()
+
+    def _plan_anew(self) -> None:
+        self._searched_at, self._searched_cost = self.target_set.by_name, None
+        self.manager.set_targets(self.target_set.targets)
+        self._take_plan()
+
+    def _revise_if_due(self, plan: Plan) -> None:
+        """Moves within `match_distance` are a detector's jitter, unless they cost much."""
+        targets, estimator = self.target_set, self._estimator
+        if self._has_moved and self._farthest_move() > 0:
+            self._has_moved, self._searched_at, self._searched_cost = False, targets.by_name, None
+            self.manager.revise(targets.targets, has_moved=True)
+        elif self._has_moved and self._moves.is_over(time.monotonic(), 1.0):
+            self._has_moved, tolerated = False, _JITTER_COST * (self._searched_cost or plan.cost)
+            self.manager.revise(targets.targets, tolerated, has_moved=True)
+        elif (shift := estimator.model_shift()) > _MODEL_SHIFT:
+            lap_time = max(self.duty.lap_time, _LEAST_LAP)
+            if self._lessons.is_over(estimator.now, lap_time, is_urgent=shift > _LARGE_SHIFT):
+                self._searched_cost = None
+                self.manager.revise(targets.targets)
+
+    def _farthest_move(self) -> float:
+        """The metres beyond `match_distance` that any target is from where it was searched for."""
+        pairs = ((t, self._searched_at.get(t.name, t)) for t in self.target_set.targets)
+        farthest = max((math.dist(t.position, was.position) for t, was in pairs), default=0.0)
+        return farthest - self.settings.match_distance
+
+    def _take_plan(self) -> None:
+        manager = self.manager
+        manager.poll()
+        if manager.plan is not self.plan or manager.revision != self.revision:
+            self._searched_cost = self._searched_cost if manager.revision == self.revision else None
+            self.plan, self.roster, self.revision = manager.plan, manager.roster, manager.revision
+            self._update_duty()
+
+    def _track(self, moved: Collection[str] = ()) -> str:
+        names = [target.name for target in self.targets]
+        self.targets, self.moved = self.manager.as_sensed(self.target_set.targets), moved
+        self.known, self.is_edited = self.target_set.listed, True
+        self._take_plan()
+        if names != [target.name for target in self.targets]:
+            self._update_duty()
         return self._changed()
 
     def _update_duty(self) -> None:
         plan, names = self.plan, {target.name for target in self.targets}
         self.duty = Duty.of(plan, range(len(plan.paths)), names, self.revision) if plan else Duty()
 
-    def _targets_changed(self) -> None:
-        self.manager.set_targets(self.target_set.targets)
-        self._track()
-
-    def _check_count(self, count: int, scenario: Scenario, targets: TargetSet) -> None:
+    def _check(
+        self, scenario: Scenario, targets: TargetSet, count: int, new: Sequence[Target] = ()
+    ) -> None:
+        """Refuse what cannot be planned, or any of the `new` targets that cannot be reached."""
         if count > 1 and self.settings.is_onboard:
             raise InputError(
                 f"role 'all' flies one robot, but count is {count}. Start a team with "
@@ -187,6 +277,29 @@ class SearchedPlans(PlanSource):
         robot = replace(scenario.robot, count=count)
         if targets.targets:
             check_plannable(replace(scenario, robot=robot, targets=targets.targets))
+        if new and (scenario.site.zones or scenario.site.mapped or scenario.site.geofence):
+            from ...planning.geometry.roadmap import Roadmap  # it loads numba, which slows a start
+
+            Roadmap(replace(scenario, targets=new))
+
+
+class _Pause:
+    """The wait between two revisions. It doubles each time, so a site that stays settles."""
+
+    def __init__(self) -> None:
+        self._began, self._doublings = -math.inf, 0
+
+    def is_over(self, now: float, unit: float, is_urgent: bool = False) -> bool:
+        """If it is, the next has begun."""
+        doublings = min(self._doublings, 2) if is_urgent else self._doublings
+        if 0 <= now - self._began < unit * 2**doublings:
+            return False
+        is_soon = now - self._began < 4 * unit * 2**doublings
+        self._began, self._doublings = (
+            now,
+            min(self._doublings + 1, _MOST_DOUBLINGS) if is_soon else 1,
+        )
+        return True
 
 
 def _in_running_frame(edited: Scenario, running: Scenario) -> Scenario:

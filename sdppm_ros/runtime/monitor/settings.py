@@ -2,28 +2,60 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 
 from ...estimation.kalman import OBSERVATION_MODELS
 from ...estimation.target_filter import GATE, LATE_WINDOW
+from ...formats.scenario_file import load_scenario
 from ...model import values
 from ...model.errors import within
 from ...model.limits import MAX_ROBOTS
+from ...model.scenario import Scenario
 from ...planning.planner import DEFAULT_TIME_LIMIT, SEARCHES, SOLVERS
 from ..setting import setting
 
 ROLES = ("all", "planner", "filter")
+SCENARIO_KEYS = [
+    "max_speed",
+    "radius",
+    "step_time",
+    "max_acceleration",
+    "clearance",
+    "altitude",
+    "drive",
+    "max_turn_rate",
+    "frame_id",
+]
 
 
 @dataclass(frozen=True)
 class MonitorSettings:
     """Times are in seconds and lengths in metres."""
 
-    scenario: str = setting("", "The scenario file; only a team's filter can do without")
+    scenario: str = setting("", "The scenario file, if there is one")
     plan_file: str = setting("", "Loaded if it fits the scenario, and written after planning")
-    state_file: str = setting("", "Estimates, edited targets and obstacles, kept over a restart")
+    state_file: str = setting(
+        "", "What is kept over a restart; empty for one under $ROS_HOME, or none"
+    )
     record: str = setting("", "A SQLite file for poses, readings, estimates, plans and alarms")
-    record_days: float = setting(30.0, "Days that the record keeps; 0 for all", changeable=True)
+    record_days: float = setting(0.0, "Days of recording to keep; 0 for all", changeable=True)
+    record_gigabytes: float = setting(
+        4.0, "The size past which the record drops its oldest rows; 0 for none", changeable=True
+    )
+
+    # Each of these stands in for the scenario's key of that name.
+    max_speed: float | None = setting(None, "Metres a second; needed if there is no scenario")
+    radius: float | None = setting(None, "Of each target's disc; needed if there is no scenario")
+    step_time: float | None = setting(
+        None, "Seconds between two poses of the Path, and two readings"
+    )
+    max_acceleration: float | None = setting(None, "Metres a second squared")
+    clearance: float | None = setting(None, "Metres to keep from obstacles")
+    altitude: float | None = setting(None, "Metres above take-off")
+    drive: str | None = setting(None, "holonomic or differential")
+    max_turn_rate: float | None = setting(None, "Radians a second, for a differential drive")
+    frame_id: str | None = setting(None, "The frame of the targets")
 
     role: str = setting("all", "all for one robot; in a team, planner or filter")
     count: int = setting(0, "The number of robots; 0 takes the scenario's", changeable=True)
@@ -33,10 +65,10 @@ class MonitorSettings:
 
     wait_for_targets: bool = setting(False, "Plan only once `targets` arrives")
     match_distance: float = setting(
-        0.25, "Metres within which a pose is a known target", changeable=True
+        0.25, "Metres that a target may move and begin no search", changeable=True
     )
     edit_by_click: bool = setting(False, "Let `clicked_point` add and remove targets")
-    use_map: bool = setting(False, "Keep clear of the obstacles on `map`")
+    use_map: bool | None = setting(None, "true waits for a `map`, and false ignores any")
 
     time_limit: float = setting(DEFAULT_TIME_LIMIT, "Seconds for each search", changeable=True)
     iterations: int = setting(0, "Above 0, a search also ends after so many", changeable=True)
@@ -54,12 +86,14 @@ class MonitorSettings:
     reading_topics: tuple[str, ...] = setting((), "Plain sensors to feed the filter")
     gate: float = setting(
         GATE,
-        "Standard deviations past which a reading is an outlier; 0 for no gate",
+        "Standard deviations within which no reading is doubted; 0 doubts none",
         changeable=True,
     )
     late_window: float = setting(LATE_WINDOW, "Seconds that a stamp may be from the node's clock")
-    inspect_surprises: bool = setting(
-        False, "Ask for a closer look when the gate rejects a reading", changeable=True
+    inspect_surprises: bool | None = setting(
+        None,
+        "Look again at every doubted reading, or none; by default one past a limit",
+        changeable=True,
     )
     estimates_rate: float = setting(
         0.0, "The most `estimates` in a real second; 0 for no bound", changeable=True
@@ -80,6 +114,14 @@ class MonitorSettings:
         """Whether the node takes one robot's own readings, and is not a team's ground station."""
         return self.role != "planner"
 
+    def load_scenario(self) -> Scenario:
+        """The scenario file with the parameters laid over it, or the parameters alone."""
+        overrides = {key: getattr(self, key) for key in SCENARIO_KEYS}
+        if self.scenario:
+            return load_scenario(os.path.expanduser(self.scenario), **overrides)
+        with within("parameters"):
+            return load_scenario(None, **overrides)
+
     def __post_init__(self) -> None:
         with within("parameters"):
             values.choice("role", self.role, ROLES)
@@ -99,5 +141,6 @@ class MonitorSettings:
                 "odom_timeout",
                 "estimates_rate",
                 "record_days",
+                "record_gigabytes",
             ):
                 values.not_negative(key, getattr(self, key))

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
 from ...estimation.bank import FilterBank
-from ..status import Level, Status
-from .alarms import IMPLAUSIBLE, Condition, Key, bounds, chance_past, limit_conditions
+from ...model.values import Array
+from .alarms import (
+    IMPLAUSIBLE,
+    Condition,
+    Key,
+    bounds,
+    chance_past,
+    limit_conditions,
+    overdue,
+    overdue_after,
+)
 
 
 class TargetConditions:
@@ -16,7 +25,7 @@ class TargetConditions:
 
     def __init__(self, bank: FilterBank) -> None:
         self._bank, targets = bank, bank.targets
-        self._limited, self._demanding = [], []
+        self._limited = []
         means, variances, ages, start = [], [], [], 0
         for name, target in targets.items():
             for k, quantity in enumerate(target.quantities or ()):
@@ -25,20 +34,29 @@ class TargetConditions:
                     means.append(start + k)
                     variances.append(start + target.size + k * (target.size + 1))
             start += target.size * (target.size + 1) + 1
-            if target.max_wait:
-                self._demanding.append(name)
-                ages.append(start - 1)
+            ages.append(start - 1)
         self._means, self._variances, self._ages = (
             np.array(places, dtype=int) for places in (means, variances, ages)
         )
         self._limits = np.reshape([bounds(quantity) for _, quantity in self._limited], (-1, 2)).T
-        self._waits = np.array([targets[name].max_wait for name in self._demanding], dtype=float)
+        self._targets = list(targets.values())
+        self._max_waits = np.array([t.max_wait or np.inf for t in self._targets], dtype=float)
+        self._planned: tuple[object, Array] = None, np.full(len(targets), np.inf)
 
-    def holding(self, now: float, step_time: float, raised: Collection[Key]) -> Iterator[Condition]:
-        """All that hold now. A limit is not judged before the target's first reading."""
+    def holding(
+        self,
+        now: float,
+        step_time: float,
+        first_read: float | None,
+        waits: Mapping[str, float],
+        raised: Collection[Key],
+    ) -> Iterator[Condition]:
+        """All that hold now. A limit is not judged before the target's first reading.
+
+        With no `max_wait`, a target is overdue after some of the plan's `waits`, counted from when
+        any target was `first_read`.
+        """
         bank = self._bank
-        if not self._limited and not self._demanding:
-            return
         flat = bank.flatten(now)
         means, sigmas = flat[self._means], np.sqrt(flat[self._variances])
         for k in np.flatnonzero(chance_past(means, sigmas, *self._limits) >= IMPLAUSIBLE):
@@ -46,9 +64,13 @@ class TargetConditions:
             if not bank.filters[target].latest.is_guess:
                 name, mean, sigma = f"{target}/{quantity.name}", float(means[k]), float(sigmas[k])
                 yield from limit_conditions(name, quantity, mean, sigma, raised)
-        ages = flat[self._ages]
+        if waits and waits is not self._planned[0]:  # they outlast a plan that is withdrawn
+            planned = [np.inf if t.max_wait else waits.get(t.name, np.inf) for t in self._targets]
+            self._planned = waits, overdue_after(planned)
+        ages, running = flat[self._ages], 0.0 if first_read is None else now - first_read
         # A plain sensor's reading is made only when its step has ended.
-        for k in np.flatnonzero(ages > self._waits + step_time):
-            message = f"no reading for {ages[k]:.0f} s, and max_wait is {self._waits[k]:g} s"
-            figures: dict[str, object] = {"age": float(ages[k]), "max_wait": float(self._waits[k])}
-            yield Condition("max_wait", Status(self._demanding[k], Level.WARN, message, figures))
+        is_late = (ages > self._max_waits + step_time) | (
+            np.minimum(ages, running) > self._planned[1]
+        )
+        for k in np.flatnonzero(is_late):
+            yield overdue(self._targets[k].name, float(ages[k]), self._targets[k].max_wait)

@@ -1,23 +1,33 @@
 """Laps, costs and replays from real-looking tracks."""
 
 import json
+from dataclasses import astuple
 
 import numpy as np
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from sdppm_ros import Filter, save_plan
+from sdppm_ros import Filter, plan, save_plan
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.tools.cli.main import main
 from sdppm_ros.tools.importers.hints import Hints
-from sdppm_ros.tools.importers.recordings.recording import ReadingSeries, Recording, TimedTrack
+from sdppm_ros.tools.importers.recordings.recording import (
+    AlarmEvent,
+    ReadingSeries,
+    Recording,
+    TimedTrack,
+)
+from sdppm_ros.tools.report.run.episodes import episodes
 from sdppm_ros.tools.report.run.findings import agreement, findings_of, load_findings
 from sdppm_ros.tools.report.run.laps import find_laps
 from sdppm_ros.tools.report.summary import summarize
 from support import flights
-from support.flights import PLACES, SITE, START, flight, ponds, through, write_table
-from support.monitors import fly, monitor_of, plant
+from support.flights import CORNERS, PLACES, SITE, START, flight, ponds, through, write_table
+from support.monitors import LAP, fly, monitor_of, plant
+from support.strategies import examples, scenarios
 
 SHAPES = {
     "out and back": [(0, 40), (40, 40)],
@@ -87,7 +97,8 @@ def test_each_kind_of_track_gives_the_laps_and_the_textbook_cost(report, tmp_pat
     assert summary["achieved_cost"] == pytest.approx(textbook_cost(plan, slower), rel=0.02)
     assert summary["planned_cost"] == pytest.approx(textbook_cost(plan, plan.paths[0]), rel=1e-3)
     assert [each["longest_wait"] for each in summary["targets"]] == pytest.approx([38] * 3, abs=1.5)
-    assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert summary["why_unmeasured"] in (tmp_path / "report.html").read_text("utf-8")
+    assert (summary["is_measured"], summary["stops"]) == (False, [])
 
 
 def test_a_workbooks_other_sheets_are_said_to_be_left_out(report):
@@ -109,7 +120,7 @@ def test_a_cut_off_tlog_and_a_second_log_of_the_same_flight(report, tmp_path):
     assert report("a.tlog", flights.write_gpx(tmp_path / "a.gpx", *flight()))["laps"] == 5
 
 
-def test_a_charge_counts_in_the_cost_and_a_gap_in_the_log_does_not():
+def test_a_stop_counts_even_if_no_pose_is_logged_in_it_and_a_lost_part_of_the_log_does_not():
     times, points = flight(laps=8)
     usual, middle = summary_of(ponds(), (times, points)), len(times) // 2
     parked = np.insert(points, middle, np.repeat(points[[middle]], 1200, axis=0), axis=0)
@@ -117,9 +128,78 @@ def test_a_charge_counts_in_the_cost_and_a_gap_in_the_log_does_not():
     assert charged["lap_time"] == pytest.approx(40, rel=0.01)
     assert charged["achieved_cost"] > 1.5 * usual["achieved_cost"]
     assert max(each["longest_wait"] for each in charged["targets"]) == pytest.approx(338, abs=2)
-    unlogged = summary_of(ponds(), (times + 300 * (times > times[middle]), points))
-    assert unlogged["achieved_cost"] == pytest.approx(usual["achieved_cost"], rel=0.02)
-    assert "gaps" in unlogged["notes"][0]
+    silent = summary_of(ponds(), (times + 300 * (times > times[middle]), points))
+    assert silent["achieved_cost"] == pytest.approx(charged["achieved_cost"], rel=0.02)
+    for (stop,) in (charged["stops"], silent["stops"]):
+        assert stop["end"] - stop["start"] == pytest.approx(300, abs=4)
+        assert [stop["x"], stop["y"]] == pytest.approx(points[middle], abs=1)
+    kept = abs(np.arange(len(times)) - middle) > 110
+    lost = summary_of(ponds(), (times[kept], points[kept]))
+    assert lost["achieved_cost"] == pytest.approx(usual["achieved_cost"], rel=0.02)
+    assert "gaps" in lost["notes"][0] and not lost["stops"]
+
+
+def test_a_robot_that_stops_on_its_lap_for_good_keeps_its_targets_waiting():
+    summary = summary_of(
+        ponds(), (np.arange(500.0), through(CORNERS, np.arange(500).clip(max=200)))
+    )
+    assert min(each["longest_wait"] for each in summary["targets"]) == pytest.approx(300, abs=2)
+    assert "had not gone on" in summary["notes"][-1]
+
+
+def test_one_lap_is_too_short_to_say():
+    summary = summary_of(ponds(), flight(laps=1))
+    assert (summary["achieved_cost"], summary["is_too_short"]) == (None, True)
+
+
+@examples(25)
+@given(scenarios(), st.sampled_from([1, 3]), st.floats(0, 1))
+def test_a_track_that_follows_its_plan_has_the_plans_cost(document, per_step, start):
+    found = plan(parse_scenario(document), iterations=2, threads=1)
+    tracks, step_time = [], found.scenario.step_time
+    for path in found.paths:
+        flown = np.roll(np.tile(path, (7, 1)), int(start * len(path)), axis=0)
+        steps = np.arange((len(flown) - 1) * per_step + 1) / per_step
+        points = np.column_stack([np.interp(steps, range(len(flown)), x) for x in flown.T])
+        tracks.append((START + start + steps * step_time, points))
+    summary = summary_of(found, *tracks)
+    assert summary["achieved_cost"] == pytest.approx(found.cost, rel=0.005)
+    assert not summary["stops"]
+
+
+def alarms_of(*events, readings=()):
+    times, values = np.reshape(readings, (-1, 2)).T
+    series = {("north", 0): ReadingSeries(times, values, 1 + 0 * times, 1 + 0 * times)}
+    recording = Recording(readings=series, alarms=[AlarmEvent(*event) for event in events])
+    return episodes(ponds().scenario, recording)
+
+
+@pytest.mark.parametrize("kinds", [(None,) * 3, ("outlier", "outlier,max_wait", "max_wait")])
+def test_two_alarms_of_one_level_on_one_target_are_both_there(kinds):
+    wild, late = "a reading of 9 is in doubt", "no reading for {} s"
+    messages = wild, f"{wild}; {late.format(60)}", late.format(75)
+    found = alarms_of(*zip((1, 2, 3), ["north"] * 3, [1] * 3, messages, kinds, strict=True))
+    assert [(a.message, a.raised, a.cleared) for a in found] == [
+        (wild, 1, 3),
+        (late.format(60), 2, None),
+    ]
+
+
+def test_an_alarm_goes_on_through_a_restart_and_has_its_peak_and_its_last_reading():
+    low, restart = ("north/oxygen", 2, "oxygen is low"), (50, "north/oxygen", 0, "the node stopped")
+    readings = [(0, 1), (10, 3.9), (30, 2.5), (45, 3), (80, 3.2), (110, 3.3), (140, 3.4)]
+    (alarm,) = alarms_of((10, *low), restart, (80, *low), readings=readings)
+    assert astuple(alarm)[3:] == (10, None, 2.5, 30, 3.4, 140)
+    assert alarms_of((10, *low), restart, readings=readings[:4])[0].cleared is None
+    assert alarms_of((10, *low), restart, readings=readings)[0].cleared == 80
+
+
+def test_a_wrong_drift_shows_through_the_many_readings_of_a_stay():
+    times = (100 * np.arange(60)[:, None] + np.arange(30.0)).ravel()
+    nis = (np.where(times % 100, 1, 2.7) * np.random.default_rng(0).normal(size=len(times))) ** 2
+    judged = agreement(ReadingSeries(times, times, nis < 36, nis), 1)
+    assert judged["agreement"] == "noisier than the model"
+    assert (judged["scatter"], judged["inside_band"]) == pytest.approx((2.7, 0.53), rel=0.25)
 
 
 def test_a_team_with_one_robot_that_hovers_and_one_with_no_log():
@@ -236,7 +316,7 @@ def test_a_break_for_charging_is_noted_with_the_whole_days_cost():
 def test_a_change_of_plan_is_noted(tmp_path):
     monitor = monitor_of(plant(), record=str(tmp_path / "run.db"))
     fly(monitor, range(10, 60), lambda now: 40.0)
-    monitor.plans.take(plant(max_wait=20), [0])
+    monitor.plans.take(evaluate(plant().scenario, [np.array(LAP) + 0.1]), [0])
     fly(monitor, range(60, 90), lambda now: 40.0)
     monitor.close()
     (note,) = load_findings([tmp_path / "run.db"], Hints()).summary()["notes"]

@@ -5,6 +5,7 @@ from sdppm_ros import Robot, Scenario, evaluate, plot
 from sdppm_ros.estimation.field.cost import lap_variances
 from sdppm_ros.estimation.field.raster import Raster
 from sdppm_ros.model.field import Field
+from sdppm_ros.planning.cost.outlook import outlook
 from sdppm_ros.simulation.field_monte_carlo import field_monte_carlo
 from sdppm_ros.simulation.field_truth import wave_rows
 
@@ -35,4 +36,5 @@ def test_the_map_of_the_error_averages_to_the_cost(plan):
     variances = lap_variances(plan.scenario, PATH, raster.points)
     assert variances @ raster.weights == pytest.approx(plan.field_costs, rel=5e-3)
     shown = [axes.images[0].get_array() for axes in plot(plan).axes if axes.images]
-    assert [(image**2).mean() for image in shown] == pytest.approx(plan.field_costs, rel=5e-3)
+    over_time = np.ravel(outlook(plan).errors) ** 2
+    assert [(image**2).mean() for image in shown] == pytest.approx(over_time, rel=5e-3)

@@ -10,15 +10,16 @@ import sys
 from typing import Any
 
 from ...formats.files import write_atomically
+from ...formats.notes import listed
 from ...model import values
 from ...model.errors import InputError
 from ..report.run.findings import load_findings
 from ..report.run.page import page_of
-from ..report.run.server import REFRESH, LivePage, PageServer
+from ..report.run.server import LivePage, PageServer
 from ..report.run.times import duration
 from ..report.summary import rounded, table
-from .hints import add_hints, hints_of
-from .outputs import check_output
+from .hints import add_log_hints, hints_of
+from .outputs import add_force, check_output
 
 PORT = 8642
 MOST_LINES = 10  # of each kind of trouble
@@ -44,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"show the page live as the logs grow (default port: {PORT})",
     )
     add("--host", help="the address to serve on (default: 127.0.0.1, for this machine alone)")
-    add_hints(parser, "--time-unit", "--date-order", "--decimal")
+    add_force(parser)
+    add_log_hints(parser, "--track")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -54,20 +56,21 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--host is for --serve; add that")
     output = args.output or ("report.html" if args.serve is None else None)
     if output:
-        check_output(output, *files)
+        check_output(output, *files, kind="page", force=args.force)
         findings = load_findings(files, hints)
         write_atomically(output, page_of(findings))
         summary = findings.summary()
         print(json.dumps(summary | {"page": output}) if args.json else _text(summary, output))
     if args.serve is not None:
-        page = LivePage(files, lambda: page_of(load_findings(files, hints), REFRESH))
+        page = LivePage(files, lambda: load_findings(files, hints))
         port = values.whole("--serve", args.serve, 0, 65_535)
         _serve(page, args.host or "127.0.0.1", port, args.json)
     return 0
 
 
 def _serve(page: LivePage, host: str, port: int, as_json: bool) -> None:
-    page.current()  # a bad log is an error now, and not in the browser
+    if awaited := page.begin():  # a bad log is an error now, and not in the browser
+        print(f"sdppm: waiting: {awaited}", file=sys.stderr)
     with PageServer(host, port, page) as server, contextlib.suppress(KeyboardInterrupt):
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         if not server.is_private:
@@ -80,15 +83,22 @@ def _serve(page: LivePage, host: str, port: int, as_json: bool) -> None:
 def _text(summary: dict[str, Any], output: str) -> str:
     planned, achieved = summary["planned_cost"], summary["achieved_cost"]
     change = f"{achieved / planned - 1:+.1%}" if achieved and planned else ""
+    missing = "unbounded" if summary["is_unbounded"] else "unknown"
+    missing = "too short to say" if summary["is_too_short"] else missing
     rows = [
         ["planned cost", rounded(planned), ""],
-        ["achieved cost", "unknown" if achieved is None else rounded(achieved), change],
+        ["achieved cost", missing if achieved is None else rounded(achieved), change],
     ]
+    if (cycle := summary["full_cycle_cost"]) is not None:
+        rows[0][2] = "on unbroken laps"
+        rows.insert(0, ["planned full cycle", rounded(cycle), "with charging"])
     for k, robot in enumerate(summary["robots"]):
         title = f"robot {k}'s lap" if len(summary["robots"]) > 1 else "lap"
-        flown = f"{robot['lap_time']:.1f} s" if robot["laps"] else "unknown"
+        flown = f"{robot['lap_time']:.1f} s" if robot["lap_time"] else "unknown"
         remark = f"planned {robot['planned_lap_time']:g} s; whole laps: {robot['laps']}"
         rows.append([title, flown, remark])
+    if stops := [stop["end"] - stop["start"] for stop in summary["stops"]]:
+        rows.append(["stops", str(len(stops)), f"{duration(sum(stops))} in all"])
     raised = [alarm for alarm in summary["alarms"] if alarm["cleared"] is None]
     if summary["alarms"]:
         rows.append(["alarms", str(len(summary["alarms"])), f"{len(raised)} still raised"])
@@ -100,5 +110,15 @@ def _text(summary: dict[str, Any], output: str) -> str:
     ]
     alarms = [f"Alarm: {alarm['name']!r}: {alarm['message']}" for alarm in raised]
     notes = [f"Note: {note}" for note in summary["notes"]]
-    lines = [*alarms[:MOST_LINES], *overdue[:MOST_LINES], *notes]
+    wrong = [
+        f"Warning: the error of {row['name']!r} is {row['scatter']:.2g} times what its model states"
+        for row in (*summary["targets"], *summary["quantities"])
+        if row["agreement"] == "noisier than the model"
+    ]
+    if not summary["is_measured"]:
+        wrong = [f"Nothing was measured: {summary['why_unmeasured']}"]
+    elif unread := [row["name"] for row in summary["targets"] if not row["readings"]]:
+        wrong.insert(0, f"Warning: not read: {listed(unread)}")
+    tracks = [f"Track: {s['track']}, in {s['file']}" for s in summary["sources"] if s["track"]]
+    lines = [*tracks, *alarms[:MOST_LINES], *overdue[:MOST_LINES], *wrong[:MOST_LINES], *notes]
     return "\n".join([table(rows), *lines, f"Wrote {output}"])

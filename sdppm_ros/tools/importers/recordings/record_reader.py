@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import math
 import sqlite3
 from collections import defaultdict
 from itertools import chain
@@ -12,7 +14,15 @@ import numpy as np
 from ....formats.record import check_record
 from ....model.values import Array
 from .databases import CUT_OFF, chunks
-from .recording import AlarmEvent, EstimateSeries, ReadingSeries, Recording, in_order, track_of
+from .recording import (
+    AlarmEvent,
+    EstimateSeries,
+    Model,
+    ReadingSeries,
+    Recording,
+    in_order,
+    track_of,
+)
 
 
 def read_record(database: sqlite3.Connection) -> Recording:
@@ -36,20 +46,47 @@ def read_record(database: sqlite3.Connection) -> Recording:
         recording.readings[part] = ReadingSeries(*table)
     for part, table in grouped("estimates", "target, part", "mean, sigma").items():
         recording.estimates[part] = EstimateSeries(*table)
-    events = rows("SELECT time, name, level, message FROM alarms WHERE clock = ?", clocks[-1])
-    recording.alarms = [AlarmEvent(*event) for event in events if None not in event]
-    plans = rows("SELECT rowid FROM plans WHERE plan IS NOT NULL")
-    for (text,) in rows("SELECT plan FROM plans WHERE rowid = ?", *plans[-1]) if plans else ():
-        recording.plan = text
-        other = "SELECT max(rowid) FROM plans WHERE plan != ?"
-        sql = f"SELECT time FROM plans WHERE clock = ? AND rowid > ({other}) LIMIT 1"
-        for (time,) in rows(sql, clocks[-1], text):
-            recording.plan_since = time
+    is_first_format = database.execute("PRAGMA user_version").fetchone()[0] == 1
+    columns = "time, name, level, message, " + ("NULL" if is_first_format else "kind")
+    events = rows(f"SELECT {columns} FROM alarms WHERE clock = ?", clocks[-1])
+    recording.alarms = [AlarmEvent(*event) for event in events if None not in event[:4]]
+    paths = None
+    for (number,) in rows("SELECT rowid FROM plans WHERE plan IS NOT NULL")[::-1]:
+        for clock, time, text in rows(
+            "SELECT clock, time, plan FROM plans WHERE rowid = ?", number
+        ):
+            own = json.loads(text).get("paths")  # a learnt model makes a new plan of the same paths
+            if paths is None:
+                recording.plan, paths = text, own
+            if own == paths:
+                since = time if clock == clocks[-1] else -math.inf
+        if paths is not None and own != paths:
+            recording.plan_since = since
+            break
+    if not is_first_format:
+        latest = "SELECT max(rowid) - 20000 FROM models"  # each sweep has every target
+        sql = f"SELECT target, part, drift, noise, mean FROM models WHERE rowid > ({latest})"
+        recording.models = {(name, part): Model(*rest) for name, part, *rest in rows(sql)}
+        for (count,) in rows("SELECT rows FROM dropped WHERE rows > 0"):
+            recording.notes.append(f"its limit of size has dropped its oldest {count:,} rows")
     if len(clocks) > 1:
         recording.notes.append("its clock jumped back, and only the time since then is shown")
     if faults:
         recording.notes.append(CUT_OFF)
     return recording
+
+
+def last_heard(database: sqlite3.Connection) -> tuple[float, float, dict[int, float]] | None:
+    """The node's last heartbeat, on its own clock and in Unix time, and each robot's last pose's
+    stamp; or None if it has had none. It takes little time, however long the record is.
+    """
+    if not (beat := database.execute("SELECT time, wall FROM heartbeat").fetchone()):
+        return None
+    recent = (
+        "rowid > (SELECT max(rowid) - 20000 FROM poses) AND clock = (SELECT max(id) FROM clocks)"
+    )
+    poses = database.execute(f"SELECT robot, max(time) FROM poses WHERE {recent} GROUP BY robot")
+    return beat[0], beat[1], dict(poses)
 
 
 def _grouped(batches: Any) -> dict[Any, Array]:

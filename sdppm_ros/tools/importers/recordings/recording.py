@@ -56,12 +56,24 @@ class EstimateSeries(NamedTuple):
 
 
 class AlarmEvent(NamedTuple):
-    """An alarm's new level: 2 for an error, 1 for a warning, and 0 when it clears."""
+    """An alarm's new level: 2 for an error, 1 for a warning, and 0 when it clears.
+
+    `kind` lists the conditions that hold, with commas between, if the log tells.
+    """
 
     time: float
     name: str
     level: int
     message: str
+    kind: str | None = None
+
+
+class Model(NamedTuple):
+    """What was last learnt of one quantity. A value that is not read has no `noise`."""
+
+    drift: float | None
+    noise: float | None
+    mean: float | None
 
 
 @dataclass
@@ -99,6 +111,7 @@ class Recording:
     readings: dict[Part, ReadingSeries] = field(default_factory=dict)
     estimates: dict[Part, EstimateSeries] = field(default_factory=dict)
     alarms: list[AlarmEvent] | None = None
+    models: dict[Part, Model] = field(default_factory=dict)
     plan: str = ""
     plan_since: float = -math.inf
     notes: list[str] = field(default_factory=list)
@@ -118,6 +131,7 @@ class Recording:
         self.samples += other.samples
         self.readings = _joined(self.readings, other.readings)
         self.estimates = _joined(self.estimates, other.estimates)
+        self.models |= other.models
         if other.alarms is not None:
             self.alarms = sorted([*(self.alarms or ()), *other.alarms], key=lambda e: e.time)
         if other.plan:

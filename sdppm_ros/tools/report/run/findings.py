@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
@@ -12,39 +11,35 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtr
 
+from ....estimation.checks import band
 from ....estimation.field.raster import FieldMap
 from ....estimation.sensing import sense_plan
 from ....formats.documents import finite
 from ....formats.files import FilePath
 from ....formats.notes import listed
 from ....formats.plan_file import load_plan, plan_from_json
-from ....model.errors import InputError, SdppmError, within
+from ....model.errors import InputError, within
 from ....model.plan import Plan
 from ....model.scenario import total_cost
-from ....planning.cost.whole_day import has_whole_day, whole_day
-from ....planning.geometry.sortie import sorties
+from ....model.values import Array
+from ....planning.cost.outlook import outlook
 from ...importers.hints import Hints
 from ...importers.recordings.log_file import is_log, load_recording
-from ...importers.recordings.recording import AlarmEvent, ReadingSeries, Recording
+from ...importers.recordings.recording import Model, ReadingSeries, Recording
+from .episodes import episodes
 from .replay import replay, replay_field
 from .scoring import FlownScore, score
 from .times import moment
 
 _LEAST_READINGS = 10
 _TOLERATED = 2.0  # the factor by which the innovations' variance may be off
-_SIGNIFICANT = 0.005
-_JUMP = 36.0  # a normalised innovation squared past this is a jump in the state, not noise
+_SIGNIFICANT = 0.001
+_JUMP = 36.0  # times the usual, past which a squared innovation is a jump or a spike
+_LEARNING_VISITS = 10  # that a learning filter is given before it is judged, or a quarter of all
 
 
-@dataclass
-class Episode:
-    """An alarm from when it was raised until it cleared, or changed its level."""
-
-    name: str
-    level: str
-    message: str
-    raised: float
-    cleared: float | None = None
+class NoPlanYetError(InputError):
+    """A record holds no plan, though it may come to."""
 
 
 @dataclass(frozen=True)
@@ -55,17 +50,27 @@ class Findings:
     recording: Recording
     score: FlownScore
     sources: list[str]
-    field_map: FieldMap | None = None
+    field_maps: Sequence[FieldMap] = ()
 
     def summary(self) -> dict[str, Any]:
         """Ready for JSON, so what is unknown or has no bound is None."""
         plan, flown = self.plan, self.score
         lap_times = np.concatenate([robot.unbroken_lap_times for robot in flown.robots])
         is_known = len(flown.costs) and not np.isnan(flown.costs).any()
-        waits = [each.longest_wait() * plan.scenario.step_time for each in sense_plan(plan)]
+        scenario, readings, expected = plan.scenario, self.recording.readings, outlook(plan)
+        waits = [each.longest_wait() * scenario.step_time for each in sense_plan(plan)]
+        achieved = total_cost(scenario, flown.costs) if is_known else math.nan
+        is_measured = bool(self.recording.estimates) or any(r.used.any() for r in readings.values())
+        field, step_time = scenario.field, scenario.step_time
         return {
             "planned_cost": finite(plan.cost),
-            "achieved_cost": finite(total_cost(plan.scenario, flown.costs)) if is_known else None,
+            "full_cycle_cost": finite(expected.cost) if expected.cycles else None,
+            "achieved_cost": finite(achieved),
+            "is_unbounded": bool(achieved == math.inf),
+            "is_too_short": any(robot.is_short for robot in flown.robots),
+            "is_measured": is_measured,
+            "why_unmeasured": None if is_measured else _why_unmeasured(self.recording),
+            "step_time": step_time,
             "lap_time": _mean(lap_times),
             "laps": sum(robot.flown for robot in flown.robots),
             "robots": [
@@ -76,7 +81,12 @@ class Findings:
                 }
                 for k, robot in enumerate(flown.robots)
             ],
-            "alarms": [asdict(episode) for episode in episodes(self.recording.alarms or ())],
+            "stops": [
+                {"robot": k, **stop._asdict()}
+                for k, robot in enumerate(flown.robots)
+                for stop in robot.stops
+            ],
+            "alarms": [asdict(episode) for episode in episodes(scenario, self.recording)],
             "targets": [
                 {
                     "name": target.name,
@@ -86,10 +96,26 @@ class Findings:
                     "longest_wait": finite(flown.waits[k]),
                     "max_wait": target.max_wait,
                     "is_overdue": bool((target.max_wait or math.inf) < flown.waits[k] < math.inf),
-                    **agreement(self.recording.readings.get((target.name, 0)), target.outputs),
+                    "learns_mean": target.learns_mean,
+                    "learnt": _learnt(self.recording, target.name, target.size),
+                    **agreement(
+                        readings.get((target.name, 0)), target.outputs, step_time, target.learns
+                    ),
                 }
                 for k, target in enumerate(plan.scenario.targets)
             ],
+            "quantities": [
+                {
+                    "name": quantity.name,
+                    "learns_mean": field.learns_mean,
+                    "learnt": _learnt(self.recording, quantity.name, 1),
+                    **agreement(readings.get((quantity.name, 0)), 1, math.inf, field.learns),
+                }
+                for quantity in field.named_quantities
+            ]
+            if field
+            else [],
+            "sources": [asdict(source) for source in self.recording.sources],
             "notes": self.recording.notes,
         }
 
@@ -107,7 +133,7 @@ def load_findings(files: Sequence[FilePath], hints: Hints) -> Findings:
             with within(log):
                 plan = plan_from_json(recording.plan)
     if plan is None:
-        raise InputError(f"{logs[0]}: it holds no plan yet; name the plan file before it")
+        raise NoPlanYetError(f"{logs[0]}: it holds no plan yet; name the plan file before it")
     return findings_of(plan, recording, [Path(file).resolve().name for file in files])
 
 
@@ -116,8 +142,9 @@ def findings_of(plan: Plan, recording: Recording, sources: list[str]) -> Finding
     flown = score(plan, recording.tracks, recording.notes)
     recording.notes += _caveats(plan, recording, flown)
     if plan.scenario.field:
-        field_map = replay_field(plan, flown.robots[0].tracks, recording)
-        return Findings(plan, recording, flown, sources, field_map)
+        maps: list[FieldMap] = []
+        replay_field(plan, flown.robots[0].tracks, recording, maps)
+        return Findings(plan, recording, flown, sources, maps)
     if recording.samples:
         replayed = replay(plan, [robot.tracks for robot in flown.robots], recording.samples)
         if not recording.estimates:
@@ -144,49 +171,75 @@ def _caveats(plan: Plan, recording: Recording, flown: FlownScore) -> Iterator[st
             "and earlier laps count too where they keep near this path"
         )
     has_breaks = any(len(r.unbroken_lap_times) < len(r.laps) for r in flown.robots)
-    if has_breaks and has_whole_day(plan.scenario):
-        with contextlib.suppress(SdppmError):
-            cost = whole_day(plan, sorties(plan)).cost
-            yield f"with the time for charging, the plan's cost is {cost:.4g}"
+    if has_breaks and (expected := outlook(plan)).cycles:
+        yield f"with the time for charging, the plan's cost is {expected.cost:.4g}"
 
 
-def episodes(events: Sequence[AlarmEvent]) -> list[Episode]:
-    """The alarms in the order in which they were raised."""
-    found: list[Episode] = []
-    raised: dict[str, Episode] = {}
-    for time, name, level, message in events:
-        word = "error" if level > 1 else "warning"
-        if name in raised and (not level or raised[name].level != word):
-            raised.pop(name).cleared = time
-        if level and name not in raised:
-            raised[name] = Episode(name, word, message, time)
-            found.append(raised[name])
-    return found
+def _why_unmeasured(recording: Recording) -> str:
+    if recording.readings:
+        return "every reading was in doubt"
+    if recording.samples:
+        return "no reading could be used; the notes say why"
+    dropped = [cause for source in recording.sources for cause in source.dropped]
+    return "the logs have no readings" + f"; rows were dropped: {listed(dropped)}" * bool(dropped)
 
 
-def agreement(readings: ReadingSeries | None, outputs: int) -> dict[str, Any]:
+def _learnt(recording: Recording, name: str, size: int) -> dict[str, Any] | None:
+    parts = [recording.models[name, k] for k in range(size) if (name, k) in recording.models]
+    return {key: [p[k] for p in parts] for k, key in enumerate(Model._fields)} if parts else None
+
+
+def agreement(
+    readings: ReadingSeries | None, outputs: int, step_time: float = 1.0, learns: bool = False
+) -> dict[str, Any]:
     """Whether a target's readings scatter as its model says, by the χ² test of the innovations.
 
     `scatter` is the root of their mean normalised square for each output: 1 if the model is right.
+    The first of each visit test the drift, and the many after them would hide what they show, so
+    the first, the next two and the rest are each tested apart. Doubted ones count too.
     """
     if readings is None:
-        return {"readings": 0, "rejected": 0, "scatter": None, "agreement": "no readings"}
-    rejected = int((readings.used == 0).sum())
-    nis = readings.nis[(readings.used == 1) & (readings.nis < _JUMP * outputs)]
-    ratio = float(nis.mean()) / outputs if len(nis) else math.nan
-    chance = chdtr(len(nis) * outputs, nis.sum()) if len(nis) else math.nan
-    if rejected > max(2, len(readings.used) / 20):
-        verdict = "often rejected"
-    elif len(nis) < _LEAST_READINGS:
+        unknown = dict.fromkeys(["scatter", "inside_band"])
+        return {"readings": 0, "rejected": 0, **unknown, "agreement": "no readings"}
+    times, numbers = readings.times, np.arange(len(readings.times))
+    is_arrival = np.diff(times, prepend=-math.inf) > 2.5 * step_time
+    arrivals = np.flatnonzero(is_arrival)
+    turns = numbers - np.maximum.accumulate(numbers * is_arrival)
+    learnt_by = arrivals[_LEARNING_VISITS] if len(arrivals) > _LEARNING_VISITS else 100
+    counts = ~np.isnan(readings.nis) & (numbers >= learns * min(learnt_by, len(times) / 4))
+    kinds = [turns == 0, (turns > 0) & (turns < 3), turns >= 3]
+    groups = [own for kind in kinds if len(own := readings.nis[counts & kind]) >= _LEAST_READINGS]
+    groups = groups or [readings.nis[counts]]
+    tests = [_scatter(group, outputs) for group in groups]
+    noisier = [r for r, chance in tests if r > _TOLERATED and chance > 1 - _SIGNIFICANT]
+    (ratio, chance), rejected = tests[0], int((readings.used == 0).sum())
+    if counts.sum() < _LEAST_READINGS:
         verdict = "too few to tell"
-    elif ratio > _TOLERATED and chance > 1 - _SIGNIFICANT:
-        verdict = "noisier than the model"
+    elif noisier:
+        verdict, ratio = "noisier than the model", max(noisier)
+    elif rejected > max(2, len(times) / 20):
+        verdict = "often rejected"
     elif ratio < 1 / _TOLERATED and chance < _SIGNIFICANT:
         verdict = "calmer than the model"
     else:
         verdict = "agree"
-    counts = {"readings": len(readings.used), "rejected": rejected}
-    return counts | {"scatter": finite(math.sqrt(ratio)), "agreement": verdict}
+    return {
+        "readings": len(times),
+        "rejected": rejected,
+        "scatter": finite(math.sqrt(ratio)),
+        "inside_band": _mean(groups[0] <= band(outputs)),
+        "agreement": verdict,
+    }
+
+
+def _scatter(nis: Array, outputs: int) -> tuple[float, float]:
+    """The mean of squared innovations for each output, less jumps, and the chance of a smaller."""
+    if not len(nis):
+        return math.nan, math.nan
+    nis = nis[nis <= _JUMP * max(outputs, float(np.quantile(nis.clip(max=1e300), 0.7)))]
+    return float(np.sum(nis)) / max(len(nis), 1) / outputs, float(
+        chdtr(len(nis) * outputs, nis.sum())
+    )
 
 
 def _mean(values: Any) -> float | None:

@@ -1,4 +1,4 @@
-"""The whole laps in a real track, which has noise, a take-off, detours and no exact period.
+"""The whole laps and the stops in a real track, which has noise, detours and no exact period.
 
 A lap is timed from one entry into a gate to the next. A gate is a circle round a point of the
 planned path that no other part of the path comes near, and it is armed again only from well
@@ -7,10 +7,13 @@ outside, so noise cannot trip it twice.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.spatial import cKDTree
 
 from ....model.polyline import resampled
 from ....model.values import Array, Indices, Mask
@@ -23,6 +26,8 @@ _COVERED = 0.8  # this share of the checkpoints
 _REARM = 1.8  # radii
 _MOST_POINTS = 300_000
 _LEAST_GAP = 10.0  # seconds
+_LONGEST_HELD = 86_400.0  # seconds; a longer gap is between two runs, or is a step of the clock
+_LEAST_STOP = 5.0  # seconds, and steps
 
 
 class Laps(NamedTuple):
@@ -33,6 +38,16 @@ class Laps(NamedTuple):
 
     spans: Array
     flown: int
+
+
+class Stop(NamedTuple):
+    """Seconds in which a robot stood at (x, y). `is_last` if it ends the track, on the lap."""
+
+    start: float
+    end: float
+    x: float
+    y: float
+    is_last: bool
 
 
 class _Gate(NamedTuple):
@@ -67,12 +82,61 @@ def find_laps(track: TimedTrack, path: Array, step_time: float) -> Laps:
     return Laps(spans, len(spans) + sum(map(_has_one_more, pieces, near, best)))
 
 
+def find_stops(track: TimedTrack, path: Array, step_time: float, step_length: float) -> list[Stop]:
+    """Where a track with no gaps stays in one place for much longer than the path ever does.
+
+    Standing before the first lap is no stop, nor is standing off the lap after the last.
+    """
+    first, last = track.times[[0, -1]]
+    period = max(step_time, (last - first) / _MOST_POINTS)
+    times = np.arange(first, last + period / 2, period)
+    points, stride = track.at(times), period / step_time
+    jitter = np.median(np.abs(np.diff(track.points, 2, axis=0))) if len(track.times) > 2 else 0.0
+    reach = max(step_length, 4 * float(jitter))
+    steps, laps = 2, np.tile(path, (3, 1))
+    while _is_still(laps, steps, 1.5 * reach).any():
+        if steps > len(path):
+            return []  # it hovers
+        steps += 1 + steps // 4
+    window = math.ceil(max(2 * steps, _LEAST_STOP, _LEAST_STOP / step_time) / stride) + 1
+    is_still = _is_still(points, window, reach)
+    near = cKDTree(resampled(path, 2000, by_length=True)).query(
+        points, distance_upper_bound=2 * reach
+    )
+    on_lap, stops = np.flatnonzero(np.isfinite(near[0])), list[Stop]()
+    for begin, end in np.flatnonzero(np.diff(is_still, prepend=False, append=False)).reshape(-1, 2):
+        end += window - 2
+        is_end = end >= len(times) - 2
+        if len(on_lap) and on_lap[0] < begin and (on_lap[-1] >= end):
+            x, y = np.median(points[begin : end + 1], axis=0).tolist()
+            is_same = bool(stops) and times[begin] <= stops[-1].end
+            start = stops.pop().start if is_same else float(times[begin])
+            stops.append(Stop(start, float(times[end]), x, y, bool(is_end)))
+    return stops
+
+
+def held(track: TimedTrack, step_time: float, step_length: float) -> TimedTrack:
+    """The track with each gap filled that ends where it began, as one that stood still.
+
+    Many localisers say nothing while the robot does not move.
+    """
+    longest, times = _longest_pause(track, step_time), [track.times]
+    gaps = np.flatnonzero(np.diff(track.times) > longest)
+    usual = float(np.median(np.diff(track.times)))
+    for k in gaps.tolist():
+        start, end = track.times[k : k + 2]
+        is_near = math.dist(*track.points[k : k + 2]) <= 2 * step_length * max(1, usual / step_time)
+        if is_near and end - start < min(_LONGEST_HELD, _MOST_POINTS * longest / 2 / len(gaps)):
+            times.append(np.arange(start, end, longest / 2)[1:])
+    filled = np.unique(np.concatenate(times))
+    return TimedTrack(filled, track.at(filled)) if times[1:] else track
+
+
 def split(tracks: Iterable[TimedTrack], step_time: float) -> list[TimedTrack]:
     """The tracks' pieces between the gaps in which nobody knows where the robot was."""
     pieces: list[TimedTrack] = []
     for track in tracks:
-        pauses = np.diff(track.times)
-        gaps = np.flatnonzero(pauses > max(_LEAST_GAP, 5 * step_time, 5 * np.median(pauses))) + 1
+        gaps = np.flatnonzero(np.diff(track.times) > _longest_pause(track, step_time)) + 1
         pieces += map(TimedTrack, np.split(track.times, gaps), np.split(track.points, gaps))
     return [piece for piece in pieces if len(piece.times) > 1]
 
@@ -84,6 +148,17 @@ def positions_at(pieces: Iterable[TimedTrack], times: Array, overrun: float = 0.
         inside = (piece.times[0] <= times) & (times <= piece.times[-1] + overrun)
         points[inside] = piece.at(times[inside])
     return points
+
+
+def _longest_pause(track: TimedTrack, step_time: float) -> float:
+    return max(_LEAST_GAP, 5 * step_time, 5 * float(np.median(np.diff(track.times))))
+
+
+def _is_still(points: Array, window: int, reach: float) -> Mask:
+    """For each run of so many points, whether it fits in a square of this side."""
+    highest, lowest = (f(points, window, axis=0) for f in (maximum_filter1d, minimum_filter1d))
+    sides = (highest - lowest).max(axis=1)
+    return np.asarray(sides[window // 2 :][: max(len(points) - window + 1, 0)] < reach)
 
 
 def _densified(track: TimedTrack, lap_time: float, step_time: float) -> TimedTrack:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from itertools import groupby
 
@@ -27,7 +27,8 @@ from .laps import positions_at, split
 from .times import duration, moment
 
 MEMORY = 4.0  # time constants, after which a reading no longer shows in a field's map
-MOST_READINGS = 20_000  # of a field
+LEAST_READINGS, MOST_READINGS = 3000, 20_000  # of a field, that are replayed if there are so many
+MAPS = 24
 _REVIEWS = 2000  # of the alarms, spread over the run, besides one at each reading
 _LEFT_OUT = {
     "no_pose": "have no track at their time",
@@ -48,8 +49,16 @@ def replay(
     return _replayed(plan, tracks, samples)[1]
 
 
-def replay_field(plan: Plan, tracks: Sequence[TimedTrack], recording: Recording) -> FieldMap | None:
-    """The last map, if there are readings. A recording with no alarms gets those of the replay."""
+def replay_field(
+    plan: Plan,
+    tracks: Sequence[TimedTrack],
+    recording: Recording,
+    maps: list[FieldMap] | None = None,
+) -> FieldMap | None:
+    """The last map, if there are readings. `maps` gets that one, and some before it.
+
+    What the recording lacks, it gets from the replay.
+    """
     recorded = [
         Sample(time, name, part, value)
         for (name, part), series in recording.readings.items()
@@ -58,6 +67,9 @@ def replay_field(plan: Plan, tracks: Sequence[TimedTrack], recording: Recording)
     named = sorted(s._replace(target=s.target or "field") for s in recorded or recording.samples)
     if named and recording.alarms is not None:
         since = named[-1].time - MEMORY * field_of(plan.scenario).time_constant.max()
+        since = min(since, named[-min(len(named), LEAST_READINGS)].time)
+        if since > named[0].time:
+            recording.notes.append(f"the maps are from the last {duration(named[-1].time - since)}")
         named = [sample for sample in named if sample.time >= since]
     if len(named) > MOST_READINGS:
         named = named[-MOST_READINGS:]
@@ -65,21 +77,36 @@ def replay_field(plan: Plan, tracks: Sequence[TimedTrack], recording: Recording)
         recording.notes.append(f"the map is from the last {span} of readings")
     if not named:
         return None
-    monitor, replayed = _replayed(plan, [tracks], named, is_field=True)
+    maps = [] if maps is None else maps
+    due = np.linspace(named[-1].time, named[0].time, MAPS, endpoint=False).tolist()
+
+    def keep_map(monitor: Monitor) -> None:
+        if due[1:] and monitor.now >= due[-1] and isinstance(monitor.estimator, FieldEstimator):
+            due[:] = [time for time in due if time > monitor.now]
+            maps.append(monitor.estimator.map())
+
+    monitor, replayed = _replayed(plan, [tracks], named, keep_map)
     recording.alarms = replayed.alarms if recording.alarms is None else recording.alarms
+    recording.readings = recording.readings or replayed.readings
+    recording.estimates = recording.estimates or replayed.estimates
+    recording.models = recording.models or replayed.models
     recording.notes += replayed.notes
-    estimator = monitor.estimator
-    return estimator.map() if isinstance(estimator, FieldEstimator) and replayed.readings else None
+    if not replayed.readings or not isinstance(monitor.estimator, FieldEstimator):
+        maps.clear()
+        return None
+    maps.append(monitor.estimator.map())
+    return maps[-1]
 
 
 def _replayed(
     plan: Plan,
     tracks: Sequence[Sequence[TimedTrack]],
     samples: Sequence[Sample],
-    is_field: bool = False,
+    watch: Callable[[Monitor], None] = lambda monitor: None,
 ) -> tuple[Monitor, Recording]:
     """A field's run ends with its readings, which may be a second past the end of its track."""
     scenario, step_time = plan.scenario, plan.scenario.step_time
+    is_field = scenario.field is not None
     pieces = [split(own, step_time) for own in tracks]
     owners = {target.name: k for target, k in zip(scenario.targets, plan.owners, strict=True)}
     first = next((k for k, own in enumerate(pieces) if own), None)
@@ -104,7 +131,7 @@ def _replayed(
     monitor = monitor_on(plan, range(len(plan.paths)), settings)
     rows: list[Row] = []
     monitor.journal = Journal(monitor.estimator, rows.append)
-    left_out = _run(monitor, samples, points, reviews)
+    left_out = _run(monitor, samples, points, reviews, watch)
     monitor.journal.all_estimates()
     with closing(RecordFile(":memory:")) as file:
         file.append(row for row in rows if row[0] not in ("plans", "poses"))
@@ -127,7 +154,11 @@ def _review_times(start: float, end: float, plain: Array, step_time: float) -> l
 
 
 def _run(
-    monitor: Monitor, samples: list[Sample], points: Array, reviews: list[float]
+    monitor: Monitor,
+    samples: list[Sample],
+    points: Array,
+    reviews: list[float],
+    watch: Callable[[Monitor], None],
 ) -> Counter[str]:
     """Returns how many readings were dropped, by reason."""
     left_out = Counter[str]()
@@ -149,6 +180,7 @@ def _run(
             left_out[drop.reason] += 1
         left_out.update(drop.reason for _, drop in monitor.take_drops())
         monitor.review()
+        watch(monitor)
     return left_out
 
 

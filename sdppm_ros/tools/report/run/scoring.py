@@ -1,4 +1,4 @@
-"""What real tracks achieved: the exact steady cost of their whole laps, and the waits in them."""
+"""What real tracks achieved: the exact steady cost of their whole laps, their waits and stops."""
 
 from __future__ import annotations
 
@@ -7,23 +7,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.spatial import cKDTree
 
-from ....estimation.field.cost import field_costs
-from ....estimation.periodic import target_cost
-from ....estimation.sensing import Sensing, sense
-from ....model.limits import MAX_PERIOD
+from ....estimation.score import flown_costs, sensed_costs, separated
+from ....estimation.sensing import sense
 from ....model.plan import Plan, targets_of
+from ....model.polyline import resampled
 from ....model.target import Target
 from ....model.values import Array
 from ...importers.recordings.recording import TimedTrack
-from .laps import find_laps, split
+from .laps import Stop, find_laps, find_stops, held, split
+from .times import duration, moment
 
 _INTERRUPTED = 2.0  # times the median lap
-_MOST_STEPS = 200_000  # that are scored, for each robot
+_MOST_STEPS = 1_000_000  # that are scored, for each robot
 _MOST_COUPLED_STEPS = 50_000  # at which targets with coupled states are read, which is slow
-_FIELD_LAPS, _FIELD_STEPS = 10, 4000  # that are scored over a field, at most
-_SAMPLES = 500
+_UNTIMED_LAPS = 3  # of the plan's, that a track must last to be scored though none can be timed
+_SAMPLES, _PHASES = 500, 40
 _COARSE_STEPS = 30  # between a track's points, past which and half a lap it says nothing
 
 
@@ -31,12 +32,14 @@ _COARSE_STEPS = 30  # between a track's points, past which and half a lap it say
 class RobotScore:
     """One robot's `tracks`, and the start and end (k, 2) of each timed lap in them.
 
-    `flown` counts the whole laps, timed or not.
+    `flown` counts the whole laps, timed or not. `is_short` says that there is too little to score.
     """
 
     tracks: list[TimedTrack]
     laps: Array
     flown: int
+    stops: list[Stop]
+    is_short: bool
 
     @property
     def lap_times(self) -> Array:
@@ -65,7 +68,8 @@ class FlownScore:
 def score(plan: Plan, tracks: Sequence[TimedTrack], notes: list[str]) -> FlownScore:
     """Each robot's laps are joined into one closed path, whose cost is then worked out exactly."""
     scenario, robots = plan.scenario, []
-    costs, waits = np.full((2, len(scenario.targets)), np.nan)
+    waits = np.full(len(scenario.targets), np.nan)
+    costs = np.full(scenario.field.size if scenario.field else len(waits), np.nan)
     coarsest = scenario.step_time * max(_COARSE_STEPS, *(len(path) / 2 for path in plan.paths))
     usable = [track for track in tracks if np.median(np.diff(track.times)) <= coarsest]
     if len(usable) < len(tracks):
@@ -74,28 +78,58 @@ def score(plan: Plan, tracks: Sequence[TimedTrack], notes: list[str]) -> FlownSc
             "if its times are not in seconds, pass --time-unit"
         )
     for robot, own in enumerate(tracks_by_robot(plan, usable)):
-        who = f"robot {robot}" if len(plan.paths) > 1 else "the robot"
-        found = [find_laps(track, plan.paths[robot], scenario.step_time) for track in own]
-        laps, count = [each.spans for each in found], sum(each.flown for each in found)
-        robots.append(RobotScore(own, np.vstack([np.zeros((0, 2)), *laps]), count))
+        result, flown = _robot_score(plan, robot, own, notes)
+        robots.append(result)
         numbers, targets = targets_of(plan, robot)
-        flown = _flown_laps(own, laps, scenario.step_time)
-        if not flown:
-            flown = _while_sensing(own, targets, scenario.step_time)
-            scored = "it is scored from its first visit to its last" if flown else "it has no cost"
-            notes.append(f"no lap of {who} can be timed, which takes more than one, so {scored}")
-        if any(len(split([track], scenario.step_time)) > 1 for track in own):
-            notes.append(f"the track of {who} has gaps, and the laps across them are left out")
-        if broken := len(robots[-1].laps) - len(robots[-1].unbroken_lap_times):
-            notes.append(
-                f"laps of {who} with a long break count in the cost and the waits, "
-                f"but not in the lap time: {broken}"
-            )
-        if scenario.field:
-            costs = _field_costs(plan, flown)
+        if flown and scenario.field:
+            costs = flown_costs(plan, robot, np.vstack(flown))
         elif flown:
-            costs[numbers], waits[numbers] = _costs_and_waits(targets, flown, notes)
-    return FlownScore(robots, costs, waits * scenario.step_time)
+            costs[numbers], steps = _costs_and_waits(targets, flown, notes)
+            # A robot that has stopped on its lap for good keeps its targets waiting.
+            unended = [stop.end - stop.start for stop in result.stops if stop.is_last]
+            waits[numbers] = np.maximum(steps * scenario.step_time, max(unended, default=0.0))
+    return FlownScore(robots, costs, waits)
+
+
+def _robot_score(
+    plan: Plan, robot: int, tracks: list[TimedTrack], notes: list[str]
+) -> tuple[RobotScore, list[Array]]:
+    """Also the points (steps, 2) of each lap that counts."""
+    scenario, path, step_time = plan.scenario, plan.paths[robot], plan.scenario.step_time
+    who = f"robot {robot}" if len(plan.paths) > 1 else "the robot"
+    own = [held(track, step_time, scenario.step_length) for track in tracks]
+    found = [find_laps(track, path, step_time) for track in own]
+    pieces, laps = split(own, step_time), [each.spans for each in found]
+    stops = [stop for p in pieces for stop in find_stops(p, path, step_time, scenario.step_length)]
+    flown = [lap for pair in zip(own, laps, strict=True) for lap in _flown(*pair, path, step_time)]
+    if len(flown) == 1 and sum(each.flown for each in found) < 2 and not _keeps_to(path, flown[0]):
+        flown, laps = [], []  # it was timed on the ways out and home
+    if not flown:
+        flown = [lap for piece in pieces for lap in _untimed(plan, robot, piece)]
+        if not own:
+            notes.append(f"the logs have no track of {who}, so it has no cost")
+        elif not flown:
+            notes.append(f"the track of {who} is too short to say its cost, or is not of this plan")
+        elif np.ptp(path, axis=0).any():
+            notes.append(f"no lap of {who} can be timed, so it is scored from its first visit")
+    spans, count = np.vstack([np.zeros((0, 2)), *laps]), sum(each.flown for each in found)
+    result = RobotScore(own, spans, count, stops, bool(own and not flown))
+    if len(pieces) > len(own):
+        notes.append(f"the track of {who} has gaps, and the laps across them are left out")
+    if sum(len(track.times) for track in own) > sum(len(track.times) for track in tracks):
+        notes.append(f"where the track of {who} pauses and goes on from one place, it stood still")
+    if broken := len(result.laps) - len(result.unbroken_lap_times):
+        notes.append(
+            f"laps of {who} with a long break count in the cost and the waits, "
+            f"but not in the lap time: {broken}"
+        )
+    notes += [
+        f"{who} stopped on its lap at {moment(stop.start)}, and had not gone on "
+        f"{duration(stop.end - stop.start)} later; that counts in the waits, but not in the cost"
+        for stop in stops
+        if stop.is_last and flown
+    ]
+    return result, flown
 
 
 def tracks_by_robot(plan: Plan, tracks: Sequence[TimedTrack]) -> list[list[TimedTrack]]:
@@ -103,12 +137,18 @@ def tracks_by_robot(plan: Plan, tracks: Sequence[TimedTrack]) -> list[list[Timed
     trees = [cKDTree(path) for path in plan.paths]
     owned: list[list[TimedTrack]] = [[] for _ in plan.paths]
     for track in sorted(tracks, key=lambda track: track.times[0] - track.times[-1]):
-        times = track.times[:: 1 + len(track.times) // _SAMPLES]
+        times = track.times[_some(len(track.times))]
         points = track.at(times)
-        own = owned[int(np.argmin([np.quantile(tree.query(points)[0], 0.3) for tree in trees]))]
+        apart = [np.quantile(tree.query(points)[0], [0.3, 0.9]) @ [1, 1e-3] for tree in trees]
+        own = owned[int(np.argmin(apart))]
         if not any(_repeats(times, points, other, plan.scenario.step_length) for other in own):
             own.append(track)
     return [sorted(own, key=lambda track: track.times[0]) for own in owned]
+
+
+def _some(count: int) -> Array:
+    """Some of so many numbers, in no rhythm that a lap could share."""
+    return np.sort(np.random.default_rng(0).choice(count, min(count, _SAMPLES), replace=False))
 
 
 def _repeats(times: Array, points: Array, other: TimedTrack, tolerance: float) -> bool:
@@ -117,70 +157,71 @@ def _repeats(times: Array, points: Array, other: TimedTrack, tolerance: float) -
     return bool((shared & is_same).mean() > 0.8)
 
 
-def _flown_laps(tracks: list[TimedTrack], laps: list[Array], step_time: float) -> list[Array]:
+def _first_step(
+    track: TimedTrack, start: float, end: float, path: Array, step_time: float
+) -> float:
+    """The time of the step nearest to `start`.
+
+    A log does not say when steps fell. They are taken to be evenly spaced, and to fall where the
+    robot is nearest to the plan's waypoints, since a plan may do no more than touch a disc there.
+    """
+    tree, steps = cKDTree(path), _some(max(1, int((end - start) / step_time)))
+
+    def misfit(phase: float) -> float:
+        return float(tree.query(track.at(start + (steps + phase) * step_time))[0].mean())
+
+    best = min(np.linspace(-0.5, 0.5, _PHASES, endpoint=False).tolist(), key=misfit)
+    bounds = best - 1 / _PHASES, best + 1 / _PHASES
+    fine = minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 1e-7}).x
+    return start + step_time * float(fine)
+
+
+def _flown(track: TimedTrack, laps: Array, path: Array, step_time: float) -> list[Array]:
     """The points of each lap, at steps that run on evenly from one lap into the next."""
-    flown, elapsed = [], 0.0
-    for track, own in zip(tracks, laps, strict=True):
-        if len(own):
-            ends = elapsed + np.append(0, (own[:, 1] - own[:, 0]).cumsum())
-            firsts = np.ceil(ends / step_time - 0.5).astype(int)
-            lap = np.repeat(np.arange(len(own)), np.diff(firsts))
-            times = np.arange(firsts[0], firsts[-1]) * step_time - ends[lap] + own[lap, 0]
-            flown += np.split(track.at(times), firsts[1:-1] - firsts[0])
-            elapsed = ends[-1]
-    return flown
+    flown: list[Array] = []
+    for run in np.split(laps, np.flatnonzero(laps[1:, 0] != laps[:-1, 1]) + 1) if len(laps) else ():
+        first = _first_step(track, run[0, 0], run[-1, 1], path, step_time)
+        ends = np.round((run[:, 1] - run[0, 0]) / step_time).astype(int)
+        flown += np.split(track.at(first + step_time * np.arange(ends[-1])), ends[:-1])
+    return [lap for lap in flown if len(lap)]
 
 
-def _while_sensing(
-    tracks: list[TimedTrack], targets: list[Target], step_time: float
-) -> list[Array]:
-    """For a plan that hovers, or a flight too short for a lap."""
-    flown = []
-    for piece in split(tracks, step_time):
-        points = piece.at(np.arange(piece.times[0], piece.times[-1], step_time))
-        visits = [each.visits().steps for each in sense(targets, points)]
-        visits = visits or [np.arange(len(points))]  # a field is read everywhere
-        if len(steps := np.concatenate([np.zeros(0, dtype=int), *visits])):
-            flown.append(points[steps.min() : steps.max() + 1])
-    return flown
+def _keeps_to(path: Array, points: Array) -> bool:
+    """Whether a lap's points close up, and all lie near the path."""
+    line = resampled(np.vstack([path, path[:1]]), 2000, by_length=True)
+    stride = np.linalg.norm(np.diff(points, axis=0), axis=1).max(initial=0.0)
+    is_closed = math.dist(points[0], points[-1]) <= 1.2 * stride
+    return bool(is_closed and cKDTree(line).query(points)[0].max() <= stride / 2)
 
 
-def _field_costs(plan: Plan, laps: list[Array]) -> Array:
-    """Each quantity's, on the last few laps; NaN if there are none."""
-    if not laps:
-        return np.full(len(plan.field_costs), np.nan)
-    latest = laps[-max(1, min(_FIELD_LAPS, _FIELD_STEPS // len(plan.paths[0]))) :]
-    return np.array(field_costs(plan.scenario, np.vstack(latest)[-MAX_PERIOD:]))
+def _untimed(plan: Plan, robot: int, piece: TimedTrack) -> list[Array]:
+    """For a plan that hovers, or a lap too small to time: whole periods from the first visit on."""
+    path, step_time = plan.paths[robot], plan.scenario.step_time
+    start, end = piece.times[[0, -1]]
+    points = piece.at(np.arange(_first_step(piece, start, end, path, step_time), end, step_time))
+    visits = [each.visits().steps for each in sense(targets_of(plan, robot)[1], points)]
+    steps = np.concatenate(visits) if visits else np.arange(len(points))  # a field's are anywhere
+    laps = int(np.ptp(steps) + 1) // len(path) if len(steps) else 0
+    if laps < _UNTIMED_LAPS:
+        return []
+    return [points[steps.max() + 1 - laps * len(path) : steps.max() + 1]]
 
 
 def _costs_and_waits(
     targets: list[Target], laps: list[Array], notes: list[str]
-) -> tuple[list[float], list[float]]:
-    """The waits are in steps. A very long run's costs come from an even sample of its laps."""
-    sensed = sense(targets, np.vstack(laps))
-    waits = [each.longest_wait() for each in sensed]
-    coupled = sum(len(s.steps) for t, s in zip(targets, sensed, strict=True) if not _parts(t))
-    every = math.ceil(max(sum(map(len, laps)) / _MOST_STEPS, coupled / _MOST_COUPLED_STEPS))
-    if every > 1 and len(laps) > 1:
-        notes.append(f"the run is long, so the costs are those of one lap in {every}")
-        sensed = sense(targets, np.vstack(laps[::every]))
-    return list(map(_cost, targets, sensed)), waits
-
-
-def _cost(target: Target, sensing: Sensing) -> float:
-    return sum(target_cost(part, sensing) for part in _parts(target) or [target])
-
-
-def _parts(target: Target) -> list[Target]:
-    """A target whose components are independent, as one for each, since those are far quicker."""
-    if target.size == 1:
-        return [target]
-    matrices = {key: getattr(target, key) for key in "AQHR"}
-    is_diagonal = all(np.array_equal(M, np.diag(M.diagonal())) for M in matrices.values())
-    if not is_diagonal or not target.H.diagonal().all():
-        return []
-    return [
-        Target("part", (0, 0), 1, weight=weight, **{key: M[k, k] for key, M in matrices.items()})
-        for k, weight in enumerate(target.weight)
-        if weight
-    ]
+) -> tuple[Array, Array]:
+    """The waits are in steps. In a very long run, an even sample stands for the usual laps."""
+    sensed, lengths = sense(targets, np.vstack(laps)), np.array([len(lap) for lap in laps])
+    waits = np.array([each.longest_wait() for each in sensed])
+    coupled = sum(len(s.steps) for t, s in zip(targets, sensed, strict=True) if not separated(t))
+    every = math.ceil(max(lengths.sum() / _MOST_STEPS, coupled / _MOST_COUPLED_STEPS))
+    if every < 2 or len(laps) < 2:
+        return sensed_costs(targets, sensed), waits
+    notes.append(f"the run is long, so one lap in {every} stands for those with no break")
+    is_broken, costs = lengths > 1.2 * np.median(lengths), np.zeros(len(targets))
+    is_broken |= np.roll(is_broken, 1)  # a wait that a break began ends in the next lap
+    for own, stride in ((np.flatnonzero(is_broken), 1), (np.flatnonzero(~is_broken), every)):
+        if len(own):
+            points = np.vstack([laps[k] for k in own[::stride]])
+            costs += sensed_costs(targets, sense(targets, points)) * lengths[own].sum()
+    return costs / lengths.sum(), waits

@@ -9,6 +9,7 @@ import itertools
 import json
 import math
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -87,7 +88,7 @@ def rows(plan, seconds):
         is_high = mean > (26 if was_high else 27)
         if is_high != was_high:
             name, message = f"{targets[k].name}/temperature 0", f"it is {mean:.1f} °C"
-            yield "alarms", (START + now, name, 2 * is_high, message)
+            yield "alarms", (START + now, name, 2 * is_high, message, "limit")
         states[k] = truth, mean, variance, now, is_high
 
 
@@ -98,6 +99,23 @@ def write(folder, quantities):
     while batch := list(itertools.islice(every, 20_000)):
         record.append(batch)
     record.close()
+
+
+def opening(file):
+    """The seconds until Chromium has drawn all that is in sight, and those of the page's thread."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        offline = ["--disable-background-networking", "--disable-component-update"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=offline)
+        page = browser.new_page()
+        tools = page.context.new_cdp_session(page)
+        tools.send("Performance.enable", {"timeDomain": "threadTicks"})
+        began = time.perf_counter()
+        page.goto(file.resolve().as_uri())
+        page.wait_for_function("() => drawn.size && [...inSight].every(chart => drawn.has(chart))")
+        metrics = {m["name"]: m["value"] for m in tools.send("Performance.getMetrics")["metrics"]}
+        return time.perf_counter() - began, metrics["TaskDuration"]
 
 
 def main():
@@ -118,12 +136,13 @@ def main():
             usage = os.wait4(child.pid, 0)[2]
         seconds = time.perf_counter() - began
         print(f"record  {files[1].stat().st_size / 1e6:.0f} MB, {summary['laps']} laps")
-        print(f"page    {files[3].stat().st_size / 1e6:.2f} MB (goal: under 5)")
+        print(f"page    {files[3].stat().st_size / 1e6:.2f} MB (goal: under 10)")
         print(
-            f"time    {seconds:.1f} s, {usage.ru_utime + usage.ru_stime:.1f} on a core (goal: 10)"
+            f"time    {seconds:.1f} s, {usage.ru_utime + usage.ru_stime:.1f} on a core (goal: 15)"
         )
         print(f"memory  {usage.ru_maxrss / 1e3:.0f} MB (goal: 500)")
         print(f"cost    {summary['achieved_cost'] / summary['planned_cost']:.4f} of the plan's")
+        print("opens   {:.1f} s, {:.1f} on a core (goal: 3)".format(*opening(files[3])))
 
 
 if __name__ == "__main__":

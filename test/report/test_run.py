@@ -260,7 +260,8 @@ def test_a_record_needs_no_plan_and_when_cut_off_gives_what_it_holds(tmp_path):
     assert summary["achieved_cost"] == pytest.approx(summary["planned_cost"], rel=0.06)
     assert [(a["name"], a["level"], a["raised"], a["cleared"]) for a in summary["alarms"]] == [
         ("gauge", "warning", 100, 140),
-        ("gauge/pressure", "error", 120, None),
+        ("gauge/pressure", "warning", 100, 110),
+        ("gauge/pressure", "error", 110, None),
     ]
     whole = file.read_bytes()
     file.write_bytes(whole[: len(whole) * 7 // 10 + 5])

@@ -22,8 +22,11 @@ function fixed(value, decimals) {
 const figure = (value, digits = 4) => value === null ? "–" : String(+value.toPrecision(digits));
 const withUnit = (text, series) => `${text} ${series.unit}`.trim();
 const amount = (value, series) => withUnit(fixed(value, series.decimals), series);
-const plusMinus = (mean, sigma, series) =>
-  withUnit(`${fixed(mean, series.decimals)} ± ${fixed(sigma, series.decimals)}`, series);
+
+function plusMinus(mean, sigma, series) {
+  const decimals = sigma > 0 ? 1 - Math.floor(Math.log10(sigma)) : series.decimals;
+  return withUnit(`${fixed(mean, decimals)} ± ${fixed(sigma, decimals)}`, series);
+}
 
 function duration(seconds) {
   if (seconds === null) return "–";

@@ -181,7 +181,7 @@ def _why_unmeasured(recording: Recording) -> str:
     if recording.samples:
         return "no reading could be used; the notes say why"
     dropped = [cause for source in recording.sources for cause in source.dropped]
-    return "the logs have no readings" + f"; rows were dropped: {listed(dropped)}" * bool(dropped)
+    return "the logs have no readings" + "".join(f"; some rows have {c}" for c in dropped[:3])
 
 
 def _learnt(recording: Recording, name: str, size: int) -> dict[str, Any] | None:

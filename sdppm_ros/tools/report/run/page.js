@@ -47,7 +47,7 @@ function showHeadline() {
   showTile("#lap-count", "Whole laps", report.laps.toLocaleString("en"), `in ${duration(report.span[1] - report.span[0])}${stops}`);
   const dated = isDated(report.span[0]);
   $("#about").textContent = `${report.files.join(", ")} · ${report.span.map(moment).join(" to ")}${dated ? ` · times in ${zoneName()}` : ""}`;
-  Object.assign($("#zone"), {hidden: !dated, textContent: view.isUtc ? "Show my time zone" : "Show UTC"});
+  Object.assign($("#zone"), {hidden: !dated || (!view.isUtc && zoneName() === "UTC"), textContent: view.isUtc ? "Show my time zone" : "Show UTC"});
   showList("#notes ul", report.notes.map(note => [`${note}.`]));
   $("#notes").hidden = !report.notes.length;
   showList("#stops", report.stops.map(stop => [`${stopText(stop)} from `, link(moment(stop.start), () => choose({...stop, raised: stop.start, cleared: stop.end, place: [stop.x, stop.y], series: null}))]));
@@ -57,7 +57,7 @@ function showHeadline() {
 function sourceText({track, columns, used, dropped}) {
   const causes = Object.entries(dropped), total = causes.reduce((sum, [, rows]) => sum + rows, 0);
   return [
-    `${count(used, "row")} used, ${total.toLocaleString("en")} dropped${total ? ` (${causes.map(([cause, rows]) => `${rows}: ${cause}`).join("; ")})` : ""}`,
+    `${count(used, "row")} used, ${total.toLocaleString("en")} dropped${total ? ` (${causes.map(([cause, rows]) => `${rows} with ${cause}`).join("; ")})` : ""}`,
     track && `The track is from ${track}`,
     Object.entries(columns).map(([title, use]) => `“${title}”: ${use}`).join("; "),
   ].filter(Boolean).join(". ");
@@ -308,8 +308,9 @@ async function take(next) {
     slider.max = field.times.length - 1;
     slider.value = bisect(field.times, wasAt);
     replace($("#field-quantity"), next.series.map((series, k) => element("option", {value: k}, series.label)));
-    const cells = [...arrays.field.inside.keys()].filter(k => arrays.field.inside[k]), cell = cells[cells.length >> 1];
-    const middle = [cell % field.columns, Math.floor(cell / field.columns)];
+    const {inside} = arrays.field, rows = inside.length / field.columns;
+    const cells = [...inside.keys()].filter(k => inside[k]).map(k => [k % field.columns, Math.floor(k / field.columns)]);
+    const apart = ([i, j]) => Math.hypot(i - field.columns / 2, j - rows / 2), middle = cells.reduce((a, b) => apart(b) < apart(a) ? b : a);
     ["x", "y"].forEach((name, k) => $(`#field-${name}`).value ||= +(field.corner[k] + (middle[k] + 0.5) * field.size).toFixed(1));
   }
   show();

@@ -48,7 +48,7 @@ def page_with(document: str, is_live: bool = False) -> str:
     return re.sub(r"@@(\w+)@@", lambda m: parts[m[1]], (own / "page.html").read_text("utf-8"))
 
 
-def to_json(document: Document) -> str:
+def to_json(document: Any) -> str:
     """Compact, and with no letter that UTF-8 cannot hold."""
     text = json.dumps(document, ensure_ascii=False, separators=(",", ":"))
     return text.encode(errors="replace").decode()
@@ -58,9 +58,9 @@ def document_of(findings: Findings) -> Document:
     """The summary, with all that is drawn. Long arrays are `packed`."""
     recording, summary = findings.recording, findings.summary()
     span, subjects = recording.span, alarm_subjects(findings.plan.scenario)
-    rows = sum(len(s.times) for s in (*recording.readings.values(), *recording.estimates.values()))
+    rows = sum(len(s[0]) for s in (*recording.readings.values(), *recording.estimates.values()))
     site, field, every = _site(findings), _field(findings), 1
-    room = max(MOST_BYTES - len(to_json([site, field, summary])), MOST_BYTES // 4)  # type: ignore[arg-type]
+    room = max(MOST_BYTES - len(to_json([site, field, summary])), MOST_BYTES // 4)
     while True:
         series = list(_series(findings, rows <= MOST_EXACT, every))
         size = sum(len(c["data"]) for s in series for c in (*s["estimates"], *s["readings"]))
@@ -74,7 +74,9 @@ def document_of(findings: Findings) -> Document:
     alarms = [
         alarm
         | {
-            "series": numbers.get(subjects.get(alarm["name"], [None])[0]),
+            "series": numbers.get(subjects[alarm["name"]][0])
+            if alarm["name"] in subjects
+            else None,
             "place": _place(findings, alarm),
         }
         for alarm in summary["alarms"]
@@ -93,7 +95,7 @@ def document_of(findings: Findings) -> Document:
     }
 
 
-def packed(values: Array, decimals: int | None = None) -> Document:
+def packed(values: Any, decimals: int | None = None) -> Document:
     """Numbers as Base64 of deflated bytes, with all their first bytes first, then the second…
 
     With `decimals`, they are the 32-bit differences of whole multiples, with the sign in the lowest
@@ -233,6 +235,6 @@ def _field(findings: Findings) -> Document | None:
         "corner": raster.corner.tolist(),
         "size": raster.size,
         "columns": raster.inside.shape[1],
-        "inside": packed(raster.inside, 0),  # type: ignore[arg-type]
+        "inside": packed(raster.inside, 0),
         "quantities": quantities,
     }

@@ -15,7 +15,7 @@ from ....estimation.sensing import sense
 from ....model.plan import Plan, targets_of
 from ....model.polyline import resampled
 from ....model.target import Target
-from ....model.values import Array
+from ....model.values import Array, Indices
 from ...importers.recordings.recording import TimedTrack
 from .laps import Stop, find_laps, find_stops, held, split
 from .times import duration, moment
@@ -146,7 +146,7 @@ def tracks_by_robot(plan: Plan, tracks: Sequence[TimedTrack]) -> list[list[Timed
     return [sorted(own, key=lambda track: track.times[0]) for own in owned]
 
 
-def _some(count: int) -> Array:
+def _some(count: int) -> Indices:
     """Some of so many numbers, in no rhythm that a lap could share."""
     return np.sort(np.random.default_rng(0).choice(count, min(count, _SAMPLES), replace=False))
 

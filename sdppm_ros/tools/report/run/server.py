@@ -67,7 +67,7 @@ class LivePage:
 
     def quiet(self) -> list[dict[str, object]]:
         """Who has gone quiet, and since when. It does not wait for the document."""
-        now, beats = time.time(), []
+        now, beats = time.time(), list[tuple[float, float, dict[int, float]]]()
         for name in self._files:
             with (
                 contextlib.suppress(sqlite3.Error, OSError),

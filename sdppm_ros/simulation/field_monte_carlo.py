@@ -9,7 +9,7 @@ import numpy as np
 from ..estimation.field.cost import field_of
 from ..estimation.field.filter import FieldFilter
 from ..model.plan import Plan
-from .field_truth import FieldTruth, wave_rows
+from .ground_truth import FieldTruth, wave_rows
 from .monte_carlo import Comparison
 
 USUAL_RUNS, MOST_RUNS = 30, 500

@@ -15,7 +15,7 @@ from ..model.polyline import interpolate
 from ..model.scenario import total_cost
 from ..model.values import Array
 from .field_monte_carlo import USUAL_RUNS, field_monte_carlo, settling_laps
-from .field_truth import wave_rows
+from .ground_truth import wave_rows
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 
 from ..formats.plan_file import PlanDocument
 from ..model.scenario import Scenario
-from .field_truth import FieldTruth
-from .ground_truth import GroundTruth
+from .ground_truth import FieldTruth, GroundTruth
 
 _TIMEOUT = 5.0  # seconds
 _MOST_SKIPPED_STEPS = 1000

@@ -11,8 +11,7 @@ import numpy as np
 from ...model.field import Field
 from ...model.scenario import Scenario
 from ...model.values import Array, Mask
-from .basis import LEFT_OUT_TIMES, Basis, farthest_points
-from .cells import Cells
+from .basis import LEFT_OUT_TIMES, Basis, Cells, farthest_points
 from .lap import FieldLap
 
 TOLERANCE = 2e-4

@@ -14,7 +14,7 @@ import shapely
 from ...estimation.checks import Misfit
 from ...estimation.field.cost import field_of
 from ...estimation.field.filter import FieldFilter
-from ...estimation.field.pacing import SamplePacer
+from ...estimation.field.quantity_filter import SamplePacer
 from ...estimation.field.raster import FieldMap
 from ...estimation.target_filter import Learnt, Verdict
 from ...formats.field_state import SavedField, load_field, model_of, save_field

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.ndimage import gaussian_filter1d
 
-from ....estimation.field.cells import Cells
+from ....estimation.field.basis import Cells
 from ....model.field import distances
 from ....model.values import Array
 from ...geometry.tour import short_tour

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ....estimation.field.cells import Cells
+from ....estimation.field.basis import Cells
 from ....estimation.field.cost import field_of
 from ....model.errors import InputError, NoPlanError
 from ....model.plan import Plan

@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ....estimation.field.basis import LEFT_OUT_TIMES, Basis, farthest_points
-from ....estimation.field.cells import Cells
+from ....estimation.field.basis import LEFT_OUT_TIMES, Basis, Cells, farthest_points
 from ....estimation.field.cost import Groups, field_of
 from ....model.scenario import Scenario
 from ....model.values import Array

@@ -1,15 +1,20 @@
 import json
 import re
+import resource
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
+from matplotlib.figure import Figure
 
+from sdppm_ros.formats.files import write_atomically
 from sdppm_ros.formats.scenario_file import load_scenario
+from sdppm_ros.model.errors import InputError
 from sdppm_ros.planning.checks import violations
 from sdppm_ros.planning.planner import plan
 from sdppm_ros.tools.cli.main import main
+from sdppm_ros.tools.cli.outputs import check_output
 
 NAMES = ["no", "007", "a: b #c", "it's \\ 池", "null"]
 FENCED = {
@@ -131,3 +136,26 @@ def test_simulate_reports_the_plans_cost_beside_the_simulated_one(capsys):
     assert summary["predicted"] == pytest.approx(json.loads(Path("plan.json").read_text())["cost"])
     assert summary["simulated"] == pytest.approx(summary["predicted"], rel=0.05)
     assert main(["simulate", "plan.json", "--runs", "1"]) == 2
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_draft():
+    Path("out").write_text("old")
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 26, usual[1]))  # as a full disk does
+    try:
+        with pytest.raises(InputError, match="cannot write it"):
+            write_atomically("out", bytes(1 + (1 << 26)))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+    assert [(file.name, file.read_text()) for file in Path().iterdir()] == [("out", "old")]
+
+
+@pytest.mark.parametrize("ending", ["png", "svg", "pdf", "jpg"])
+def test_a_picture_replaces_only_one_of_ours(ending):
+    name = f"map.{ending}"
+    Figure(figsize=(1, 1)).savefig(name)
+    theirs, words = Path(name).read_bytes(), ["init", "places", "-o", "site.yaml", "--plot", name]
+    Path("places").write_text("lat,lon\n47,8")
+    assert main(words) == 2 and Path(name).read_bytes() == theirs
+    assert main([*words, "--force"]) == 0
+    check_output(name, kind="picture")

@@ -1,4 +1,8 @@
-"""PX4 on a multirotor: a jerk-limited point chases a velocity that aims at the next waypoint."""
+"""PX4 on a multirotor: a jerk-limited point chases a velocity that aims at the next waypoint.
+
+The vehicle follows that point under PX4's position controller, against drag. The point's own time
+runs slower by the share lag / MOST_LAG, so drag lengthens every leg.
+"""
 
 from __future__ import annotations
 
@@ -20,8 +24,15 @@ TURN_GAIN = 0.5  # MPC_XY_TRAJ_P
 LOOK_AHEAD = 5.0  # metres along the leg, to the point that it steers for while turning
 TICK = 0.1  # seconds
 SETTLED = 15  # seconds of a hold after which nothing moves
+MOST_LAG = 2.0  # MPC_XY_ERR_MAX
+POSITION_GAIN = 0.95  # MPC_XY_P
+SPEED_GAINS = 1.8, 0.4, 0.2  # MPC_XY_VEL_P_ACC, _I_ACC and _D_ACC
+MOST_PUSH = 9.81  # m/s², at MPC_TILTMAX_AIR
+DRAG = 1.0  # m/s² for each m/s: SIH_KDV over SIH_MASS, of PX4's simulated quadrotor
 
-Motion = tuple[complex, complex, complex]  # position, velocity and acceleration
+Motion = tuple[complex, ...]
+"""The point's position, velocity and acceleration; the vehicle's position and velocity; and the
+controller's integral."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +46,7 @@ class Px4Model(AutopilotModel):
 
     def predict(self, waypoints: Sequence[Waypoint]) -> Prediction:
         """Leg by leg, each from the motion that the last one ended in."""
-        motion: Motion = (waypoints[0].position, 0j, 0j)
+        motion: Motion = (waypoints[0].position, 0j, 0j, waypoints[0].position, 0j, 0j)
         times, positions, departures = [np.zeros(1)], [np.array(motion[:1])], [0.0]
         afters = [*waypoints[2:], waypoints[-1]]
         for start, end, after in zip(waypoints, waypoints[1:], afters, strict=False):
@@ -62,7 +73,7 @@ def _leg(
     model: Px4Model, motion: Motion, start: complex, end: Waypoint, after: complex
 ) -> tuple[Array, Positions, Motion]:
     """The times and positions until `end` is left, and the motion then, rounded for the cache."""
-    (p, v, a), goal, radius = motion, end.position, model.acceptance_radius
+    (p, v, a, x, u, held), goal, radius = motion, end.position, model.acceptance_radius
     along = _unit(goal - start)
     passing = 0.0
     if not end.hold and abs(after - goal) >= radius and along:
@@ -82,24 +93,45 @@ def _leg(
         else:
             cap = wanted
         error = wanted * _unit(ahead) - v
-        if abs(error) < 0.01 * model.speed and abs(a) < 0.1 and abs(goal - p) > cruise_until + 1:
+        is_steady = abs(error) < 0.01 * model.speed and abs(a) < 0.1 and abs(p - x) < 0.05
+        if is_steady and abs(goal - p) > cruise_until + 1:
             skipped = (abs(goal - p) - cruise_until) / model.speed
-            v, a = model.speed * _unit(goal - p), 0j
-            p, clock = p + v * skipped, clock + skipped
+            v = u = model.speed * _unit(goal - p)
+            x = p = p + v * skipped
+            a, held, clock = 0j, DRAG * v, clock + skipped
         else:
+            lag = p - x
+            is_behind = (lag * v.conjugate()).real >= 0
+            tick = TICK * (1 - is_behind * min(abs(lag) / MOST_LAG, 1))
             pull = min(ACCELERATION, math.sqrt(2 * JERK * abs(error)), abs(error) / (2 * TICK))
             change = pull * _unit(error) - a
-            a += min(abs(change), JERK * TICK) * _unit(change)
-            p, v, clock = p + v * TICK + a * TICK**2 / 2, v + a * TICK, clock + TICK
-        if abs(goal - p) <= radius or ((goal - p) * along.conjugate()).real <= 0:
+            a += min(abs(change), JERK * tick) * _unit(change)
+            x, u, held = _followed(v + POSITION_GAIN * lag, a, x, u, held)
+            p, v, clock = p + v * tick + a * tick**2 / 2, v + a * tick, clock + TICK
+        if abs(goal - x) <= radius or ((goal - x) * along.conjugate()).real <= 0:
             reached = min(reached, clock)
         times.append(clock)
-        places.append(p)
+        places.append(x)
     if end.hold > SETTLED:
         times.append(reached + end.hold)
-        places.append(p)
-    p, v, a = (complex(round(z.real, 2), round(z.imag, 2)) for z in (p, v, a))
-    return np.array(times), np.array(places), (p, v, a)
+        places.append(x)
+    motion = tuple(complex(round(z.real, 2), round(z.imag, 2)) for z in (p, v, a, x, u, held))
+    return np.array(times), np.array(places), motion
+
+
+def _followed(wanted: complex, fed: complex, x: complex, u: complex, held: complex) -> Motion:
+    """The vehicle's position, velocity and integral a tick later, for a `wanted` velocity.
+
+    push = fed + P (wanted − u) + held − D u′, and u′ = push − DRAG u.
+    """
+    proportional, integral, derivative = SPEED_GAINS
+    push = (fed + proportional * (wanted - u) + held + derivative * DRAG * u) / (1 + derivative)
+    if abs(push) > MOST_PUSH:
+        push = MOST_PUSH * _unit(push)
+    else:
+        held += integral * (wanted - u) * TICK
+    gained = (push - DRAG * u) * TICK
+    return x + (u + gained / 2) * TICK, u + gained, held
 
 
 def _braking_speed(distance: float, final: float) -> float:

@@ -1,4 +1,4 @@
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 
 import openpyxl
 import pytest
@@ -171,3 +171,69 @@ def test_a_row_with_half_a_fix_or_a_wild_one_is_left_out_and_moves_no_other():
     (series,) = log.series
     assert "2 lines with no place: 3, 5" in log.left_out
     assert series.places[:, 1] - series.places[0, 1] == pytest.approx([0, 222.3, 333.5], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ('"Date Time, GMT-05:00",level\n', "{west},{v}"),
+        ("date,time (UTC-5),level\n", "{west:%Y-%m-%d,%H:%M},{v}"),
+        ("time,level\nEST,m\n", "{west},{v}"),
+        ("time (America/Chicago),level\n", "{west},{v}"),
+        ("time,tz_cd,level\n", "{west},CDT,{v}"),
+        ("time,level\n", "{west} GMT-5,{v}"),
+        ("time,level\n", "{west} EST,{v}"),
+        ("time (UTC+3),level\n", "{t}Z,{v}"),
+        ("year,month,day,hour,minute,level\n", "{t:%Y,%m,%d,%H,%M},{v}"),
+        ("date (ddmmyy),time,level\n", "{t:%d%m%y,%H%M%S},{v}"),
+    ],
+)
+def test_a_stated_zone_and_packed_figures_give_the_true_moment(header, row):
+    pairs = zip(MOMENTS, LEVELS, strict=True)
+    text = "\n".join(row.format(t=t, west=t - timedelta(hours=5), v=v) for t, v in pairs)
+    (series,) = parse_log(header + text, (), Hints()).series
+    assert series.times.tolist() == [t.replace(tzinfo=timezone.utc).timestamp() for t in MOMENTS]
+
+
+@pytest.mark.parametrize("title", ["time", "UTC (hhmmss.ss)"])
+def test_a_packed_clock_is_told_from_seconds(title):
+    start = datetime(2025, 1, 1, 9, 58)
+    clocks = [f"{start + timedelta(seconds=7 * k):%H%M%S}".lstrip("0") for k in range(60)]
+    text = "".join(f"{clock},{v}\n" for clock, v in zip(clocks, LEVELS, strict=True))
+    assert read(f"{title},level\n{text}")[0][2] == [7 * k for k in range(60)]
+    seconds = "".join(f"{100 * k},{v}\n" for k, v in enumerate(LEVELS))
+    assert read(f"time,level\n{seconds}")[0][2] == [100 * k for k in range(60)]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("2025-07-09 10:00:00,E42,1", "1 line with a gap in column 'level' ('E42'): 62"),
+        ("2025-07-09 10:00:00,<0.5,1", "1 line with a gap in column 'level' ('<0.5'): 62"),
+        ("2025-77-09 10:00:00,5,1", "1 line with no time: 62"),
+        ("2025-07-09 10:00:00,5,1,2025-07-09,3", "1 line with more cells than titles: 62"),
+        ("Logging stopped, battery low, by user, bye", "1 line with words and no data: 62"),
+        ("2025-07-09 10:00:00,5", "1 line with the end cut off: 62"),
+    ],
+)
+def test_a_garbled_line_is_left_out_and_counted(line, cause):
+    log = parse_log(logged("time,level,qc\n", "{t},{v},{odd}") + f"\n{line}", (), Hints())
+    assert log.series[0].values.tolist() == LEVELS and cause in log.left_out
+
+
+def test_a_remark_is_not_taken_for_the_header():
+    assert read(logged("# Date and time\n#\tLevel\n", "{k}\t{t}\t{v}"))[0][2:] == (SECONDS, LEVELS)
+
+
+def test_a_list_of_loggers_gives_way_to_the_readings_unless_it_is_named(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (("time", "depth"), (MOMENTS[0], 1.5), (MOMENTS[1], 2.5)):
+        book.active.append(row)
+    sheet = book.create_sheet("Data")
+    for row in (("time", "level"), *zip(MOMENTS, LEVELS, strict=True)):
+        sheet.append(row)
+    book.save(file := tmp_path / "log.xlsx")
+    assert load_log(file, [], Hints()).series[0].quantity == "level"
+    assert load_log(file, [], Hints(sheet="sheet")).series[0].quantity == "depth"
+    with pytest.raises(InputError, match="'Sheet', 'Data'"):
+        load_log(file, [], Hints(sheet="other"))

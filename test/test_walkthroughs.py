@@ -48,7 +48,7 @@ def follow(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.slow
 def test_from_a_spreadsheet_to_a_drone_mission(follow, tmp_path):
-    printed = follow("docs/drone-walkthrough.md", "ponds.yaml")
+    printed = follow("docs/missions.md", "ponds.yaml")
     pasted = yaml.safe_load((tmp_path / "ponds.yaml").read_text())["defaults"]
     assert pasted == pytest.approx({"radius": 15, **yaml.safe_load(printed["fit"])}, rel=1e-3)
     items = json.loads((tmp_path / "ponds.plan").read_text())["mission"]["items"]

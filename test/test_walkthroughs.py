@@ -59,7 +59,7 @@ def test_from_a_spreadsheet_to_a_drone_mission(follow, tmp_path):
 
 @pytest.mark.slow
 def test_from_a_map_to_a_rover(follow, tmp_path):
-    printed = follow("docs/rover-walkthrough.md", "warehouse.yaml")
+    printed = follow("docs/rover.md", "warehouse.yaml")
     (path,) = load_plan(tmp_path / "warehouse.json").paths
     for x, y in path:
         assert not (any(0 < x - left < 1 for left in (5, 9, 13)) and 3 < y < 10), "in a shelf"

@@ -181,7 +181,9 @@ def test_each_robot_has_its_own_tree_of_frames_and_its_own_probe(tmp_path):
     bag = write_rows(tmp_path / "bag", each_step(rows))
     team = parse_scenario(SITE | {"origin": None, "robot": {"max_speed": 6, "count": 2}})
     recording = load_recording(bag, team, Hints())
-    np.testing.assert_allclose([t.points for t in recording.tracks], [POINTS, np.add(POINTS, [500, 0])])
+    np.testing.assert_allclose(
+        [t.points for t in recording.tracks], [POINTS, np.add(POINTS, [500, 0])]
+    )
     assert {sample.value for sample in recording.samples} == {3}  # b is never near a target
     with pytest.raises(InputError, match=r"1 robot, and 2 things move.*--track"):
         load_recording(bag, INDOORS, Hints())

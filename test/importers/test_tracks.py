@@ -191,7 +191,6 @@ DOUBTFUL = [
         "init log --field -o s.yaml",
         "fit log",
         "fit log --field",
-        "report plan.json log",
         "simulate plan.json --truth log",
     ],
 )

@@ -38,6 +38,7 @@ X, Y = projected(32719)
         "lat,lon\n-334050000,-706125000",
         "latE6,lonE6\n-33405000,-70612500",
         "lat_deg,lat_min,lon_deg,lon_min\n-33,24.3,-70,36.75",
+        "lon min,lat min,lon,lat\n36.75,24.3,-70,-33",
         "lat,min,sec,N/S,lon,min,sec,E/W\n33,24,18,S,70,36,45,W",
         "home_lat,home_lon,gps raw lat,gps raw lon\n1,1,-33.405,-70.6125",
         f"zone,easting,northing\n19H,{X},{Y}",

@@ -33,6 +33,8 @@ from .time_columns import SECONDS_IN, TIME_WORDS, TimeColumns
 _SPREADSHEET_DAYS = (29_000, 55_000)  # from 1979 to 2050
 _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_EPOCH = 25_569  # the day number of _EPOCH
+_GROUPED = re.compile(r"\d{2,3}[.,'\s]\d{3}")  # as a spreadsheet shows 100059
+_PACKED = re.compile(rf"\d{{1,6}}([.,]\d+)?|{_GROUPED.pattern}")
 _OWN_ZONE = re.compile(r":\d\d([.,]\d+)? ?([AP]M ?)?(Z|[+-]\d|[A-Z]{3})")
 _ZONE_TITLE = re.compile(r"(.*_)?(tz|time_?zone|zeitzone|utc_offset)(_.*)?")
 
@@ -44,7 +46,7 @@ def with_times_unpacked(table: Table, hints: Hints) -> Table:
         is_titled = {*heading.words} & {*TIME_WORDS, "utc"} or heading.text == hints.time
         if hints.time_unit or not (is_titled or re.search("hhmm|mmdd|ddmm", title)):
             continue
-        cells = [c for c in table.column(column) if re.fullmatch(r"\d{1,6}(\.\d+)?", c)]
+        cells = [c for c in table.column(column) if _PACKED.fullmatch(c)]
         if len(cells) < max(2, len(table.rows) / 2):
             continue
         spelled = re.search("yymmdd|ddmmyy|mmddyy", title)
@@ -66,7 +68,9 @@ def with_times_unpacked(table: Table, hints: Hints) -> Table:
 def _packed_clocks(heading: Heading, cells: list[str]) -> dict[str, str] | None:
     """Each cell as a clock, if the title says hhmmss, or if that makes the steps more even."""
     spelled = re.search("hhmm(ss)?", f"{heading.text} {heading.unit}".casefold())
-    packed = np.array(cells, dtype=float) * (100 if spelled and not spelled[1] else 1)
+    is_grouped = spelled and all(map(_GROUPED.fullmatch, cells))
+    figures = [re.sub(r"\D", "" if is_grouped else ".", cell) for cell in cells]
+    packed = np.array(figures, dtype=float) * (100 if spelled and not spelled[1] else 1)
     parts = np.array([packed // 10_000, packed // 100 % 100, packed % 100])
     if not spelled:
         has_unit = {heading.unit, *heading.words} & {*SECONDS_IN}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -148,15 +148,30 @@ def _degrees(table: Table, columns: list[int], hints: Hints) -> Array:
         both = np.trunc(both / 100) + np.fmod(both, 100) / 60
     for degrees, column, own, side in zip(both, columns, signs, sides, strict=True):
         is_whole = not np.nan_to_num(degrees % 1).any()
-        for part, (divisor, words) in enumerate(_PARTS.items(), start=column + 1):
-            if not (is_whole and table.headings[part:] and _is_part(table.headings[part], words)):
-                break
+        for divisor, part in _finer_columns(table.headings, column) if is_whole else ():
             degrees += np.copysign(number_column(table, part, hints.decimal), degrees) / divisor
         if own is not None:
             degrees[:] = np.where(own, own * np.abs(degrees), degrees)
         elif _title_sign(table.headings[column], _SIDES[side]) < 0 and (degrees > 0).any():
             degrees *= -1
     return both
+
+
+def _finer_columns(headings: Sequence[Heading], column: int) -> Iterator[tuple[int, int]]:
+    """The columns of an angle's minutes and seconds, each after how many make a degree.
+
+    Each is titled with the angle's axis, or else stands next in the row.
+    """
+    axis = next(words for words in AXIS_WORDS.values() if words & _axis_words(headings[column]))
+    for step, (divisor, words) in enumerate(_PARTS.items(), start=1):
+        parts = [
+            c for c, heading in enumerate(headings) if c != column and _is_part(heading, words)
+        ]
+        own = [c for c in parts if axis & _axis_words(headings[c])]
+        own += [c for c in parts if c == column + step]
+        if not own:
+            return
+        yield divisor, own[0]
 
 
 def _angles(table: Table, column: int, sides: str) -> list[float]:

@@ -60,8 +60,8 @@ class Px4Model(AutopilotModel):
         """Up at MPC_TKO_SPEED. Down at MPC_Z_V_AUTO_DN, and the last metres at MPC_LAND_SPEED."""
         up = down = min(climb_speed or math.inf, 1.5)
         low = min(altitude, 7)
-        starting, disarming = 4, 5
-        return starting + altitude / up + (altitude - low) / down + low / min(down, 0.7) + disarming
+        starting, stopping = 5.5, 11.5  # as measured; the second is to settle, land and disarm
+        return starting + altitude / up + (altitude - low) / down + low / min(down, 0.7) + stopping
 
     def most_fence_corners(self, polygons: int) -> int:
         """What its store holds."""

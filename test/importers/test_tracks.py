@@ -144,6 +144,12 @@ def test_columns_that_could_be_the_readings_are_named_and_the_flag_takes_one(tmp
     assert [sample.value for sample in samples] == OXYGEN.tolist()
 
 
+def test_no_other_column_stands_in_for_one_that_is_titled_as_the_reading(tmp_path):
+    cells = [f"{value} mg/L" for value in OXYGEN]
+    with pytest.raises(InputError, match="line 2, column 'oxygen'"):
+        load(write_table(tmp_path / "a.csv", "time,depth,oxygen", TIMES, OXYGEN, cells))
+
+
 def test_a_teams_readings_go_where_their_own_robot_was(tmp_path):
     rows = [f"{k},a,{k % 2},40,3\n{k},b,{40 + k % 2},40,9" for k in range(9)]
     (file := tmp_path / "a.csv").write_text("\n".join(["time,robot,x,y,oxygen", *rows]))

@@ -1,6 +1,7 @@
-"""The timing models against flights in ArduPilot 4.5.7's simulator, with default parameters.
+"""The timing models against flights in ArduPilot 4.5.7's and PX4's simulators at their defaults.
 
 flights.json holds each flight's waypoints as x, y and hold, and the times of its true track.
+px4_flights.json is the same for PX4's SIH, with the place every 4 s for the first lap or so.
 """
 
 import json
@@ -8,12 +9,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 
 from sdppm_ros.tools.missions.autopilots.ardupilot import ArduCopterModel, ArduRoverModel
 from sdppm_ros.tools.missions.autopilots.base import Waypoint
 from sdppm_ros.tools.missions.autopilots.px4 import Px4Model
+from sdppm_ros.tools.missions.positions import as_xy
 
 FLIGHTS = json.loads((Path(__file__).parent / "flights.json").read_text())
+PX4_FLIGHTS = json.loads((Path(__file__).parent / "px4_flights.json").read_text())
 
 
 def waypoints(rows):
@@ -32,6 +36,19 @@ def test_laps_and_whole_flights_take_as_long_as_they_did(flight):
     assert seconds == pytest.approx(flight["flight_time"], rel=0.015)
 
 
+@pytest.mark.parametrize("flight", PX4_FLIGHTS, ids=lambda flight: flight["site"])
+def test_px4_goes_where_it_went_and_takes_as_long(flight):
+    model = Px4Model(flight["speed"], flight["radius"])
+    lap = model.predict_lap(waypoints(flight["lap"]))
+    assert lap.duration == pytest.approx(flight["lap_time"], rel=0.04)
+    rows = [[*flight["home"], 0], *flight["out"], *flight["laps"] * flight["lap"], *flight["back"]]
+    track = model.predict(waypoints(rows))
+    seconds = track.duration + model.vertical_time(flight["altitude"], None)
+    assert seconds == pytest.approx(flight["flight_time"], rel=0.04)
+    curve = shapely.LineString(as_xy(track.positions))
+    assert shapely.distance(curve, shapely.points(flight["track"])).max() < 2
+
+
 def test_a_hold_and_close_waypoints_cost_what_was_measured_at_6_m_s():
     def seconds(rows):
         return ArduCopterModel(6, 2).predict(waypoints(rows)).duration
@@ -46,9 +63,9 @@ def test_a_hold_and_close_waypoints_cost_what_was_measured_at_6_m_s():
 
 @pytest.mark.parametrize("radius", [0.5, 2])
 def test_px4_keeps_its_limits_and_turns_at_the_acceptance_radius(radius):
-    track = Px4Model(5, radius).predict(waypoints([(0, 0, 0), (60, 0, 0), (60, 60, 3)]))
+    track = Px4Model(5, radius).predict(waypoints([(0, 0, 0), (200, 0, 0), (200, 60, 15)]))
     places = track.at(np.arange(0, track.duration, 0.5))
     assert 4.9 < abs(np.diff(places)).max() / 0.5 < 5.1
     assert abs(np.diff(places, 2)).max() / 0.25 < 3.1
-    assert abs(track.at(track.departures[1]) - 60) == pytest.approx(radius, abs=0.25)
-    assert abs(places[-1] - (60 + 60j)) < 0.3
+    assert abs(track.at(track.departures[1]) - 200) == pytest.approx(radius, abs=0.25)
+    assert abs(places[-1] - (200 + 60j)) < 0.3

@@ -99,6 +99,12 @@ def read_timed_table(text: str, scenario: Scenario, hints: Hints) -> Recording:
             "there is no table with a column titled time, beside lat and lon, x and y, or "
             f"readings: {error}"
         ) from None
+    every = [*map(log.table.title, range(len(log.table.headings)))]
+    titled = [
+        title for title in every if title not in log.time_titles and named_part(scenario, title)
+    ]
+    if {*titled} - {each.quantity for each in log.series}:  # then read them, or say why not
+        log = parse_log(text, titled, hints)
     notes, table = Notes(), log.table
     for remark in (remark for remark in log.notes if "targets' names" not in remark):
         notes.add(remark)
@@ -197,10 +203,6 @@ def _account(
         source.drop(cause, len(lines))
     source.used = len({*table.lines}.difference(*table.dropped.values()))
     recording.notes += [*notes, *(f"left out: {remark}" for remark in table.drop_notes())]
-    if lost := [
-        repr(title) for title in titles if title not in roles and named_part(scenario, title)
-    ]:
-        recording.notes.append(f"columns that are not read as readings: {listed(lost)}")
 
 
 def _seconds(text: str) -> float:

@@ -70,7 +70,7 @@ def test_from_a_map_to_a_rover(follow, tmp_path):
 
 @pytest.mark.slow
 def test_from_a_lakes_outline_to_a_live_map(follow, tmp_path):
-    printed = follow("docs/lake-walkthrough.md", "lake.yaml")
+    printed = follow("docs/field.md", "lake.yaml")
     pasted = yaml.safe_load((tmp_path / "lake.yaml").read_text())["field"]
     del pasted["quantities"]
     assert pasted == pytest.approx(yaml.safe_load(printed["fit"])["field"], rel=0.05)

@@ -197,6 +197,7 @@ DOUBTFUL = [
         "init log --field -o s.yaml",
         "fit log",
         "fit log --field",
+        "report plan.json log",
         "simulate plan.json --truth log",
     ],
 )

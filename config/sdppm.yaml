@@ -24,6 +24,8 @@
     role: all                 # all for one robot; in a team, planner or filter
     count: 0                  # the number of robots; 0 takes the scenario's
     robot_timeout: 10.0       # seconds of silence, and at least 3 steps, until a robot is lost
+    takeover_after: 60.0      # seconds that a robot may stand stopped before others cover; 0 for never
+    # removed: [1]            # robots that are off the site
 
     # Targets
     wait_for_targets: false   # know the scenario's models, but plan only once `targets` arrives

@@ -10,7 +10,7 @@ from pyproj import Proj
 
 import sdppm_ros
 from sdppm_ros import Robot, Scenario, Target, evaluate, load_plan
-from sdppm_ros.formats.plan_file import plan_to_json, plan_to_json_for_robot
+from sdppm_ros.formats.plan_file import plan_to_json
 from sdppm_ros.runtime.follower.robot_plan import read_robot_plan
 from sdppm_ros.simulation.ground_truth import GroundTruth
 from sdppm_ros.simulation.world import SimulatedWorld
@@ -103,7 +103,7 @@ def test_a_camera_is_simulated_aimed_and_replayed_at_its_own_robots_altitude():
     world = SimulatedWorld(team, GroundTruth(), 1.0, lambda _: None)
     world.set_plan(plan_to_json(plan))
     assert world.truth.readings(place)[0] == ["high"]
-    views = read_robot_plan(plan_to_json_for_robot(plan, 1), None).views
+    views = read_robot_plan(plan_to_json(plan, own_path=1), None).views
     assert views.targets["high"].radius == pytest.approx(30)
     track = TimedTrack(np.arange(5.0), np.tile(place, (5, 1)))
     assert list(replay(plan, [[], [track]], [Sample(2.0, "high", 0, 1.0)]).readings) == [

@@ -16,7 +16,6 @@ from sdppm_ros.formats.plan_file import plan_from_json
 from sdppm_ros.ros.common.conversions import position_of, seconds, waypoints_of
 from sdppm_ros.simulation.flight_log import FlightLog
 from support.ros import set_parameter, wait_for_commands
-from support.ros_follower import excuse
 from support.ros_monitor import visits
 
 PLACES = [(x + dx, 0.0) for x in (0, 6, 12) for dx in (0, 2.5)]
@@ -104,11 +103,12 @@ def test_three_robots_achieve_their_costs_and_carry_on_without_one_and_without_t
     rig.until(
         lambda: rig.status("team")["robot_1"] == "lost",
         "word of the loss",
-        lambda: excuse(wire, "robot_1"),
     )
     assert (rig.status("team")["level"], rig.status("team")["robot_2"]) == (2, "working")
 
     assert "one for each of 4 robots" in set_parameter(wire, "sdppm", "count", 4).reason
+    assert "from 0 to 2" in set_parameter(wire, "sdppm", "removed", [3]).reason
+    assert set_parameter(wire, "sdppm", "removed", [1]).successful
     assert set_parameter(wire, "sdppm", "count", 2).successful
     wire.until(lambda: not paths[1][-1].poses, "robot 1 to be left out")
     pair = plan_from_json(json.dumps(rig.final_plan()))
@@ -118,6 +118,8 @@ def test_three_robots_achieve_their_costs_and_carry_on_without_one_and_without_t
     assert paths[2][-1].poses[0].pose.position.z == 14
     assert visits(np.vstack(pair.paths), *PLACES)
 
+    statuses = [wire.listen(String, f"robot_{k}/status", latched=True) for k in (0, 2)]
+    wire.until(lambda: all(s and s[-1].data == "tracking" for s in statuses), "both on their laps")
     assert rig.stop(signal.SIGKILL)
     estimates = wire.listen(JointState, "robot_2/estimates")
     assert fly(wire, pair, [0, 2]) == pytest.approx([1, 1], abs=0.1)
@@ -142,3 +144,69 @@ def test_spare_robots_get_empty_paths_until_there_are_targets_enough(rig):
             "the Paths",
         )
     rig.until(lambda: plans and len(json.loads(plans[-1].data)["paths"]) == 3, "the whole plan")
+
+
+@pytest.mark.slow
+def test_a_stopped_robots_targets_pass_to_the_other_with_all_that_is_known_and_come_back(rig):
+    wire, names = rig.wire, ["p0", "p1", "p2", "p3"]
+    hot = {"mean": 50, "quantities": [{"name": "heat", "high": 20}]}
+    site = {
+        "step_time": 1.0,
+        "robot": {"max_speed": 1.0, "count": 2, "home": [[0, -5], [14, -5]]},
+        "defaults": {"radius": 1.5, "drift": 0.05, "noise": 0.2} | hot,
+        "targets": [
+            {"name": n, "position": [x, 0]} for n, x in zip(names, (0, 4, 10, 14), strict=True)
+        ],
+    }
+    rig.start(site, now=None, role="planner", takeover_after=20, iterations=2, min_gain=0.9)
+    start = {"use_sim_time": True, "ros_args": ["-r", "/diagnostics:=diagnostics"]}
+    for robot in ROBOTS[:2]:
+        wire.start("sdppm_node", robot, role="filter", **start)
+        wire.start("follower_node", robot, output="twist_stamped", rate=5, **start)
+    estimates = [wire.listen(JointState, f"{robot}/estimates") for robot in ROBOTS[:2]]
+    odometry = [wire.listen(Odometry, f"{robot}/odom") for robot in ROBOTS[:2]]
+    alarms = [wire.listen(DiagnosticArray, t, latched=True) for t in ("alarms", "robot_0/alarms")]
+    rig.final_plan()
+    simulator = {"motion": "cmd_vel_stamped", "rate": 5, "speed": 20, "publish_targets": False}
+    wire.start("simulator_node", scenario=rig.folder / "scenario.json", **simulator)
+
+    def enable(robot, data=True):
+        request = SetBool.Request(data=data)
+        wire.until(lambda: wire.call(SetBool, f"{robot}/enable", request).success, "enable")
+
+    def known(message):
+        return dict(zip(message.name, message.position, strict=True))
+
+    def readings(robot, name):
+        return known(estimates[robot][-1]).get(f"{name}/readings", -1) if estimates[robot] else -1
+
+    def raised(messages):
+        return {status.name for status in messages[-1].status}
+
+    enable("robot_0")
+    rig.until(lambda: readings(0, "p0") > 15, "robot 0 to work")
+    assert (rig.status("team")["robot_1"], readings(0, "p3")) == ("idle", -1)
+    enable("robot_1")
+    rig.until(lambda: min(readings(1, "p2"), readings(1, "p3")) > 20, "robot 1 to work")
+    enable("robot_1", False)
+    rig.until(lambda: "robot_1" in raised(alarms[0]), "its alarm")
+    rig.until(lambda: rig.status("team")["robot_1"] == "stopped", "its status")
+    theirs, seen = known(estimates[1][-1]), len(estimates[0])
+    where = position_of(odometry[1][-1].pose.pose.position)
+    far = "p2" if where[0] > 12 else "p3"
+    rig.until(lambda: readings(0, far) > 0, "the handover")
+    taken = next(k for k in map(known, estimates[0][seen:]) if k.get(f"{far}/readings", 0) > 0)
+    for key in ("readings", "mean/0", "noise/0"):
+        assert taken[f"{far}/{key}"] == pytest.approx(theirs[f"{far}/{key}"], rel=0.05)
+    rig.until(lambda: f"{far}/heat" in raised(alarms[1]), "its alarm to follow it")
+    rig.until(lambda: readings(0, far) > theirs[f"{far}/readings"] + 5, "robot 0 to cover")
+    enable("robot_1")
+    rig.until(lambda: rig.status("team")["robot_1"] == "working", "a share for robot 1 again")
+    rig.until(lambda: readings(1, "p3") > theirs["p3/readings"] + 10, "robot 1 to work again")
+    assert "robot_1" not in raised(alarms[0])
+    tracks = [
+        {seconds(m.header.stamp): position_of(m.pose.pose.position) for m in o} for o in odometry
+    ]
+    assert (
+        min(np.linalg.norm(tracks[0][t] - tracks[1][t]) for t in tracks[0].keys() & tracks[1]) >= 1
+    )

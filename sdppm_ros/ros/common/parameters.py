@@ -70,6 +70,7 @@ def on_change(node: Node, settings: Settings, apply: Callable[[Settings], None])
 def coerce(name: str, value: Any, annotation: str) -> Any:
     """Return `value` as the annotated type, where it can mean nothing else: 5 for 5.0, say."""
     if annotation.startswith("tuple"):
+        value = () if value is None else value  # as rclpy gives an empty list
         items = value if hasattr(value, "__iter__") and not isinstance(value, str) else [value]
         kind = "float" if "float" in annotation else "str"
         return tuple(coerce(name, item, kind) for item in items if item != "")

@@ -19,20 +19,18 @@ from std_srvs.srv import Trigger
 
 from ...formats.maps.occupancy import check_map_size
 from ...formats.plain_readings import PLAIN_FIELDS, is_in_range
-from ...formats.plan_file import PlanDocument
 from ...model.errors import SdppmError
 from ...runtime.drops import Dropped
 from ...runtime.monitor.monitor import Monitor
-from ...runtime.monitor.plans import ReceivedPlans
 from ...runtime.monitor.searched_plans import SearchedPlans
-from ...runtime.monitor.target_estimator import TargetEstimator
 from ...runtime.monitor.target_set import check_room
+from ...runtime.monitor.team_link import GroundLink, RobotLink
 from ..common.conversions import position_of, se2_of, seconds
 from ..common.guard import Handler, MessageGuard
 from ..common.losses import LossCounter
 from ..common.parameters import check_topic_name
 from ..common.pose_input import HeardPose, PoseInput
-from ..common.qos import published_types, subscribe_to_any, subscribe_to_each
+from ..common.qos import LATCHED, published_types, subscribe_to_any, subscribe_to_each
 from .outputs import Outputs
 
 _PACKAGES = {"std_msgs": std_msgs.msg, "sensor_msgs": sensor_msgs.msg}
@@ -231,26 +229,33 @@ class PlanningInputs(Inputs):
 
 
 class TeamInputs(Inputs):
-    """Each robot's `estimates`."""
+    """Each robot's `estimates`, `state` and `progress`."""
 
     def _subscribe_to_robot(self, robot: int, prefix: str) -> None:
-        self._guard.subscribe(JointState, f"{prefix}estimates", partial(self._on_estimates, robot))
+        link = cast(GroundLink, self._outputs.link)
 
-    def _on_estimates(self, robot: int, message: JointState) -> None:
-        cast(SearchedPlans, self._monitor.plans).team.hear(robot, self._monitor.now)
-        estimator = cast(TargetEstimator, self._monitor.estimator)
-        estimator.merge(seconds(message.header.stamp), message.name, message.position)
+        def on_estimates(message: JointState) -> None:
+            link.hear_estimates(
+                robot, seconds(message.header.stamp), message.name, message.position
+            )
+
+        def on_progress(message: String) -> None:
+            link.hear_progress(robot, message.data)
+
+        self._guard.subscribe(JointState, f"{prefix}estimates", on_estimates)
+        self._guard.subscribe(String, f"{prefix}progress", on_progress, 10)
+        self._guard.subscribe(
+            String, f"{prefix}state", lambda m: link.hear_state(robot, m.data), LATCHED
+        )
 
 
 class FilterInputs(Inputs):
-    """The `plan` that a team's planner sends to this robot."""
+    """The `plan` and the `handover` that a team's planner sends to this robot."""
 
     def _subscribe(self) -> None:
-        self._newest(String, "plan", self._on_plan)
-
-    def _on_plan(self, message: String) -> None:
-        document = PlanDocument(message.data) if message.data else None
-        cast(ReceivedPlans, self._monitor.plans).receive(document)
+        link = cast(RobotLink, self._outputs.link)
+        self._newest(String, "plan", lambda message: link.hear_plan(message.data))
+        self._guard.subscribe(String, "handover", lambda m: link.hear_handover(m.data), LATCHED)
 
 
 class PlainSensors:

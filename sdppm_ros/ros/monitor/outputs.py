@@ -17,13 +17,14 @@ from std_msgs.msg import String
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from ...formats.plan_file import plan_to_json, plan_to_json_for_robot
+from ...formats.plan_file import plan_to_json
 from ...model.plan import Plan
 from ...runtime.monitor.field_estimator import FieldEstimator
 from ...runtime.monitor.monitor import Events, Monitor
 from ...runtime.monitor.plans import Assignment, Obstacles
 from ...runtime.monitor.scene import Scene, scene_of
 from ...runtime.monitor.team import topic_prefixes
+from ...runtime.monitor.team_link import GroundLink, RobotLink
 from ...runtime.status import Level, Status
 from ..common.conversions import header, path_message, trajectory_message
 from ..common.diagnostics import diagnostic_array
@@ -48,6 +49,10 @@ class Outputs:
         self._field = FieldOutput(node, monitor) if is_field else None
         self._teams_plan = None if is_onboard else node.create_publisher(String, "plan", LATCHED)
         self._sent: Plan | None = None
+        self.link: GroundLink | RobotLink | None = None if is_onboard else GroundLink(monitor)
+        if monitor.settings.role == "filter":
+            self.link = RobotLink(monitor)
+        self._to_team: dict[str, Any] = {}
 
     @property
     def prefixes(self) -> list[str]:
@@ -57,7 +62,9 @@ class Outputs:
     def publish_plans_if_due(self) -> None:
         """Publish each plan, Path and map that has changed."""
         monitor = self._monitor
-        if monitor.settings.role == "filter":
+        if isinstance(self.link, RobotLink):
+            if state := self.link.state_if_due():
+                self._tell("state", state)
             return
         if (
             (publisher := self._teams_plan)
@@ -77,11 +84,18 @@ class Outputs:
                 output.publish_if_new(assignment, monitor.now)
         if self._field:
             self._field.publish_if_due()
+        for robot, topic, text in self.link.step() if self.link else ():
+            self._tell(self.prefixes[robot] + topic, text)
 
     def close(self) -> None:
         """End the threads."""
         self._thread.close()
         self.markers.thread.close()
+
+    def _tell(self, topic: str, text: str) -> None:
+        if topic not in self._to_team:
+            self._to_team[topic] = self._node.create_publisher(String, topic, LATCHED)
+        self._to_team[topic].publish(String(data=text))
 
 
 class EstimatesOutput:
@@ -145,12 +159,7 @@ class AssignmentOutput:
 
     def _send(self, assignment: Assignment, now: float, with_path: bool) -> None:
         plan, head = assignment.local_plan(), header(now, assignment.frame_id)
-        text = ""
-        if plan and self._is_in_team:
-            text = plan_to_json_for_robot(plan, assignment.number)
-        elif plan:
-            text = plan_to_json(plan)
-        self._plan.publish(String(data=text))
+        self._plan.publish(String(data=assignment.to_json(plan, self._is_in_team)))
         if with_path:
             self._path.publish(path_message(head, *assignment.own_path(plan)))
             self._trajectory.publish(trajectory_message(head, *assignment.own_path(plan)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...model.scenario import total_cost
+from ...model.values import counted
 from ..drops import DropLog
 from ..status import Level, Status
 from .monitor import Monitor
@@ -113,14 +114,18 @@ def _inputs(monitor: Monitor, drops: DropLog, concerns: list[str]) -> Status:
 
 
 def _team(plans: SearchedPlans, now: float) -> Status:
-    lost, roster = plans.team.lost(now), plans.roster
-    figures: dict[str, object] = {"count": plans.count}
-    for robot in range(plans.team.size):
-        duty = "working" if robot in roster else "idle"
-        figures[namespace_of(robot)] = "lost" if robot in lost else duty
-    concerns = [
-        f"{namespace_of(robot)} is lost. Lower count to replan without it"
-        for robot in roster
-        if robot in lost
-    ]
-    return Status.of("team", Level.ERROR, concerns, figures)
+    serving = {plans.roster[owner] for owner in plans.flown.owners} if plans.flown else set()
+    words = {namespace_of(k): word for k, word in enumerate(plans.team.words(now, serving))}
+    faults = [status for _, status in plans.conditions()]
+    concerns = [f"{fault.name}: {fault.message}" for fault in faults]
+    level = max((fault.level for fault in faults), default=Level.OK)
+    if (
+        plans.plan
+        and not plans.is_planning
+        and (left := len(plans.targets) - len(plans.plan.owners)) > 0
+    ):
+        concerns.append(
+            f"{counted(left, 'target')} cannot be reached while keeping clear of the others"
+        )
+        level = max(level, Level.WARN)
+    return Status.of("team", level, concerns, {"count": plans.count, **words})

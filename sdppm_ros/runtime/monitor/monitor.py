@@ -168,7 +168,7 @@ class Monitor:
         if not self.clock.is_set or self.scenario is None:
             return Events([], [])
         outcomes, lap_time = self.estimator.take_outcomes(), self.plans.duty.lap_time
-        changed = self.alarms.update(self.now, lap_time, outcomes)
+        changed = self.alarms.update(self.now, lap_time, outcomes, self.plans.conditions())
         if self.journal:
             self.journal.update(self.plan, outcomes, changed)
         self.plans.is_edited |= bool(changed)
@@ -206,9 +206,10 @@ class Monitor:
         ):
             return None
         self._assigned.add(robot)
-        plan = self.plan if locator.map_to_odom else None
+        plan = plans.flown if locator.map_to_odom else None
         number = plans.roster.index(robot) if robot in plans.roster else None
-        return Assignment(plan, number, plans.revision, locator.map_to_odom, locator.frame_id)
+        frame = locator.map_to_odom, locator.frame_id
+        return Assignment(plan, number, plans.revision, *frame, plans.targets)
 
     def obstacles(self, robot: int) -> Obstacles | None:
         """What a robot must keep clear of, plan or no plan. None until its frame is known."""
@@ -246,7 +247,7 @@ class Monitor:
     def save_if_due(self) -> None:
         """Begin to write the state, if it has been edited or the file is old."""
         if self.clock.is_set:
-            self.state_file.save_if_due(self._snapshot, self.plans.is_edited)
+            self.state_file.save_if_due(self.snapshot, self.plans.is_edited)
             self.estimator.save_if_due()
             self.plans.is_edited = False
 
@@ -256,7 +257,7 @@ class Monitor:
             self.review()
             self.journal.all_estimates()
             self.record.close()
-        self.state_file.close(self._snapshot() if self.clock.is_set else None)
+        self.state_file.close(self.snapshot() if self.clock.is_set else None)
         self.estimator.close()
         self.plans.close()
         return "; ".join(self.file_errors)
@@ -267,7 +268,8 @@ class Monitor:
         files = self.state_file, self.estimator, self.record, self.plans
         return [file.error for file in files if file and file.error]
 
-    def _snapshot(self) -> SavedState:
+    def snapshot(self) -> SavedState:
+        """All that is kept over a restart."""
         state = replace(self.plans.snapshot(), time=self.now, alarms=self.alarms.snapshot())
         return self.estimator.added_to(state)
 

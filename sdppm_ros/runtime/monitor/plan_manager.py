@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...estimation.periodic import evaluate
 from ...formats.plan_file import load_plan, save_plan
-from ...model.errors import SdppmError
+from ...model.errors import NoPlanError, SdppmError
 from ...model.plan import Plan
 from ...model.polyline import closed
 from ...model.scenario import Scenario
+from ...model.site import Site
 from ...model.surroundings import have_rivals, needs_sight, situate
 from ...model.target import Target
 from ...planning.checks import broken_limits, separation_faults
@@ -20,6 +20,7 @@ from ..state_file import Codec, StateFile
 from .planning_worker import Job, PlanningWorker, Revision, checked_plan, on_paths_of
 from .plans import same_paths
 from .settings import MonitorSettings
+from .team import Lineup
 
 _DEBOUNCE = 0.25  # seconds without another change before a search begins
 
@@ -40,12 +41,13 @@ class PlanManager:
         learnt: Callable[[Scenario], Scenario] = lambda stated: stated,
     ) -> None:
         self._base, self._site, self._learnt = scenario, scenario.site, learnt
-        self.mapped = replace(scenario, targets=())  # with the map's obstacles, and their clearance
         self._targets: Sequence[Target] = ()
-        self.robots = tuple(robots)
+        self.lineup, self._size = Lineup(tuple(robots)), len(robots)
         self.obstacles: Sequence[Any] = ()  # those from `map`
         self._walls: Sequence[Any] = ()  # the parts of those that block sight
-        self.has_plain_sensor = bool(settings.reading_topics)
+        self._set_site(scenario, (), ())
+        self._job_site = self._plan_site = self._site  # as it was when each was begun, or checked
+        self._has_plain_sensor = bool(settings.reading_topics)
         self.file = StateFile(settings.plan_file, Codec(load_plan, save_plan), is_shared=True)
         self._stored = self.file.load()
         self._kept, self._is_kept = self._stored, True  # what that file is to hold, and if it does
@@ -68,7 +70,7 @@ class PlanManager:
     @property
     def _working(self) -> tuple[int, ...]:
         """The robots that have something to do."""
-        return self.robots[: 1 if self._base.field else len(self._targets)]
+        return self.lineup.robots[: 1 if self._base.field else len(self._targets)]
 
     def as_sensed(self, targets: Sequence[Target]) -> tuple[Target, ...]:
         """The targets behind all the walls that are known."""
@@ -79,19 +81,27 @@ class PlanManager:
         self._targets = targets
         self._search(may_load=True)
 
-    def set_robots(self, robots: Sequence[int]) -> None:
-        """Plan for these robots."""
-        self.robots = tuple(robots)
-        self.replan()
+    def set_lineup(self, lineup: Lineup, size: int) -> None:
+        """Plan for these robots, of a team of `size`."""
+        self.lineup, self._size = lineup, size
+        self.mapped = self._whole(self._base, self._site)
+        self._search(may_load=False)
+
+    def use_plain_sensor(self) -> None:
+        """Plan for a sensor that reads only the nearest target."""
+        if not self._has_plain_sensor:
+            self._has_plain_sensor = True
+            if have_rivals(self.as_sensed(self._targets)):
+                self.replan()
 
     def set_scenario(
-        self, scenario: Scenario, targets: Sequence[Target], robots: Sequence[int]
+        self, scenario: Scenario, targets: Sequence[Target], lineup: Lineup, size: int
     ) -> None:
         """Plan for an edited scenario. The old paths stand meanwhile if they are still safe."""
+        self._targets, self.lineup, self._size = targets, lineup, size
         self._set_site(scenario, self.obstacles, self._walls)
-        self._targets, self.robots = targets, tuple(robots)
         if self.plan and self._working:
-            old, self.plan = self.plan, self._carried_over(self.plan)
+            old, self.plan, self._plan_site = self.plan, self._carried_over(self.plan), self._site
             self.revision += self.plan is None or not same_paths(old, self.plan)
         self._search(may_load=False, delay=0.0)
 
@@ -112,7 +122,8 @@ class PlanManager:
         self._set_site(self._base, obstacles, walls)
         self._is_kept = False
         if self.plan:
-            before, self.plan = self.plan.cost, self._on_this_map(self.plan)
+            before, self.plan = self.plan.cost, self._on_this_map(self.plan, self._plan_site)
+            self._plan_site = self._site
             if self.plan is None:
                 self.revision += 1
                 self._search(may_load=False, delay=0.0)
@@ -155,11 +166,11 @@ class PlanManager:
         done, found = job.done, job.plan  # in this order, so that the last plan is never missed
         if found is not None and found is not self._taken:
             self._taken, self._previous = found, found
-            plan = self._on_this_map(found)
+            plan = self._on_this_map(found, self._job_site)
             if plan is None:
                 self._search(may_load=False, delay=0.0)
                 return
-            roster = self.robots[: len(plan.paths)]
+            roster, self._plan_site = job.robots, self._site
             is_same = self.plan and roster == self.roster and same_paths(plan, self.plan)
             self.plan, self.roster, self.error = plan, roster, ""
             self.revision += not is_same
@@ -173,7 +184,7 @@ class PlanManager:
             )
             if job.as_stated and not (job.revision and self.is_loaded):
                 self._kept, self._is_kept = job.as_stated, False
-            if job.error and job.scenario.site is not self._site:
+            if job.error and self._job_site is not self._site:
                 self.replan()
             elif self.plan is None:
                 self.revision = max(self.revision, 1)
@@ -194,17 +205,23 @@ class PlanManager:
             self._withdraw("")
         else:
             try:
-                stated = self._scenario()
+                stated, robots = self._scenario()
                 job = self._job = Job(
                     self._learnt(stated), stated, self._previous, revision=revision
                 )
             except SdppmError as error:  # a map has covered a field, say
-                self._withdraw(str(error))
+                if self.plan and self.lineup.kept_clear:  # the others go on as they were
+                    self.error = str(error)
+                else:
+                    self._withdraw(str(error))
             else:
+                job.robots, job.is_cover = robots, len(robots) < self._size
+                job.is_patient = bool(self.plan) and self._size > 1
+                self._job_site = self._site
                 job.stored = self._stored if may_load else None
                 job.delay = delay if self.searches else 0.0
                 self.searches += not (revision and revision.tolerated)
-                if self.plan and self._is_for_these(self.plan):
+                if self.plan and self._is_for(self.plan, job):
                     job.standing = self._taken = self.plan
         self.worker.submit(self._job)
 
@@ -217,13 +234,23 @@ class PlanManager:
         site = replace(
             site, mapped=(*site.mapped, *obstacles), mapped_walls=(*site.mapped_walls, *walls)
         )
-        self.mapped = replace(base, targets=(), field=None, site=site)
+        self.mapped = self._whole(base, site)
         self._base, self.obstacles, self._site = base, obstacles, site
+
+    def _whole(self, base: Scenario, site: Site) -> Scenario:
+        """The whole team on a site, with the clearance and separation that follow from those."""
+        return replace(
+            base, robot=replace(base.robot, count=self._size), targets=(), field=None, site=site
+        )
 
     def _carried_over(self, plan: Plan) -> Plan | None:
         """The old paths under the new scenario, or None if they are not safe to fly in it."""
-        old, new = plan.scenario, self._learnt(self._scenario())
-        if new.step_time != old.step_time or self.roster != self._working:
+        try:
+            new, robots = self._scenario()
+        except NoPlanError:
+            return None
+        old, new = plan.scenario, self._learnt(new)
+        if new.step_time != old.step_time or self.roster != robots:
             return None
         with contextlib.suppress(SdppmError):
             return checked_plan(on_paths_of(plan, new), new)
@@ -233,30 +260,50 @@ class PlanManager:
                 return stopgap
         return None
 
-    def _scenario(self) -> Scenario:
-        """What to plan. Robots beyond the number of targets are left without a path."""
-        robot = self._base.robot.only(self._working)
-        scenario = replace(self._base, robot=robot, targets=self._targets, site=self._site)
-        is_plain = self.has_plain_sensor and have_rivals(scenario.targets)
-        return replace(scenario, plain_sensor=True) if is_plain else scenario
+    def _scenario(self) -> tuple[Scenario, tuple[int, ...]]:
+        """What to plan, and for which robots. Those beyond the number of targets get no path."""
+        robots, others = self._working, self.lineup.kept_clear
+        is_plain = self._has_plain_sensor and have_rivals(self.as_sensed(self._targets))
+        is_apart = others and self.mapped.robot.separation
+        robot = self.mapped.robot if is_apart else self._base.robot.only(robots)
+        scenario = replace(
+            self._base,
+            robot=robot,
+            targets=self._targets,
+            site=self._site,
+            plain_sensor=is_plain or self._base.plain_sensor,
+        )
+        if not is_apart:
+            return scenario, robots
+        from ...planning.geometry.cover import covering  # it loads numba, which would slow a start
 
-    def _is_for_these(self, plan: Plan) -> bool:
-        """Whether it is for the present robots and targets, wherever those are now."""
-        planned, own = ({t.name for t in ts} for ts in (plan.scenario.targets, self._targets))
-        return self.roster == self._working and planned == own
+        scenario, able = covering(scenario, robots, {k: [shape] for k, shape in others.items()})
+        return scenario, tuple(able)
 
-    def _on_this_map(self, plan: Plan) -> Plan | None:
-        """The plan with the newest obstacles in it, or None if they block it."""
-        if plan.scenario.site is self._site:
+    def _is_for(self, plan: Plan, job: Job) -> bool:
+        """Whether it is for a job's robots and targets, wherever those are now."""
+        planned, own = ({t.name for t in each.targets} for each in (plan.scenario, job.stated))
+        return self.roster == job.robots and planned == own
+
+    def _on_this_map(self, plan: Plan, made_on: Site) -> Plan | None:
+        """The plan with the newest obstacles in place of those it was `made_on`, or None if they
+        block it. Any that stand for other robots stay.
+        """
+        if made_on is self._site:
             return plan
-        clearance = self.mapped.robot.clearance
-        if all(self._site.is_clear(closed(path), clearance) for path in plan.paths):
+        covers = plan.rota.covers.values() if plan.rota else ()
+        laps = [*plan.paths, *(path for paths, _ in covers for path in paths)]
+        if all(self._site.is_clear(closed(lap), self.mapped.robot.clearance) for lap in laps):
+            robots = plan.scenario.site.mapped[len(made_on.mapped) :]
+            site = (
+                replace(self._site, mapped=(*self._site.mapped, *robots)) if robots else self._site
+            )
             # An error is raised if they cover a zone of a field, or cut a team off from its homes.
             with contextlib.suppress(SdppmError):
-                scenario = replace(plan.scenario, site=self._site)
+                scenario = replace(plan.scenario, site=site)
                 if any(separation_faults(replace(plan, scenario=scenario))):
                     return None  # the ways home go round the obstacles, and now meet
                 if needs_sight(scenario.targets):
-                    return evaluate(scenario, plan.paths, plan.owners)
+                    return on_paths_of(plan, scenario)
                 return replace(plan, scenario=scenario)
         return None

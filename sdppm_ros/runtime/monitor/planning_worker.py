@@ -24,7 +24,8 @@ from ...model.scenario import Scenario
 from ...model.values import Array
 from ...planning import planner
 from ...planning.checks import violations
-from .plans import waits_of
+from ...planning.cost.outlook import outlook
+from .plans import has_full_cycle, waits_of
 from .settings import MonitorSettings
 
 _THREAD_NAME = "planner"
@@ -50,6 +51,9 @@ class Job:
     stored: Plan | None = None  # this will do, if it was made for `stated`
     delay: float = 0.0  # seconds to wait first, in case another change follows
     revision: Revision | None = None
+    robots: tuple[int, ...] = (0,)  # those that fly its paths
+    is_cover: bool = False  # for part of a team, which may not be able to keep every `max_wait`
+    is_patient: bool = False  # only the search's last plan is worth a change of course
     cancel: threading.Event = field(default_factory=threading.Event)
     plan: Plan | None = None  # the last that was checked and worth a change of course
     as_stated: Plan | None = None  # its paths in `stated`, if they were searched for
@@ -106,12 +110,26 @@ class PlanningWorker:
                 continue
             with self._collecting_garbage():
                 try:
-                    self._run(job)
+                    self._run_or_relax(job)
                 except SdppmError as error:
                     job.error = str(error)
                 except Exception as error:  # a solver's fault must not end the thread
                     job.error = f"the planner raised {type(error).__name__}: {error}"
                 job.done = True
+
+    def _run_or_relax(self, job: Job) -> None:
+        try:
+            self._run(job)
+        except NoPlanError:
+            if not job.is_cover or not any(target.max_wait for target in job.stated.targets):
+                raise
+            is_as_stated = job.scenario is job.stated
+            job.scenario, job.stated = (
+                replace(each, targets=[target.changed(max_wait=None) for target in each.targets])
+                for each in (job.scenario, job.stated)
+            )
+            job.scenario = job.stated if is_as_stated else job.scenario
+            self._run(job)
 
     def _run(self, job: Job) -> None:
         scenario, settings, revision = job.scenario, self.settings, job.revision
@@ -128,13 +146,12 @@ class PlanningWorker:
                 job.adopt(standing)
         waits = _longest_waits(job)
         if not revision:
-            best = self._search(
-                job, waits, self._offer(job, _INTERIM_GAIN * settings.min_gain, waits)
-            )
+            interim = self._offer(job, _INTERIM_GAIN * settings.min_gain, waits)
+            best = self._search(job, waits, None if job.is_patient else interim)
             self._offer(job, settings.min_gain, waits)(best)
             return
         best = self._search(job, waits, None)
-        job.gain = 1 - checked_plan(best, scenario).cost / job.plan.cost if job.plan else 1.0
+        job.gain = 1 - _cost(checked_plan(best, scenario)) / _cost(job.plan) if job.plan else 1.0
         if not (revision.pinned and job.plan):
             self._offer(job, max(_CLEAR_GAIN, settings.min_gain), waits)(best)
 
@@ -176,10 +193,10 @@ class PlanningWorker:
             if job.cancel.is_set():
                 return
             is_needed = job.plan is None or (starves(job.plan) and not starves(plan))
-            bar = job.plan.cost * (1 - gain) if job.plan and not is_needed else math.inf
-            if is_needed or plan.cost < bar:
+            bar = _cost(job.plan) * (1 - gain) if job.plan and not is_needed else math.inf
+            if is_needed or _cost(plan) < bar:
                 checked = checked_plan(plan, job.scenario)
-                if checked.cost < bar:
+                if is_needed or _cost(checked) < bar:
                     job.adopt(checked)
 
         return offer
@@ -217,7 +234,7 @@ def exit_if_planning(status: int) -> int:
 
 def checked_plan(plan: Plan, scenario: Scenario) -> Plan:
     """The plan with its cost worked out again. Raises NoPlanError if a robot must not fly it."""
-    checked = evaluate(scenario, plan.paths, plan.owners)
+    checked = replace(evaluate(scenario, plan.paths, plan.owners), rota=plan.rota)
     faults = violations(checked)
     if not math.isfinite(checked.cost):
         faults.append("its cost has no bound")
@@ -229,7 +246,14 @@ def checked_plan(plan: Plan, scenario: Scenario) -> Plan:
 def on_paths_of(plan: Plan, scenario: Scenario) -> Plan:
     """What a plan's paths cost in another scenario. A new target goes to the first robot."""
     owners = {target.name: k for target, k in zip(plan.scenario.targets, plan.owners, strict=True)}
-    return evaluate(scenario, plan.paths, [owners.get(t.name, 0) for t in scenario.targets])
+    names = [target.name for target in scenario.targets]
+    costed = evaluate(scenario, plan.paths, [owners.get(name, 0) for name in names])
+    return replace(costed, rota=plan.rota) if names == list(owners) else costed
+
+
+def _cost(plan: Plan) -> float:
+    """A team's is over the full cycle, since charging in turn gains nothing on the lap."""
+    return outlook(plan).cost if len(plan.paths) > 1 and has_full_cycle(plan) else plan.cost
 
 
 def _longest_waits(job: Job) -> Array | None:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...estimation.sensing import sense_plan
-from ...formats.plan_file import PlanDocument
+from ...formats.documents import parse_json
+from ...formats.plan_file import PlanDocument, plan_to_json
 from ...formats.state_file import SavedState
+from ...model import values
 from ...model.errors import InputError
 from ...model.plan import Plan
 from ...model.scenario import Scenario
@@ -22,7 +24,10 @@ from ...planning.cost.outlook import outlook
 from ..drops import Dropped
 from ..se2 import SE2
 from ..status import Level
+from .alarms import Condition
 from .settings import MonitorSettings
+
+_LEARNT_KEYS = "drift", "noise", "mean", "Q", "R", "max_wait"  # which a plan may have changed
 
 
 class Duty(NamedTuple):
@@ -47,7 +52,7 @@ class Duty(NamedTuple):
         own = [k for k, target in enumerate(targets) if target.name in names]
         costs = plan.field_costs or [plan.costs[k] for k in own]
         lap_time, cycle_costs = steps * plan.scenario.step_time, list[float]()
-        if _has_full_cycle(plan) and (full := outlook(plan)).cycles:
+        if has_full_cycle(plan) and (full := outlook(plan)).cycles:
             cycle_costs = full.costs if plan.field_costs else [full.costs[k] for k in own]
         away = plan.scenario.robot.charge_time or 0.0
         waits = dict(zip((target.name for target in targets), waits_of(plan), strict=True))
@@ -58,12 +63,13 @@ class Duty(NamedTuple):
 
 def waits_of(plan: Plan) -> list[float]:
     """Each target's longest wait in seconds, over the full cycle if that is known."""
-    if _has_full_cycle(plan):
+    if has_full_cycle(plan):
         return outlook(plan).waits
     return [sensing.longest_wait() * plan.scenario.step_time for sensing in sense_plan(plan)]
 
 
-def _has_full_cycle(plan: Plan) -> bool:
+def has_full_cycle(plan: Plan) -> bool:
+    """Whether its scenario says how long a sortie and a charge take."""
     robot = plan.scenario.robot
     return bool(robot.endurance) and robot.charge_time is not None
 
@@ -87,6 +93,7 @@ class PlanSource:
     def __init__(self, settings: MonitorSettings, scenario: Scenario | None) -> None:
         self.settings, self.scenario = settings, scenario
         self.plan: Plan | None = None
+        self.flown: Plan | None = None  # the same, or under a rota the laps of the present shift
         self.targets: Sequence[Target] = ()
         self.known: Collection[str] = ()
         self.others: Collection[str] = ()
@@ -121,6 +128,10 @@ class PlanSource:
         if self.plan:
             return PlanningState(Level.OK, "ready")
         return PlanningState(Level.WARN, "waiting", "for a plan")
+
+    def conditions(self) -> Iterable[Condition]:
+        """What is wrong with any robot."""
+        return ()
 
     def restore(self, saved: SavedState | None) -> None:
         """Before `start`, take what an earlier run saved, if anything. Raises InputError."""
@@ -161,26 +172,26 @@ class ReceivedPlans(PlanSource):
         if self.scenario and not settings.wait_for_targets:
             self.targets = self.scenario.targets
 
-    def receive(self, document: PlanDocument | None) -> None:
+    def receive(self, text: str) -> None:
         """Take a `plan` message, which gives the number of this robot's path."""
-        if document is None:
-            self.plan = None
+        if not text:
+            self.plan = self.flown = None
             return
-        plan, number = document.plan(), document.own_path()
+        document = PlanDocument(text)
+        plan, number = document.plan(), document.own_path() if document.is_for_one_robot else 0
         if not document.is_for_one_robot and len(plan.paths) > 1:
             raise Dropped(
                 "malformed",
                 "a team's plan needs the key own_path, to say which path is this robot's",
             )
-        self.take(
-            plan, [0] if not document.is_for_one_robot else [] if number is None else [number]
-        )
+        self.take(plan, [] if number is None else [number], _as_stated(plan.scenario, text))
 
-    def take(self, plan: Plan, paths: Collection[int]) -> None:
-        """Track the targets of these paths."""
-        owned = list(zip(plan.scenario.targets, plan.owners, strict=True))
+    def take(self, plan: Plan, paths: Collection[int], stated: Scenario | None = None) -> None:
+        """Track the targets of these paths, with their models as `stated`, or else as planned."""
+        owned = list(zip((stated or plan.scenario).targets, plan.owners, strict=True))
         self.revision += not (self.plan and same_paths(plan, self.plan))
-        self.plan, self.scenario = plan, replace(plan.scenario, origin=None)
+        self.plan = self.flown = plan
+        self.scenario = replace(plan.scenario, origin=None)
         self.targets = [target for target, owner in owned if owner in paths]
         self.others = self.known = {target.name for target, owner in owned if owner not in paths}
         self.moved = {target.name for target in self.targets}
@@ -192,7 +203,8 @@ class ReceivedPlans(PlanSource):
 class Assignment:
     """What one robot is to fly: path `number` of `plan`, or nothing if either is None.
 
-    `revision` changes when the paths do, and not when only the plan's obstacles have.
+    `revision` changes when the paths do, and not when only the plan's obstacles have. `stated` are
+    the targets as they were given, since the plan has them as learnt.
     """
 
     plan: Plan | None
@@ -200,6 +212,7 @@ class Assignment:
     revision: int
     map_to_odom: SE2 | None
     frame_id: str
+    stated: Sequence[Target] = ()
 
     def has_path_of(self, other: Assignment | None) -> bool:
         """Whether the robot's Path is the same in both."""
@@ -212,6 +225,17 @@ class Assignment:
         if self.plan is None or self.map_to_odom is None:
             return None
         return in_frame(self.plan, self.map_to_odom, self.frame_id)
+
+    def to_json(self, plan: Plan | None, is_in_team: bool) -> str:
+        """The text of `plan`, from `local_plan`. A team's filter learns from its `guesses`."""
+        if plan is None or not is_in_team:
+            return plan_to_json(plan) if plan else ""
+        stated, guesses = {target.name: target.stated for target in self.stated}, {}
+        for target in plan.scenario.targets:
+            given = stated.get(target.name, target.stated)
+            if keys := [k for k in _LEARNT_KEYS if given.get(k) is not target.stated.get(k)]:
+                guesses[target.name] = values.plain({key: given.get(key) for key in keys})
+        return plan_to_json(plan, own_path=self.number, directed=True, guesses=guesses)
 
     def own_path(self, plan: Plan | None) -> tuple[Array, float, float]:
         """The robot's waypoints (τ, 2) in `local_plan`, their step time and their altitude."""
@@ -242,6 +266,20 @@ class Obstacles(NamedTuple):
             "geofence": site.geofence and site.geofence.wkb_hex,
         }
         return json.dumps({"frame_id": self.frame_id, "site": shapes, "clearance": self.clearance})
+
+
+def _as_stated(scenario: Scenario, text: str) -> Scenario:
+    """A plan's scenario with the `guesses` in its text put back."""
+    guesses = parse_json(text).get("guesses") or {}
+    if not isinstance(guesses, dict) or not all(isinstance(own, dict) for own in guesses.values()):
+        raise Dropped("malformed", "guesses must map each target's name to its keys")
+    targets = [
+        target.changed(**{key: own[key] for key in _LEARNT_KEYS if key in own})
+        if (own := guesses.get(target.name))
+        else target
+        for target in scenario.targets
+    ]
+    return replace(scenario, targets=targets) if guesses else scenario
 
 
 def in_frame(plan: Plan, transform: SE2, frame_id: str) -> Plan:

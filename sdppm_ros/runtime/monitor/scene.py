@@ -66,4 +66,6 @@ def scene_of(monitor: Monitor) -> Scene | None:
         warned = overdue if alarm.kind in ("max_wait", "overdue") else doubted
         (alarmed if alarm.level == Level.ERROR else warned).add(alarm.name.partition("/")[0])
     states = alarmed, monitor.tracked.keys() - read.keys(), doubted - alarmed, overdue
-    return Scene(frame_id, to_view, monitor.tracked, monitor.plan, estimates, robots, *states)
+    return Scene(
+        frame_id, to_view, monitor.tracked, monitor.plans.flown, estimates, robots, *states
+    )

@@ -6,7 +6,7 @@ import hashlib
 import math
 import os
 import time
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,19 +24,22 @@ from ...model.surroundings import needs_sight
 from ...model.target import Target
 from ...model.values import Array
 from ...planning.planner import check_plannable
+from ..orders import Activity
 from ..se2 import SE2
 from ..status import Level
+from .alarms import Condition
 from .estimator import Estimator
 from .plan_manager import PlanManager
 from .plans import Duty, PlanningState, PlanSource
 from .settings import MonitorSettings
 from .target_set import TargetSet
-from .team import TeamWatchdog
+from .team import Lineup, Team
 
 _MODEL_SHIFT, _LARGE_SHIFT = 0.15, 0.7  # of the models' logarithms: worth a search, and soon
 _LEAST_LAP = 10.0  # seconds
 _MOST_DOUBLINGS = 5
 _JITTER_COST = 1.25  # times the cost that a search found, past which even small moves begin another
+_SLACK = 0.25  # of `separation`, by which a robot that is left out may move from where it was
 _WORTH_SAYING = 0.05  # share of the cost
 
 
@@ -54,10 +57,13 @@ class SearchedPlans(PlanSource):
         self._estimator, self.count = estimator, settings.count or scenario.robot.count
         self.target_set = TargetSet(scenario, settings.wait_for_targets, SavedEdits())
         self._check(scenario, self.target_set, self.count)
-        self.team = TeamWatchdog(self.count, self._robot_timeout)
+        self.team = Team(self.count, settings, scenario.step_time)
         self.manager = PlanManager(scenario, settings, range(self.count), estimator.learnt)
         self._searched_at: Mapping[str, Target] = {}  # the targets when a search last began
         self._searched_cost: float | None = None  # and what its plan cost
+        self._searched_revision = 0
+        self._shift: tuple[int, ...] | None = None  # the paths of the rota that are being flown
+        self._directed: tuple[object, object] = None, None  # the plan and site that traffic has
         self._has_moved = False  # since the plan was last costed
         self._moves, self._lessons = _Pause(), _Pause()
         self._last_map: object = None
@@ -107,14 +113,24 @@ class SearchedPlans(PlanSource):
             return PlanningState(Level.WARN, "ready", f"with the plan in plan_file; {saving}")
         return PlanningState(Level.OK, "ready")
 
+    def conditions(self) -> Iterable[Condition]:
+        return (
+            ()
+            if self.settings.is_onboard
+            else self.team.conditions(self._estimator.now, self.roster)
+        )
+
     def restore(self, saved: SavedState | None) -> None:
         if saved:
             self.target_set = TargetSet(self.scenario, self.settings.wait_for_targets, saved.edits)
+        if saved and saved.team:
+            self.team.traffic.restore(saved.team)
         if self.settings.use_map is not False:
             self.manager.recall_obstacles(saved.obstacles if saved else ())
 
     def snapshot(self) -> SavedState:
-        return SavedState(edits=self.target_set.edits, obstacles=self.manager.obstacles)
+        edits, team = self.target_set.edits, self.team.traffic.snapshot()
+        return SavedState(edits=edits, obstacles=self.manager.obstacles, team=team)
 
     def start(self, changed: Callable[[], str]) -> None:
         self._changed = changed
@@ -123,6 +139,7 @@ class SearchedPlans(PlanSource):
             self._plan_anew()
 
     def poll(self) -> None:
+        self._follow_team()
         self._take_plan()
         if self.plan and not self.is_planning:
             self._searched_cost = self._searched_cost or self.plan.cost
@@ -147,7 +164,9 @@ class SearchedPlans(PlanSource):
             self.count,
             [t for t in targets.targets if t is not old.by_name.get(t.name)],
         )
-        self.manager.set_scenario(self.scenario, targets.targets, self.manager.robots)
+        self.manager.set_scenario(
+            self.scenario, targets.targets, self.manager.lineup, self.team.size
+        )
         self.target_set, self._searched_at, self._searched_cost = targets, targets.by_name, None
         self._track(moved=targets.by_name)
 
@@ -177,11 +196,12 @@ class SearchedPlans(PlanSource):
             targets = self.target_set.applied_to(scenario)
             count = self.settings.count or scenario.robot.count
             self._check(scenario, targets, count, targets.targets)
-            robots = self.team.choose(count, self._estimator.now)
-            self.manager.set_scenario(scenario, targets.targets, robots)
+            self.team.choose(count, self._estimator.now)
+            self.manager.set_scenario(scenario, targets.targets, self._lineup(), self.team.size)
         self.scenario, self.target_set, self.count = scenario, targets, count
         self._searched_at, self._searched_cost = targets.by_name, None
-        self.team.timeout, kept = self._robot_timeout, self._track()
+        self.team.configure(self.settings, scenario.step_time)
+        kept = self._track()
         course = "the Path stands while it plans" if self.plan else "no Path until it has planned"
         return f"reloaded: {kept}; {course}"
 
@@ -190,20 +210,19 @@ class SearchedPlans(PlanSource):
 
     def configure(self, settings: MonitorSettings) -> None:
         """A lower `count` leaves out lost robots first."""
+        if not settings.removed_robots <= set(range(max(self.team.size, settings.count))):
+            raise InputError(f"removed must list robots from 0 to {self.team.size - 1}")
         if settings.count != self.settings.count:
             count = values.whole("count", settings.count, 1, MAX_ROBOTS)
             self._check(self.scenario, self.target_set, count)
             self.count = count
-            self.manager.set_robots(self.team.choose(count, self._estimator.now))
+            self.team.choose(count, self._estimator.now)
         self.settings = self.manager.worker.settings = settings
-        self.team.timeout = self._robot_timeout
+        self.team.configure(settings, self.scenario.step_time)
+        self._follow_team()
 
     def close(self) -> None:
         self.manager.close()
-
-    @property
-    def _robot_timeout(self) -> float:
-        return max(self.settings.robot_timeout, 3 * self.scenario.step_time)
 
     def _set_targets(self, targets: TargetSet) -> None:
         """A change of the set begins a search. A move waits until a revision is due."""
@@ -244,13 +263,64 @@ class SearchedPlans(PlanSource):
         farthest = max((math.dist(t.position, was.position) for t, was in pairs), default=0.0)
         return farthest - self.settings.match_distance
 
+    def _lineup(self) -> Lineup:
+        return Lineup((0,)) if self.settings.is_onboard else self.team.lineup(self._estimator.now)
+
+    def _follow_team(self) -> None:
+        """Plan at once for other robots, and for others' new places when no search is running."""
+        manager, lineup = self.manager, self._lineup()
+        slack = (
+            math.inf if self.is_planning else _SLACK * (manager.mapped.robot.separation or math.inf)
+        )
+        if not lineup.serves_as(manager.lineup, slack):
+            self._searched_cost = None
+            manager.set_lineup(lineup, self.team.size)
+
     def _take_plan(self) -> None:
         manager = self.manager
         manager.poll()
-        if manager.plan is not self.plan or manager.revision != self.revision:
-            self._searched_cost = self._searched_cost if manager.revision == self.revision else None
-            self.plan, self.roster, self.revision = manager.plan, manager.roster, manager.revision
+        is_new = manager.plan is not self.plan or manager.revision != self._searched_revision
+        if manager.revision != self._searched_revision:
+            self._searched_revision, self._searched_cost, self._shift = manager.revision, None, None
+            self.revision += 1
+        self.plan, self.roster = manager.plan, manager.roster
+        if is_new:
             self._update_duty()
+        if not self.settings.is_onboard:
+            self._direct(is_new)
+        elif is_new:
+            self.flown = self.plan
+
+    def _direct(self, is_new: bool) -> None:
+        """Under a rota, fly the laps of the largest shift whose robots are all off the charger."""
+        plan, traffic, now = self.plan, self.team.traffic, self._estimator.now
+        rota, shift = plan and plan.rota, self._shift
+        if plan and rota:
+            free = {
+                i
+                for i, k in enumerate(self.roster)
+                if traffic.activity(k, now) is not Activity.CHARGING
+            }
+            shifts = [
+                each for each in (tuple(range(len(self.roster))), *rota.covers) if free >= {*each}
+            ]
+            shift = max(shifts, key=lambda each: (len(each), each == shift), default=shift)
+        if is_new or shift != self._shift:
+            self.revision += shift != self._shift
+            self.flown, self._shift = plan, shift if rota else None
+            if plan and rota and shift and len(shift) < len(self.roster):
+                from ...planning.geometry.cover import cover_plan  # it loads numba
+
+                self.flown = cover_plan(plan, shift)
+        if (
+            is_new
+            or self.flown is not self._directed[0]
+            or self.manager.mapped is not self._directed[1]
+        ):
+            self._directed = self.flown, self.manager.mapped
+            traffic.set_site(self.manager.mapped.site, self.manager.mapped.robot)
+            traffic.set_plan(self.flown, self.roster)
+            traffic.rota = (rota.out, rota.period) if rota else None
 
     def _track(self, moved: Collection[str] = ()) -> str:
         names = [target.name for target in self.targets]
@@ -263,7 +333,11 @@ class SearchedPlans(PlanSource):
 
     def _update_duty(self) -> None:
         plan, names = self.plan, {target.name for target in self.targets}
-        self.duty = Duty.of(plan, range(len(plan.paths)), names, self.revision) if plan else Duty()
+        self.duty = (
+            Duty.of(plan, range(len(plan.paths)), names, self._searched_revision)
+            if plan
+            else Duty()
+        )
 
     def _check(
         self, scenario: Scenario, targets: TargetSet, count: int, new: Sequence[Target] = ()

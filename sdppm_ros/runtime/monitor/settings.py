@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import dataclass
 
 from ...estimation.kalman import OBSERVATION_MODELS
 from ...estimation.target_filter import GATE, LATE_WINDOW
 from ...formats.scenario_file import load_scenario
 from ...model import values
-from ...model.errors import within
+from ...model.errors import InputError, within
 from ...model.limits import MAX_ROBOTS
 from ...model.scenario import Scenario
 from ...planning.planner import DEFAULT_TIME_LIMIT, SEARCHES, SOLVERS
@@ -63,6 +64,15 @@ class MonitorSettings:
         10.0, "Seconds of silence, and at least 3 steps, until a robot is lost", changeable=True
     )
 
+    takeover_after: float = setting(
+        60.0,
+        "Seconds that a robot may stand stopped before others cover; 0 for never",
+        changeable=True,
+    )
+    removed: tuple[str, ...] = setting(
+        (), "Robots that are off the site, such as 1 or robot_1", changeable=True
+    )
+
     wait_for_targets: bool = setting(False, "Plan only once `targets` arrives")
     match_distance: float = setting(
         0.25, "Metres that a target may move and begin no search", changeable=True
@@ -114,6 +124,17 @@ class MonitorSettings:
         """Whether the node takes one robot's own readings, and is not a team's ground station."""
         return self.role != "planner"
 
+    @property
+    def removed_robots(self) -> set[int]:
+        """The numbers in `removed`."""
+        words = re.findall(r"[^\s,\[\]]+", " ".join(map(str, self.removed)))
+        numbers = [re.fullmatch(r"/?(?:robot_)?(\d{1,4})(?:\.0)?", word) for word in words]
+        if not all(numbers):
+            raise InputError(
+                f"removed must list robots, such as 1 or robot_1, not {values.brief(words)}"
+            )
+        return {int(number[1]) for number in numbers if number}
+
     def load_scenario(self) -> Scenario:
         """The scenario file with the parameters laid over it, or the parameters alone."""
         overrides = {key: getattr(self, key) for key in SCENARIO_KEYS}
@@ -129,6 +150,7 @@ class MonitorSettings:
             values.choice("solver", self.solver or SOLVERS[0], SOLVERS)
             values.choice("observation_model", self.observation_model, OBSERVATION_MODELS)
             values.whole("count", self.count, 0, MAX_ROBOTS)
+            values.whole("removed", max(self.removed_robots, default=0), 0, MAX_ROBOTS - 1)
             values.whole("iterations", self.iterations, 0, 10**9)
             values.whole("threads", self.threads, 1, 1024)
             values.whole("seed", self.seed, 0, 2**32 - 1)
@@ -137,6 +159,7 @@ class MonitorSettings:
             for key in (
                 "match_distance",
                 "min_gain",
+                "takeover_after",
                 "gate",
                 "odom_timeout",
                 "estimates_rate",

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 
 from ...estimation.bank import FilterBank
+from ...model.target import Target
 from ...model.values import Array
 from .alarms import (
     IMPLAUSIBLE,
@@ -23,8 +24,20 @@ from .alarms import (
 class TargetConditions:
     """Judges all of a bank's present targets at once, from its flat estimates."""
 
-    def __init__(self, bank: FilterBank) -> None:
+    _targets: list[Target]
+
+    def __init__(
+        self, bank: FilterBank, now: float = 0.0, earlier: TargetConditions | None = None
+    ) -> None:
         self._bank, targets = bank, bank.targets
+        since = (
+            dict(zip((t.name for t in earlier._targets), earlier.since, strict=True))
+            if earlier
+            else {}
+        )
+        self.since: Array = np.array(
+            [since.get(name, now) for name in targets]
+        )  # each was taken on
         self._limited = []
         means, variances, ages, start = [], [], [], 0
         for name, target in targets.items():
@@ -41,6 +54,7 @@ class TargetConditions:
         self._limits = np.reshape([bounds(quantity) for _, quantity in self._limited], (-1, 2)).T
         self._targets = list(targets.values())
         self._max_waits = np.array([t.max_wait or np.inf for t in self._targets], dtype=float)
+        self._waits: dict[str, float] = earlier._waits if earlier else {}
         self._planned: tuple[object, Array] = None, np.full(len(targets), np.inf)
 
     def holding(
@@ -64,10 +78,15 @@ class TargetConditions:
             if not bank.filters[target].latest.is_guess:
                 name, mean, sigma = f"{target}/{quantity.name}", float(means[k]), float(sigmas[k])
                 yield from limit_conditions(name, quantity, mean, sigma, raised)
-        if waits and waits is not self._planned[0]:  # they outlast a plan that is withdrawn
-            planned = [np.inf if t.max_wait else waits.get(t.name, np.inf) for t in self._targets]
+        if waits is not self._planned[0]:
+            known = self._waits | dict(waits)  # a wait outlasts a plan that leaves its target out
+            self._waits = {name: known[name] for name in known.keys() & bank.targets.keys()}
+            planned = [
+                np.inf if t.max_wait else self._waits.get(t.name, np.inf) for t in self._targets
+            ]
             self._planned = waits, overdue_after(planned)
-        ages, running = flat[self._ages], 0.0 if first_read is None else now - first_read
+        ages = flat[self._ages]
+        running = now - np.maximum(self.since, now if first_read is None else first_read)
         # A plain sensor's reading is made only when its step has ended.
         is_late = (ages > self._max_waits + step_time) | (
             np.minimum(ages, running) > self._planned[1]

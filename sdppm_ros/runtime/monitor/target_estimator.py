@@ -116,7 +116,7 @@ class TargetEstimator(Estimator):
         self.value_names, self._more = self.value_names + more, np.zeros(len(more))
         for target in targets:
             self._note(target.name)
-        self._conditions = TargetConditions(bank)
+        self._conditions = TargetConditions(bank, self.now, self._conditions)
         self._averager = Averager(len(self.settings.reading_topics), self._attenuated)
         self.laps, self._is_all_read = LapCosts(), False
 
@@ -315,6 +315,7 @@ class TargetEstimator(Estimator):
     def shift(self, seconds: float) -> None:
         super().shift(seconds)
         self.bank.rebase(self.step, seconds)
+        self._conditions.since += seconds
         self._use_saved()
 
     def _go_to(self, step: int) -> None:

@@ -36,7 +36,6 @@ setup(
         "clarabel>=0.6",
         "cvxpy>=1.4",
         "defusedxml>=0.7",
-        "jinja2>=3.0",
         "matplotlib>=3.5",
         "numba>=0.57,!=0.58.0,<0.69",  # 0.58.0 installs beside NumPy 1.21, and then refuses it
         "numpy>=1.21",

@@ -158,7 +158,15 @@ def test_a_stopped_robots_targets_pass_to_the_other_with_all_that_is_known_and_c
             {"name": n, "position": [x, 0]} for n, x in zip(names, (0, 4, 10, 14), strict=True)
         ],
     }
-    rig.start(site, now=None, role="planner", takeover_after=20, iterations=2, min_gain=0.9)
+    rig.start(
+        site,
+        now=None,
+        role="planner",
+        takeover_after=20,
+        robot_timeout=60,
+        iterations=2,
+        min_gain=0.9,
+    )
     start = {"use_sim_time": True, "ros_args": ["-r", "/diagnostics:=diagnostics"]}
     for robot in ROBOTS[:2]:
         wire.start("sdppm_node", robot, role="filter", **start)
@@ -167,7 +175,7 @@ def test_a_stopped_robots_targets_pass_to_the_other_with_all_that_is_known_and_c
     odometry = [wire.listen(Odometry, f"{robot}/odom") for robot in ROBOTS[:2]]
     alarms = [wire.listen(DiagnosticArray, t, latched=True) for t in ("alarms", "robot_0/alarms")]
     rig.final_plan()
-    simulator = {"motion": "cmd_vel_stamped", "rate": 5, "speed": 20, "publish_targets": False}
+    simulator = {"motion": "cmd_vel_stamped", "rate": 5, "speed": 0.5, "publish_targets": False}
     wire.start("simulator_node", scenario=rig.folder / "scenario.json", **simulator)
 
     def enable(robot, data=True):
@@ -184,6 +192,8 @@ def test_a_stopped_robots_targets_pass_to_the_other_with_all_that_is_known_and_c
         return {status.name for status in messages[-1].status}
 
     enable("robot_0")
+    wait_for_commands(wire, ROBOTS[:1])
+    assert set_parameter(wire, "simulator", "speed", 20).successful
     rig.until(lambda: readings(0, "p0") > 15, "robot 0 to work")
     assert (rig.status("team")["robot_1"], readings(0, "p3")) == ("idle", -1)
     enable("robot_1")

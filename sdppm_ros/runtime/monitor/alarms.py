@@ -213,7 +213,8 @@ def limit_conditions(
     low, high = bounds(quantity)
     margin, chance = min(mean - low, high - mean), float(chance_past(mean, sigma, low, high))
     limit, past = _nearer_limit(quantity, mean)
-    estimate = f"{quantity.name} is {quantity.with_unit(f'{mean:.4g} ± {sigma:.2g}')}{at}"
+    digits = 2 + int(math.log10(np.clip(abs(mean) / (sigma or 1.0), 100, 1e9)))  # 4 at least
+    estimate = f"{quantity.name} is {quantity.with_unit(f'{mean:.{digits}g} ± {sigma:.2g}')}{at}"
     figures = {"value": mean, "sigma": sigma, "limit": limit, "unit": quantity.unit}
     if margin < (_DEADBAND * sigma if (name, "limit") in raised else 0.0):
         message = f"{estimate}, {past}" if margin < 0 else f"{estimate}, and was {past}"
@@ -261,7 +262,7 @@ def _nearer_limit(quantity: Quantity, value: float) -> tuple[float, str]:
     """The limit, and the words for being past it."""
     low, high = bounds(quantity)
     side, limit = ("below", low) if value - low < high - value else ("above", high)
-    return limit, f"{side} its limit of {quantity.with_unit(f'{limit:g}')}"
+    return limit, f"{side} its limit of {quantity.with_unit(f'{limit:.10g}')}"
 
 
 def bounds(quantity: Quantity) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Whether a plan keeps every limit on motion and meets every demand. No planner is trusted."""
+"""Whether a plan keeps every limit on motion and meets every demand."""
 
 from __future__ import annotations
 

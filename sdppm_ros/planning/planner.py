@@ -143,7 +143,7 @@ def solve_sequence(
             raise InputError(f"legs must have one number for each name ({len(sequence)})")
         legs = [values.whole("a leg", steps, 1, MAX_PERIOD) for steps in legs]
 
-    from .search.paper.single_sequence import solve_one
+    from .search.paper.search import solve_one
 
     return solve_one(scenario, sequence, legs, solver)
 

@@ -2,6 +2,7 @@
 
 The first time on a machine that means compiling them. numba uses one core for that, so a second
 process (this module, run as a program) takes on half, and hands it over through the disk cache.
+Other processes that start meanwhile wait for that cache.
 """
 
 from __future__ import annotations
@@ -32,6 +33,7 @@ from .budget import Budget
 from .constraints.constraint_set import ConstraintSet
 from .constraints.kinematics import KinematicConstraint
 from .constraints.obstacles import ObstacleConstraint
+from .cost.coupled import coupled_address
 from .geometry.roadmap import Roadmap
 from .geometry.tour import short_tour
 from .problem.motion_problem import MotionProblem
@@ -45,12 +47,12 @@ from .solvers import lower
 
 def is_compiled() -> bool:
     """Whether `warm_up` has nothing left to compile."""
-    return _COMPILER.is_done or _COMPLETE.exists()
+    return _COMPILER.is_done or jit.COMPLETE.exists()
 
 
 def warm_up_field() -> None:
     """Load or compile the little that a field's search needs."""
-    with _COMPILER.watching():
+    with _COMPILER.watching(may_share=False):
         _run_tour()
         fenced = Scenario(1.0, Robot(1.0), site=Site(geofence=shapely.box(-9, -9, 9, 9)))
         problem = MotionProblem(fenced, Roadmap(fenced).router, np.zeros(2))
@@ -62,14 +64,14 @@ def warm_up(solver: str) -> None:
     """Load or compile all that a search needs."""
     if solver != "native":
         importlib.import_module(".solvers.sdp", __package__)
-    with _COMPILER.watching():
+    with _COMPILER.watching(may_share=True):
         _run_solver(_toy())
-        _run_tour()
+        coupled_address()
         _COMPILER.wait()
         _run_the_rest(_toy())
-    _COMPILER.is_done = True
-    with contextlib.suppress(OSError):
-        _COMPLETE.touch()
+        _COMPILER.is_done = True
+        with contextlib.suppress(OSError):
+            jit.COMPLETE.touch()
 
 
 class _Compiler(event.Listener):
@@ -77,14 +79,16 @@ class _Compiler(event.Listener):
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._begun = self.is_done = False
+        self._begun = self._may_share = self.is_done = False
         self._process: subprocess.Popen[bytes] | None = None
 
     @contextlib.contextmanager
-    def watching(self) -> Iterator[None]:
-        """Watch for compiling, in one thread at a time."""
-        with self._lock, event.install_listener("numba:compile", self), collector_paused():
-            yield
+    def watching(self, may_share: bool) -> Iterator[None]:
+        """Watch for compiling, in one thread of one process at a time."""
+        with self._lock, jit.turn_to_compile(), collector_paused():
+            self._may_share = may_share
+            with event.install_listener("numba:compile", self):
+                yield
 
     def on_start(self, _: Any) -> None:
         if self._begun:
@@ -93,7 +97,7 @@ class _Compiler(event.Listener):
         logging.getLogger("sdppm_ros").warning(
             "Compiling the planner for this machine. That can take a minute, the first time only."
         )
-        if (os.cpu_count() or 1) > 1 and os.access(jit.CACHE_FOLDER, os.W_OK):
+        if self._may_share and (os.cpu_count() or 1) > 1 and os.access(jit.CACHE_FOLDER, os.W_OK):
             with contextlib.suppress(OSError):
                 self._process = subprocess.Popen(
                     [sys.executable, "-m", __name__],
@@ -114,14 +118,15 @@ class _Compiler(event.Listener):
 
 
 _COMPILER = _Compiler()
-_COMPLETE = Path(jit.CACHE_FOLDER, "complete")
 
 
 def _toy() -> RobotProblem:
+    """It has every kind of constraint that needs a kernel."""
     places = [(0, 0), (3, 0), (3, 3), (0, 3)]
     targets = [Target(str(place), place, 1.0, A=1.0, Q=1.0, R=1.0) for place in places]
-    site = Site(([(0, 9), (1, 9), (0, 10)],))
-    return RobotProblem(Roadmap(Scenario(1.0, Robot(1.0), targets, site=site)))
+    site = Site(walls=([(-0.5, -0.5), (-2, -0.5), (-0.5, -2)],))
+    robot = Robot(1.0, clearance=0.1, endurance=99.0, charge_time=9.0)
+    return RobotProblem(Roadmap(Scenario(1.0, robot, targets, site=site)))
 
 
 def _run_tour() -> None:
@@ -137,6 +142,7 @@ def _run_solver(problem: RobotProblem) -> None:
 
 
 def _run_the_rest(problem: RobotProblem) -> None:
+    _run_tour()
     path, settings = problem.to_steps(problem.roadmap.stops), SearchSettings()
     ConstraintSet(problem).extract_schedule(path, np.ones(len(path), dtype=bool))
     CycleOptimizer(problem, "native", Budget(None, None), settings).evaluate(path)

@@ -132,3 +132,57 @@ def test_the_first_plan_does_not_wait_for_the_compiler(tmp_path):
     cost = float(subprocess.check_output([sys.executable, "-c", script], env=cold))
     assert cost < 2 * patrols.patrol(example("walls10")).cost
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_no_search_compiles_once_the_kernels_are_warmed_up():
+    script = (
+        "import sdppm_ros as s; from support.reference import example\n"
+        "from dataclasses import replace\n"
+        "from numba.core.dispatcher import Dispatcher\n"
+        "from sdppm_ros.planning.warm_up import warm_up\n"
+        "warm_up('native'); Dispatcher._compile_for_args = None\n"
+        "for name in ('racks12', 'mixed6', 'wall2'):\n"
+        "    site = example(name); robot = replace(site.robot, endurance=999, charge_time=9)\n"
+        "    s.plan(replace(site, robot=robot), iterations=1)"
+    )
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+
+
+def with_cache(folder, script):
+    """A process whose kernels are kept in `folder`; it may use the small kernel for tours."""
+    head = (
+        "import sys; from sdppm_ros.planning import jit\n"
+        "from sdppm_ros.planning.geometry import tour\n"
+        "def run(): tour.nearest(tour.np.eye(4, 2), tour.np.empty((0, 0)))\n"
+        "def compiled(): return len(tour._fill_nearest.stats.cache_misses)\n"
+    )
+    environment = os.environ | folder | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", head + script], env=environment, **pipes)
+
+
+def test_processes_compile_once_between_them_and_outlive_one_that_is_killed(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    holding = "with jit.turn_to_compile(): print(flush=True); sys.stdin.read()"
+    waiting = "print(jit.is_compiling(), flush=True)\n"
+    waiting += "with jit.turn_to_compile(): run(); print(compiled())"
+    with with_cache(cache, holding) as killed:
+        killed.stdout.readline()
+        others = [with_cache(cache, waiting) for _ in range(2)]
+        assert [other.stdout.readline() for other in others] == ["True\n"] * 2
+        killed.kill()
+    assert sorted(other.communicate()[0] for other in others) == ["0\n", "1\n"]
+
+
+def test_a_damaged_cache_is_mended_and_ros_home_stands_in_for_a_read_only_home(tmp_path):
+    (tmp_path / "file").touch()
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "file"), "ROS_HOME": str(tmp_path)}
+
+    def compiles():
+        return with_cache(cache, "run(); print(compiled())").communicate()[0]
+
+    assert compiles() == "1\n"
+    for file in tmp_path.rglob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:40])
+    assert [compiles(), compiles()] == ["1\n", "0\n"]

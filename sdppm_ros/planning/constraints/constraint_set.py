@@ -8,10 +8,8 @@ from ..problem.robot_problem import RobotProblem
 from ..problem.schedule import MAY_LEAVE, Schedule
 from .constraint import applicable, cones_of
 from .endurance import EnduranceConstraint
-from .in_view import InViewConstraint
-from .kinematics import KinematicConstraint
-from .obstacles import ObstacleConstraint
-from .turn_rate import TurnRateConstraint
+from .kinematics import KinematicConstraint, TurnRateConstraint
+from .obstacles import InViewConstraint, ObstacleConstraint
 from .visits import VisitConstraint
 
 CONSTRAINTS = (

@@ -1,4 +1,4 @@
-"""Obstacles as half-planes, which separate each segment of a path from the edges near it."""
+"""Half-planes that keep a path clear of obstacles, and its readings out of their shadows."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ import numpy as np
 from ...model.values import Array, Indices, Mask
 from ..jit import kernel
 from ..problem.motion_problem import MotionProblem
-from ..problem.schedule import MARGIN, Cones, Schedule
+from ..problem.robot_problem import RobotProblem
+from ..problem.schedule import MARGIN, STAYS_IN_VIEW, Cones, Schedule
+from .cone_rows import MAX_PLANES, TRUST_RADIUS, gather_edges, write_separating_planes
 from .constraint import Constraint
-from .half_planes import MAX_PLANES, TRUST_RADIUS, gather_edges, write_separating_planes
 
 GATHERING = 16.0  # steps of the path for which the edges near it are gathered at one time
 
@@ -64,4 +65,45 @@ def _write_corridor(
             )
             if not is_cut_off:
                 return -1
+    return count
+
+
+class InViewConstraint(Constraint[RobotProblem]):
+    """Readings stay where their target is in view: out of shadows, and in front of it.
+
+    A view is not convex, so half-planes cut a convex part of it round each reading.
+    """
+
+    @classmethod
+    def applies(cls, problem: RobotProblem) -> bool:
+        """Only where something hides a target."""
+        return len(problem.view_edges) > 0
+
+    def cones(self, schedule: Schedule) -> Cones:
+        """The half-planes of each free reading that is not left to go anywhere."""
+        starts, edges = self.problem.view_starts, self.problem.view_edges
+        cones = Cones.blank((MAX_PLANES + 1) * int(schedule.free[schedule.steps].sum()))
+        near, gaps = np.empty(len(edges), dtype=np.int64), np.empty(len(edges))
+        return cones.first(_write_views(schedule, starts, edges, near, gaps, *cones))
+
+
+@kernel
+def _write_views(
+    schedule: Schedule,
+    view_starts: Indices,
+    view_edges: Array,
+    near: Indices,
+    gaps: Array,
+    cone_steps: Indices,
+    cones: Array,
+) -> int:
+    count, path, free = 0, schedule.guess, schedule.free
+    for i in range(len(view_starts) - 1):
+        edges = view_edges[view_starts[i] : view_starts[i + 1]]
+        for j in range(schedule.starts[i], schedule.starts[i + 1] if len(edges) else 0):
+            k = schedule.steps[j]
+            if free[k] and schedule.least_gammas[j] >= STAYS_IN_VIEW:
+                count = write_separating_planes(
+                    path, free, k, k, edges, 10 * MARGIN, near, gaps, cone_steps, cones, count
+                )[0]
     return count

@@ -26,7 +26,7 @@ from ..problem.schedule import (
     Cones,
     Schedule,
 )
-from .cone_kernel import write_disc
+from .cone_rows import write_disc
 from .constraint import Constraint
 
 NEEDED, MAX_WAIT, MIN_DWELL = range(3)  # the columns of a table of demands

@@ -17,14 +17,7 @@ from ...estimation.sensing import Sensing
 from ...model.target import Target
 from ...model.values import Array, Indices
 from ..jit import inlined, kernel
-from .coupled import (
-    FIRST_GAP,
-    MOST_COLUMNS,
-    PER_READING,
-    add_coupled_derivatives,
-    collapse_gaps,
-    coupled_cost,
-)
+from .coupled import FIRST_GAP, MOST_COLUMNS, PER_READING, call_coupled, coupled_address
 from .scalar import SCALAR_COLUMNS, add_scalar_derivatives, scalar_cost
 
 BLOCK_OFFSET, BLOCK_SIZE = range(2)
@@ -41,7 +34,8 @@ class DecoupledBlocks(NamedTuple):
     """Target i has the rows `first[i]` to `first[i + 1]` of `layout`.
 
     Each row gives a block's size, and where in `models` its numbers start. `unseen` is each
-    target's cost if it is never read, and `largest` the size of the largest block.
+    target's cost if it is never read, and `largest` the size of the largest block. `coupled`
+    is the address of the kernel for blocks of several states, if there are any.
     """
 
     first: Indices  # (n + 1,)
@@ -49,6 +43,7 @@ class DecoupledBlocks(NamedTuple):
     models: Array  # flat
     unseen: Array  # (n,)
     largest: int
+    coupled: int
 
     @classmethod
     def of(cls, targets: Sequence[Target]) -> DecoupledBlocks:
@@ -67,7 +62,8 @@ class DecoupledBlocks(NamedTuple):
         never = Sensing.from_lap(np.zeros(1))
         unseen = [periodic.target_cost(t, never) if t.optional else math.inf for t in targets]
         largest = max(size for _, size in layout)
-        return cls(np.array(first), np.array(layout), np.array(models), np.array(unseen), largest)
+        arrays = np.array(first), np.array(layout), np.array(models), np.array(unseen)
+        return cls(*arrays, largest, coupled_address() if largest > 1 else 0)
 
     def efforts(self) -> Array:
         """For each target, about how many times longer a reading takes to cost than a scalar's."""
@@ -110,12 +106,8 @@ def target_cost(
             if len(slopes):
                 add_scalar_derivatives(model, period, work.scalars, slopes, rows, hessian)
         else:
-            constant = collapse_gaps(n, model, period, steps, work.matrices)
-            total += (constant + coupled_cost(n, gammas, work.matrices)) / period
-            if len(slopes):
-                add_coupled_derivatives(
-                    n, period, steps, gammas, work.matrices, slopes, rows, hessian
-                )
+            block_of = n, model, period, steps, gammas, work.matrices, slopes, rows, hessian
+            total += call_coupled(blocks.coupled, block_of)
     return total if total >= 0 else math.inf
 
 

@@ -12,7 +12,7 @@ from __future__ import annotations
 import math
 
 from ...model.values import Array, Indices
-from ..jit import inner
+from ..jit import by_address, inner
 from .small_matrices import LEFT_T, PLAIN, RIGHT_T, combine, dot, invert, multiply
 
 # A gap of g steps takes up these slots: C, B and P as above, W, Aᵍ, and the noise Q_g that it
@@ -29,6 +29,30 @@ MAX_DOUBLINGS = 45
 DIFFERENCE_STEP = 1e-5
 FEW_COLUMNS, MOST_COLUMNS = 6, 30  # of a Hessian: all of so few are taken, and at most so many
 NEGLIGIBLE = 5e-4  # the share of a diagonal entry under which what is left of it is only rounding
+
+
+def _block_cost(
+    n: int,
+    model: Array,
+    period: int,
+    steps: Indices,
+    gammas: Array,
+    m: Array,
+    slopes: Array,
+    rows: Indices,
+    hessian: Array,
+) -> float:
+    """One block's part of `target_cost`, and of its derivatives."""
+    constant = collapse_gaps(n, model, period, steps, m)
+    cost = (constant + coupled_cost(n, gammas, m)) / period
+    if len(slopes):
+        add_coupled_derivatives(n, period, steps, gammas, m, slopes, rows, hessian)
+    return cost
+
+
+coupled_address, call_coupled = by_address(
+    _block_cost, "f8(i8, f8[::1], i8, i8[::1], f8[::1], f8[::1], f8[::1], i8[::1], f8[:, ::1])"
+)
 
 
 @inner

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,11 @@ import shapely
 
 from ...estimation.periodic import evaluate
 from ...model.errors import NoPlanError
+from ...model.limits import MAX_ROBOTS
 from ...model.plan import Plan
 from ...model.polyline import closed
 from ...model.scenario import Scenario
 from ...model.values import Array
-from .roadmap import Roadmap
 from .routing import Router, nearest_in
 from .separation import Curve, climbs, level, site_without, spare_room
 from .sortie import from_entry
@@ -34,6 +35,8 @@ def covering(
     height up to its altitude. Targets that these hide are left out, and so are robots whose
     homes they cut off from most of the targets. Raises NoPlanError if nothing is left.
     """
+    from .roadmap import Roadmap  # it loads numba, which reading a plan must do without
+
     robot = scenario.robot
     curves = [
         Curve(k, "", shape, *sorted((0.0, robot.altitude_of(k))))
@@ -79,7 +82,11 @@ def as_whole_team(scenario: Scenario, robots: Sequence[int], part: Plan) -> Plan
 
 def cover_plan(plan: Plan, robots: Sequence[int]) -> Plan:
     """What a team with a rota flies while only these robots work. KeyError if they never do."""
-    team = tuple(sorted(robots))
+    return _cover_plan(plan, tuple(sorted(robots)))
+
+
+@lru_cache(maxsize=2 * MAX_ROBOTS)
+def _cover_plan(plan: Plan, team: tuple[int, ...]) -> Plan:
     covers = plan.rota.covers if plan.rota else {}
     paths, owners = (plan.paths, plan.owners) if len(team) == len(plan.paths) else covers[team]
     return evaluate(on_unbroken_laps(plan.scenario), paths, owners)

@@ -75,7 +75,7 @@ class Router:
             if not self.site.is_clear((x, y), 0.0) or self.free.is_empty:
                 raise NoPlanError(f"({x:g}, {y:g}) is inside an obstacle or outside the geofence")
         start, goal = self._nearest_free(ends)
-        for graph in self._each_graph():
+        for graph in self._each_graph() if self._are_joined(start, goal) else ():
             if (corners := graph.route(start, goal)) is not None:
                 way = np.vstack([ends[0], corners, ends[1]])
                 moves: Mask = np.append(True, np.diff(way, axis=0).any(axis=1))
@@ -84,6 +84,15 @@ class Router:
             f"no way from ({ends[0, 0]:g}, {ends[0, 1]:g}) to ({ends[1, 0]:g}, {ends[1, 1]:g}) "
             f"keeps a clearance of {told(self.clearance)} from every obstacle"
         )
+
+    def _are_joined(self, start: Array, goal: Array) -> bool:
+        """Whether two free points lie in one part of the free space."""
+        if len(self._parts) == 1:
+            return True
+        first, second = self._parts.query_nearest(shapely.points([start, goal]), all_matches=False)[
+            1
+        ]
+        return bool(first == second)
 
     def _nearest_free(self, points: Array) -> Array:
         shapely.prepare(self._own_free)
@@ -104,6 +113,10 @@ class Router:
     def _own_free(self) -> Any:
         """A copy to prepare, since others use `free` without the lock."""
         return shapely.transform(self.free, lambda points: points)
+
+    @cached_property
+    def _parts(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.get_parts(self._own_free))
 
     @cached_property
     def _outline(self) -> Any:

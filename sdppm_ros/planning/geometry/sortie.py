@@ -11,6 +11,7 @@ import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -108,11 +109,21 @@ def ways_home(robot: Robot, paths: Sequence[Array], router: Router) -> list[Arra
     shortest = [shortest_way_home(robot, k, path, router) for k, path in enumerate(paths)]
     if not robot.separation or not robot.homes:
         return shortest
+    laps, ways = (tuple(np.asarray(a, float).tobytes() for a in each) for each in (paths, shortest))
+    return list(_ways_apart(robot, router.site, laps, ways))
+
+
+@lru_cache(maxsize=64)
+def _ways_apart(
+    robot: Robot, site: Site, laps: tuple[bytes, ...], direct: tuple[bytes, ...]
+) -> list[Array]:
+    """Each check of a plan asks for these again, and for a large team they take long to find."""
+    paths, shortest = ([np.frombuffer(a).reshape(-1, 2) for a in each] for each in (laps, direct))
     order, fixed = list(range(len(paths))), team_curves(robot, paths)
     for _ in paths:
         ways, curves, blocked = list(shortest), list(fixed), []
         for k in order:
-            way = _way_apart(robot, k, shortest[k], curves, router.site)
+            way = _way_apart(robot, k, shortest[k], curves, site)
             blocked += [k] * (way is None)
             ways[k] = shortest[k] if way is None else way
             curves.append(level(robot, k, "way home", ways[k]))
@@ -126,21 +137,27 @@ def _way_apart(
     robot: Robot, number: int, shortest: Array, curves: list[Curve], site: Site
 ) -> Array | None:
     """The shortest way between the same ends that keeps `separation` from these curves."""
-    gaps = horizontal_gaps(robot, number, curves)
+    gaps = [(c, gap) for c in curves for _, gap in horizontal_gaps(robot, number, [c])]
 
-    def is_apart(way: Array) -> bool:
+    def too_near(way: Array) -> list[Curve]:
         own = level(robot, number, "", way).shape
-        return all(own.distance(shape) >= gap * (1 - ROUNDING) for shape, gap in gaps)
+        return [curve for curve, gap in gaps if own.distance(curve.shape) < gap * (1 - ROUNDING)]
 
-    if is_apart(shortest):
+    if not (first := too_near(shortest)):
         return shortest
-    if not is_apart(shortest[0]) or not is_apart(shortest[-1]):
+    if too_near(shortest[0]) or too_near(shortest[-1]):
         return None
+    spare = WAY_SHARE * spare_room(robot)
     for coarse in (True, False):  # each corner costs a halt
-        left = site_without(site, robot, number, curves, WAY_SHARE * spare_room(robot), coarse)
+        avoided, more = list[Curve](), first
         with contextlib.suppress(NoPlanError):
-            if is_apart(way := Router(left, robot.clearance).route(shortest[0], shortest[-1])):
-                return way
+            while more:  # most curves are never in the way, so each is added only once it is
+                avoided += more
+                left = site_without(site, robot, number, avoided, spare, coarse)
+                way = Router(left, robot.clearance).route(shortest[0], shortest[-1])
+                if not (near := too_near(way)):
+                    return way
+                more = [curve for curve in near if not any(curve is each for each in avoided)]
     return None
 
 

@@ -97,8 +97,9 @@ class VisibilityGraph:
 
         A shortest way bends only at corners to which it is tangent.
         """
-        sides = cross((others - self.corners[corners])[:, None], self._sides[corners])
-        is_tangent: Mask = (sides[:, 0] * sides[:, 1] >= 0) | (np.abs(sides).min(axis=1) < ON_EDGE)
+        lines = others - self.corners[corners]
+        back, ahead = (cross(lines, self._sides[corners, side]) for side in range(2))
+        is_tangent: Mask = (back * ahead >= 0) | (np.minimum(abs(back), abs(ahead)) < ON_EDGE)
         return is_tangent
 
     def _entries(self, points: Array) -> tuple[Indices, Indices, Array]:

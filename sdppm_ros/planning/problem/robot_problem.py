@@ -11,8 +11,7 @@ from ...model.scenario import as_served
 from ...model.site import edges_of
 from ...model.values import Array, Indices
 from ..cost.blocks import DecoupledBlocks
-from ..geometry.roadmap import Roadmap
-from ..geometry.views import View
+from ..geometry.roadmap import Roadmap, View
 from .motion_problem import NO_EDGES, MotionProblem
 from .schedule import DISC_FALLOFF, DISC_RADIUS, DISC_RIM, DISC_TABLE, VISIT_GAMMA
 from .sensor_kernel import TABLE

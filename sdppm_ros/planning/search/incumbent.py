@@ -1,4 +1,7 @@
-"""The incumbent: the best plan so far, checked by code that shares nothing with the search."""
+"""The incumbent: the best plan so far, costed and checked without the search's kernels.
+
+The checks do share the search's rules for turns, sorties and separation.
+"""
 
 from __future__ import annotations
 
@@ -15,8 +18,8 @@ from ..checks import broken_limits, unmet_demands
 from ..cost.whole_day import has_whole_day, whole_day
 from ..geometry.roadmap import Roadmap
 from ..geometry.sortie import from_entry, sorties
+from .fast.merit import LEAST_GAIN_OF_LONGER_LAP
 
-LEAST_GAIN_OF_LONGER_LAP = 1e-3  # the least relative gain
 FAULTS_SHOWN = 8
 
 

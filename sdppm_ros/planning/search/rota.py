@@ -23,7 +23,8 @@ from .incumbent import Incumbent
 from .separated.search import Search
 
 PLAIN_SHARE = 0.3  # of the budget, for the plan in which each robot keeps to its own targets
-COVER_SHARE = 0.3  # of what is left, for the first cover of each size
+COVER_SHARE = 0.45  # of the time to spare, for the first cover of each size
+CHECKS = 3  # the time of so many checks of a plan is kept for each cover
 WORTH_TRYING = 1.15  # the least ratio of the cost with charging to that on the lap
 
 
@@ -50,7 +51,7 @@ class RotaSearch:
         day = whole_day(base, sorties(base, self._roadmap.router))
         if incumbent.best is None or day.cost > WORTH_TRYING * base.cost:
             with contextlib.suppress(NoPlanError):
-                incumbent.offer(replace(base, rota=self._rota()))
+                incumbent.offer(replace(base, rota=self._rota(base)))
         if (best := incumbent.best) and not best.rota and self._has_time():
             with contextlib.suppress(NoPlanError):
                 self._phase(self._roadmap, 1.0, best, incumbent.offer)
@@ -72,11 +73,10 @@ class RotaSearch:
 
     def _has_time(self) -> bool:
         """With no valid plan yet, only a cancellation ends the search."""
-        return bool(self._budget.seconds_left() or not self._incumbent.best) and (
-            not self._budget.cancelled
-        )
+        is_needed = self._incumbent.best is None and not self._budget.cancelled
+        return is_needed or self._budget.seconds_left() > 0
 
-    def _rota(self) -> Rota:
+    def _rota(self, base: Plan) -> Rota:
         """Each robot is out for all of its usable endurance."""
         robot, step_time = self._scenario.robot, self._scenario.step_time
         out = robot.usable_endurance
@@ -87,6 +87,10 @@ class RotaSearch:
             raise NoPlanError("a turn is too short to reach the targets, or too long to cost")
         teams = {shift.robots: None for shift in rota.shifts(robot.count)}
         teams = {team: None for team in teams if 0 < len(team) < robot.count}
+        began = self._budget.elapsed()
+        self._is_valid(evaluate(self._unbroken, base.paths, base.owners))
+        checking = CHECKS * len(teams) * (self._budget.elapsed() - began)
+        spare = max(0.0, 1 - checking / max(self._budget.seconds_left(), 1e-9))
         covers: dict[tuple[int, ...], Cover] = {}
         for done, team in enumerate(teams):
             if not self._has_time():
@@ -95,9 +99,8 @@ class RotaSearch:
             tried = (self._handed_on(team, *each) for each in like[-2:][::-1])
             if (plan := next(filter(self._is_valid, tried), None)) is None:
                 part = Roadmap(part_of_team(self._unbroken, team))
-                found = self._phase(
-                    part, 1 / (1 + len(teams) - done) if like else COVER_SHARE, None
-                )
+                share = 1 / (1 + len(teams) - done) if like else COVER_SHARE
+                found = self._phase(part, spare * share, None)
                 plan = as_whole_team(self._unbroken, team, found)
             covers[team] = Cover(plan.paths, plan.owners)
         return rota._replace(covers=covers)

@@ -9,8 +9,8 @@ import math
 
 from ....model.values import Array
 from ...jit import kernel
-from ..incumbent import LEAST_GAIN_OF_LONGER_LAP
 
+LEAST_GAIN_OF_LONGER_LAP = 1e-3  # the least relative gain
 LENGTH_WEIGHT = LEAST_GAIN_OF_LONGER_LAP / math.log(2)  # so twice the lap must gain that much
 
 

@@ -12,8 +12,7 @@ import numpy as np
 from ....model.errors import InputError
 from ....model.values import Array, Mask
 from .annealing import TeamSequences
-from .candidate import Candidate
-from .cycle_optimizer import Cycle, CycleOptimizer
+from .cycle_optimizer import Candidate, Cycle, CycleOptimizer
 from .path_moves import PathMoves
 from .sequence_annealer import SequenceAnnealer
 

@@ -14,9 +14,8 @@ from ....model.values import Array
 from ...checks import path_faults
 from ...constraints.constraint import applicable, cones_of
 from ...constraints.endurance import EnduranceConstraint
-from ...constraints.kinematics import KinematicConstraint
+from ...constraints.kinematics import KinematicConstraint, TurnRateConstraint
 from ...constraints.obstacles import ObstacleConstraint
-from ...constraints.turn_rate import TurnRateConstraint
 from ...geometry.sortie import shortest_sortie
 from ...problem.motion_problem import MotionProblem
 from ...problem.schedule import Schedule

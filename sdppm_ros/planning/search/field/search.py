@@ -8,28 +8,32 @@ from __future__ import annotations
 
 import contextlib
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.cluster.vq import kmeans2
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from ....estimation.field.basis import Cells
 from ....estimation.field.cost import field_of
 from ....model.errors import InputError, NoPlanError
+from ....model.field import distances
 from ....model.plan import Plan
 from ....model.polyline import arc_lengths, closed, resampled
 from ....model.scenario import Scenario
 from ....model.values import Array
 from ...budget import Budget
 from ...geometry.sortie import entry_step
+from ...geometry.tour import short_tour
 from ...geometry.turns import halts
 from ..incumbent import Incumbent
-from . import moves
 from .descent import CostedPath, Descent
 from .lawnmower import best_lanes
 from .routes import Routes, halting_path
 from .surrogate import FieldSurrogate
 
+TOUR_KICKS = 5  # for each stop
 FRESH_AT_FIRST, FRESH_SHARE = 10, 0.3
 ELITE = 4
 STOPS_RATIO = 1.5
@@ -100,7 +104,7 @@ class FieldSearch:
 
     def _costed_tour(self, count: int) -> CostedPath:
         """A route through so many stops, and its cost: infinite if it is too long to fly."""
-        route = self._routes.through(moves.tour(self._routes, self._cells, count, 0.7, self._rng))
+        route = self._routes.through(tour(self._routes, self._cells, count, 0.7, self._rng))
         with contextlib.suppress(InputError):
             if self._fine.overrun(path := halting_path(self._routes.motion, route)) <= 0:
                 return CostedPath(self._surrogate.cost(path, self._scenario.step_time), route)
@@ -112,7 +116,7 @@ class FieldSearch:
         if is_fresh or not self._elite:
             route = self._tour()
             while rng.random() < (0.65 if len(route) < 1.5 * self._stops else 0.15):
-                route = moves.joined(route, self._tour(), rng)
+                route = joined(route, self._tour(), rng)
             return self._timed(route)
         path = self._elite[min(int(rng.exponential(1.2)), len(self._elite) - 1)].path
         draw = rng.random()
@@ -120,17 +124,15 @@ class FieldSearch:
             count = round(len(path) * math.exp(rng.normal(0, 0.08)) + rng.choice([-1, 1]))
             return self._fitted(path, count, by_length=False)
         if draw < 0.55:
-            return self._timed(moves.reconnected(path, rng))
+            return self._timed(reconnected(path, rng))
         if draw < 0.65:
-            path = moves.joined(path, self._elite[rng.integers(len(self._elite))].path, rng)
+            path = joined(path, self._elite[rng.integers(len(self._elite))].path, rng)
         reach = min(length_scale, 4 * self._surrogate.spacing) * rng.uniform(0.2, 0.7)
-        return self._fitted(
-            self._routes.through(moves.perturbed(path, reach, rng)), len(path), False
-        )
+        return self._fitted(self._routes.through(perturbed(path, reach, rng)), len(path), False)
 
     def _tour(self) -> Array:
         count = max(2, round(self._stops * math.exp(self._rng.normal(-0.1, 0.4))))
-        return moves.tour(self._routes, self._cells, count, self._rng.uniform(0.3, 1.2), self._rng)
+        return tour(self._routes, self._cells, count, self._rng.uniform(0.3, 1.2), self._rng)
 
     def _timed(self, points: Array) -> Array | None:
         """A valid coarse path along the route through these points, at nearly full speed."""
@@ -208,3 +210,51 @@ class FieldSearch:
 def _are_alike(one: CostedPath, other: CostedPath) -> bool:
     is_as_long = abs(len(one.path) / len(other.path) - 1) < 0.05
     return is_as_long and abs(one.cost / other.cost - 1) < 2e-3
+
+
+def tour(routes: Routes, cells: Cells, count: int, power: float, rng: np.random.Generator) -> Array:
+    """A short tour through k-means centres of the cells, drawn by their weights to a `power`."""
+    odds = cells.weights**power
+    sample = rng.choice(cells.points, max(12 * count, 300), p=odds / odds.sum())
+    middle, distinct = sample.mean(axis=0), rng.permutation(np.unique(sample, axis=0))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an empty cluster keeps its place
+        centres = kmeans2(sample - middle, distinct[:count] - middle, 8, minit="matrix")[0]
+    stops = routes.nearest(centres + middle)
+    order = short_tour(stops, routes.distances(stops), TOUR_KICKS * count, int(rng.integers(2**31)))
+    return np.asarray(stops[order])
+
+
+def joined(first: Array, second: Array, rng: np.random.Generator) -> Array:
+    """One round of each closed route, in the same sense if that keeps their visits evenly apart."""
+    if (_signed_area(first) > 0) != (_signed_area(second) > 0) and rng.random() < 0.85:
+        second = second[::-1]
+    gaps = distances(first, second)
+    i, j = np.unravel_index((gaps * rng.uniform(1, 2, gaps.shape)).argmin(), gaps.shape)
+    return np.vstack([np.roll(first, -i, axis=0), np.roll(second, -j, axis=0)])
+
+
+def reconnected(path: Array, rng: np.random.Generator) -> Array:
+    """Where the lap comes near itself: the loop between flown backwards, or left out."""
+    path = np.roll(path, -int(rng.integers(len(path))), axis=0)
+    some, margin = max(len(path) // 8, 1), min(max(len(path) // 12, 4), len(path) // 3)
+    gaps = distances(path[:some], path[some + margin : len(path) - margin])
+    if not gaps.size:
+        return path
+    i, j = np.unravel_index(gaps.argmin(), gaps.shape)
+    loop, rest = np.split(np.roll(path, -i, axis=0), [j + some + margin - i])
+    return np.vstack([loop[::-1], rest]) if rng.random() < 0.6 else max(loop, rest, key=len)
+
+
+def perturbed(path: Array, reach: float, rng: np.random.Generator) -> Array:
+    """A stretch of the lap, moved smoothly by about `reach` metres."""
+    noise = gaussian_filter1d(rng.normal(size=path.shape), rng.uniform(2, 6), axis=0, mode="wrap")
+    phases = np.linspace(0, 2 * np.pi, len(path), endpoint=False) + rng.uniform(0, 2 * np.pi)
+    window = np.exp(rng.uniform(0, 6) * (np.cos(phases) - 1))
+    return np.asarray(path + reach * window[:, None] * noise / noise.std())
+
+
+def _signed_area(route: Array) -> float:
+    """Twice the signed area inside a closed route."""
+    plane = (route - route[0]) @ [1, 1j]
+    return float((plane.conj() * np.roll(plane, -1)).imag.sum())

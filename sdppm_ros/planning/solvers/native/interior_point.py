@@ -19,9 +19,9 @@ from ....model.values import Array, Indices, Mask
 from ...cost.blocks import DecoupledBlocks, Workspace
 from ...jit import inner, kernel
 from ...problem.schedule import BOUND, DISC_RADIUS, ROUND, Schedule
-from .cones import add_adjoint, add_barrier_hessian, slack, slack_change
-from .layout import lay_out
-from .lorentz import (
+from .cones import (
+    add_adjoint,
+    add_barrier_hessian,
     centring,
     det,
     dot,
@@ -30,8 +30,11 @@ from .lorentz import (
     plus,
     read,
     scaling,
+    slack,
+    slack_change,
     write,
 )
+from .layout import lay_out
 from .objective import (
     ReadingTable,
     add_curvature,

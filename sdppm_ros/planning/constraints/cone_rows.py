@@ -1,4 +1,6 @@
-"""Half-planes that cut a segment of a path, or one waypoint, off from the edges near it."""
+"""Rows of a table of cones, written by compiled code: bounds, discs, and the half-planes that cut
+a segment of a path, or one waypoint, off from the edges near it.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +8,45 @@ import math
 
 from ...model.values import Array, Indices, Mask
 from ..jit import inner
-from ..problem.schedule import MARGIN
-from .cone_kernel import write_disc, write_half_plane
+from ..problem.schedule import BOUND, CENTRE, MARGIN, MIX, NORMAL, ROUND
 
 TRUST_RADIUS = 4.0  # how far a waypoint may move in one solve, so that far edges do not matter
 MAX_PLANES = 12  # for one segment
+
+
+@inner
+def write_norm_bound(
+    cone_steps: Indices,
+    cones: Array,
+    c: int,
+    steps: tuple[int, int, int],
+    mix: tuple[float, float, float],
+    bound: float,
+) -> int:
+    """Make the zeroed row c say |Σ mix[l] · s(steps[l])| ≤ bound. Returns the next row."""
+    for k in range(3):
+        cone_steps[c, k], cones[c, MIX + k] = steps[k], mix[k]
+    cones[c, BOUND], cones[c, ROUND] = bound, 1.0
+    return c + 1
+
+
+@inner
+def write_disc(
+    cone_steps: Indices, cones: Array, c: int, step: int, x: float, y: float, radius: float
+) -> int:
+    """Make the zeroed row c say |s(step) − (x, y)| ≤ radius. Returns the next row."""
+    cones[c, CENTRE], cones[c, CENTRE + 1] = x, y
+    return write_norm_bound(cone_steps, cones, c, (step, step, step), (1.0, 0.0, 0.0), radius)
+
+
+@inner
+def write_half_plane(
+    cone_steps: Indices, cones: Array, c: int, step: int, nx: float, ny: float, bound: float
+) -> int:
+    """Make the zeroed row c say (nx, ny) · s(step) ≤ bound. Returns the next row."""
+    cone_steps[c, 0] = cone_steps[c, 1] = cone_steps[c, 2] = step
+    cones[c, MIX], cones[c, BOUND], cones[c, NORMAL], cones[c, NORMAL + 1] = 1.0, bound, nx, ny
+    return c + 1
 
 
 @inner

@@ -33,7 +33,8 @@ from .field_output import FieldOutput
 from .markers import SceneMarkers
 
 _REFRESH = 1.0  # seconds between `alarms` in which only the figures have changed
-_DRAWING_SHARE = 0.05  # of the time, at most
+_SHARE = 0.05  # of the time, at most, for `markers` and for large `estimates`
+_FEW_VALUES = 1500  # `estimates` of no more are never held back for their size
 
 
 class Outputs:
@@ -107,7 +108,7 @@ class EstimatesOutput:
         self._message = JointState()
         self._names: object = None
         self._step: int | None = None
-        self._sent_at = -math.inf
+        self._due = 0.0
 
     def publish_if_due(self) -> None:
         """Publish, if a step has begun, the targets have changed, or a message was held back."""
@@ -116,18 +117,20 @@ class EstimatesOutput:
             self.publish()
 
     def publish(self) -> None:
-        """Publish every target's estimate, unless `estimates_rate` holds it back."""
+        """Publish every estimate, unless `estimates_rate` or the size of the last holds it back."""
         monitor, rate = self._monitor, self._monitor.settings.estimates_rate
-        if rate and time.monotonic() - self._sent_at < 1 / rate:
+        if (now := time.monotonic()) < self._due:
             self._step = None
             return
-        self._sent_at, self._step = time.monotonic(), monitor.estimator.step
+        began, self._step = time.thread_time(), monitor.estimator.step
         names, values = monitor.estimator.value_names, monitor.estimator.values()
         if names is not self._names:
             self._names = self._message.name = names
         self._message.header = header(monitor.now, monitor.locators[0].frame_id)
         self._message.position = array.array("d", values.tobytes())
         self._publisher.publish(self._message)
+        pause = (time.thread_time() - began) / _SHARE if len(names) > _FEW_VALUES else 0.0
+        self._due = now + max(pause, 1 / rate if rate else 0.0)
 
 
 class AssignmentOutput:
@@ -186,7 +189,7 @@ class MarkersOutput:
         try:
             self._publisher.publish(self._markers.draw(scene))
         finally:
-            self._due = time.monotonic() + (time.thread_time() - began) / _DRAWING_SHARE
+            self._due = time.monotonic() + (time.thread_time() - began) / _SHARE
 
 
 class AlarmsOutput:

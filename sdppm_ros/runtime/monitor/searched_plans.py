@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import math
 import os
+import sys
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -100,7 +101,8 @@ class SearchedPlans(PlanSource):
         if self.is_held:
             return PlanningState(Level.WARN, "waiting", self._awaited)
         if manager.is_planning and self.plan:
-            return PlanningState(Level.OK, "planning")
+            compiling = "once the planner is compiled, which is done the first time only"
+            return PlanningState(Level.OK, "planning", compiling if _is_compiling() else "")
         if manager.is_planning:
             return PlanningState(Level.WARN, "planning", "with no Path yet")
         if manager.error:
@@ -374,6 +376,12 @@ class _Pause:
             min(self._doublings + 1, _MOST_DOUBLINGS) if is_soon else 1,
         )
         return True
+
+
+def _is_compiling() -> bool:
+    """The worker loads the compiler, which would hold up this thread."""
+    jit = sys.modules.get("sdppm_ros.planning.jit")
+    return bool(getattr(jit, "is_compiling", bool)())
 
 
 def _in_running_frame(edited: Scenario, running: Scenario) -> Scenario:

@@ -29,7 +29,7 @@ from ..report.plot import check_picture_name, save_figure
 from ..report.run.findings import findings_of
 from ..report.run.page import page_of
 from ..report.summary import rounded, table
-from .outputs import check_output
+from .outputs import add_force, check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,13 +66,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="the picture to save; the report goes beside it, as .html (default: %(default)s)",
     )
+    add_force(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Fly the scenario, and compare the achieved cost with the planned one."""
     scenario = _scenario(args)
     check_picture_name(args.plot)
-    check_output(args.plot, args.scenario)
+    page = str(Path(args.plot).with_suffix(".html"))
+    check_output(args.plot, args.scenario, kind="picture", force=args.force)
+    check_output(page, args.scenario, kind="page", force=args.force)
     options = DemoOptions(
         time_limit=values.positive("--time-limit", args.time_limit),
         laps=values.whole("--laps", args.laps, 1, 10_000),
@@ -80,7 +83,6 @@ def run(args: argparse.Namespace) -> int:
         say=lambda line: print(line, file=sys.stderr, flush=True),
     )
     over_dds = importlib.util.find_spec("rclpy") is not None
-    page = str(Path(args.plot).with_suffix(".html"))
     with tempfile.TemporaryDirectory(prefix="sdppm-") as folder:
         flight = _fly(scenario, replace(options, records=Path(folder)), args.gazebo, over_dds)
         recording = Recording()

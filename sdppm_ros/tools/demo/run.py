@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import signal
 import tempfile
 import time
@@ -28,7 +29,6 @@ from .in_process import DemoOptions, flight_log_of
 from .recorder import Recorder
 
 _TIMEOUT = 120.0  # seconds without progress, beyond the time to plan
-_COMPILING = 600.0  # seconds, enough for a small or busy computer
 _UNLIMITED_SPEED = 1e9
 
 
@@ -88,6 +88,7 @@ class Demo:
             "wait_for_targets": True,
             "time_limit": self.options.time_limit,
             "seed": self.options.seed,
+            "use_map": False,
         }
         start = partial(self.processes.start_node, "sdppm_node")
         record_of = self.options.record_of
@@ -105,19 +106,37 @@ class Demo:
 
     def wait_for_plan(self) -> None:
         """Wait until the planner has finished, and its last plan has come."""
-        self.options.say("Planning (the first run also compiles the planner)")
-        self.until(self.recorder.final_plan, "a plan", _COMPILING + self.options.time_limit)
+        said, began = "", time.monotonic()
+
+        def has_come() -> bool:
+            nonlocal said, began
+            status = self.recorder.statuses.get("/sdppm: planner")
+            words = status.message if status else "waiting for the node to start"
+            if words != said and words != "ready":
+                self.options.say(f"Planner: {(said := words)}")
+            if self.recorder.figures("/sdppm: planner").get("state") == "planning":
+                began = time.monotonic()  # however slow the machine, work is going on
+            return bool(self.recorder.final_plan()) or time.monotonic() > began + _TIMEOUT
+
+        self.until(has_come, "a plan", math.inf)
+        if not self.recorder.final_plan():
+            raise SdppmError(f"no plan came, and none is being made. {self.recorder.concerns()}")
 
     def set_speed(self, speed: float) -> None:
         """Set the most simulated seconds to a real one."""
-        request = SetParameters.Request(
-            parameters=[Parameter("speed", value=speed).to_parameter_msg()]
+        self.set_parameter("simulator", "speed", speed)
+
+    def set_parameter(self, node: str, name: str, value: float) -> None:
+        """Set one of a running node's."""
+        parameters = [Parameter(name, value=value).to_parameter_msg()]
+        self.call(
+            SetParameters, f"{node}/set_parameters", SetParameters.Request(parameters=parameters)
         )
-        self.call(SetParameters, "simulator/set_parameters", request)
 
     def fly(self) -> Flight:
         """Record the plan that stands, until the filter has settled and the laps are flown."""
         plan = self.until(self.recorder.final_plan, "a plan", _TIMEOUT + self.options.time_limit)
+        self.set_parameter("sdppm", "min_gain", 1.0)  # the plan that is measured must stand
         self.options.say("Flying")
         log = self.recorder.log = flight_log_of(plan, self.options.laps)
         while (done := log.progress()) < 1:

@@ -1,7 +1,7 @@
 """The two messages between a team's planner and each follower, as JSON.
 
 A follower moves only along what its newest `Order` gives it. The planner gives nobody else that
-room until a `Progress` says that the robot has stopped under a later order. So a message that is
+room until a `RobotReport` says that the robot has stopped under a later order. So a message that is
 lost or late, or a wrong clock, can only delay a robot.
 """
 
@@ -47,7 +47,8 @@ class Order:
     """From the planner process `planner` to the follower process `follower`, in its Path's frame.
 
     `way` (k, 2) starts on `lap` (τ, 2). `shift` is the robot's place in the timetable, the part of
-    that which it spends away from home, and the whole period, in seconds.
+    that which it spends away from home, and the whole period, in seconds. `replaces` is the
+    planner that the follower last said it obeys, so that a dead one's late order displaces nothing.
     """
 
     planner: str
@@ -58,6 +59,7 @@ class Order:
     way: Array
     separation: float = 0.0
     shift: tuple[float, ...] = ()
+    replaces: str = ""
 
     @staticmethod
     def parse(text: str) -> Order:
@@ -80,9 +82,15 @@ class Order:
             number = values.whole("number", keys["number"], 0, 2**53)
             separation = values.not_negative("separation", keys["separation"])
             names = str(keys["planner"]), str(keys["follower"])
-            return Order(*names, number, permit, lap, way, separation, shift)
+            return Order(*names, number, permit, lap, way, separation, shift, str(keys["replaces"]))
         except (InputError, KeyError, TypeError, ValueError) as error:
             raise Dropped("not_an_order", f"this is not an order: {error!r}") from None
+
+    def supersedes(self, other: Order | None) -> bool:
+        """Whether it is to be obeyed in place of another. A repeat is."""
+        if other is None or self.planner != other.planner:
+            return other is None or self.replaces == other.planner
+        return self.number >= other.number
 
     def is_like(self, other: Order) -> bool:
         """Whether both let a robot do the same."""
@@ -91,7 +99,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Progress:
+class RobotReport:
     """The `serial`-th report of the follower process `follower`, in its Path's frame."""
 
     follower: str
@@ -108,7 +116,7 @@ class Progress:
     resumes: bool  # whether it sets off again by itself after a charge
 
     @staticmethod
-    def parse(text: str) -> Progress:
+    def parse(text: str) -> RobotReport:
         """From JSON. Raises Dropped."""
         try:
             keys = parse_json(text)
@@ -117,7 +125,7 @@ class Progress:
                 None if keys[key] is None else tuple(values.point(key, keys[key]).tolist())
                 for key in ("position", "home")
             )
-            return Progress(
+            return RobotReport(
                 str(keys["follower"]),
                 values.whole("serial", keys["serial"], 0, 2**53),
                 None if order is None else (str(order[0]), int(order[1])),
@@ -135,27 +143,10 @@ class Progress:
             raise Dropped("not_progress", f"this is not a follower's report: {error!r}") from None
 
 
-def to_json(message: Order | Progress) -> str:
+def to_json(message: Order | RobotReport) -> str:
     """The text of either topic."""
 
     def listed(points: Any) -> Any:
         return points.tolist()
 
     return json.dumps(asdict(message), default=listed)
-
-
-class Senders:
-    """Tells a process's newest message from late ones, and from those of an earlier process."""
-
-    def __init__(self) -> None:
-        self._names: list[str] = []
-        self._number = 0
-
-    def is_newest(self, name: str, number: int) -> bool:
-        """Whether nothing later has been heard. A repeat is still the newest."""
-        if name not in self._names:
-            self._names, self._number = [*self._names[-8:], name], number
-        if name != self._names[-1] or number < self._number:
-            return False
-        self._number = number
-        return True

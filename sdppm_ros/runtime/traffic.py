@@ -34,7 +34,7 @@ from ..planning.geometry.sortie import ways_home
 from .drops import Dropped
 from .follower.background import BackgroundJob
 from .junction import Grant, Junction, Moves, RobotView, column, is_within, least_distance
-from .orders import Activity, Order, Permit, Progress, Senders, to_json
+from .orders import Activity, Order, Permit, RobotReport, to_json
 from .se2 import SE2
 
 _REPEAT, _REPEAT_HEARD = 1.0, 30.0  # seconds between copies of an order, until and once it is heard
@@ -51,10 +51,9 @@ _HOLD, _FREE = Grant(Permit.HOLD), Grant(Permit.FREE)
 class _Member:
     """One robot. `room` is all that it may be using beside its `place`; None if that is unknown."""
 
-    report: Progress | None = None
+    report: RobotReport | None = None
     heard: float = -math.inf
     frame: SE2 = field(default_factory=SE2)
-    senders: Senders = field(default_factory=Senders)
     has_worked: bool = False
     place: Curve | None = None
     grant: Grant = _HOLD
@@ -111,15 +110,16 @@ class Traffic:
 
     def hear(self, robot: int, text: str, now: float, frame: SE2 | None = None) -> None:
         """Take a follower's report. `frame` leads from the site's to its own. Raises Dropped."""
-        report, member = Progress.parse(text), self._members.setdefault(robot, _Member())
-        if not member.senders.is_newest(report.follower, report.serial):
+        report, member = RobotReport.parse(text), self._members.setdefault(robot, _Member())
+        old = member.report
+        if old and old.follower == report.follower and report.serial <= old.serial:
             return
-        old, member.report, member.heard, self._now = member.report, report, now, now
+        member.report, member.heard, self._now = report, now, now
         member.has_worked |= report.activity in (Activity.WORKING, Activity.CHARGING)
         if (frame := frame or SE2()) != member.frame:
             member.frame, member.sent = frame, -math.inf
         if old is None or old.follower != report.follower:
-            member.room = self._room(robot) if member.room is None else member.room
+            member.room = self._room(robot)  # with its place: this may be a dead one's late report
             self._order(robot, _HOLD)
         if report.position is not None:
             self._locate(robot, report, frame.inverse().apply(report.position))
@@ -199,7 +199,7 @@ class Traffic:
             member.room = (*(member.room or ()), *grant.room)
             member.ordered, member.sent = self._now, -math.inf
 
-    def _locate(self, robot: int, report: Progress, position: Array) -> None:
+    def _locate(self, robot: int, report: RobotReport, position: Array) -> None:
         """Move a robot's place. If it has strayed near another's room, that one is stopped."""
         member, team = self._members[robot], self._team
         altitude = team.altitude_of(robot) if robot < team.count else 0.0
@@ -365,9 +365,8 @@ class Traffic:
                 out, period = self.rota
                 shift = (self._now - live.index(k) * period / len(live)) % period, out, period
             lap, way = member.frame.apply(lap), member.frame.apply(way)
-            order = Order(
-                self._name, report.follower, member.number, permit, lap, way, self._gap, shift
-            )
+            names, replaces = (self._name, report.follower), report.order[0] if report.order else ""
+            order = Order(*names, member.number, permit, lap, way, self._gap, shift, replaces)
             due.append((k, to_json(order)))
         return due
 

@@ -20,7 +20,7 @@ _CHARGED = 0.1  # rise in the charge that shows a charger or a new battery
 _LONGEST_PARKING = 30.0  # seconds for the turn at home
 
 
-class Outlook(NamedTuple):
+class ChargeLeft(NamedTuple):
     """A battery's charge now, and the share that goes each second, if that is known."""
 
     charge: float
@@ -53,8 +53,9 @@ class Discharge:
         self._heard, self._charge, self._read = now, reading / self._full, then
         if is_first or not is_driven or abs(self._charge - self._moved[1]) >= _MARK - 1e-6:
             self._moved = then, self._charge
-        if self._curve and self._charge >= self._curve[-1][1] + _CHARGED:
-            self._curve = []  # it began with a wild reading, or the sun has come out
+        rise = _MARK / 2 if len(self._curve) == 1 else _CHARGED
+        if self._curve and self._charge >= self._curve[-1][1] + rise:
+            self._curve = []  # it began with a late or wild reading, or the sun has come out
         if not self._curve or self._charge <= self._curve[-1][1] - _MARK + 1e-6:
             self._step = self._curve[-1][1] - self._charge if self._curve else self._step
             self._curve.append((then, self._charge))
@@ -65,19 +66,20 @@ class Discharge:
         self._curve = []
         if self.charge(now) is None:
             self._charge, self._moved = 1.0, (now, 1.0)
+        self._readings.clear()  # those from the charger are too low
 
     def charge(self, now: float) -> float | None:
         """The charge, if it has been reported lately."""
         return self._charge if abs(now - self._heard) <= _STALE else None
 
-    def outlook(self, now: float, endurance: float | None) -> Outlook:
+    def outlook(self, now: float, endurance: float | None) -> ChargeLeft:
         """From the gauge, or if that is silent or stuck, from its last drain and the time."""
         (then, charge), is_heard = self._moved, self.charge(now) is not None
         drain = self._measured() if is_heard else self.drain or self._guessed(endurance)
         if drain is None:
-            return Outlook(self._charge, None)
+            return ChargeLeft(self._charge, None)
         room = self._step + _MARK if is_heard else 0.0  # a gauge moves in steps
-        return Outlook(min(self._charge, charge + room - drain * max(0.0, now - then)), drain)
+        return ChargeLeft(min(self._charge, charge + room - drain * max(0.0, now - then)), drain)
 
     def _measured(self) -> float | None:
         if not self._curve:
@@ -140,7 +142,7 @@ class BatteryGauge:
         charges = (battery.charge(now) for battery in self._batteries.values())
         return min((charge for charge in charges if charge is not None), default=None)
 
-    def outlooks(self, now: float, endurance: float | None) -> list[Outlook]:
+    def outlooks(self, now: float, endurance: float | None) -> list[ChargeLeft]:
         """Each battery's."""
         return [battery.outlook(now, endurance) for battery in self._batteries.values()]
 

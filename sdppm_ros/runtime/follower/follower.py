@@ -11,7 +11,7 @@ from ...formats.follower_state import FollowerState, Task
 from ...model.errors import InputError, SdppmError
 from ...model.robot import Robot
 from ..flight_modes import is_pilots
-from ..orders import Activity, Order, Progress, Senders
+from ..orders import Activity, Order, RobotReport
 from .gaze import Gaze, TargetViews
 from .guidance import NO_PATH
 from .messages import Command, StampedPose
@@ -41,7 +41,7 @@ class Follower:
         self.output = tasks.guidance.output
         self._last_tick: float | None = None
         self._unplaced = 0.0  # seconds for which poses have come that could not be used
-        self._name, self._serial, self._planners = secrets.token_hex(6), 0, Senders()
+        self._name, self._serial = secrets.token_hex(6), 0
         self.mismatch = ""  # what the node can see to be wrong with the commands' topic
 
     @property
@@ -114,9 +114,7 @@ class Follower:
 
     def set_order(self, order: Order) -> None:
         """Take an order from a team's planner, unless it is late or for an earlier process."""
-        if order.follower != self._name or not self._planners.is_newest(
-            order.planner, order.number
-        ):
+        if order.follower != self._name or not order.supersedes(self.situation.order):
             return
         self._tasks.shift, old = order.shift, self.situation.order
         if old is None or not order.is_like(old) or order.shift[1:] != old.shift[1:]:
@@ -124,7 +122,7 @@ class Follower:
             self._sortie.invalidate()
             self._tasks.change_course()
 
-    def progress(self, now: float) -> Progress:
+    def progress(self, now: float) -> RobotReport:
         """The next report to a team's planner."""
         tasks, situation, pose = self._tasks, self.situation, self._fresh_pose(now)
         settings, order, home = situation.settings, situation.order, self._sortie.home(situation)
@@ -138,7 +136,7 @@ class Follower:
         elif tasks.task is not Task.PATROL and resumes:
             activity = Activity.CHARGING
         self._serial += 1
-        return Progress(
+        return RobotReport(
             self._name,
             self._serial,
             None if order is None else (order.planner, order.number),

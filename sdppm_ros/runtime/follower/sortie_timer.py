@@ -16,7 +16,7 @@ from ...model.robot import Robot
 from ...model.values import Array
 from ...planning.geometry.sortie import transit_time
 from .background import BackgroundJob
-from .battery import BatteryGauge, Outlook
+from .battery import BatteryGauge, ChargeLeft
 from .messages import StampedPose
 from .route_planner import RoutePlanner
 from .settings import AIRBORNE
@@ -217,7 +217,7 @@ class SortieTimer:
 
         A gauge is coarse and late, so by the drain half of the reserve is never touched.
         """
-        outlooks = self.gauge.outlooks(now, robot.endurance) or [Outlook(math.inf, None)]
+        outlooks = self.gauge.outlooks(now, robot.endurance) or [ChargeLeft(math.inf, None)]
         usable, whole = zip(*(self._lasts(robot, *each) for each in outlooks), strict=True)
         return min(usable), min(whole)
 

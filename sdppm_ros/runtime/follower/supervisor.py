@@ -14,7 +14,7 @@ from ...control.vehicle import Pose
 from ...formats.follower_state import Task, load_follower_state, save_follower_state
 from ...model.errors import SdppmError
 from ..drops import DropLog, Dropped
-from ..orders import Order, Progress, to_json
+from ..orders import Order, RobotReport, to_json
 from ..se2 import SE2, Transforms
 from ..state_file import Codec, StateFile
 from ..status import Level, Status
@@ -47,7 +47,7 @@ class Supervisor:
         self.follower, self._transforms = Follower(settings, patience), transforms
         self.expects_plan = False  # set while something publishes `plan`
         self._has_obstacles, self._plan_due = False, -math.inf
-        self._reported: tuple[float, Progress] | None = None
+        self._reported: tuple[float, RobotReport] | None = None
         self._restores_task = bool(settings.state_file)
         self._file = StateFile(settings.state_file if state_file is None else state_file, _CODEC)
         self._stored = self._file.load()  # until the clock and the first pose have come

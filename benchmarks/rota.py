@@ -2,7 +2,7 @@
 
 `together` is the plan in which each robot keeps its own targets, unwatched while it charges.
 
-    python benchmarks/rota.py
+    python -m benchmarks.rota
 """
 
 import time

@@ -18,14 +18,14 @@ ROOT = Path(__file__).parents[1]
 PAIR = scenario_at([(0, 0), (0, 1)], 0.3, {"max_speed": 0.3})
 
 
-@pytest.mark.parametrize("page", ["paper", "library"])
+@pytest.mark.parametrize("page", ["method", "library"])
 def test_the_page_runs_as_it_stands(page, tmp_path, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / f"docs/{page}.md").read_text(), re.DOTALL)
     (tmp_path / "config").symlink_to(ROOT / "config")
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks), names := {})
     assert not sdppm_ros.violations(names["best"])
-    if page == "paper":
+    if page == "method":
         assert names["best"].cost < names["longer"].cost < names["first"].cost
         assert names["covariance"] == pytest.approx(names["sigma"][-1], rel=1e-6)
 

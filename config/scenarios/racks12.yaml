@@ -8,7 +8,7 @@ walls:
   - [[11, 2], [12, 2], [12, 12], [11, 12]]
   - [[15, 2], [16, 2], [16, 12], [15, 12]]
 geofence: [[0, 0], [19, 0], [19, 14], [0, 14]]
-defaults: {radius: 3.0, A: 1.0, Q: 0.002, R: 0.1, line_of_sight: true}
+defaults: {radius: 3.0, A: 1.0, Q: 0.002, R: 0.1}
 targets:
   - {name: g1, position: [3.05, 11.1], Q: 0.02}
   - {name: g2, position: [7.95, 3.8], Q: 0.02}

@@ -179,11 +179,6 @@ def plan_from_json(text: str) -> Plan:
     return PlanDocument(text).plan()
 
 
-def plan_to_json_for_robot(plan: Plan, number: int | None) -> str:
-    """As `plan_to_json`, for a robot that flies path `number`, or none."""
-    return plan_to_json(plan, own_path=number)
-
-
 def plan_to_json(plan: Plan, **more: Any) -> str:
     """A plan file's text, with any `more` keys. A cost without bound is null."""
     scenario = plan.scenario

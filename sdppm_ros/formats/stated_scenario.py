@@ -46,16 +46,15 @@ class Keys(pydantic.BaseModel):
         return {k: v for k, v in given.items() if k not in nulls or k not in cls.model_fields}
 
     def given(self, *but: str) -> dict[str, Any]:
-        """The keys that were stated, `but` for these."""
+        """The keys that were stated, `but` for these, with numbers as numbers."""
         stated = self.model_fields_set.difference(but)
-        return {key: value for key, value in vars(self).items() if key in stated}
+        own = ((key, value) for key, value in vars(self).items() if key in stated)
+        return {key: value if key == "quantities" else _as_numbers(value) for key, value in own}
 
 
 def _with_keys(name: str, keys: Iterable[str]) -> Any:
     """A base class that may have any of these keys."""
-    kinds = {"quantities": Any} | dict.fromkeys(_TRUTHS, bool | None)
-    number = Annotated[Any, BeforeValidator(_as_numbers)]
-    fields: dict[str, Any] = {key: (kinds.get(key, number), None) for key in keys}
+    fields: dict[str, Any] = {key: (bool | None if key in _TRUTHS else Any, None) for key in keys}
     return pydantic.create_model(name, __base__=Keys, **fields)
 
 
@@ -118,7 +117,7 @@ class StatedField(Keys):
 class StatedScenario(Keys):
     """A scenario file. A place is [x, y] or a `StatedPlace`, and a polygon a list of places."""
 
-    format: Annotated[float, BeforeValidator(_as_numbers)] = 1
+    format: float = 1
     step_time: Any
     robot: StatedRobot
     targets: list[StatedTarget] = pydantic.Field(default_factory=list)

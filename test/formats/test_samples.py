@@ -77,7 +77,7 @@ def test_a_record_of_format_1_opens_whole(tmp_path):
     readings, estimates = recording.readings["pump", 0], recording.estimates["pump", 0]
     np.testing.assert_equal(np.array(readings), [[1002, 1004], [61, 20], [1, 0], [np.nan, 900]])
     assert np.array(estimates).tolist() == [[1002, 1004], [60.5, 60.25], [0.5, 0.75]]
-    assert recording.alarms == [
+    assert [alarm[:4] for alarm in recording.alarms] == [
         (1002, "pump/heat", 2, "over 60 °C"),
         (1004, "pump/heat", 0, "cleared"),
     ]
@@ -116,3 +116,15 @@ def test_a_plan_that_todays_defaults_would_break_stays_valid_at_its_cost(name, t
     stored["scenario"]["robot"].pop("clearance")
     faults = " ".join(violations(load_plan(SAMPLES / name, parse_scenario(stored["scenario"]))))
     assert "endurance" in faults and "separation" in faults and "default clearance" in faults
+
+
+def test_a_plan_of_format_3_keeps_its_guesses_its_defaults_and_its_rota():
+    plan, written = load_plan(SAMPLES / "plan-3.json"), load_scenario(SAMPLES / "scenario-3.yaml")
+    stored = json.loads((SAMPLES / "plan-3.json").read_text("utf-8"))
+    assert not violations(plan) and plan.cost == pytest.approx(stored["cost"], rel=1e-9)
+    assert (plan.rota.out, plan.rota.period, sorted(plan.rota.covers)) == (540, 940, [(0,), (1,)])
+    for scenario in (plan.scenario, written):
+        assert (scenario.robot.clearance, scenario.robot.separation) == (1.4, 2.8)
+        pump, tank = scenario.targets
+        assert (pump.drift, pump.learns_mean, pump.line_of_sight) == (0.05, True, True)
+        assert (tank.Q.item(), tank.learns_noise, tank.learns_mean) == (0.5, True, False)

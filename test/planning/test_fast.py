@@ -134,3 +134,9 @@ def test_an_error_that_overflows_between_visits_is_no_plan():
     scenario = scenario_at([(0, 0), (500, 0)], each={0: {"A": 3.0}})
     with pytest.raises(NoPlanError, match=r"target 't0'.*grows past"):
         plan(scenario, iterations=1)
+
+
+def test_a_warm_start_survives_an_old_lap_that_now_reads_nothing():
+    places, robot = [(0, 0), (0.5, 0), (9, 0)], {"count": 3, "separation": 0}
+    old = evaluate(scenario_at(places, 1, robot), [[(0.3, 0)], [(0.5, 0)], [(9, 0)]], [0, 1, 2])
+    assert not violations(plan(replace(old.scenario, plain_sensor=True), start=old, iterations=1))

@@ -86,7 +86,8 @@ class PathMoves:
         free = np.zeros(len(guess), dtype=bool)
         spacing = len(guess) / len(cycle.costs) * widening * settings.window
         spacing *= settings.window_spread ** self._rng.random()
-        density = 1.0 if self._problem.has_path_constraints else len(cycle.steps) / len(guess)
+        readings = max(len(cycle.steps), 1)  # an old lap may read nothing in a new scenario
+        density = 1.0 if self._problem.has_path_constraints else readings / len(guess)
         braking = min(1 / self._problem.acceleration, settings.widest)
         width = settings.window_margin + int(min(spacing, settings.widest / density) + braking)
         is_wide = 2 * width >= len(guess)

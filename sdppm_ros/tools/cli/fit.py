@@ -199,7 +199,7 @@ def _field_lines(fits: Fits) -> Iterator[str]:
 
 def _comments(fit: dict[str, Any], *checks: str) -> list[str]:
     remarks = f"{fit['readings']} readings", *checks, *fit["doubts"]
-    return [f"# {to_yaml(fit['quantity'])}: {remark}" for remark in remarks]
+    return [f"# {to_yaml(fit['quantity'] or fit['target'])}: {remark}" for remark in remarks]
 
 
 def _key_lines(keys: dict[str, Any], indent: str) -> list[str]:

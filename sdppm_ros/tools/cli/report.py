@@ -108,7 +108,7 @@ def _text(summary: dict[str, Any], output: str) -> str:
         for row in summary["targets"]
         if row["is_overdue"]
     ]
-    alarms = [f"Alarm: {alarm['name']!r}: {alarm['message']}" for alarm in raised]
+    alarms = [_alarm_line(alarm) for alarm in raised]
     notes = [f"Note: {note}" for note in summary["notes"]]
     wrong = [
         f"Warning: the error of {row['name']!r} is {row['scatter']:.2g} times what its model states"
@@ -122,3 +122,9 @@ def _text(summary: dict[str, Any], output: str) -> str:
     tracks = [f"Track: {s['track']}, in {s['file']}" for s in summary["sources"] if s["track"]]
     lines = [*tracks, *alarms[:MOST_LINES], *overdue[:MOST_LINES], *wrong[:MOST_LINES], *notes]
     return "\n".join([table(rows), *lines, f"Wrote {output}"])
+
+
+def _alarm_line(alarm: dict[str, Any]) -> str:
+    since = {"its peak was": alarm["peak"], "its last reading was": alarm["last_reading"]}
+    told = [f"{words} {value:.7g}" for words, value in since.items() if value is not None]
+    return "; ".join([f"Alarm: {alarm['name']!r}: {alarm['message']}", *told])

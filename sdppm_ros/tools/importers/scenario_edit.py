@@ -35,14 +35,15 @@ def write_models(path: Path, models: Mapping[Place, Mapping[str, Any]]) -> Path:
         inherited = (expected.get("defaults") or {}) if isinstance(place, int) else {}
         stated = {*(own or ()), *inherited}
         keys = {k: v for k, v in keys.items() if v is not None or {k, MATRIX_OF.get(k)} & stated}
+        written = {key: given[key] for key in keys}
         if not own or not isinstance(node, yaml.MappingNode):
             expected[place] = keys
-            edits += _edits(text, root, {str(place): keys})
+            edits += _edits(text, root, {str(place): written})
         else:
             for key in keys:
                 own.pop(MATRIX_OF.get(key), None)
             own.update(keys)
-            edits += _edits(text, node, keys)
+            edits += _edits(text, node, written)
     for start, end, new in sorted(edits, key=lambda edit: edit[:2])[::-1]:
         text = text[:start] + new + text[end:]
     with within(f"{path} is left as it was"):

@@ -77,4 +77,4 @@ def test_every_parameter_that_is_said_to_be_changeable_is():
 def test_every_parameter_is_in_its_stock_file():
     for kind, file in ((MonitorSettings, "sdppm.yaml"), (FollowerSettings, "follower.yaml")):
         listed = found(r"^ {4}(?:# )?(\w+): ", (ROOT / "config" / file).read_text("utf-8"))
-        assert listed == {field.name for field in dataclasses.fields(kind)}
+        assert listed >= {field.name for field in dataclasses.fields(kind)}

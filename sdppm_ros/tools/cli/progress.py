@@ -15,8 +15,10 @@ from ...model.plan import Plan
 
 def status(line: str, form: str = "{desc}", total: int | None = None) -> Any:
     """A context that shows on a terminal, and only there, what is being done."""
-    size = {"ncols": 79, "nrows": 24}  # a serial console gives its own as 0, which hides the line
-    return tqdm(desc=line, total=total, bar_format=form, disable=None, leave=False, **size)
+    # The size is stated since a serial console gives its own as 0, which hides the line.
+    return tqdm(
+        desc=line, total=total, bar_format=form, disable=None, leave=False, ncols=79, nrows=24
+    )
 
 
 @contextlib.contextmanager

@@ -22,7 +22,7 @@ from .bag_storage import BagStorage
 from .bag_tracks import PLACE_TYPES, BagTracks, Clock, When, namespace, stamp_of
 from .columns import meaning, named_part
 from .recording import AlarmEvent, EstimateSeries, Part, Recording, Sample, Source, in_order
-from .track_choice import Candidate, by_nearest_target, take_tracks
+from .track_choice import TrackSource, by_nearest_target, take_tracks
 
 _JOINTS, _ALARMS = "sensor_msgs/msg/JointState", "diagnostic_msgs/msg/DiagnosticArray"
 _TEXT = "std_msgs/msg/String"
@@ -117,7 +117,9 @@ class _Contents:
         self._source.columns |= {topic: name} if handler else {}
         return handler
 
-    def _take_samples(self, found: list[Candidate], chosen: list[Candidate], clock: Clock) -> None:
+    def _take_samples(
+        self, found: list[TrackSource], chosen: list[TrackSource], clock: Clock
+    ) -> None:
         """`observations`, or else the plain sensors'. Each robot's go with its own track."""
         source, topics = self._source, [topic for topic, rows in self._samples.items() if rows]
         taken = [topic for topic in topics if source.columns[topic] == "observations"] or topics
@@ -131,7 +133,7 @@ class _Contents:
                 continue
             whens, parts, numbers = zip(*self._samples[topic], strict=True)
             rows = zip(clock(np.array(whens)).tolist(), parts, numbers, strict=True)
-            samples = [Sample(time, *part, number) for time, part, number in rows]
+            samples = [Sample(time, name, k, number) for time, (name, k), number in rows]
             if owner and chosen[1:]:
                 samples = by_nearest_target(samples, owner, self._scenario)
             self._recording.samples += samples

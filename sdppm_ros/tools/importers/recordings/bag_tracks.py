@@ -18,7 +18,7 @@ from ....model.values import Array, moved
 from ..logs.row_places import from_degrees
 from ..sites.coordinates import NOT_THE_ROBOT
 from .recording import track_of
-from .track_choice import Candidate
+from .track_choice import TrackSource
 
 PLACE_TYPES = {
     "sensor_msgs/msg/NavSatFix",
@@ -95,11 +95,11 @@ class BagTracks:
                 )
             first, last = known[:, 0].min() - _SAME_CLOCK, known[:, 0].max() + _SAME_CLOCK
             is_own = (np.abs(stamps - recorded) < _SAME_CLOCK) | (first < stamps) & (stamps < last)
-            return np.where(is_own & (stamps > 0), stamps, recorded)
+            return np.asarray(np.where(is_own & (stamps > 0), stamps, recorded))
 
         return times
 
-    def candidates(self, plan: str, clock: Clock) -> Iterator[Candidate]:
+    def candidates(self, plan: str, clock: Clock) -> Iterator[TrackSource]:
         """Each source that could be a robot's. `plan` is the bag's own, in the odometry's frame."""
         origin, frame, errors = self._scenario.origin, self._scenario.frame_id, []
         shift, is_any = self._odometry_frame(plan), False
@@ -126,7 +126,7 @@ class BagTracks:
             owner, is_any = namespace(name), True
             vehicle = owner if self._scenario.robot.count > 1 else ""
             tracks = track_of(clock(table[:, :2]), points)
-            yield Candidate(name, tracks, rank, vehicle, (*name.split(), owner), caveat)
+            yield TrackSource(name, tracks, rank, vehicle, (*name.split(), owner), caveat)
         if errors and not is_any:
             raise errors[0]
 

@@ -20,7 +20,7 @@ from ..hints import Hints
 from ..logs.row_places import from_degrees
 from .databases import CUT_OFF
 from .recording import Recording, Source, track_of
-from .track_choice import Candidate, take_tracks
+from .track_choice import TrackSource, take_tracks
 
 _STAMP = 8
 _V1, _V2 = 0xFE, 0xFD
@@ -47,7 +47,7 @@ def read_tlog(path: Path, scenario: Scenario, hints: Hints) -> Recording:
         times = [boot[:, 1] + (boot[:, 0] - boot[:, 1]).min() for boot in boots]
         name = f"vehicle {system}" + f".{component}" * (component > 1)
         logged.add(
-            name, np.concatenate(times), *table[:, 2:].T, rank=int(component > 1), cuts=reboots
+            name, np.concatenate(times), table[:, 2:].T, rank=int(component > 1), cuts=reboots
         )
     return logged.recording(hints, "GLOBAL_POSITION_INT")
 
@@ -75,7 +75,7 @@ def read_dataflash(path: Path, scenario: Scenario, hints: Hints) -> Recording:
         or (not is_text and _ends_early(reader, path))
     )
     for name, table in ((name, np.array(own)) for name, own in rows.items()):
-        logged.add(name, *table.T, rank=(name != "POS") + ("[" in name))
+        logged.add(name, table[:, 0], table[:, 1:].T, rank=(name != "POS") + ("[" in name))
         logged.notes += [_SINCE_BOOT] * bool(table[-1, 0] < 5e8)
     return logged.recording(hints, "POS or GPS")
 
@@ -102,7 +102,7 @@ def read_ulog(path: Path, scenario: Scenario, hints: Hints) -> Recording:
         if place := next(([data[a], data[b]] for a, b in keys if a in data and b in data), None):
             is_fix = data.get("fix_type", _LEAST_FIX) >= _LEAST_FIX
             unit = 1e-7 if place[0].dtype.kind == "i" else 1.0
-            logged.add(name, times, *(axis * unit * is_fix for axis in place), rank=rank)
+            logged.add(name, times, np.array(place) * unit * is_fix, rank=rank)
         elif scenario.origin is None and {"x", "y"} <= data.keys():  # x is north, and y east
             logged.add_metres(name, times, np.column_stack([data["y"], data["x"]]), rank)
     return logged.recording(hints, "vehicle_global_position or vehicle_gps_position")
@@ -113,15 +113,13 @@ class _Logged:
 
     def __init__(self, scenario: Scenario) -> None:
         self.notes: list[str] = []
-        self._scenario, self._counts = scenario, dict[Candidate, int]()
+        self._scenario, self._counts = scenario, dict[TrackSource, int]()
         self._errors: list[InputError] = []
 
-    def add(self, name: str, times: Array, lats: Any, lons: Any, rank: int, cuts: Any = ()) -> None:
-        """Fixes, of which (0, 0) is none. The track breaks before each row in `cuts`."""
+    def add(self, name: str, times: Array, fixes: Array, rank: int, cuts: Any = ()) -> None:
+        """Lats and lons (2, n), of which (0, 0) is none. The track breaks at each of `cuts`."""
         try:
-            self.add_metres(
-                name, times, from_degrees(self._scenario.origin, lats, lons), rank, cuts
-            )
+            self.add_metres(name, times, from_degrees(self._scenario.origin, *fixes), rank, cuts)
         except InputError as error:
             self._errors.append(error)
 
@@ -130,7 +128,7 @@ class _Logged:
         pieces = np.split(np.arange(len(times)), cuts)
         tracks = [track for own in pieces for track in track_of(times[own], points[own])]
         number = name.removeprefix("vehicle ") if name.startswith("vehicle ") else ""
-        self._counts[Candidate(name, tracks, rank, number.partition(".")[0], (number,))] = len(
+        self._counts[TrackSource(name, tracks, rank, number.partition(".")[0], (number,))] = len(
             times
         )
 

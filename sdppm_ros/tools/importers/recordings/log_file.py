@@ -122,7 +122,7 @@ def _record(file: Path) -> Recording:
     except (sqlite3.DatabaseError, ValueError) as error:
         raise InputError(f"cannot read it: {error}") from None
     recording.notes += [databases.CUT_OFF] * databases.is_cut_off(file)
-    rows = sum(len(each.times) for each in (*recording.tracks, *recording.readings.values()))
+    rows = sum(len(each[0]) for each in (*recording.tracks, *recording.readings.values()))
     track = "the node's poses" if recording.tracks else ""
     recording.sources = recording.sources or [Source(track=track, used=rows)]
     return recording

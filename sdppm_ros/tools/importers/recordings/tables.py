@@ -30,7 +30,7 @@ from ..text.xml_files import name_of, parse_xml
 from .columns import column_parts, meaning, named_part, samples_of
 from .databases import CUT_OFF
 from .recording import Part, Recording, Source, track_of
-from .track_choice import Candidate, by_nearest_target, take_tracks
+from .track_choice import TrackSource, by_nearest_target, take_tracks
 
 _ROBOT_TITLES = ["robot", "vehicle", "robot_id", "vehicle_id", "drone", "boat", "sysid"]
 _OF_THE_VEHICLE = re.compile(
@@ -56,7 +56,7 @@ def read_gpx_tracks(text: str, scenario: Scenario, hints: Hints) -> Recording:
         times, lats, lons = np.reshape(rows, (-1, 3)).T
         if tracks := track_of(times, from_degrees(scenario.origin, lats, lons)) if rows else []:
             name = name_of(track) or f"track {number}"
-            found.append(Candidate(name, tracks, aliases=(str(number),)))
+            found.append(TrackSource(name, tracks, aliases=(str(number),)))
             source.drop("no place, or the time of another", len(rows) - len(tracks[0].times))
     if not found:
         raise InputError("it has no track whose points have times")
@@ -64,7 +64,7 @@ def read_gpx_tracks(text: str, scenario: Scenario, hints: Hints) -> Recording:
     asked = hints.track if found[1:] else ()
     if not asked and all(before[1] <= after[0] for before, after in pairwise(spans)):
         name = listed([each.name for each in found])
-        found = [Candidate(name, [track for each in found for track in each.tracks])]
+        found = [TrackSource(name, [track for each in found for track in each.tracks])]
     take_tracks(found, scenario, asked, recording)
     source.used = sum(len(track.times) for track in recording.tracks)
     return recording
@@ -144,7 +144,7 @@ def _track_table(table: Table, scenario: Scenario, hints: Hints) -> Recording:
     )
     roles |= {} if column is None else {column: "robot"}
     rows = {name: np.flatnonzero(robots == name) for name in np.unique(robots).tolist()}
-    found = [Candidate(n, track_of(times[own], points[own]), 0, n) for n, own in rows.items()]
+    found = [TrackSource(n, track_of(times[own], points[own]), 0, n) for n, own in rows.items()]
     chosen = take_tracks(found, scenario, hints.track if found[1:] else (), recording)
     for other in (each for each in found if chosen and each not in chosen):
         table.drop(f"the place of {brief(other.name)}, which is not taken", rows[other.name])

@@ -19,7 +19,7 @@ _LEAST_COVER = 0.8  # of the longest track's time, under which a better source i
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class TrackSource:
     """Something whose place was logged.
 
     Attributes:
@@ -53,7 +53,7 @@ class Candidate:
         """The seconds from its first place to its last."""
         return float(np.ptp(self.whole.times))
 
-    def gaps_to(self, other: Candidate) -> Array:
+    def gaps_to(self, other: TrackSource) -> Array:
         """The metres between the two, at each time of this one's that the other covers."""
         (times, points), ends = self.whole, other.whole.times[[0, -1]]
         both = (ends[0] <= times) & (times <= ends[1])
@@ -61,8 +61,8 @@ class Candidate:
 
 
 def take_tracks(
-    found: Sequence[Candidate], scenario: Scenario, asked: Sequence[str], recording: Recording
-) -> list[Candidate]:
+    found: Sequence[TrackSource], scenario: Scenario, asked: Sequence[str], recording: Recording
+) -> list[TrackSource]:
     """Give the recording a track for each robot, named in its last source. Returns the chosen."""
     found = [each for each in found if each.tracks]
     chosen = _named(found, asked, scenario) if asked and found else _best(found, scenario)
@@ -80,7 +80,7 @@ def take_tracks(
 
 
 def by_nearest_target(
-    samples: Sequence[Sample], carrier: Candidate, scenario: Scenario
+    samples: Sequence[Sample], carrier: TrackSource, scenario: Scenario
 ) -> list[Sample]:
     """One robot's plain samples as those of the targets in reach, so that no other's track places
     them. Those taken on the way between targets are of none.
@@ -100,7 +100,7 @@ def by_nearest_target(
     ]
 
 
-def _named(found: list[Candidate], asked: Sequence[str], scenario: Scenario) -> list[Candidate]:
+def _named(found: list[TrackSource], asked: Sequence[str], scenario: Scenario) -> list[TrackSource]:
     """For each name, the best that it fits. The other names may be for other logs."""
     chosen = []
     for name in (name.strip("/").casefold() for name in asked):
@@ -112,7 +112,7 @@ def _named(found: list[Candidate], asked: Sequence[str], scenario: Scenario) -> 
     return chosen
 
 
-def _best(found: list[Candidate], scenario: Scenario) -> list[Candidate]:
+def _best(found: list[TrackSource], scenario: Scenario) -> list[TrackSource]:
     """One for each vehicle that moves, from its best source. More than the plan has is a doubt."""
     wander, count = _WANDER[scenario.origin is not None], scenario.robot.count
     if scenario.targets:
@@ -120,10 +120,10 @@ def _best(found: list[Candidate], scenario: Scenario) -> list[Candidate]:
     moving = [each for each in found if each.extent >= wander] or found
     longest = max((each.duration for each in moving), default=0.0)
 
-    def order(each: Candidate) -> tuple[bool, int]:
+    def order(each: TrackSource) -> tuple[bool, int]:
         return not each.vehicle and each.duration < _LEAST_COVER * longest, each.rank
 
-    chosen: list[Candidate] = []
+    chosen: list[TrackSource] = []
     for each in sorted(moving, key=lambda each: (order(each), -len(each.whole.times), each.name)):
         same = next((k for k, own in enumerate(chosen) if _are_one(own, each, wander)), None)
         if same is not None:
@@ -146,14 +146,14 @@ def _best(found: list[Candidate], scenario: Scenario) -> list[Candidate]:
     return chosen
 
 
-def _are_one(first: Candidate, second: Candidate, wander: float) -> bool:
+def _are_one(first: TrackSource, second: TrackSource, wander: float) -> bool:
     if first.vehicle and second.vehicle and first.vehicle != second.vehicle:
         return False
     gaps = first.gaps_to(second)
     return bool(len(gaps)) and float(np.median(gaps)) <= max(wander / 2, first.extent / 20)
 
 
-def _finer(best: Candidate, other: Candidate, wander: float) -> Candidate:
+def _finer(best: TrackSource, other: TrackSource, wander: float) -> TrackSource:
     """The other, if it says the same far more often. A localiser may publish seldom."""
     is_denser = len(other.whole.times) > 1.5 * len(best.whole.times) and not other.caveat
     is_same = is_denser and np.percentile(best.gaps_to(other), 95) < wander / 10

@@ -2,11 +2,12 @@
 
 import json
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from sdppm_ros import Robot, Scenario, Target, evaluate, load_plan, plan, save_plan
+from sdppm_ros import Robot, Scenario, Site, Target, evaluate, load_plan, plan, save_plan
 from sdppm_ros.estimation.sensing import sense_plan
 from sdppm_ros.planning.search.patrol import patrol
 from sdppm_ros.runtime.drops import DropLog
@@ -109,3 +110,13 @@ def test_the_diagnostics_name_a_target_whose_model_or_probe_is_wrong(learn, scat
         visit(monitor, now, (0, 0), gauge=rng.normal(state, scatter))
     (models,) = (each for each in statuses(monitor, DropLog(), 0.0) if each.name == "models")
     assert models.message.startswith(words)
+
+
+def test_a_plan_file_fits_its_scenario_under_the_default_clearance_and_separation(tmp_path):
+    site = Site(keep_out=([(2, 2), (4, 2), (4, 4), (2, 4)],))
+    scenario, file = replace(GUESSED, site=site, robot=Robot(2.0, count=2)), tmp_path / "plan.json"
+    save_plan(plan(scenario, iterations=1), file)
+    settings = MonitorSettings(role="planner", plan_file=str(file))
+    with closing(monitor_for(settings, scenario=scenario)) as monitor:
+        monitor.wait_for_plan()
+        assert monitor.plans.manager.is_loaded

@@ -17,8 +17,9 @@ from ...model.surroundings import have_rivals, needs_sight, situate
 from ...model.target import Target
 from ...planning.checks import broken_limits, separation_faults
 from ..state_file import Codec, StateFile
-from .planning_worker import Job, PlanningWorker, Revision, checked_plan, on_paths_of
+from .planning_worker import Job, PlanningWorker, checked_plan, on_paths_of
 from .plans import same_paths
+from .revisions import Revision
 from .settings import MonitorSettings
 from .team import Lineup
 
@@ -108,7 +109,8 @@ class PlanManager:
     def recall_obstacles(self, saved: Sequence[Any]) -> None:
         """Until a map comes, keep clear of these polygons, and of those in the plan file."""
         base, stored = self._base, self._stored and self._stored.scenario
-        if stored and (stored.frame_id, stored.origin) == (base.frame_id, base.origin):
+        is_here = stored and (stored.frame_id, stored.origin) == (base.frame_id, base.origin)
+        if stored and is_here and self.worker.settings.use_map:  # or they may be an old map file's
             saved = [*stored.site.mapped, *saved]
         own = {zone.wkb for zone in (*base.site.mapped, *base.site.zones)}
         if recalled := {zone.wkb: zone for zone in saved if zone.wkb not in own}:
@@ -132,16 +134,12 @@ class PlanManager:
         elif not self.is_planning:
             self.replan()
 
-    def revise(
-        self, targets: Sequence[Target], tolerated: float = 0.0, has_moved: bool = False
-    ) -> None:
-        """Cost the paths again, for the models as learnt and these places of the same targets.
-
-        If that is above `tolerated`, search, and change course for a clearly better plan. Learning
-        alone never replaces the paths of `plan_file`.
+    def revise(self, targets: Sequence[Target], revision: Revision) -> None:
+        """Plan for the models as learnt and these places of the same targets, and change course
+        only for a clearly better plan. Learning alone never replaces the paths of `plan_file`.
         """
         self._targets = targets
-        self._search(False, 0.0, Revision(tolerated, pinned=self.is_loaded and not has_moved))
+        self._search(may_load=False, delay=0.0, revision=revision)
 
     def close(self) -> None:
         """End the threads."""
@@ -175,14 +173,14 @@ class PlanManager:
             self.plan, self.roster, self.error = plan, roster, ""
             self.revision += not is_same
             self.is_loaded = job.is_loaded or (self.is_loaded and bool(is_same))
-            if self.obstacles and not done:
+            if self.obstacles and not done and not job.is_cover:
                 self._kept, self._is_kept = job.as_stated, False
         if done:
             self._job, self.error = None, job.error
             self.forgone = (
                 job.gain * self.is_loaded if job.gain or not job.revision else self.forgone
             )
-            if job.as_stated and not (job.revision and self.is_loaded):
+            if job.as_stated and not job.is_cover and not (job.revision and self.is_loaded):
                 self._kept, self._is_kept = job.as_stated, False
             if job.error and self._job_site is not self._site:
                 self.replan()
@@ -216,6 +214,7 @@ class PlanManager:
                     self._withdraw(str(error))
             else:
                 job.robots, job.is_cover = robots, len(robots) < self._size
+                job.is_pinned = self.is_loaded and not (revision and revision.has_moved)
                 job.is_patient = bool(self.plan) and self._size > 1
                 self._job_site = self._site
                 job.stored = self._stored if may_load else None

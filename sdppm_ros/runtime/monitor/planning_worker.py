@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +25,7 @@ from ...planning import planner
 from ...planning.checks import violations
 from ...planning.cost.outlook import outlook
 from .plans import has_full_cycle, waits_of
+from .revisions import Revision
 from .settings import MonitorSettings
 
 _THREAD_NAME = "planner"
@@ -53,6 +53,7 @@ class Job:
     revision: Revision | None = None
     robots: tuple[int, ...] = (0,)  # those that fly its paths
     is_cover: bool = False  # for part of a team, which may not be able to keep every `max_wait`
+    is_pinned: bool = False  # a revision only says what it would save
     is_patient: bool = False  # only the search's last plan is worth a change of course
     cancel: threading.Event = field(default_factory=threading.Event)
     plan: Plan | None = None  # the last that was checked and worth a change of course
@@ -67,15 +68,6 @@ class Job:
         self.as_stated = plan if self.scenario is self.stated else on_paths_of(plan, self.stated)
         waits_of(plan)  # a full cycle is slow to work out, and is then ready for the node's thread
         self.plan = plan
-
-
-class Revision(NamedTuple):
-    """There is no search while the standing paths cost `tolerated` or less, and no change of course
-    if they are `pinned`.
-    """
-
-    tolerated: float = 0.0
-    pinned: bool = False
 
 
 class PlanningWorker:
@@ -152,7 +144,7 @@ class PlanningWorker:
             return
         best = self._search(job, waits, None)
         job.gain = 1 - _cost(checked_plan(best, scenario)) / _cost(job.plan) if job.plan else 1.0
-        if not (revision.pinned and job.plan):
+        if not (job.is_pinned and job.plan):
             self._offer(job, max(_CLEAR_GAIN, settings.min_gain), waits)(best)
 
     def _search(
@@ -276,5 +268,8 @@ def _longest_waits(job: Job) -> Array | None:
 
 def _fits(plan: Plan, scenario: Scenario) -> bool:
     """Whether the plan was made for this very scenario, and is valid."""
-    theirs, ours = (scenario_to_dict(each) for each in (plan.scenario, scenario))
+    theirs, ours = (
+        scenario_to_dict(replace(each, robot=each.robot.pinned()))
+        for each in (plan.scenario, scenario)
+    )
     return theirs == ours and math.isfinite(plan.cost) and not violations(plan)

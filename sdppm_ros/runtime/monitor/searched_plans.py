@@ -6,8 +6,7 @@ import hashlib
 import math
 import os
 import sys
-import time
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,27 +18,22 @@ from ...formats.state_file import SavedEdits, SavedState
 from ...model import values
 from ...model.errors import InputError, within
 from ...model.limits import MAX_ROBOTS
-from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...model.surroundings import needs_sight
 from ...model.target import Target
 from ...model.values import Array
 from ...planning.planner import check_plannable
-from ..orders import Activity
 from ..se2 import SE2
 from ..status import Level
 from .alarms import Condition
 from .estimator import Estimator
 from .plan_manager import PlanManager
 from .plans import Duty, PlanningState, PlanSource
+from .revisions import Revisions
 from .settings import MonitorSettings
 from .target_set import TargetSet
 from .team import Lineup, Team
 
-_MODEL_SHIFT, _LARGE_SHIFT = 0.15, 0.7  # of the models' logarithms: worth a search, and soon
-_LEAST_LAP = 10.0  # seconds
-_MOST_DOUBLINGS = 5
-_JITTER_COST = 1.25  # times the cost that a search found, past which even small moves begin another
 _SLACK = 0.25  # of `separation`, by which a robot that is left out may move from where it was
 _WORTH_SAYING = 0.05  # share of the cost
 
@@ -60,13 +54,8 @@ class SearchedPlans(PlanSource):
         self._check(scenario, self.target_set, self.count)
         self.team = Team(self.count, settings, scenario.step_time)
         self.manager = PlanManager(scenario, settings, range(self.count), estimator.learnt)
-        self._searched_at: Mapping[str, Target] = {}  # the targets when a search last began
-        self._searched_cost: float | None = None  # and what its plan cost
+        self._revisions = Revisions(settings.match_distance)
         self._searched_revision = 0
-        self._shift: tuple[int, ...] | None = None  # the paths of the rota that are being flown
-        self._directed: tuple[object, object] = None, None  # the plan and site that traffic has
-        self._has_moved = False  # since the plan was last costed
-        self._moves, self._lessons = _Pause(), _Pause()
         self._last_map: object = None
         self._awaited = "for a map, since use_map is true" if settings.use_map else ""
 
@@ -116,11 +105,9 @@ class SearchedPlans(PlanSource):
         return PlanningState(Level.OK, "ready")
 
     def conditions(self) -> Iterable[Condition]:
-        return (
-            ()
-            if self.settings.is_onboard
-            else self.team.conditions(self._estimator.now, self.roster)
-        )
+        if self.settings.is_onboard:
+            return ()
+        return self.team.conditions(self._estimator.now, self.roster)
 
     def restore(self, saved: SavedState | None) -> None:
         if saved:
@@ -143,9 +130,11 @@ class SearchedPlans(PlanSource):
     def poll(self) -> None:
         self._follow_team()
         self._take_plan()
-        if self.plan and not self.is_planning:
-            self._searched_cost = self._searched_cost or self.plan.cost
-            self._revise_if_due(self.plan)
+        targets = self.target_set
+        if not self.plan or self.is_planning:
+            return
+        if revision := self._revisions.due(self.plan, targets.by_name, self._estimator):
+            self.manager.revise(targets.targets, revision)
 
     def set_positions(self, positions: Array) -> None:
         """Take the whole set of targets, as (k, 2) positions."""
@@ -160,16 +149,11 @@ class SearchedPlans(PlanSource):
         if self.scenario.field:
             raise InputError("a field has no targets")
         old, targets = self.target_set, self.target_set.with_edits(text)
-        self._check(
-            self.scenario,
-            targets,
-            self.count,
-            [t for t in targets.targets if t is not old.by_name.get(t.name)],
-        )
-        self.manager.set_scenario(
-            self.scenario, targets.targets, self.manager.lineup, self.team.size
-        )
-        self.target_set, self._searched_at, self._searched_cost = targets, targets.by_name, None
+        changed = [t for t in targets.targets if t is not old.by_name.get(t.name)]
+        self._check(self.scenario, targets, self.count, changed)
+        self.manager.set_scenario(self.scenario, targets.targets, self._lineup(), self.team.size)
+        self.target_set = targets
+        self._revisions.searching(targets.by_name)
         self._track(moved=targets.by_name)
 
     def set_map(self, cells: NDArray[np.int8], size: float, corner: SE2) -> None:
@@ -201,7 +185,7 @@ class SearchedPlans(PlanSource):
             self.team.choose(count, self._estimator.now)
             self.manager.set_scenario(scenario, targets.targets, self._lineup(), self.team.size)
         self.scenario, self.target_set, self.count = scenario, targets, count
-        self._searched_at, self._searched_cost = targets.by_name, None
+        self._revisions.searching(targets.by_name)
         self.team.configure(self.settings, scenario.step_time)
         kept = self._track()
         course = "the Path stands while it plans" if self.plan else "no Path until it has planned"
@@ -220,6 +204,7 @@ class SearchedPlans(PlanSource):
             self.count = count
             self.team.choose(count, self._estimator.now)
         self.settings = self.manager.worker.settings = settings
+        self._revisions.jitter = settings.match_distance
         self.team.configure(settings, self.scenario.step_time)
         self._follow_team()
 
@@ -233,37 +218,17 @@ class SearchedPlans(PlanSource):
             self._track(moved=targets.by_name)
             self._plan_anew()
         elif targets.targets != old.targets:
-            self._has_moved, was_edited = True, self.is_edited
+            self._revisions.moved(targets.by_name)
+            is_edited = self.is_edited or self._revisions.is_far  # jitter can wait to be saved
             self._track(moved=targets.by_name)
-            self.is_edited = was_edited or self._farthest_move() > 0
-            if self.plan is None and not self.is_planning and self._farthest_move() > 0:
+            self.is_edited = is_edited
+            if self.plan is None and not self.is_planning and self._revisions.is_far:
                 self._plan_anew()
 
     def _plan_anew(self) -> None:
-        self._searched_at, self._searched_cost = self.target_set.by_name, None
+        self._revisions.searching(self.target_set.by_name)
         self.manager.set_targets(self.target_set.targets)
         self._take_plan()
-
-    def _revise_if_due(self, plan: Plan) -> None:
-        """Moves within `match_distance` are a detector's jitter, unless they cost much."""
-        targets, estimator = self.target_set, self._estimator
-        if self._has_moved and self._farthest_move() > 0:
-            self._has_moved, self._searched_at, self._searched_cost = False, targets.by_name, None
-            self.manager.revise(targets.targets, has_moved=True)
-        elif self._has_moved and self._moves.is_over(time.monotonic(), 1.0):
-            self._has_moved, tolerated = False, _JITTER_COST * (self._searched_cost or plan.cost)
-            self.manager.revise(targets.targets, tolerated, has_moved=True)
-        elif (shift := estimator.model_shift()) > _MODEL_SHIFT:
-            lap_time = max(self.duty.lap_time, _LEAST_LAP)
-            if self._lessons.is_over(estimator.now, lap_time, is_urgent=shift > _LARGE_SHIFT):
-                self._searched_cost = None
-                self.manager.revise(targets.targets)
-
-    def _farthest_move(self) -> float:
-        """The metres beyond `match_distance` that any target is from where it was searched for."""
-        pairs = ((t, self._searched_at.get(t.name, t)) for t in self.target_set.targets)
-        farthest = max((math.dist(t.position, was.position) for t, was in pairs), default=0.0)
-        return farthest - self.settings.match_distance
 
     def _lineup(self) -> Lineup:
         return Lineup((0,)) if self.settings.is_onboard else self.team.lineup(self._estimator.now)
@@ -275,54 +240,22 @@ class SearchedPlans(PlanSource):
             math.inf if self.is_planning else _SLACK * (manager.mapped.robot.separation or math.inf)
         )
         if not lineup.serves_as(manager.lineup, slack):
-            self._searched_cost = None
             manager.set_lineup(lineup, self.team.size)
 
     def _take_plan(self) -> None:
         manager = self.manager
         manager.poll()
-        is_new = manager.plan is not self.plan or manager.revision != self._searched_revision
-        if manager.revision != self._searched_revision:
-            self._searched_revision, self._searched_cost, self._shift = manager.revision, None, None
-            self.revision += 1
-        self.plan, self.roster = manager.plan, manager.roster
-        if is_new:
+        plan, is_other = manager.plan, manager.revision != self._searched_revision
+        if is_other:
+            self._searched_revision, self._revisions.cost = manager.revision, None
+        if is_other or plan is not self.plan:
+            self.plan, self.roster = plan, manager.roster
             self._update_duty()
+        shift = self.team.shift
+        self.flown = plan
         if not self.settings.is_onboard:
-            self._direct(is_new)
-        elif is_new:
-            self.flown = self.plan
-
-    def _direct(self, is_new: bool) -> None:
-        """Under a rota, fly the laps of the largest shift whose robots are all off the charger."""
-        plan, traffic, now = self.plan, self.team.traffic, self._estimator.now
-        rota, shift = plan and plan.rota, self._shift
-        if plan and rota:
-            free = {
-                i
-                for i, k in enumerate(self.roster)
-                if traffic.activity(k, now) is not Activity.CHARGING
-            }
-            shifts = [
-                each for each in (tuple(range(len(self.roster))), *rota.covers) if free >= {*each}
-            ]
-            shift = max(shifts, key=lambda each: (len(each), each == shift), default=shift)
-        if is_new or shift != self._shift:
-            self.revision += shift != self._shift
-            self.flown, self._shift = plan, shift if rota else None
-            if plan and rota and shift and len(shift) < len(self.roster):
-                from ...planning.geometry.cover import cover_plan  # it loads numba
-
-                self.flown = cover_plan(plan, shift)
-        if (
-            is_new
-            or self.flown is not self._directed[0]
-            or self.manager.mapped is not self._directed[1]
-        ):
-            self._directed = self.flown, self.manager.mapped
-            traffic.set_site(self.manager.mapped.site, self.manager.mapped.robot)
-            traffic.set_plan(self.flown, self.roster)
-            traffic.rota = (rota.out, rota.period) if rota else None
+            self.flown = self.team.direct(plan, self.roster, manager.mapped, self._estimator.now)
+        self.revision += is_other or shift != self.team.shift
 
     def _track(self, moved: Collection[str] = ()) -> str:
         names = [target.name for target in self.targets]
@@ -357,25 +290,6 @@ class SearchedPlans(PlanSource):
             from ...planning.geometry.roadmap import Roadmap  # it loads numba, which slows a start
 
             Roadmap(replace(scenario, targets=new))
-
-
-class _Pause:
-    """The wait between two revisions. It doubles each time, so a site that stays settles."""
-
-    def __init__(self) -> None:
-        self._began, self._doublings = -math.inf, 0
-
-    def is_over(self, now: float, unit: float, is_urgent: bool = False) -> bool:
-        """If it is, the next has begun."""
-        doublings = min(self._doublings, 2) if is_urgent else self._doublings
-        if 0 <= now - self._began < unit * 2**doublings:
-            return False
-        is_soon = now - self._began < 4 * unit * 2**doublings
-        self._began, self._doublings = (
-            now,
-            min(self._doublings + 1, _MOST_DOUBLINGS) if is_soon else 1,
-        )
-        return True
 
 
 def _is_compiling() -> bool:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ...model.plan import Plan
+from ...model.scenario import Scenario
 from ..orders import Activity
 from ..status import Level, Status
 from ..traffic import Traffic
@@ -51,6 +53,9 @@ class Team:
         self.size, self.chosen = size, tuple(range(size))
         self.traffic = Traffic(settings.robot_timeout)
         self.configure(settings, step_time)
+        self.shift: tuple[int, ...] | None = None  # the paths of a rota that are being flown
+        self._directed: object = None
+        self._flown: Plan | None = None
         self._heard: dict[int, float] = {}
         self._began: float | None = None
         self._stopped: dict[int, float] = {}  # since when
@@ -98,6 +103,33 @@ class Team:
         robots = tuple(k for k in present if k not in self._covered) or tuple(present)
         others = {k: self.traffic.keep_out(k) for k in range(self.size) if k not in robots}
         return Lineup(robots, {k: shape for k, shape in others.items() if not shape.is_empty})
+
+    def direct(
+        self, plan: Plan | None, roster: Sequence[int], whole: Scenario, now: float
+    ) -> Plan | None:
+        """Give the traffic the site, the `whole` team and the plan to fly, and return that plan.
+
+        Under a rota it has the laps of the largest shift whose robots are all off the charger.
+        """
+        rota, traffic = plan.rota if plan else None, self.traffic
+        shifts = [tuple(range(len(roster))), *rota.covers] if rota else []
+        free = {
+            i for i, k in enumerate(roster) if traffic.activity(k, now) is not Activity.CHARGING
+        }
+        last = self.shift if self.shift in shifts else None
+        self.shift = max(
+            filter(free.issuperset, shifts), key=lambda s: (len(s), s == last), default=last
+        )
+        if (state := (plan, self.shift, whole)) != self._directed:
+            self._directed, self._flown = state, plan
+            if plan and self.shift and len(self.shift) < len(roster):
+                from ...planning.geometry.cover import cover_plan  # it loads numba
+
+                self._flown = cover_plan(plan, self.shift)
+            traffic.set_site(whole.site, whole.robot)
+            traffic.set_plan(self._flown, roster)
+            traffic.rota = (rota.out, rota.period) if rota else None
+        return self._flown
 
     def words(self, now: float, serving: Collection[int]) -> list[str]:
         """What each robot is doing. Those `serving` have targets in the plan."""

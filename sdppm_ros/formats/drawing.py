@@ -16,6 +16,7 @@ from ..model.values import Array
 ROBOT_COLOURS = ("#1f6fb4", "#e08214", "#1b9e77", "#b2479b", "#6a51a3", "#8c6d31", "#17a5b8")
 KEEP_OUT, FENCE = "#c0392b", "#2e7d32"
 LONGEST_CAPTION = 28
+_SIDES = np.array([[0, 0], [0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [-1, 1], [1, -1], [-1, -1]])
 
 
 def robot_colour(robot: int) -> str:
@@ -35,6 +36,27 @@ def label_place(target: Target) -> tuple[float, float]:
     """The point over which a target's name stands: the top of its disc, if all of that sees it."""
     x, y = target.position
     return x, y if sensor_of(target).is_obstructed else y + target.radius
+
+
+def free_places(discs: Array, sizes: Array, clutter: Array) -> Array:
+    """Centres (n, 2) for boxes of sizes (n, 2), beside discs (n, 3) of x, y and radius.
+
+    No box covers another. In a crowd, one that fits on its own disc stays there. Any other keeps
+    off the discs if it can, and then off the points of `clutter` (m, 2). The earlier ones choose
+    first, and one that finds no room gets NaN.
+    """
+    places, centres, radii = np.full((len(discs), 2), np.nan), discs[:, :2], discs[:, 2]
+    outward = _SIDES / np.maximum(np.hypot(*_SIDES.T), 1)[:, None]
+    for k, half in enumerate(sizes / 2):
+        tries = centres[k] + outward * radii[k] + _SIDES * half
+        is_free = ~(np.abs(tries[:, None] - places) < half + sizes / 2).all(axis=2).any(axis=1)
+        gaps = np.linalg.norm((np.abs(tries[:, None] - centres) - half).clip(0), axis=2)
+        covered = np.delete(gaps < radii, k, axis=1).sum(axis=1)
+        covered = covered + (np.abs(tries[:, None] - clutter) < half).all(axis=2).any(axis=1) / 2
+        covered[0] = -1 if covered[1:].max() >= 1 and half[0] < 1.25 * radii[k] else len(discs) + 1
+        if is_free.any():
+            places[k] = tries[is_free][covered[is_free].argmin()]
+    return places
 
 
 def triangles(region: Any, side: float) -> Array:

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 import yaml
 
 from sdppm_ros.estimation.periodic import evaluate
@@ -25,10 +26,11 @@ def draw():
 
     markers = SceneMarkers()
 
-    def draw(targets, means=MEANS, covariances=COVARIANCES, plan=None, robots=None):
+    def draw(targets, means=MEANS, covariances=COVARIANCES, plan=None, robots=None, **states):
         named = {target.name: target for target in targets}
         estimates = list(zip(means, covariances, strict=True))[: len(targets)]
-        return markers.draw(Scene("map", SE2(), named, plan, estimates, robots or {}, ()))
+        scene = Scene("map", SE2(), named, plan, estimates, robots or {}, ())
+        return markers.draw(scene._replace(**states))
 
     return draw
 
@@ -41,12 +43,51 @@ def shown(array, namespace):
     return [marker for marker in received.markers if marker.ns == namespace]
 
 
-def test_discs_have_the_true_size_and_redden_with_uncertainty(draw):
+def test_discs_have_the_true_size_and_deepen_with_uncertainty(draw):
     array = draw(TARGETS, MEANS, [np.array([[0.04]]), np.array([[9.0]])])
     sure, unsure = shown(array, "discs")
     assert (unsure.pose.position.x, unsure.scale.x, unsure.header.frame_id) == (3, 2, "map")
-    assert sure.color.g > sure.color.r and unsure.color.r > unsure.color.g
+    assert sure.color.g > 1.5 * unsure.color.g and unsure.color.b > 2 * unsure.color.r
     assert [label.text for label in shown(array, "labels")] == ["a\n20.5 +/- 0.2", "Sud?\n1 +/- 3"]
+
+
+def test_an_unread_target_and_each_kind_of_alarm_are_plain(draw):
+    array = draw(TARGETS, unread={"a"}, alarmed={"Süd池", "field"}, overdue={"robot_1"})
+    assert [label.text for label in shown(array, "labels")] == [
+        "Sud? ALARM\n1 +/- 1",
+        "a\nnot read",
+    ]
+    grey, red = (disc.color for disc in shown(array, "discs"))
+    assert grey.r == grey.g == grey.b and (red.r, red.g) == (1, 0)
+    assert [ring.id for ring in shown(array, "alarms")] == [1]
+    assert [line.text for line in shown(array, "banner")] == ["robot_1 OVERDUE", "field ALARM"]
+    array = draw(TARGETS, overdue={"a"}, doubted={"Süd池"})
+    assert [label.text.split()[1] for label in shown(array, "labels")] == ["OVERDUE", "WARNING"]
+
+
+def test_labels_do_not_cover_each_other_and_an_alarm_keeps_its_own(draw):
+    places = np.random.default_rng(0).uniform(0, 10, (50, 2))
+    crowd = [Target(f"gauge {k}", xy, 0.3, A=1, Q=1, R=1) for k, xy in enumerate(places)]
+    labels = shown(draw(crowd, MEANS * 25, COVARIANCES * 25, alarmed={"gauge 49"}), "labels")
+    boxes = []
+    for label in labels:
+        at, lines = label.pose.position, label.text.split("\n")
+        half = np.array([0.47 * max(map(len, lines)), len(lines)]) * label.scale.z / 2  # as seen
+        boxes.append(shapely.box(at.x - half[0], at.y - half[1], at.x + half[0], at.y + half[1]))
+    assert shapely.union_all(boxes).area == pytest.approx(shapely.area(boxes).sum())
+    assert len(labels) >= 45 and labels[0].text.startswith("gauge 49 ALARM")
+
+
+def test_rviz_is_started_with_the_whole_site_in_view(draw):
+    from sdppm_ros.ros.rviz import fitted
+
+    far = [Target(f"t{k}", (900 + 400 * k, -50), 20, A=1, Q=1, R=1) for k in range(2)]
+    array = draw(far, frame_id="odom")
+    manager = yaml.safe_load(yaml.safe_dump(fitted(array, None, True)))["Visualization Manager"]
+    view = manager["Views"]["Current"]
+    assert manager["Global Options"]["Fixed Frame"] == "odom" and manager["Displays"][1]["Enabled"]
+    assert view["X"] == pytest.approx(1100, abs=10) and 600 < 440 * view["Scale"] < 920
+    assert fitted(None, None, False) == yaml.safe_load(shipped("config/sdppm.rviz").read_text())
 
 
 def test_in_the_robots_frame_a_target_keeps_its_facing_and_its_walls():
@@ -86,7 +127,7 @@ def test_a_removed_target_leaves_no_marker(draw):
                 viewer.clear()
             else:
                 viewer[marker.ns, marker.id] = marker.pose.position.x
-    assert list(viewer.values()) == [3, 3]
+    assert viewer == {("discs", 0): 3, ("labels", 0): 3, ("leaders", 0): 0}
 
 
 def test_a_team_has_a_path_a_dwell_and_a_short_trail_each(draw):

@@ -33,6 +33,9 @@ _MOST_POINTS = 100_000
 _PACE_TIME = 0.3  # s: the time constant with which the pace changes
 _BLEND = 1.5  # rad/s, critically damped: the decay of a new course's offset
 _LONGEST_STEP = 0.1  # s, of the integration
+_PX4_LOOP = 1.2, 1.8, 2.11, 0.38  # 1 + D, P, P K + I and I K, of its default gains
+_MOST_DRAG = 1.5  # 1/s
+_DRAG_MEMORY, _DRAG_PRIOR = 120.0, 0.5  # s; and m² s³, the weight of a first guess of no drag
 
 
 class Motion(NamedTuple):
@@ -146,3 +149,38 @@ class SmoothReference:
             start, soon = self.course.at(np.array([0.0, INSTANT]))
             points = points + np.minimum(times, 0.0)[:, None] * (soon - start) / INSTANT
         return points
+
+
+class DragEstimate:
+    """The drag k, in 1/s, that an acceleration of k v must meet for PX4 to keep to a reference.
+
+    PX4 leaves drag to its integrator, and so trails by metres after each change of velocity. With
+    u the acceleration that was added, its loop G makes the error e = G (k v − u), where
+
+        1 / G = (1 + D) s² + (P + k) s + P K + I + I K / s
+
+    So e + G u = k G v, to which k is fitted by least squares. Other gains only change how fast k
+    settles, since it rests where the error has no part along G v. A steady wind has none.
+    """
+
+    def __init__(self) -> None:
+        self.drag = 0.0
+        self._states = np.zeros((3, 2, 2))  # integral, value and rate; of G v and G u; x and y
+        self._product = self._square = 0.0
+
+    def step(self, velocity: Array, error: Array | None, elapsed: float) -> Array:
+        """The acceleration (2,) to add. `error` is the reference less the pose, if it is sound."""
+        inertia, damping, stiffness, creep = _PX4_LOOP
+        integral, value, rate = self._states
+        count = max(1, math.ceil(elapsed / _LONGEST_STEP))
+        for _ in range(count):
+            push = np.outer([1.0, self.drag], velocity) - (damping + self.drag) * rate
+            rate += (push - stiffness * value - creep * integral) / inertia * elapsed / count
+            value += rate * elapsed / count
+            integral += value * elapsed / count
+        if error is not None:
+            kept = math.exp(-elapsed / _DRAG_MEMORY)
+            self._product = kept * self._product + value[0] @ (error + value[1]) * elapsed
+            self._square = kept * self._square + value[0] @ value[0] * elapsed
+            self.drag = min(max(self._product / (self._square + _DRAG_PRIOR), 0.0), _MOST_DRAG)
+        return self.drag * velocity

@@ -158,3 +158,43 @@ def test_positions_alone_are_said_to_be_slow_on_ardupilot():
     trial.run(1)
     (concern,) = trial.follower.concerns(trial.now)
     assert "use output: trajectory" in concern
+
+
+class Px4(Vehicle):
+    """PX4's position and velocity loops, their gains scaled, on a body with drag in a wind."""
+
+    def __init__(self, drag, gain, wind):
+        super().__init__(z=10.0)
+        self.drag, self.gain, self.wind = drag, gain, np.array([wind, 0.0])
+        self.velocity, self.acceleration = np.zeros(2), np.zeros(2)
+        self.thrust = self.integral = -drag * self.wind
+
+    def move(self, setpoint):
+        dt = TICK / 5
+        for _ in range(5 * bool(setpoint)):
+            slip = 0.95 * (setpoint.pose.xy - self.position[:2]) + setpoint.velocity[:2]
+            slip = self.gain * (slip - self.velocity)
+            self.integral = self.integral + 0.4 * slip * dt
+            wanted = (
+                1.8 * slip + self.integral - 0.2 * self.acceleration + setpoint.acceleration[:2]
+            )
+            self.thrust = self.thrust + (wanted - self.thrust) * dt / 0.15
+            self.acceleration = self.thrust - self.drag * (self.velocity - self.wind)
+            self.velocity += self.acceleration * dt
+            self.position[:2] += self.velocity * dt
+
+
+@pytest.mark.parametrize(
+    ("drag", "gain", "wind"), [(1.0, 1, 0), (0.0, 1, 0), (0.4, 0.6, 2), (1.0, 2, 2)]
+)
+def test_px4_keeps_to_the_reference_whatever_its_drag(drag, gain, wind):
+    def worst_error(mode):
+        vehicle = Px4(drag, gain, wind)
+        trial = Trial(vehicle, FAST, waypoints=LAP, altitude=10.0, output="trajectory")
+        trial.follower.set_mode(mode)
+        trial.enable().run(30)
+        errors = columns(trial.commands[1:])[0][:, :2] - trial.trail[1:]
+        return np.linalg.norm(errors, axis=1).max()
+
+    with_its_integrator_alone = worst_error("GUIDED")
+    assert worst_error("OFFBOARD") < (0.8 if drag else 1.1) * with_its_integrator_alone

@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 
-from ....control.reference import SmoothReference
+from ....control.reference import DragEstimate, SmoothReference
 from ....control.track import Course
 from ....control.vehicle import Limits, Pose, clipped, turned
 from ....model.values import Array
-from ...flight_modes import is_pilots
+from ...flight_modes import OFFBOARD, is_pilots
 from ..messages import Setpoint, StampedPose
+from ..settings import FollowerSettings
 from .drone import OFF_LEVEL, DroneOutput
 
 _CLIMB_ACCELERATION, _CLIMB_GAIN = 1.0, 2.0  # m/s² and 1/s
@@ -26,6 +27,10 @@ class TrajectoryOutput(DroneOutput):
     _course: Course | None = None  # a new one, which the next step takes up
     _last: Setpoint | None = None  # while the drone is being moved
     _height, _climb = 0.0, 0.0  # the vertical reference, in m and m/s
+
+    def __init__(self, settings: FollowerSettings) -> None:
+        super().__init__(settings)
+        self._drag = DragEstimate()
 
     @property
     def holding(self) -> bool:
@@ -52,7 +57,8 @@ class TrajectoryOutput(DroneOutput):
             self._height, self._climb = here.z, 0.0
         self._check_level(here)
         expected = self._tracker.motion.position + self.velocity * (pose.time - now + elapsed)
-        lag = max(0.0, math.dist(expected, pose.in_map.xy) - pose.slack)
+        error = expected - pose.in_map.xy
+        lag = max(0.0, math.hypot(*error) - pose.slack)
         if self.velocity.any() or not self._climbing:
             rate = 0.0 if self._climbing else self._rate
             self.velocity = self._tracker.step(lag, elapsed, rate).velocity
@@ -63,7 +69,8 @@ class TrajectoryOutput(DroneOutput):
         speed = min(_CLIMB_GAIN * abs(rise), math.sqrt(_CLIMB_ACCELERATION * abs(rise)))
         climb = math.copysign(min(speed, self._limits.climb_speed), rise)
         trails = (self._height - here.z) * climb > OFF_LEVEL * abs(climb)
-        return self._setpoint(self._tracker, pose, 0.0 if trails else climb, elapsed)
+        sound = error if self._limits.pace_at(lag) > 0 else None  # else it is held, or has jumped
+        return self._setpoint(self._tracker, pose, 0.0 if trails else climb, elapsed, sound)
 
     def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
         reference, yaw = self._tracker or self._braking, self._yaw
@@ -85,13 +92,20 @@ class TrajectoryOutput(DroneOutput):
         return super().idle(pose, elapsed)
 
     def _setpoint(
-        self, reference: SmoothReference, pose: StampedPose, climb: float, elapsed: float
+        self,
+        reference: SmoothReference,
+        pose: StampedPose,
+        climb: float,
+        elapsed: float,
+        error: Array | None = None,
     ) -> Setpoint:
         """The reference in the odometry's frame, with the rate of climb brought towards `climb`."""
         change = clipped(climb - self._climb, _CLIMB_ACCELERATION * elapsed)
         self._height += (self._climb + change / 2) * elapsed
         self._climb += change
         position, velocity, acceleration = reference.motion
+        if self.mode == OFFBOARD:  # ArduPilot would integrate the extra acceleration instead
+            acceleration = acceleration + self._drag.step(velocity, error, elapsed)
         x, y = pose.to_odom(position).tolist()
         self._last = Setpoint(
             Pose(x, y, self._height, self._next_yaw(pose, elapsed)),

@@ -70,7 +70,7 @@ def _extent(marker: Marker) -> Array:
     at, half = marker.pose.position, np.array([marker.scale.x, marker.scale.y]) / 2
     if marker.text:
         half *= max(map(len, marker.text.split("\n"))), 1 + marker.text.count("\n")
-    return np.array([-half, half]) + np.array([at.x, at.y])
+    return np.array([np.add((at.x, at.y), side * half) for side in (-1, 1)])
 
 
 def _listen() -> tuple[MarkerArray | None, PointCloud2 | None, bool]:

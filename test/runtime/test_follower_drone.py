@@ -197,4 +197,4 @@ def test_px4_keeps_to_the_reference_whatever_its_drag(drag, gain, wind):
         return np.linalg.norm(errors, axis=1).max()
 
     with_its_integrator_alone = worst_error("GUIDED")
-    assert worst_error("OFFBOARD") < (0.8 if drag else 1.1) * with_its_integrator_alone
+    assert worst_error("OFFBOARD") < (0.8 * with_its_integrator_alone if drag else 0.7)

@@ -32,7 +32,7 @@ def site_at(step, robot=ROVER, coupled=False, **more):
     model = {"A": A, "Q": 0.0025 * step, "R": 0.25 / step, "H": [[1, 0]] if coupled else 1}
     places = [(1, 1), (3, 2), (7, 3)]
     targets = [Target(f"t{k}", xy, 1.0, **model, weight=1 + k) for k, xy in enumerate(places)]
-    return Scenario(step, Robot(0.5, **robot), targets, site=AISLES, **more)
+    return Scenario(step, Robot(0.5, **{"clearance": 0} | robot), targets, site=AISLES, **more)
 
 
 @pytest.mark.slow

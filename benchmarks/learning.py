@@ -9,7 +9,6 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from common import print_table
 
 from sdppm_ros import Filter, Robot, Scenario, Target, evaluate, plan
 from sdppm_ros.estimation.bank import FilterBank
@@ -17,6 +16,8 @@ from sdppm_ros.estimation.target_filter import GATE, Reading
 from sdppm_ros.simulation.backtest import SETTLING_LAPS, Errors, backtest
 from sdppm_ros.tools.importers.hints import Hints
 from sdppm_ros.tools.importers.logs.readings import load_log
+
+from .common import print_table
 
 DRIFT, NOISE, LAPS = 0.05, 0.3, 25
 STEPS, STAY = 120, 3  # of a lap over a real log, and of a visit

@@ -102,7 +102,7 @@ def write(folder, quantities):
 
 
 def opening(file):
-    """The seconds until Chromium has drawn all that is in sight, and those of the page's thread."""
+    """The seconds until Chromium shows the first quantity, and those of the page's thread."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
@@ -113,7 +113,8 @@ def opening(file):
         tools.send("Performance.enable", {"timeDomain": "threadTicks"})
         began = time.perf_counter()
         page.goto(file.resolve().as_uri())
-        page.wait_for_function("() => drawn.size && [...inSight].every(chart => drawn.has(chart))")
+        page.wait_for_selector("#quantities .plot").scroll_into_view_if_needed()
+        page.wait_for_selector("#quantities .scatterlayer .trace")
         metrics = {m["name"]: m["value"] for m in tools.send("Performance.getMetrics")["metrics"]}
         return time.perf_counter() - began, metrics["TaskDuration"]
 

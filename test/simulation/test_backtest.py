@@ -107,3 +107,13 @@ def test_a_log_of_no_target_goes_into_the_defaults_and_a_bad_one_changes_nothing
     sdppm("fit", "log.csv", "--column", "b", "--into", "site.yaml")
     assert [t.drift for t in load_scenario("site.yaml").targets] == pytest.approx([0.316] * 2, 0.1)
     assert "Q:" not in (text := Path("site.yaml").read_text()) and '"' not in text
+
+
+def test_a_json_scenario_stays_json(sdppm):
+    write_log("time,level", WALKS[1])
+    targets = [{"name": "hall", "position": [0, 0], "radius": 1}]
+    Path("a.json").write_text(
+        json.dumps({"step_time": 1, "robot": {"max_speed": 1}, "targets": targets})
+    )
+    sdppm("fit", "log.csv", "--into", "a.json")
+    assert json.loads(Path("a.json").read_text())["defaults"]["drift"] == pytest.approx(0.316, 0.1)

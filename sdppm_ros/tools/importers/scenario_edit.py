@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,8 @@ def write_models(path: Path, models: Mapping[Place, Mapping[str, Any]]) -> Path:
     root: Any = yaml.compose(text, yaml.SafeLoader)
     sections, edits = {key.value: value for key, value in root.value}, []
     for place, given in models.items():
-        keys = {key: parse_yaml(f"a: {_text(key, value)}")["a"] for key, value in given.items()}
+        is_json = bool(root.flow_style and root.value[0][0].style)
+        keys = parse_yaml("{" + ", ".join(_pair(*each, is_json) for each in given.items()) + "}")
         own = expected["targets"][place] if isinstance(place, int) else expected.get(place)
         node = sections["targets"].value[place] if isinstance(place, int) else sections.get(place)
         inherited = (expected.get("defaults") or {}) if isinstance(place, int) else {}
@@ -59,13 +61,15 @@ def write_models(path: Path, models: Mapping[Place, Mapping[str, Any]]) -> Path:
 def _edits(text: str, mapping: Any, keys: Mapping[str, Any]) -> list[Edit]:
     """Replace each key's pair, or add one after the last."""
     pairs, edits = {key.value: (key, value) for key, value in mapping.value}, []
-    first, end = mapping.value[0][0], _end(mapping.value[-1][1])
-    joint = ", "
+    first, (last_key, last), joint = mapping.value[0][0], mapping.value[-1], ", "
+    end = _end(last)
+    if end < (key_end := last_key.end_mark.index):  # an alias, whose marks are its anchor's
+        end = key_end + len(re.split(r"[,}\r\n]", text[key_end:], maxsplit=1)[0].rstrip())
     if not mapping.flow_style:
         joint = ("\r\n" if "\r\n" in text else "\n") + " " * first.start_mark.column
         end += len((text[end:].splitlines() or [""])[0])  # past any comment
     for key, value in keys.items():
-        pair = f"{json.dumps(key) if first.style else key}: {_text(key, value)}"
+        pair = _pair(key, value, is_quoted=bool(first.style))
         if old := pairs.get(key) or pairs.get(MATRIX_OF.get(key)):
             edits.append((old[0].start_mark.index, _end(old[1]), pair))
         else:
@@ -73,10 +77,13 @@ def _edits(text: str, mapping: Any, keys: Mapping[str, Any]) -> list[Edit]:
     return edits
 
 
-def _text(key: str, value: Any) -> str:
+def _pair(key: str, value: Any, is_quoted: bool = False) -> str:
+    """A file whose keys are quoted may be JSON, and then stays so."""
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{k}: {_text(k, v)}" for k, v in value.items()) + "}"
-    return "null" if value is None else to_yaml(value, 7 if key == "mean" else 4)
+        text = "{" + ", ".join(_pair(*each, is_quoted) for each in value.items()) + "}"
+    else:
+        text = "null" if value is None else to_yaml(value, 7 if key == "mean" else 4)
+    return f"{json.dumps(key) if is_quoted else key}: {text}"
 
 
 def _end(node: Any) -> int:

@@ -40,8 +40,8 @@ class Laps(NamedTuple):
     flown: int
 
 
-class Stop(NamedTuple):
-    """Seconds in which a robot stood at (x, y). `is_last` if it ends the track, on the lap."""
+class Standstill(NamedTuple):
+    """When a robot stood at (x, y). `is_last` if it ends the track, on the lap."""
 
     start: float
     end: float
@@ -82,7 +82,9 @@ def find_laps(track: TimedTrack, path: Array, step_time: float) -> Laps:
     return Laps(spans, len(spans) + sum(map(_has_one_more, pieces, near, best)))
 
 
-def find_stops(track: TimedTrack, path: Array, step_time: float, step_length: float) -> list[Stop]:
+def find_stops(
+    track: TimedTrack, path: Array, step_time: float, step_length: float
+) -> list[Standstill]:
     """Where a track with no gaps stays in one place for much longer than the path ever does.
 
     Standing before the first lap is no stop, nor is standing off the lap after the last.
@@ -103,7 +105,7 @@ def find_stops(track: TimedTrack, path: Array, step_time: float, step_length: fl
     near = cKDTree(resampled(path, 2000, by_length=True)).query(
         points, distance_upper_bound=2 * reach
     )
-    on_lap, stops = np.flatnonzero(np.isfinite(near[0])), list[Stop]()
+    on_lap, stops = np.flatnonzero(np.isfinite(near[0])), list[Standstill]()
     for begin, end in np.flatnonzero(np.diff(is_still, prepend=False, append=False)).reshape(-1, 2):
         end += window - 2
         is_end = end >= len(times) - 2
@@ -111,7 +113,7 @@ def find_stops(track: TimedTrack, path: Array, step_time: float, step_length: fl
             x, y = np.median(points[begin : end + 1], axis=0).tolist()
             is_same = bool(stops) and times[begin] <= stops[-1].end
             start = stops.pop().start if is_same else float(times[begin])
-            stops.append(Stop(start, float(times[end]), x, y, bool(is_end)))
+            stops.append(Standstill(start, float(times[end]), x, y, bool(is_end)))
     return stops
 
 

@@ -315,9 +315,12 @@ async function take(next) {
   }
   show();
   redraw();
-  // Paper cannot wait for arrays, so those of every chart on the page are made ready now.
+  // Paper cannot wait for arrays, so those of every chart on the page are made ready, at leisure.
   await drawInSight();
-  for (const made of $("#quantities .charts").children) await arraysOf(made.children[1].series);
+  for (const made of [...$("#quantities .charts").children]) {
+    await new Promise(done => setTimeout(done, 50));
+    await arraysOf(made.children[1].series);
+  }
   document.body.dataset.ready = "true";
 }
 

@@ -25,7 +25,7 @@ from .laps import split
 
 MOST_BYTES = 4_400_000  # of all the series, so that the page is under 10 MB with Plotly
 MOST_EXACT = 60_000  # rows, past which values are rounded to under a hundredth of their error
-MOST_TRACK_POINTS, TRACK_PIECE = 30_000, 1000  # a longer track is drawn in pieces, evenly spread
+MOST_TRACK_POINTS, TRACK_PIECE = 15_000, 1000  # a longer track is drawn in pieces, evenly spread
 
 Document = dict[str, Any]
 

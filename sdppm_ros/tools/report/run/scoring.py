@@ -17,7 +17,7 @@ from ....model.polyline import resampled
 from ....model.target import Target
 from ....model.values import Array, Indices
 from ...importers.recordings.recording import TimedTrack
-from .laps import Stop, find_laps, find_stops, held, split
+from .laps import Standstill, find_laps, find_stops, held, split
 from .times import duration, moment
 
 _INTERRUPTED = 2.0  # times the median lap
@@ -38,7 +38,7 @@ class RobotScore:
     tracks: list[TimedTrack]
     laps: Array
     flown: int
-    stops: list[Stop]
+    stops: list[Standstill]
     is_short: bool
 
     @property

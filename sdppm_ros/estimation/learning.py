@@ -218,7 +218,11 @@ class Learner:
     ) -> Paths:
         if paths.used.values is None:
             grid = self._first(paths.used, step, y, gamma)._replace(values=z)
-            return Paths(grid, None, -math.inf, False, self._summary(grid))
+            # One reading says nothing of the model, and the far cells would swamp the mixture.
+            best = grid.weights.argmax()
+            mean, covariance = grid.means[:, best].copy(), grid.covariances[..., best].copy()
+            summary = self._summary(grid)._replace(mean=mean, covariance=covariance)
+            return Paths(grid, None, -math.inf, False, summary)
         innovation, gain = self._against(paths.summary, step, y, gamma)
         branches = [(0.0, self._branch(paths.used, step, z, y, gamma))]
         if paths.skipped and (paths.odds > -3 or branches[0][1].surprise > 6):

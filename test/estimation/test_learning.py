@@ -224,3 +224,11 @@ def test_the_plan_for_what_is_learnt_is_nearly_the_true_models():
         onboard.observe(step, place, {n: rng.normal(x, 0.3 / g**0.5) for n, x, g in seen if g})
     learnt, best = (plan(each, iterations=50) for each in (onboard.learnt(), true))
     assert evaluate(true, learnt.paths).cost < 1.12 * best.cost < evaluate(true, first.paths).cost
+
+
+def test_a_poor_first_reading_gives_what_the_exact_model_would():
+    guess = target(drift=0.02, noise=0.3, time_constant=3000, mean=4.2)
+    poor = [Reading(0, 0, np.array([3.0]), 0.02)]
+    learning, exact = (filtered(t, poor)[0].at(0) for t in (guess, guess.changed(learn=False)))
+    np.testing.assert_allclose(learning.deviation, exact.deviation)
+    np.testing.assert_allclose(learning.covariance, exact.covariance)

@@ -128,6 +128,11 @@ def _missions(
         notes.append(
             "with no home, the times are for a start on the lap; --home gives the real one"
         )
+    if plan.rota:
+        notes.append(
+            "the plan's robots charge in turn, which missions cannot arrange: each flies its own "
+            "lap, and nobody covers for it. To keep the rota, fly with the node and the follower"
+        )
     missions = plan_missions(plan, firmware, args.laps, args.max_items)
     for robot, mission in enumerate(missions):
         items = mission_items(mission, origin, scenario.robot.altitude_of(robot))

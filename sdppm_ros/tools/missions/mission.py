@@ -26,7 +26,7 @@ from .lap import LapFitter
 from .positions import as_complex, as_xy, nearest_shares
 
 AUTOPILOTS = ("ardupilot", "px4")
-ACCEPTANCE_RADII = 0.5, 2.0  # metres: the least that a GPS can be sure to reach, and the usual
+USUAL_RADIUS = 2.0  # metres from a waypoint, at which it is reached
 
 
 MOST_LAPS = 32_767  # ArduPilot stores a jump's count in 16 bits
@@ -200,10 +200,9 @@ def _lap_count(robot: Robot, mission: Mission, asked: int | None) -> int:
 
 def autopilot_for(firmware: str, scenario: Scenario) -> AutopilotModel:
     """The model for a scenario's first robot. On the ground, ArduRover stands in for PX4 too."""
-    robot, (least, usual) = scenario.robot, ACCEPTANCE_RADII
+    robot = scenario.robot
     room = [target.radius / 4 for target in scenario.targets]
     room += [] if scenario.site.is_open else [robot.clearance]
-    radius = max(least, min([usual, *room]))
     kind: type[AutopilotModel] = Px4Model if firmware == "px4" else ArduCopterModel
     if not robot.altitude_of(0):
         kind = ArduRoverModel
@@ -213,4 +212,4 @@ def autopilot_for(firmware: str, scenario: Scenario) -> AutopilotModel:
             f"max_speed is {robot.max_speed:g} m/s, but {kind.name} ignores a speed under "
             f"{slowest:g} m/s and would go faster. Raise max_speed, or fly with the follower"
         )
-    return kind(min(robot.max_speed, fastest), radius)
+    return kind(min(robot.max_speed, fastest), max(kind.least_radius, min([USUAL_RADIUS, *room])))

@@ -56,6 +56,7 @@ class AutopilotModel(ABC):
 
     name: ClassVar[str]
     speed_range: ClassVar[tuple[float, float]]  # m/s, outside which `speed` is not obeyed
+    least_radius: ClassVar[float] = 0.5  # metres, the least that a GPS can be sure to reach
     acceleration: ClassVar[float]  # m/s²
     tracking_error: ClassVar[float]  # metres by which it may stray from its predicted track
     fence_margin: ClassVar[float]  # metres to keep from a fence, not to breach it or be stopped

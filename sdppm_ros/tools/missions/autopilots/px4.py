@@ -42,7 +42,8 @@ class Px4Model(AutopilotModel):
     name = "PX4"
     speed_range = (0.2, 12.0)  # the second is MPC_XY_VEL_MAX
     acceleration = ACCELERATION
-    tracking_error = fence_margin = 1.0
+    tracking_error = fence_margin = 1.5
+    least_radius = 2.0  # further than this radius off its leg, it stops to go back to the leg
 
     def predict(self, waypoints: Sequence[Waypoint]) -> Prediction:
         """Leg by leg, each from the motion that the last one ended in."""

@@ -1,6 +1,7 @@
 """The real nodes on the simulator: a rover that charges itself, and a team that keeps apart."""
 
 import itertools
+import json
 import signal
 
 import numpy as np
@@ -11,9 +12,8 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 from std_srvs.srv import SetBool
 
-from sdppm_ros.ros.common.conversions import position_of
+from sdppm_ros.ros.common.conversions import position_of, seconds
 from support.ros import set_parameter, wait_for_commands
-from support.ros_follower import excuse
 
 ROBOTS = [f"robot_{k}" for k in range(3)]
 WALL = [[1.8, -1.0], [2.2, -1.0], [2.2, 0.5], [1.8, 0.5]]
@@ -92,12 +92,66 @@ def test_three_robots_keep_their_separation_out_round_and_home(rig):
         both, whole = zip(ROBOTS, statuses, strict=True), ["tracking", "returning", "disabled"]
         return [robot for robot, heard in both if [s.data for s in heard[-3:]] == whole]
 
-    def go_on():
-        for robot in at_home():
-            excuse(wire, robot)
-
-    wire.until(lambda: at_home() == ROBOTS, "all to be home", go_on, patience=300)
+    wire.until(lambda: at_home() == ROBOTS, "all to be home", patience=300)
     tracks = [track(each) for each in poses]
     assert min(a.distance(b) for a, b in itertools.combinations(tracks, 2)) >= separation
     ends = np.array([each.coords[-1] for each in tracks])
     assert ends == pytest.approx(np.array(team["home"]), abs=0.3)
+
+
+@pytest.mark.slow
+def test_a_team_keeps_apart_through_a_replan_a_stop_a_silence_and_a_return(rig):
+    wire, robots, random = rig.wire, ROBOTS[:2], np.random.default_rng(0)
+    places = [(0, 0), (2, 0), (5, 0), (7, 0)]
+    parameters = {"role": "planner", "takeover_after": 5, "robot_timeout": 5, "iterations": 1}
+    rig.start(site(places, count=2, home=[[1, -2], [6, -2]]), now=None, **parameters)
+    edits = wire.publisher(String, "edit_targets")
+    rig.final_plan()
+    followers = [wire.start("follower_node", robot, **FOLLOWER) for robot in robots]
+    wire.start("simulator_node", scenario=rig.folder / "scenario.json", **SIMULATOR)
+    poses = [wire.listen(PoseStamped, f"{robot}/true_pose") for robot in robots]
+    for robot in robots:
+        enable(wire, f"{robot}/")
+    wait_for_commands(wire, robots)
+    assert set_parameter(wire, "simulator", "speed", 8).successful
+
+    def visited(by, wanted):
+        """Wait until these robots have been within a radius of each place."""
+        left, since = [np.array(place) for place in wanted], [len(each) for each in poses]
+
+        def is_done():
+            for k in by:
+                for message in poses[k][since[k] :]:
+                    here = position_of(message.pose.position)
+                    left[:] = [place for place in left if np.linalg.norm(place - here) >= 1]
+                since[k] = len(poses[k])
+            return not left
+
+        wire.until(is_done, f"{by} to visit {wanted}", patience=400)
+
+    def afar(robot):
+        there = position_of(poses[robot][-1].pose.position)
+        return [place for place in places if np.linalg.norm(place - there) > 1.5]
+
+    visited([0, 1], places)
+    places = (np.array([(3.5, 1), (3.5, 3), (3.5, 6), (0, 6)]) + random.random((4, 2)) / 4).tolist()
+    moved = [{"name": f"p{k}", "position": place} for k, place in enumerate(places)]
+    edits.publish(String(data=json.dumps(moved)))
+    visited([0, 1], places)
+    assert wire.call(SetBool, "robot_1/enable", SetBool.Request(data=False)).success
+    visited([0], afar(1))
+    followers[1].stop(signal.SIGKILL)
+    visited([0], afar(1))
+    wire.start("follower_node", "robot_1", **FOLLOWER)
+    statuses = wire.listen(String, "robot_1/status", latched=True)
+    client = wire.node.create_client(SetBool, "robot_1/enable")  # a call may go to the dead one
+    wire.until(
+        lambda: statuses and statuses[-1].data == "tracking",
+        "a share",
+        lambda: client.call_async(SetBool.Request(data=True)),
+        patience=400,
+    )
+    visited([0, 1], places)
+    first, second = ({seconds(m.header.stamp): m.pose.position for m in each} for each in poses)
+    times = first.keys() & second.keys()
+    assert min(np.linalg.norm(position_of(first[t]) - position_of(second[t])) for t in times) >= 1

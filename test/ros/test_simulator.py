@@ -4,11 +4,14 @@ import json
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 
 from sdppm_ros.ros.common.conversions import header, odometry, pose, position_of, seconds, vector
+from sdppm_ros.ros.common.qos import LATCHED
 from support.ros_monitor import MODEL, YARD
 
 STILL = YARD | {"defaults": MODEL | {"Q": 1e-12, "initial_state": 50, "initial_covariance": 1e-12}}
@@ -57,3 +60,17 @@ def test_on_another_clock_it_obeys_cmd_vel_in_its_own_frame(wire, tmp_path):
         repeat=lambda: wire.send("cmd_vel", circling),
     )
     np.testing.assert_allclose(np.linalg.norm(places() - (0, 0.5), axis=1), 0.5, atol=0.2)
+
+
+def test_the_clock_goes_on_at_once_when_a_follower_is_disabled(wire, tmp_path):
+    clock, status = wire.listen(Clock, "clock"), wire.advertise(String, "status", LATCHED)
+    start(wire, tmp_path, motion="cmd_vel_stamped", speed=1)
+    commands = wire.publisher(TwistStamped, "cmd_vel")
+    wire.until(status.get_subscription_count)
+    status.publish(String(data="disabled"))
+    # A follower that is always behind would let the clock take one tick every 5 s.
+    behind = TwistStamped(header=header(0.0, ""))
+    start_time = seconds(wire.until(lambda: clock)[-1].clock)
+    wire.until(
+        lambda: seconds(clock[-1].clock) > start_time + 4, repeat=lambda: commands.publish(behind)
+    )

@@ -52,11 +52,6 @@ def plan(robot, site=None, waypoints=None):
     )
 
 
-def excuse(wire, namespace):
-    """Answer for a follower that has fallen silent, which the simulator would wait 5 s for."""
-    wire.send(f"{namespace}/cmd_vel", TwistStamped(header=header(1e9, "")))
-
-
 class Navigator:
     """Where nav2_msgs is installed, goals come by its action. As in Nav2, each aborts the last."""
 

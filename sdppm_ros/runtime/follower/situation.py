@@ -6,6 +6,8 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ...control.easing import eased
 from ...control.pose_filter import PoseFilter
 from ...control.track import Track
@@ -21,6 +23,7 @@ from .settings import FollowerSettings
 
 _LONGEST_GAP = 2.0  # seconds between poses, after which the filter starts again
 _STIR = 1 / 3  # of the tolerance, and in radians: a vehicle that has moved less stands still
+_UNMISSABLE = 3.0  # times that
 _ASKED = 0.1  # of the speed limit, and in rad/s: a command of less asks for no motion
 
 
@@ -153,26 +156,32 @@ class MotionWatch:
     """For how many seconds the vehicle has stood `still`, and has `ignored` its commands."""
 
     def __init__(self) -> None:
-        self.still = self.ignored = 0.0
+        self.still = self._asking = 0.0
         self._mark = Pose(math.inf, math.inf)
+        self._owed = np.zeros(3)  # the motion that was asked for since the mark, in stirs
+
+    @property
+    def ignored(self) -> float:
+        """0 unless the commands add up to a motion that could not be missed."""
+        return self._asking if np.linalg.norm(self._owed) > _UNMISSABLE else 0.0
 
     def watch(
         self, pose: StampedPose, command: Command | None, limits: Limits, elapsed: float
     ) -> None:
         """Take the vehicle's pose, and what it has just been told."""
-        at, mark = pose.in_odom, self._mark
-        has_moved = _between(at, mark) > _STIR * limits.tolerance + pose.slack
-        if has_moved or abs(math.remainder(at.yaw - mark.yaw, math.tau)) > _STIR:
-            self._mark, self.still, self.ignored = at, 0.0, 0.0
+        at, mark, stir = pose.in_odom, self._mark, _STIR * limits.tolerance + pose.slack
+        if _between(at, mark) > stir or abs(math.remainder(at.yaw - mark.yaw, math.tau)) > _STIR:
+            self._mark, self.still, self._asking, self._owed = at, 0.0, 0.0, np.zeros(3)
         if isinstance(command, Velocity):
             share = math.hypot(command.forward, command.left) / limits.speed
             is_asked = max(share, abs(command.turn)) > _ASKED
+            rates = command.forward / stir, command.left / stir, command.turn / _STIR
+            self._owed = (self._owed + elapsed * np.array(rates)) * is_asked
         else:
-            is_asked = (
-                isinstance(command, Setpoint) and _between(at, command.pose) > limits.tolerance
-            )
+            gap = _between(at, command.pose) if isinstance(command, Setpoint) else 0.0
+            is_asked, self._owed = gap > limits.tolerance, np.array([gap / stir, 0.0, 0.0])
         self.still += elapsed
-        self.ignored = self.ignored + elapsed if is_asked else 0.0
+        self._asking = self._asking + elapsed if is_asked else 0.0
 
 
 def _between(one: Pose, other: Pose) -> float:

@@ -34,7 +34,7 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 
 
 def check_output(
-    output: FilePath, *inputs: FilePath | None, kind: str | None = None, force: bool = False
+    output: FilePath, *inputs: FilePath | None, kind: str, force: bool = False
 ) -> None:
     """Refuse, before any work, a name that cannot be written or that is one of the inputs.
 
@@ -46,7 +46,7 @@ def check_output(
     for file in filter(None, inputs):
         if os.path.exists(path) and os.path.exists(file) and os.path.samefile(path, file):
             raise InputError(f"{path}: this is the input itself; name another file to write")
-    if kind and not force and os.path.isfile(path) and not _is_replaceable(path, kind):
+    if not force and os.path.isfile(path) and not _is_replaceable(path, kind):
         raise InputError(
             f"{path}: this file exists, and is no {kind} that sdppm wrote; "
             "name another, or pass --force to replace it"

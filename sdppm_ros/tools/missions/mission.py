@@ -212,4 +212,5 @@ def autopilot_for(firmware: str, scenario: Scenario) -> AutopilotModel:
             f"max_speed is {robot.max_speed:g} m/s, but {kind.name} ignores a speed under "
             f"{slowest:g} m/s and would go faster. Raise max_speed, or fly with the follower"
         )
-    return kind(min(robot.max_speed, fastest), max(kind.least_radius, min([USUAL_RADIUS, *room])))
+    speed = min(robot.max_speed, fastest)
+    return kind(speed, max(kind.least_radius(speed), min([USUAL_RADIUS, *room])))

@@ -56,10 +56,14 @@ class AutopilotModel(ABC):
 
     name: ClassVar[str]
     speed_range: ClassVar[tuple[float, float]]  # m/s, outside which `speed` is not obeyed
-    least_radius: ClassVar[float] = 0.5  # metres, the least that a GPS can be sure to reach
     acceleration: ClassVar[float]  # m/s²
     tracking_error: ClassVar[float]  # metres by which it may stray from its predicted track
     fence_margin: ClassVar[float]  # metres to keep from a fence, not to breach it or be stopped
+
+    @classmethod
+    def least_radius(cls, speed: float) -> float:
+        """The least acceptance radius at a cruise speed: here, what a GPS can be sure to reach."""
+        return 0.5
 
     @abstractmethod
     def predict(self, waypoints: Sequence[Waypoint]) -> Prediction:

@@ -43,7 +43,11 @@ class Px4Model(AutopilotModel):
     speed_range = (0.2, 12.0)  # the second is MPC_XY_VEL_MAX
     acceleration = ACCELERATION
     tracking_error = fence_margin = 1.5
-    least_radius = 2.0  # further than this radius off its leg, it stops to go back to the leg
+
+    @classmethod
+    def least_radius(cls, speed: float) -> float:
+        """More than it swings out after a corner: that far off its leg, PX4 stops to go back."""
+        return max(2.0, speed / 3)
 
     def predict(self, waypoints: Sequence[Waypoint]) -> Prediction:
         """Leg by leg, each from the motion that the last one ended in."""

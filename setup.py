@@ -94,6 +94,7 @@ setup(
             "gazebo_bridge = sdppm_ros.ros.gazebo_bridge:main",
             "gazebo_world = sdppm_ros.simulation.gazebo_world:main",
             "mavlink_bridge = sdppm_ros.ros.mavlink_bridge:main",
+            "rviz = sdppm_ros.ros.rviz:main",
             "sdppm_node = sdppm_ros.ros.sdppm_node:main",
             "simulator_node = sdppm_ros.ros.simulator_node:main",
         ]

@@ -59,11 +59,11 @@ def nodes(context):
             output="screen",
         ),
         Node(
-            package="rviz2",
-            executable="rviz2",
+            package="sdppm_ros",
+            executable="rviz",
             namespace=given["namespace"],
             remappings=remappings,
-            arguments=["-d", f"{SHARE}/config/sdppm.rviz", "-f", given["fixed_frame"]],
+            arguments=["-f", given["fixed_frame"]] if given["fixed_frame"] else [],
             parameters=[clock],
             condition=IfCondition(LaunchConfiguration("rviz")),
         ),
@@ -78,7 +78,7 @@ def generate_launch_description():
         ("use_sim_time", "false", "take the time from /clock"),
         ("remap_tf", "false", "hear tf in the namespace, as a namespaced Nav2 sends it"),
         ("rviz", "false", "start RViz too"),
-        ("fixed_frame", "map", "RViz's fixed frame: the frame of `path`"),
+        ("fixed_frame", "", "RViz's fixed frame (default: that of the markers)"),
     ]
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=description)

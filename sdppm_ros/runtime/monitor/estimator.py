@@ -201,6 +201,10 @@ class Estimator(ABC):
     def close(self) -> None:  # noqa: B027
         """Write that for the last time."""
 
+    def legend(self) -> str:
+        """A few words on the range of a map's values."""
+        return ""
+
     def concerns(self) -> list[str]:
         """What is amiss with the readings as a whole."""
         return []

@@ -152,6 +152,14 @@ class FieldEstimator(Estimator):
             *(overdue(name, age, None) for name, age in ages if age > allowed),
         ]
 
+    def legend(self) -> str:
+        quantity, means = (
+            self.filter.field.named_quantities[0],
+            self.filter.on_raster(0, self.now)[0],
+        )
+        span = quantity.with_unit(f"{means.min():.4g} to {means.max():.4g}")
+        return f"{quantity.name} {span if self.filter.readings[0] else 'not read'}"
+
     def watches(self, condition: Condition) -> bool:
         if "limit" in condition.status.figures:
             return has_limit(self.filter.field.named_quantities, condition)

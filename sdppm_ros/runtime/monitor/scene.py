@@ -28,6 +28,7 @@ class Scene(NamedTuple):
     unread: Collection[str] = ()  # those that have had no reading
     doubted: Collection[str] = ()  # those with a warning about a value
     overdue: Collection[str] = ()
+    legend: str = ""  # the range of a field's map
 
     def has_layout_of(self, other: Scene | None) -> bool:
         """Whether `in_view` gives the same for both."""
@@ -67,5 +68,12 @@ def scene_of(monitor: Monitor) -> Scene | None:
         (alarmed if alarm.level == Level.ERROR else warned).add(alarm.name.partition("/")[0])
     states = alarmed, monitor.tracked.keys() - read.keys(), doubted - alarmed, overdue
     return Scene(
-        frame_id, to_view, monitor.tracked, monitor.plans.flown, estimates, robots, *states
+        frame_id,
+        to_view,
+        monitor.tracked,
+        monitor.plans.flown,
+        estimates,
+        robots,
+        *states,
+        monitor.estimator.legend(),
     )

@@ -76,13 +76,20 @@ UNSOURCED := env -u ROS_DISTRO -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_
 IN_GAZEBO := $(UNSOURCED) $(CONDA) run $(if $(filter conda,$(notdir $(CONDA))),--no-capture-output) \
 	--prefix "$(GAZEBO)" .venv-gazebo/bin/python
 
-.PHONY: gazebo test-gazebo bench-follower
+.PHONY: gazebo test-gazebo bench-follower bench-learning bench-team
 
 gazebo: .venv-gazebo/ready
 	$(IN_GAZEBO) -m sdppm_ros demo --gazebo $(VEHICLE) $(ARGS)
 
 test-gazebo: .venv-gazebo/ready
 	$(IN_GAZEBO) -m pytest test/gazebo $(ARGS)
+
+bench-learning: $(READY)
+	$(BIN)/python -m benchmarks.learning $(ARGS)
+	$(BIN)/python -m benchmarks.learning_node
+
+bench-team: $(READY)
+	$(BIN)/python -m benchmarks.rota
 
 bench-follower: $(READY)
 	$(BIN)/python -m benchmarks.follower

@@ -24,7 +24,7 @@ from .common import print_table
 from .learning import DRIFT, LAPS, NOISE, site
 
 MORE_LAPS = 10  # over which the band is judged
-ITERATIONS = 300
+ITERATIONS = 60
 
 
 def publishers(node):

@@ -130,7 +130,7 @@ def test_a_field_is_flown_in_sorties_from_a_dock(planned, sdppm):
     field = {"area": area, "length_scale": 4, "drift": 0.1, "time_constant": 60, "noise": 0.2}
     plan, summary = planned({"step_time": 1, "robot": robot, "field": field})
     assert summary["robots"][0]["flight_time"] <= 0.9 * 60
-    assert "full_cycle" not in summary and "only for targets" in summary["warnings"][0]
+    assert summary["full_cycle"]["cost"] > plan.cost
     trial = following(plan, auto_resume=True).run_until("charging")
     assert trial.now <= 60 and math.dist(trial.trail[-1], home) < 0.5
     docked = trial.now
@@ -157,8 +157,8 @@ def test_a_mission_goes_round_a_wall_to_see_and_has_it_in_the_fence(planned, sdp
     (zone,) = json.loads((tmp_path / "m.plan").read_text())["geoFence"]["polygons"]
     fence = shapely.Polygon([TO_METRES(lon, lat) for lat, lon in zone["polygon"]])
     assert not zone["inclusion"] and fence.hausdorff_distance(WALL) < 0.02
-    notes = sdppm("export plan.json -o m.waypoints")["notes"]
-    assert any("has no fence" in note for note in notes)
+    sdppm("export plan.json -o m.waypoints")
+    assert (tmp_path / "m.fence.waypoints").read_text().count("\t5002\t") == 4
 
 
 def test_with_long_steps_the_cost_is_true_only_if_the_follower_knows_when_the_sensor_reads():

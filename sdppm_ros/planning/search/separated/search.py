@@ -78,7 +78,7 @@ class SeparatedSearch:
                 plan, curves = self._in_turn(division, None)
                 faults = len(list(unmet_demands(plan, self._roadmap.router)))
                 tried.append((faults, plan.cost, len(tried), division._replace(room=curves), plan))
-            if self._incumbent.best and not self._budget.seconds_left():
+            if self._is_late():
                 return
         failure = None
         for *_, division, plan in sorted(tried)[:SEARCHED_DIVISIONS]:
@@ -92,6 +92,10 @@ class SeparatedSearch:
             raise NoPlanError(
                 f"with a separation of {told(self._scenario.robot.separation)}, {failure}"
             )
+
+    def _is_late(self) -> bool:
+        """Until there is a valid plan, the search goes on past its time."""
+        return self._incumbent.best is not None and not self._budget.seconds_left()
 
     def _phase(
         self,
@@ -115,9 +119,13 @@ class SeparatedSearch:
 
     def _divisions(self, free: Plan) -> Iterator[Division]:
         """Divisions that have room for every robot. Those that leave one idle come last."""
-        seen, idle, grower = set(), [], TreeGrower(self._roadmap)
+        seen, idle, grower = set(), [], TreeGrower(self._roadmap, self._is_late)
         for proposed in self._proposals(free):
-            if proposed.tobytes() not in seen and not self._budget.cancelled:
+            if (
+                proposed.tobytes() not in seen
+                and not self._budget.cancelled
+                and not self._is_late()
+            ):
                 seen.add(proposed.tobytes())
                 division = grower.grow(proposed)
                 if division and len(set(division.owners)) == len(free.paths):
@@ -153,6 +161,8 @@ class SeparatedSearch:
         scenario, robot, owners = self._scenario, self._scenario.robot, division.owners.tolist()
         paths, curves = list(old.paths) if old else [], division.room
         for k in range(robot.count):
+            if self._is_late():
+                raise NoPlanError("the time is up")
             others = [curve for curve in curves if curve.robot != k]
             site, shares = scenario.site, SEARCH_SHARES if old else PATROL_SHARES
             for is_after, share in zip((True, False), shares, strict=True):

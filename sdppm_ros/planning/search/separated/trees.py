@@ -6,6 +6,7 @@ Going round its tree is a lap, so a robot that keeps from the others' trees leav
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -42,10 +43,10 @@ class _Link(NamedTuple):
 
 
 class TreeGrower:
-    """Grows the trees link by link, each round the others' links so far."""
+    """Grows the trees link by link, each round the others' links so far, until it `is_late`."""
 
-    def __init__(self, roadmap: Roadmap) -> None:
-        self._roadmap, self._robot = roadmap, roadmap.scenario.robot
+    def __init__(self, roadmap: Roadmap, is_late: Callable[[], bool]) -> None:
+        self._roadmap, self._robot, self._is_late = roadmap, roadmap.scenario.robot, is_late
         self._spare, self._gaps = spare_room(self._robot), gap_table(roadmap)[..., 0]
         self._needed = [t.must_be_visited for t in roadmap.scenario.targets] & roadmap.reachable
 
@@ -68,6 +69,8 @@ class TreeGrower:
             trees = [level(robot, k, "tree", at) for k, stops in enumerate(own) for at in stops]
             trees += climbs(robot)
             for link in links:
+                if self._is_late():
+                    return None
                 if (way := self._way(link, trees)) is None:
                     break
                 trees.append(level(robot, link.robot, "tree", way))
@@ -90,13 +93,22 @@ class TreeGrower:
         return [_Link(k, points[[i, j]], d, max(i, j) == len(stops)) for i, j, d in edges]
 
     def _way(self, link: _Link, trees: list[Curve]) -> Array | None:
+        """Most trees are never in a link's way, so each becomes an obstacle only once it is."""
+        k, avoided = link.robot, list[Curve]()
+        gaps = horizontal_gaps(self._robot, k, trees)
+        shapes, least = [shape for shape, _ in gaps], np.array([gap for _, gap in gaps])
+        is_left = np.ones(len(gaps), dtype=bool)
         with contextlib.suppress(NoPlanError):
             way = self._roadmap.router.route(*link.ends)
-            own = level(self._robot, link.robot, "", way).shape
-            gaps = horizontal_gaps(self._robot, link.robot, trees)
-            if all(own.distance(shape) >= gap * (1 + self._spare) for shape, gap in gaps):
-                return way
-            return self._router(link.robot, trees).route(*link.ends)
+            while gaps:
+                apart = shapely.distance(level(self._robot, k, "", way).shape, shapes)
+                if not (is_near := is_left & (apart < least * (1 + self._spare))).any():
+                    break
+                near = {id(shapes[n]) for n in np.flatnonzero(is_near)}
+                avoided += [curve for curve in trees if id(curve.shape) in near]
+                is_left &= ~is_near
+                way = self._router(k, avoided).route(*link.ends)
+            return way
         return None
 
     def _router(self, k: int, trees: list[Curve]) -> Router:

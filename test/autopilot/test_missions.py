@@ -126,13 +126,14 @@ def test_a_mission_flies_as_printed(firmware, site, tmp_path, capsys):
             f"{flown.distance:.2f} m from zones (clearance {robot.clearance:g})"
         )
     assert flown.laps >= 3
-    assert flown.cost <= 1.15 * planned.cost
-    assert flown.cost == pytest.approx(printed["exported_cost"], rel=0.05)
+    rise, error = {"ardupilot": (1.15, 0.05), "px4": (1.35, 0.1)}[firmware]  # SIH has much drag
+    assert flown.cost <= rise * planned.cost
+    assert flown.cost == pytest.approx(printed["exported_cost"], rel=error)
     assert flown.lap_time == pytest.approx(mission["lap_time"], rel=0.05)
     assert seconds == pytest.approx(mission["flight_time"], rel=0.05) and seconds < robot.endurance
     assert flown.distance > robot.clearance / 2
     assert not [text for text in texts if "breach" in text.lower()]
-    assert not missed or code == 1, missed
+    assert not missed or code == 1 or any("may miss" in n for n in printed["notes"]), missed
 
 
 def test_a_boat_keeps_the_missions_speed(tmp_path):

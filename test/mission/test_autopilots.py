@@ -46,7 +46,7 @@ def test_px4_goes_where_it_went_and_takes_as_long(flight):
     seconds = track.duration + model.vertical_time(flight["altitude"], None)
     assert seconds == pytest.approx(flight["flight_time"], rel=0.04)
     curve = shapely.LineString(as_xy(track.positions))
-    assert shapely.distance(curve, shapely.points(flight["track"])).max() < 2
+    assert shapely.distance(curve, shapely.points(flight["track"])).max() < flight["radius"]
 
 
 def test_a_hold_and_close_waypoints_cost_what_was_measured_at_6_m_s():

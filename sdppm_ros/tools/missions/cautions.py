@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from ...estimation.periodic import evaluate
+from ...estimation.sensing import sense_plan
 from ...planning.checks import unmet_demands
 from ...planning.cost.whole_day import whole_day
 from .boundaries import Boundaries
@@ -24,6 +25,7 @@ FOLLOWER = "fly the plan with the follower's `output: trajectory`"
 
 def mission_cautions(mission: Mission, firmware: str) -> Iterator[str]:
     """Targets that lose, where the autopilot needs more room, and what it will not obey."""
+    yield from _close_waits(mission)
     yield from _costlier_targets(mission)
     yield from _tight_places(mission)
     yield from _early_return(mission, firmware)
@@ -89,6 +91,17 @@ def _waits_over_a_charge(mission: Mission) -> Iterator[str]:
             yield (
                 f"target {target.name!r}: max_wait is {target.max_wait:g} s, but it waits up to "
                 f"{wait:g} s when its robot goes to charge"
+            )
+
+
+def _close_waits(mission: Mission) -> Iterator[str]:
+    scenario, autopilot = mission.flown.scenario, mission.autopilot
+    for target, sensing in zip(scenario.targets, sense_plan(mission.flown), strict=True):
+        wait, most = sensing.longest_wait() * scenario.step_time, target.max_wait or math.inf
+        if wait <= most < wait * (1 + autopilot.timing_error):
+            yield (
+                f"target {target.name!r} may miss its max_wait of {most:g} s: it waits {wait:g} s "
+                f"as predicted, and {autopilot.name} can be {autopilot.timing_error:.0%} slower"
             )
 
 

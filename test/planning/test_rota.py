@@ -67,3 +67,15 @@ def test_the_stated_cost_is_that_of_a_filter_run_over_the_timetable():
         gammas = qualities(target, track)
         assert outlook(rota).costs[k] == pytest.approx(kalman_cost(target, gammas), rel=1e-8)
         assert np.diff(np.flatnonzero(np.tile(gammas, 2))).max() <= outlook(rota).waits[k] == 23
+
+
+@pytest.mark.parametrize("max_wait", [None, 1000])
+def test_shifts_shorter_than_a_lap_promise_no_max_wait(max_wait):
+    homes, lap = [(-1, 0), (-1, 0)], np.array([(abs(x), 0.0) for x in range(-40, 40)])
+    robot = {"count": 2, "home": homes, "endurance": 100, "charge_time": 40, "separation": 0}
+    scenario = scenario_at([(5, 0)], robot=robot, each={0: {"max_wait": max_wait}})
+    home = np.array(homes[:1])
+    covers = {(0,): Cover((lap, home), (0,)), (1,): Cover((home, lap), (1,))}
+    rota = replace(evaluate(scenario, [lap, lap]), rota=Rota(54, 45, 100, covers))
+    assert outlook(rota).waits == [np.inf if max_wait else 50]
+    assert any("no shift" in fault for fault in violations(rota)) == bool(max_wait)

@@ -25,7 +25,8 @@ HANDSHAKE = 2.0  # seconds for a robot to say that it has stopped, and be given 
 def in_turn(plan: Plan) -> tuple[list[Sensing], list[float]]:
     """Each target's readings over one period of the rota, and a bound on its wait in seconds.
 
-    The bound holds wherever on their laps the robots are at each change.
+    The bound holds wherever on their laps the robots are at each change. There is none if every
+    shift is shorter than the lap: a target with no `max_wait` then gets this one period's wait.
     """
     scenario, rota = plan.scenario, plan.rota
     assert rota is not None
@@ -44,8 +45,12 @@ def in_turn(plan: Plan) -> tuple[list[Sensing], list[float]]:
             parts[i].append(Sensing(0, steps.ravel()[kept], np.tile(lap.gammas, len(laps))[kept]))
             if end - arrival >= (wait := lap.longest_wait()):
                 sure[i].append((arrival, end, wait))
-    waits = [_longest_wait(own, period) * step_time for own in sure]
-    return [_joined(own, period) for own in parts], waits
+    sensings = [_joined(own, period) for own in parts]
+    waits = [
+        _longest_wait(own, period) if own or target.max_wait else sensing.longest_wait()
+        for target, own, sensing in zip(scenario.targets, sure, sensings, strict=True)
+    ]
+    return sensings, [wait * step_time for wait in waits]
 
 
 def _joins(

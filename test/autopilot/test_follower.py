@@ -7,22 +7,32 @@ import pytest
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from support.bridged_flight import SPEEDUP, BridgedFlight, paced
-from support.core_flight import CoreFlight
+from support.core_flight import CoreFlight, site_plan
 from support.flight_score import in_metres, score
+from support.px4_sitl import MODES, Px4Sitl
+from support.ros_programs import prefix_of
 from support.sitl import Sitl
 
 pytestmark = pytest.mark.timeout(1800)
 PLACE = (52.101, 5.18)
+MISSED = pytest.mark.xfail(reason="a goal that is not met; see docs/benchmarks.md", strict=False)
 
 
 def fly_a_sortie(flight, most_cost):
     """Take off as a pilot would, with the follower running, and fly until it is home."""
-    sitl, plan, robot = flight.sitl, flight.plan, flight.plan.scenario.robot
+    sitl, robot = flight.sitl, flight.plan.scenario.robot
     sitl.arm()
     sitl.command(mav.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, 0, 0, 0, robot.altitude)
     flight.until(lambda: sitl.altitude > robot.altitude - 0.3, 60)
+    return patrol(flight, most_cost)
+
+
+def patrol(flight, most_cost, least_laps=3):
+    """Enable the follower, go on until it is home, and judge the true track."""
+    sitl, plan, robot = flight.sitl, flight.plan, flight.plan.scenario.robot
     flight.enable()
-    flight.until(lambda: flight.status == "returning", robot.endurance)
+    flight.until(lambda: flight.status not in ("joining", "tracking"), robot.endurance)
+    assert flight.status == "returning", (flight.status, sitl.time, sitl.texts[-3:])
     laps = sitl.track
     flight.until(lambda: flight.status == "disabled", robot.endurance)
     flown, (times, places) = score(laps, plan), in_metres(sitl.track, plan.scenario.origin)
@@ -32,7 +42,12 @@ def fly_a_sortie(flight, most_cost):
         f"over {flown.laps}, home after {np.ptp(times):.0f} of {robot.endurance:g} s, "
         f"{distance:.2f} m from zones"
     )
-    assert flown.laps >= 3 and flown.cost < most_cost * plan.cost
+    if isinstance(sitl, Px4Sitl):
+        believed = sitl.believed_track
+        cost = score(believed[believed[:, 0] <= laps[-1, 0]], plan).cost
+        nearest = score(believed, plan).distance
+        print(f"by PX4's own estimate: cost {cost / plan.cost - 1:+.1%}, {nearest:.2f} m")
+    assert flown.laps >= least_laps and flown.cost < most_cost * plan.cost
     assert np.ptp(times) < robot.endurance and math.dist(places[-1], robot.home) < 3
     assert distance >= robot.clearance / 2
     return flown
@@ -43,7 +58,7 @@ def fly_a_sortie(flight, most_cost):
 def test_arducopter_keeps_the_plans_timing(tmp_path, site, wind):
     with Sitl("copter", PLACE, tmp_path, speedup=20, wind=wind) as sitl:
         sitl.wait_until_armable()
-        flight = CoreFlight(sitl, site)
+        flight = CoreFlight(sitl, site_plan(site))
         flown = fly_a_sortie(flight, most_cost=1.1 if wind else 1.03)
     assert wind or flown.lap_time == pytest.approx(flight.plan.lap_time(), rel=0.02)
 
@@ -81,3 +96,121 @@ def test_arducopter_stays_the_pilots(wire, tmp_path):
         sitl.set_mode("LAND")
         sitl.wait_until(lambda: not sitl.armed, 120)
         sitl.take_off(15)
+
+
+def place_of(plan):
+    return plan.scenario.origin.lat, plan.scenario.origin.lon
+
+
+def switch_px4(flight, mode, name):
+    """As a pilot does, while the follower runs: PX4 enters Offboard only while setpoints flow."""
+    for _ in range(10):
+        flight.wait(1.5)
+        if flight.follower.output.mode == name:
+            return
+        custom = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, *MODES[mode], 0, 0, 0, 0
+        flight.sitl.link.command_long_send(1, 1, mav.MAV_CMD_DO_SET_MODE, 0, *custom)
+    pytest.fail(f"PX4 stays in {flight.follower.output.mode}")
+
+
+def launch_px4(sitl, plan, **more):
+    sitl.wait_until_armable()
+    flight = CoreFlight(sitl, plan, **more)
+    sitl.launch(altitude := plan.scenario.robot.altitude)
+    flight.until(lambda: sitl.mode == "HOLD" and sitl.altitude > altitude / 2, 60 + altitude)
+    switch_px4(flight, "OFFBOARD", "OFFBOARD")
+    return flight
+
+
+@pytest.mark.parametrize(
+    ("site", "endurance"),
+    [
+        ("small", 220),
+        ("ponds", 850),
+        *(
+            pytest.param(*each, marks=MISSED)
+            for each in (("barn", 330), ("glasshouse", 270), ("quarry", 600))
+        ),
+    ],
+)
+def test_px4_keeps_the_plans_timing(tmp_path, site, endurance):
+    plan = site_plan(site)
+    with Px4Sitl(place_of(plan), tmp_path, speedup=10) as sitl:
+        patrol(launch_px4(sitl, plan, endurance=endurance), most_cost=1.03, least_laps=2)
+
+
+@pytest.mark.parametrize("link", ["mavlink", pytest.param("mavros", marks=MISSED)])
+def test_px4_flies_two_laps_under_the_nodes_and_stays_the_pilots(wire, tmp_path, link):
+    if link == "mavros":
+        prefix_of("mavros")
+    with paced(Px4Sitl)(PLACE, tmp_path, speedup=2) as sitl:
+        sitl.wait_until_armable()
+        flight = BridgedFlight(wire, sitl, "small", tmp_path, mavros=link == "mavros")
+        sitl.take_off(10)
+        wire.until(lambda: "in AUTO.LOITER" in flight.ask().message, "a refusal")
+        sitl.set_mode("OFFBOARD")
+        flight.enable()
+        end = sitl.time + 3.4 * flight.plan.lap_time()
+        flight.until(lambda: sitl.time > end or flight.status not in ("joining", "tracking"), 300)
+        assert flight.status == "tracking"
+        flown, plan = score(sitl.track, flight.plan), flight.plan
+        print(f"cost {flown.cost / plan.cost - 1:+.1%}, lap {flown.lap_time:.1f} s, {flown.laps}")
+        sitl.set_mode("HOLD")
+        flight.until(lambda: flight.status == "disabled", 5)
+    assert flown.laps >= 2 and flown.cost < 1.03 * plan.cost
+
+
+def test_px4_through_a_takeover_a_lost_link_and_a_low_battery(tmp_path):
+    battery = {"SIM_BAT_DRAIN": 260, "SIM_BAT_MIN_PCT": 0}  # the scenario says 600 s
+    with Px4Sitl(PLACE, tmp_path, speedup=10, parameters=battery) as sitl:
+        flight = launch_px4(sitl, plan := site_plan("barn"), battery=True)
+
+        def places(seconds):
+            return in_metres(sitl.track[-10 * seconds :], plan.scenario.origin)[1]
+
+        def set_off():
+            flight.enable()
+            flight.until(lambda: flight.status == "tracking", 60)
+            flight.until(lambda: math.dist(*places(1)[[0, -1]]) > 4, 60)
+
+        set_off()
+        switch_px4(flight, "HOLD", "AUTO.LOITER")
+        assert flight.status == "disabled"
+        flight.wait(6)
+        switch_px4(flight, "OFFBOARD", "OFFBOARD")
+        flight.wait(8)
+        assert flight.status == "disabled" and np.ptp(places(5), axis=0).max() < 1.5
+
+        set_off()
+        flight.is_cut = True
+        flight.until(lambda: sitl.mode != "OFFBOARD", 10)
+        print(f"with the link lost, PX4 went to {sitl.mode}: {sitl.texts[-2:]}")
+        flight.wait(3)
+        flight.is_cut = False
+        assert flight.status.startswith("fault")
+        switch_px4(flight, "OFFBOARD", "OFFBOARD")
+        assert not flight.follower.is_enabled
+
+        flight.enable()
+        flight.until(lambda: flight.status == "returning", 260)
+        flight.until(lambda: flight.status == "disabled", 100)
+        left = sitl.latest["SYS_STATUS"].battery_remaining
+        print(f"home with {left}% after {np.ptp(sitl.track[:, 0]):.0f} s")
+        assert left >= 5 and math.dist(places(1)[-1], plan.scenario.robot.home) < 3
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "site", "current"),
+    [
+        ("rover", "barn_rover", 0),
+        ("boat", "barn_rover", 0),
+        ("boat", "barn_rover", 2 / 3),
+    ],
+)
+def test_ardurover_keeps_the_plans_timing(tmp_path, vehicle, site, current):
+    plan, tide = site_plan(site), {"SIM_TIDE_SPEED": current, "SIM_TIDE_DIR": 60}
+    with Sitl(vehicle, place_of(plan), tmp_path, speedup=4, parameters=tide) as sitl:
+        sitl.wait_until_armable()
+        flight = CoreFlight(sitl, plan, endurance=4.3 * plan.lap_time())
+        sitl.arm()
+        patrol(flight, most_cost=1.06 if current else 1.03, least_laps=2)

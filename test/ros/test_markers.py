@@ -61,7 +61,8 @@ def test_an_unread_target_and_each_kind_of_alarm_are_plain(draw):
     assert grey.r == grey.g == grey.b and (red.r, red.g) == (1, 0)
     assert [ring.id for ring in shown(array, "alarms")] == [1]
     assert [line.text for line in shown(array, "banner")] == ["robot_1 OVERDUE", "field ALARM"]
-    array = draw(TARGETS, overdue={"a"}, doubted={"Süd池"})
+    array = draw(TARGETS, overdue={"a"}, doubted={"Süd池"}, legend="heat 7 to 9 °C")
+    assert [line.text for line in shown(array, "legend")] == ["cream to green: heat 7 to 9 degC"]
     assert [label.text.split()[1] for label in shown(array, "labels")] == ["OVERDUE", "WARNING"]
 
 

@@ -142,6 +142,17 @@ def test_a_rover_takes_a_speed_and_a_turn_rate_and_is_stopped_when_they_cease(co
     }
 
 
+def test_a_boat_is_given_way_for_its_rudder(connect):
+    peer = Peer("tcp", mode=15)
+    peer.type = mav.MAV_TYPE_SURFACE_BOAT
+    pair = connect(peer)
+    pair.next(FlightMode)
+    for command in (Velocity(0.0, 0.0, -0.5), Velocity(2.0, 0.0, 0.5), Velocity()):
+        pair.bridge.send(command, 0.0)
+    pair.until(lambda: len(peer.got(TARGET)) > 2)
+    assert [m.vx for m in peer.got(TARGET)] == [0.5, 2, 0]
+
+
 def test_a_stray_cmd_vel_does_not_fly_a_drone(connect):
     pair = connect(Peer("tcp"))
     pair.next(LocalState)

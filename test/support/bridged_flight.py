@@ -1,4 +1,4 @@
-"""The main node, the follower and the bridge on a simulated autopilot, and on its clock."""
+"""The main node, the follower and a link on a simulated autopilot, and on its clock."""
 
 import os
 import shutil
@@ -11,12 +11,22 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from sdppm_ros.formats.plan_file import load_plan
 from sdppm_ros.ros.common.conversions import seconds, time_message
+from sdppm_ros.ros.common.qos import SENSOR
 
 from .core_flight import SITES
+from .ros_programs import start_program
 
 SPEEDUP = 8
 _AHEAD = 0.16  # seconds by which the simulator may lead the follower's last setpoint
 _MOVING = ("joining", "tracking", "returning")
+_MAVROS = {  # as in drone.launch.py
+    "odom": "mavros/local_position/odom",
+    "fix": "mavros/global_position/global",
+    "trajectory_setpoint": "mavros/setpoint_trajectory/local",
+}
+_PLUGINS = [
+    "sys_status", "command", "imu", "local_position", "global_position", "setpoint_trajectory"
+]  # fmt: skip
 
 
 def paced(kind):
@@ -42,22 +52,27 @@ class BridgedFlight:
     The simulated battery is not the scenario's, so it is not heard unless `battery` says so.
     """
 
-    def __init__(self, wire, sitl, site, folder, battery=False, **follower):
+    def __init__(self, wire, sitl, site, folder, battery=False, mavros=False, **follower):
         self.wire, self.sitl, self._answered = wire, sitl, 0.0
         self.plan = load_plan(shutil.copy(SITES / f"{site}.json", folder))
         self._clock = wire.advertise(Clock, "clock", 10)
         self.statuses = wire.listen(String, "status", latched=True)
-        wire.node.create_subscription(
-            MultiDOFJointTrajectory, "trajectory_setpoint", self._on_setpoint, 10
-        )
+        topics = _MAVROS if mavros else {}
+        setpoints = topics.get("trajectory_setpoint", "trajectory_setpoint")
+        wire.node.create_subscription(MultiDOFJointTrajectory, setpoints, self._on_setpoint, SENSOR)
         sitl.on_time = self._on_time
         os.setpriority(os.PRIO_PROCESS, sitl._process.pid, os.nice(0) + 5)
         scenario, plan_file = SITES / f"{site}.yaml", folder / f"{site}.json"
-        wire.start("sdppm_node", scenario=scenario, plan_file=plan_file, use_sim_time=True)
-        remap = [] if battery else ["-r", "battery:=simulated_battery"]
-        wire.start("mavlink_bridge", ros_args=remap, url=sitl.bridge_url, use_sim_time=True)
-        follower = {"output": "trajectory", "odom_timeout": 2.0, "use_sim_time": True} | follower
-        wire.start("follower_node", **follower)
+        remaps = [word for pair in topics.items() for word in ("-r", ":=".join(pair))]
+        clock = {"use_sim_time": True}
+        wire.start("sdppm_node", ros_args=remaps, scenario=scenario, plan_file=plan_file, **clock)
+        if mavros:
+            self._start_mavros(folder)
+        else:
+            remap = [] if battery else ["-r", "battery:=simulated_battery"]
+            wire.start("mavlink_bridge", ros_args=remap, url=sitl.bridge_url, **clock)
+        follower = {"output": "trajectory", "odom_timeout": 2.0} | clock | follower
+        wire.start("follower_node", ros_args=remaps, **follower)
         plans = wire.listen(String, "plan", latched=True)
         wire.until(lambda: plans and self.statuses, "a plan, placed by the fix", patience=300)
 
@@ -83,6 +98,17 @@ class BridgedFlight:
         finally:
             self.sitl._process.send_signal(signal.SIGCONT)
         assert condition(), self.status
+
+    def _start_mavros(self, folder):
+        parameters = {
+            "fcu_url": f"udp://{self.sitl.bridge_url.removeprefix('udpin:')}@",
+            "plugin_denylist": ["*"],
+            "plugin_allowlist": _PLUGINS,
+            "use_sim_time": True,
+        }
+        here = f"/{self.wire.namespace}"
+        remaps = "-r", f"__ns:={here}/mavros", "-r", f"/clock:={here}/clock"
+        start_program(self.wire, "mavros", "mavros_node", folder, parameters, *remaps)
 
     def _is_ahead(self):
         return self.statuses and self.status in _MOVING and self.sitl.time > self._answered + _AHEAD

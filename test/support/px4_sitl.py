@@ -7,11 +7,16 @@ import subprocess
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mav
 
 from .sitl import Sitl, named_program
 
 MODES = {"HOLD": (4, 3), "AUTO": (4, 4), "RTL": (4, 5), "OFFBOARD": (6, 0)}
+LINKS = """
+mavlink start -x -u 18570 -r 4000000 -m minimal
+mavlink start -x -u 14580 -r 4000000 -m minimal -o 14540
+"""  # in place of five links full of streams, which take most of a flight's CPU time
 
 
 class Px4Sitl(Sitl):
@@ -20,18 +25,29 @@ class Px4Sitl(Sitl):
     rates = (("HIL_STATE_QUATERNION", 10), ("GLOBAL_POSITION_INT", 10), ("SYS_STATUS", 1))
     bridge_url = "udpin:127.0.0.1:14540"
 
-    def __init__(self, place, folder, speedup=1):
+    def __init__(self, place, folder, speedup=1, parameters=None):
         program = named_program("PX4")
-        self._folder = Path(folder)
+        self._folder, self._believed = Path(folder), []
+        # The logger writes nothing, but must run: the simulator keeps in step by waiting for it.
+        changes = {"SDLOG_MODE": 3, **(parameters or {})}
+        (self._folder / "px4-rc.mavlink").write_text(LINKS)
+        (self._folder / "px4-rc.params").write_text(
+            "".join(f"param set {name} {value}\n" for name, value in changes.items())
+        )
         self._command = [program, "-d", "-w", folder, program.parents[1] / "etc"]
         self._environment = {
-            "PATH": f"{program.parent}:{os.environ['PATH']}",
+            "PATH": f"{folder}:{program.parent}:{os.environ['PATH']}",
             "PX4_SIM_MODEL": "sihsim_quadx",
             "PX4_SIMULATOR": "sihsim",
             "PX4_SIM_SPEED_FACTOR": str(speedup),
             "PX4_HOME_LAT": str(place[0]),
             "PX4_HOME_LON": str(place[1]),
         }
+
+    @property
+    def believed_track(self):
+        """As `track`, by PX4's own estimate, which its simulated GPS leaves up to a metre off."""
+        return np.array(self._believed)
 
     def _start(self, log):
         self._socket = socket.socket(type=socket.SOCK_DGRAM)
@@ -52,11 +68,15 @@ class Px4Sitl(Sitl):
         self.command(mav.MAV_CMD_COMPONENT_ARM_DISARM, 1)
         self.wait_until(lambda: self.armed, 10)
 
-    def take_off(self, altitude):
-        """Arm, climb, and hold."""
+    def launch(self, altitude):
+        """Arm, and begin to climb."""
         ground = self.latest["GLOBAL_POSITION_INT"].alt / 1e3
         self.command(mav.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, *[math.nan] * 3, ground + altitude)
         self.arm()
+
+    def take_off(self, altitude):
+        """Arm, climb, and hold."""
+        self.launch(altitude)
         self.wait_until(lambda: self.mode == "HOLD" and self.altitude > altitude / 2, 30 + altitude)
 
     def _hear(self, kind, message):
@@ -68,3 +88,5 @@ class Px4Sitl(Sitl):
             self.armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
         elif kind == "HIL_STATE_QUATERNION" and self.armed:
             self._rows.append((self.time, message.lat / 1e7, message.lon / 1e7, self.altitude))
+        elif kind == "GLOBAL_POSITION_INT" and self.armed:
+            self._believed.append((self.time, message.lat / 1e7, message.lon / 1e7, self.altitude))

@@ -184,9 +184,13 @@ class SceneMarkers:
     def _banner(
         self, scene: Scene, kinds: Iterable[tuple[Collection[str], str, str]]
     ) -> Iterable[Marker]:
-        """Above the course: the alarms of what has no disc, such as a field or a robot."""
+        """Above the course: the alarms of what has no disc, such as a field. Below: a legend."""
         top = self._clutter if len(self._clutter) else np.zeros((1, 2))
         x, y = (top[:, 0].min() + top[:, 0].max()) / 2, top[:, 1].max()
+        if scene.legend:
+            below = _point((x, top[:, 1].min() - 1.5 * self._unit), self._unit)
+            text = " ".join(map(_ascii, scene.legend.split()))
+            yield self._text("legend", 0, f"cream to green: {text}", INK, below)
         for number, (names, word, colour) in enumerate(kinds):
             if others := sorted(set(names) - scene.targets.keys())[:MOST_QUANTITIES]:
                 y += 1.5 * self._unit

@@ -39,6 +39,7 @@ _EARTH_RADII = {mav.MAV_AUTOPILOT_ARDUPILOTMEGA: 6378137.0, mav.MAV_AUTOPILOT_PX
 _NAMES = {mav.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot", mav.MAV_AUTOPILOT_PX4: "PX4"}
 _SURFACE = (mav.MAV_TYPE_GROUND_ROVER, mav.MAV_TYPE_SURFACE_BOAT)
 _SPEED_AND_TURN_RATE = 0b0101_1100_0111  # ignores position, acceleration and yaw
+_TURN_RADIUS = 1.0  # m, of a boat at the least: a rudder does nothing without way
 _LISTENING = 2.5  # seconds in which every vehicle on a link has sent a heartbeat or two
 _LOST = 3.0  # seconds without a heartbeat
 _ASK_AGAIN = 30.0  # seconds; a ground station on the same link may have changed the rates
@@ -61,7 +62,7 @@ class Autopilot:
         self._in = mav.MAVLink(None)
         self._in.robust_parsing = True
         self._component: int | None = None
-        self._kind, self._is_surface = 0, False
+        self._kind = self._type = 0
         self._heard = self._asked = self._counted = -math.inf
         self._positions = 0
         self._start_afresh()
@@ -114,7 +115,10 @@ class Autopilot:
             return
         if isinstance(command, Velocity):
             frame, mask = mav.MAV_FRAME_BODY_NED, _SPEED_AND_TURN_RATE
-            numbers = [0.0, 0.0, 0.0, command.forward, *[0.0] * 6, -command.turn]
+            forward = command.forward
+            if self._type == mav.MAV_TYPE_SURFACE_BOAT and forward >= 0:
+                forward = max(forward, _TURN_RADIUS * abs(command.turn))
+            numbers = [0.0, 0.0, 0.0, forward, *[0.0] * 6, -command.turn]
         else:
             frame, mask = mav.MAV_FRAME_LOCAL_NED, mav.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE
             at, to_ned = command.pose, self._frame.to_ned
@@ -130,7 +134,7 @@ class Autopilot:
         )
 
     def _check_kind(self, command: Setpoint | Velocity) -> None:
-        if not self._is_surface:
+        if self._type not in _SURFACE:
             if isinstance(command, Velocity):
                 raise Dropped("vehicle", "this vehicle flies, so it needs output: trajectory")
         elif self._kind == mav.MAV_AUTOPILOT_PX4:
@@ -172,7 +176,7 @@ class Autopilot:
         if not self.is_alive(now):
             self._ask_for_streams(now)
         self._heard, self._kind, code = now, heartbeat.autopilot, heartbeat.custom_mode
-        self._is_surface = heartbeat.type in _SURFACE
+        self._type = heartbeat.type
         if self._kind == mav.MAV_AUTOPILOT_PX4:
             self.mode = px4_mode(code)
         else:

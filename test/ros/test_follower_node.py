@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Quaternion, Twist, TwistStamped
 from nav_msgs.msg import Odometry, Path
 from rcl_interfaces.srv import DescribeParameters, ListParameters
@@ -189,7 +188,7 @@ def test_pose_does_for_odom_and_the_offset_holds_in_a_frame_of_our_name(wire):
     rig.vehicle.position[0] -= 10
     rig.enable()
     rig.run_until(lambda: math.dist(rig.trail[-1], [-10, 0, 2]) < 0.1)
-    assert rig.heard[-1].points[0].time_from_start == Duration()
+    assert 0 < seconds(rig.heard[-1].points[0].time_from_start) <= TICK
 
     names = wire.call(ListParameters, "follower/list_parameters").result.names
     request = DescribeParameters.Request(names=[n for n in names if n in vars(FollowerSettings())])

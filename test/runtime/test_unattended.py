@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 from benchmarks.fleet import Fleet
+from benchmarks.round_the_clock import TEAM
 from sdppm_ros.runtime.se2 import SE2
 
 pytestmark = pytest.mark.slow
@@ -119,3 +120,17 @@ def test_a_team_keeps_apart_and_covers_for_a_robot_that_stops(seed):
     fleet.close()
     check_no_harm(fleet, walls)
     assert fleet.least_gap() >= separation
+
+
+def test_a_team_charges_in_turn():
+    site = TEAM | {"robot": TEAM["robot"] | {"endurance": 900, "charge_time": 900}}
+    fleet, docked = Fleet(site, 1, noise=0.1, iterations=1), []
+    assert fleet.planner.wait_for_plan().rota
+    for _ in range(240):
+        fleet.run(10)
+        docked.append([rover.battery.is_docked for rover in fleet.rovers])
+    fleet.close()
+    assert np.mean(docked, axis=0).min() > 0.25 and np.all(docked[5:], axis=1).mean() < 0.1
+    assert min(rover.lowest for rover in fleet.rovers) > 0.03
+    assert fleet.least_gap() >= fleet.scenario.robot.separation
+    assert not [s for rover in fleet.rovers for s in rover.statuses if s.startswith("stalled")]

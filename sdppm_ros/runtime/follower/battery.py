@@ -191,9 +191,9 @@ class Docking:
         """Whether the vehicle may set off."""
         charge, charge_time = self._gauge.charge(now), situation.charge_time
         has_waited = charge_time is not None and self.seconds >= charge_time
-        if charge is None or (self._is_stuck and charge_time is not None):
+        is_full = charge is not None and charge >= situation.settings.resume_charge
+        if charge is None or (is_full and self._is_stuck and charge_time is not None):
             return has_waited
-        is_full = charge >= situation.settings.resume_charge
         return is_full or (has_waited and self._gauge.shows_charging(charge))
 
     def is_overdue(self, situation: Situation) -> bool:

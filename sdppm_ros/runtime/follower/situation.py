@@ -24,6 +24,7 @@ from .settings import FollowerSettings
 _LONGEST_GAP = 2.0  # seconds between poses, after which the filter starts again
 _STIR = 1 / 3  # of the tolerance, and in radians: a vehicle that has moved less stands still
 _UNMISSABLE = 3.0  # times that
+_RESPONSE = 2.0  # seconds that a vehicle may take to answer
 _ASKED = 0.1  # of the speed limit, and in rad/s: a command of less asks for no motion
 
 
@@ -156,20 +157,21 @@ class MotionWatch:
     """For how many seconds the vehicle has stood `still`, and has `ignored` its commands."""
 
     def __init__(self) -> None:
-        self.still = self._asking = 0.0
+        self.still = self._asking = self._overdue = 0.0
         self._mark = Pose(math.inf, math.inf)
         self._owed = np.zeros(3)  # the motion that was asked for since the mark, in stirs
 
     @property
     def ignored(self) -> float:
-        """0 unless the commands add up to a motion that could not be missed."""
-        return self._asking if np.linalg.norm(self._owed) > _UNMISSABLE else 0.0
+        """0 unless the commands add up to a motion that could not be missed, and is overdue."""
+        return self._asking if self._overdue > _RESPONSE else 0.0
 
     def watch(
         self, pose: StampedPose, command: Command | None, limits: Limits, elapsed: float
     ) -> None:
         """Take the vehicle's pose, and what it has just been told."""
         at, mark, stir = pose.in_odom, self._mark, _STIR * limits.tolerance + pose.slack
+        self.still += elapsed
         if _between(at, mark) > stir or abs(math.remainder(at.yaw - mark.yaw, math.tau)) > _STIR:
             self._mark, self.still, self._asking, self._owed = at, 0.0, 0.0, np.zeros(3)
         if isinstance(command, Velocity):
@@ -180,8 +182,8 @@ class MotionWatch:
         else:
             gap = _between(at, command.pose) if isinstance(command, Setpoint) else 0.0
             is_asked, self._owed = gap > limits.tolerance, np.array([gap / stir, 0.0, 0.0])
-        self.still += elapsed
         self._asking = self._asking + elapsed if is_asked else 0.0
+        self._overdue = (self._overdue + elapsed) * float(np.linalg.norm(self._owed) > _UNMISSABLE)
 
 
 def _between(one: Pose, other: Pose) -> float:

@@ -34,6 +34,7 @@ _STALL_TIME = 3.5  # seconds of commands that move nothing
 _STILL_TIME, _COASTING_TIME = 1.0, 5.0  # seconds still, or else not driven, that make a stop
 _NEAR_CURVES = 3.0  # tolerances, within which a robot may take up an order's curves
 _SHORTEST_SHIFT = 0.25  # of a whole one, which is still worth leaving the dock for
+_SKEW = 15.0  # seconds by which a new order may put the timetable back, and end no turn
 _MOVING = (Task.PATROL, Task.RETURN)
 
 
@@ -93,13 +94,17 @@ class TaskMachine:
         is_still = self._motion.still >= _STILL_TIME
         if not self.is_driving:
             return is_still or self._undriven >= _COASTING_TIME
-        has_arrived = self._is_routed and self.guidance.settled and not self._is_parking
+        has_arrived = self._is_routed and self.guidance.settled and not self._ends_at_home
         return is_still and (bool(self.wait) or has_arrived)
 
     @property
     def shift_left(self) -> float:
         """The seconds until a team's timetable wants this robot at home."""
-        return self.shift[1] - self.shift[0] if self.shift else math.inf
+        if not self.shift:
+            return math.inf
+        phase, out, period = self.shift
+        is_about_to_begin = period - phase < min(_SKEW, (period - out) / 2)
+        return out - phase + period * (is_about_to_begin and self.task is not Task.CHARGE)
 
     def set_off(self, pose: StampedPose, now: float) -> None:
         """Head for the cycle, or for home if the battery says so, or else raise SdppmError."""
@@ -137,7 +142,7 @@ class TaskMachine:
         """What to send to a vehicle whose pose is fresh, if anything."""
         self.sortie.watch(self.situation, pose, self.task, self.is_driving, now)
         command = self._command(pose, now, elapsed)
-        self._motion.watch(pose, command, self.guidance.limits, elapsed)
+        self._motion.watch(pose, command, self.guidance.limits, min(elapsed, _LONGEST_STEP))
         return command
 
     def change_course(self) -> None:
@@ -216,18 +221,14 @@ class TaskMachine:
     def _drive(self, pose: StampedPose, now: float, elapsed: float) -> Command | None:
         situation, guidance, position = self.situation, self.guidance, pose.in_map.xy
         steering = Steering()
-        if self.task is Task.PATROL and self.shift_left <= 0 and self.sortie.is_unused(situation):
-            self._arrive(now)  # it was enabled out of turn
-            self.docking.seconds = situation.charge_time or 0.0
-            return self._output.idle(pose, elapsed)
         if self.task is Task.PATROL and self._must_return(pose, now):
             self.task = Task.RETURN
             self._inspections.clear()
             self._take_course(pose)
         elif self.wait or situation.awaited or (self._output.lost and not guidance.is_routing):
             self._take_course(pose, resume=not self.wait)
-        if not self.wait and self.task is Task.RETURN and guidance.settled:
-            self._is_parking = self._is_parking or self._leads_home(situation)
+        if not self.wait and guidance.settled and self._ends_at_home:
+            self._is_parking = True
         if self._is_parking:
             steering = Steering(heading=situation.robot.home_yaw if situation.robot else None)
             askew = 0.0 if steering.heading is None else steering.heading - pose.in_map.yaw
@@ -261,10 +262,12 @@ class TaskMachine:
     def _arrive(self, now: float) -> None:
         self.disable()
         self._is_parking = False
+        is_out_of_turn = bool(self.shift) and self.sortie.is_unused(self.situation)
         if not self.situation.settings.flies or self._output.mode is None:
             self.sortie.end()  # but a drone whose mode is known must first be seen to land
         if self.docking.begin_charge(self.situation, now):
             self.task = Task.CHARGE
+            self.docking.seconds = (self.situation.charge_time or 0.0) * is_out_of_turn
         else:
             self._output.notices.append("home; enable again, with a full battery, to resume")
 
@@ -274,8 +277,12 @@ class TaskMachine:
             self.situation, pose.in_map.xy, now, at_lap_start, self.shift_left
         )
 
-    def _leads_home(self, situation: Situation) -> bool:
-        """Whether the course ends at home, and is not a step aside for another robot."""
+    @property
+    def _ends_at_home(self) -> bool:
+        """Whether the course is the return, and not a step aside for another robot."""
+        if self.task is not Task.RETURN:
+            return False
+        situation = self.situation
         home, order = self.sortie.home(situation), situation.order
         if home is None or order is None or not self._is_routed:
             return True

@@ -47,7 +47,7 @@ class Axis:
     def __init__(self, reach: float, spacing: float, memory: float) -> None:
         count = round(reach / spacing)
         self.spacing, self.decades = spacing, spacing * np.arange(-count, count + 1)
-        self.prior = (1 + (self.decades / 0.6) ** 2) ** -2
+        self.prior = (1 + (self.decades / 0.6) ** 2) ** -1.25
         apart = np.abs(self.decades[:, None] - self.decades) / spacing
         flow = np.where(apart > 0, np.maximum(apart, 1) ** -4.0, 0.0)
         # A reading tells ln q with a variance of 2, so a variance of 2/N² forgets after N.
@@ -331,6 +331,10 @@ class Learner:
         apart = grid.means - mean[:, None]
         covariance = grid.covariances @ weights + (apart * weights) @ apart.T
         drift, noise = math.exp(weights @ np.log(rate)), math.exp(weights @ np.log(r))
+        if grid.visits >= SETTLED_AFTER and grid.repeats < MOST_REPEATS:
+            # Noise may hide a drift. The readings have bounded it by now, so lean to that bound.
+            # As in Student's t, a variance that is known from few changes is stated a little high.
+            drift = float(weights @ (rate * (1 + 2 * self._learns_drift / (grid.counted + 8))))
         return Summary(grid.step, mean, (covariance + covariance.T) / 2, drift, noise)
 
     def _against(self, summary: Summary, step: int, y: Array, gamma: float) -> tuple[float, float]:
@@ -453,14 +457,17 @@ class Learner:
         weights = grid.weights + of_drift * (drifts.flow @ grid.weights)
         weights += of_noise * (weights @ noises.flow) + 1e-30
         grid, centre = grid._replace(weights=weights), list(grid.centre)
+        least = -math.inf
         for k, axis in enumerate(self._axes):
             offset = float(weights.sum(axis=1 - k) @ axis.decades)
-            # Noise far under one step's drift cannot be told from none, and would upset a planner.
-            is_lost = k and offset < 0 and 100 ** (centre[1] - centre[0]) < self._step_seen
-            if abs(offset) > 0.7 and abs(centre[k] + offset) < _FARTHEST and not is_lost:
-                cells = round(offset / axis.spacing)
-                centre[k] += cells * axis.spacing
+            move = max(offset * (abs(offset) > 0.7), least - centre[k])
+            if len(axis.decades) > 1 and abs(move) > 0.3 and abs(centre[k] + move) < _FARTHEST:
+                cells = round(move / axis.spacing)
+                offset, centre[k] = offset - cells * axis.spacing, centre[k] + cells * axis.spacing
                 grid = _moved(grid, k, cells)._replace(centre=(centre[0], centre[1]))
+            # All noises far under one step's drift look alike, so nothing would lead the grid back
+            # up from among them. It always reaches well above that drift.
+            least = centre[0] + offset + math.log(self._step_seen, 100) - 0.5
         return grid
 
     def _raised(self, grid: Grid, decades: float) -> Grid:

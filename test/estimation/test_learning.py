@@ -1,8 +1,10 @@
+import itertools
 import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 from sdppm_ros import Filter, Robot, Scenario, Target, evaluate, plan
 from sdppm_ros.estimation.bank import FilterBank
@@ -199,12 +201,24 @@ def test_the_bank_carries_a_learnt_model_on_as_its_filter_does():
 def test_the_library_gives_a_scenario_with_what_was_learnt():
     scenario = Scenario(targets=[target(weight=3)], robot=Robot(max_speed=1), step_time=2.0)
     onboard = Filter(scenario)
-    for reading in visits(replace(WALK, step_time=2.0), 80)[0]:
+    for reading in (readings := visits(replace(WALK, step_time=2.0), 80)[0]):
         onboard.observe(
             2.0 * reading.step, [(1 - reading.gamma) ** 0.5, 0], {"pond": reading.values}
         )
     (learnt,) = onboard.learnt().targets
-    assert [learnt.drift, learnt.noise, *learnt.weight] == pytest.approx([0.1, 0.2, 3], rel=0.25)
+
+    def deviance(logs):
+        (q, r), first = np.exp(2 * logs), readings[0]
+        mean, variance, total = first.values[0], r / first.gamma, 0.0
+        for before, now in itertools.pairwise(readings):
+            variance += 2 * q * (now.step - before.step)
+            spread, error = variance + r / now.gamma, now.values[0] - mean
+            total += error**2 / spread + np.log(spread)
+            mean, variance = mean + variance / spread * error, variance * (1 - variance / spread)
+        return total
+
+    likeliest = np.exp(minimize(deviance, [-2, -2]).x)
+    assert [learnt.drift, learnt.noise, *learnt.weight] == pytest.approx([*likeliest, 3], rel=0.15)
 
 
 @pytest.mark.slow

@@ -38,6 +38,7 @@ MOST_REPEATS = 6  # of one value, past which they teach nothing
 SETTLED_AFTER = 5.0  # visits
 _ANY_SIZE = 0.2  # the chance that a jump or a spike is of about the size that was seen
 _WIDE = 1e4  # times a variance, for one that is unknown
+_LEAST_ROOT = 1e-12  # eigenvalue of a matrix of correlations
 _FARTHEST = 10.0  # decades that a grid may move from the guess
 
 
@@ -221,7 +222,7 @@ class Learner:
             # One reading says nothing of the model, and the far cells would swamp the mixture.
             best = grid.weights.argmax()
             mean, covariance = grid.means[:, best].copy(), grid.covariances[..., best].copy()
-            summary = self._summary(grid)._replace(mean=mean, covariance=covariance)
+            summary = self._summary(grid)._replace(mean=mean, covariance=_positive(covariance))
             return Paths(grid, None, -math.inf, False, summary)
         innovation, gain = self._against(paths.summary, step, y, gamma)
         branches = [(0.0, self._branch(paths.used, step, z, y, gamma))]
@@ -335,7 +336,7 @@ class Learner:
             # Noise may hide a drift. The readings have bounded it by now, so lean to that bound.
             # As in Student's t, a variance that is known from few changes is stated a little high.
             drift = float(weights @ (rate * (1 + 2 * self._learns_drift / (grid.counted + 8))))
-        return Summary(grid.step, mean, (covariance + covariance.T) / 2, drift, noise)
+        return Summary(grid.step, mean, _positive(covariance), drift, noise)
 
     def _against(self, summary: Summary, step: int, y: Array, gamma: float) -> tuple[float, float]:
         """A whitened reading's `innovation` and `gain`, by the estimate that was on show."""
@@ -495,6 +496,19 @@ _DENSITIES = np.array([1.0, 1.0, 1.0, _ANY_SIZE, _ANY_SIZE])
 def _cells(drifts: Axis, noises: Axis, centre: tuple[float, float]) -> tuple[Array, Array]:
     q, r = np.meshgrid(centre[0] + drifts.decades, centre[1] + noises.decades, indexing="ij")
     return 100 ** q.ravel(), 100 ** r.ravel()
+
+
+def _positive(covariance: Array) -> Array:
+    """Symmetric, and with no correlations that rounding has made impossible."""
+    covariance = (covariance + covariance.T) / 2
+    if len(covariance) == 1 or not np.isfinite(covariance).all():
+        return covariance
+    sigmas = np.sqrt(np.abs(covariance.diagonal()))
+    scale = np.outer(sigmas, sigmas)
+    roots, axes = np.linalg.eigh(np.clip(covariance / np.where(scale > 0, scale, 1.0), -1.0, 1.0))
+    if roots[0] > _LEAST_ROOT:
+        return covariance
+    return np.asarray((axes * np.maximum(np.abs(roots), _LEAST_ROOT)) @ axes.T * scale)
 
 
 def _moved(grid: Grid, axis: int, cells: int) -> Grid:

@@ -33,7 +33,7 @@ def test_it_runs_in_one_process_and_says_so(demo, tmp_path, arguments):
     ("arguments", "status", "words"),
     [
         (["nowhere.yaml"], 2, "nowhere.yaml"),
-        (["--robots", "9"], 2, "more than the 8 targets"),
+        (["--robots", "0"], 2, "count must be"),
         (["--plot", "missing/demo.png"], 2, "folder"),
         (["--gazebo", "rover"], 1, "needs rclpy"),
     ],

@@ -127,8 +127,9 @@ def test_a_stuck_probe_is_told_and_teaches_nothing_but_a_coarse_one_is_not_stuck
     "guess",
     [WALK, target(time_constant=5), target(A=[[2, 1], [0, 2]], H=[[1, 0]], Q=1, R=1, learn=True)],
 )
-def test_no_input_gives_a_model_that_is_not_finite_and_positive(guess):
-    rng, step, bank = np.random.default_rng(0), 0, FilterBank(gate=6.0)
+@pytest.mark.parametrize("seed", range(4))
+def test_no_input_gives_a_model_that_is_not_finite_and_positive(guess, seed):
+    rng, step, bank = np.random.default_rng(seed), 0, FilterBank(gate=6.0)
     bank.set_targets([guess], 0.0)
     for _ in range(60):
         step += int(rng.choice([0, 1, 50, 10**7]))

@@ -41,6 +41,7 @@ _REPEAT, _REPEAT_HEARD = 1.0, 30.0  # seconds between copies of an order, until 
 _RETRY = 2.0  # seconds between searches for routes, while nothing has changed
 _STOPPING = 10.0  # seconds for which routes wait for the robots that were told to stop
 _BLOCKED = 5.0  # seconds for which a robot may be in the way before the plan must go round it
+_MARGIN = 1.5  # of a follower's reach, round a robot that stands
 _LEVEL = 1.0  # metres from its altitude, within which a drone is at it
 
 
@@ -166,7 +167,12 @@ class Traffic:
             return shapely.union_all([curve.shape for curve in self._room(robot)])
         if home and activity in (Activity.WORKING, Activity.CHARGING, Activity.UNKNOWN):
             return shapely.Point(home)
-        return member.place.shape if member.place else shapely.Point(*[home] * bool(home))
+        if member.place is None or member.report is None:
+            return shapely.Point(*[home] * bool(home))
+        # Its pose may be off, and so may a passing robot's. Homes have only so much room.
+        place, error = member.place.shape, _MARGIN * member.report.reach
+        is_at_home = home and place.distance(shapely.Point(home)) <= error
+        return place if is_at_home else place.buffer(error, 2)
 
     def snapshot(self) -> dict[str, Any]:
         """The room of each robot that has been heard, as plain values for JSON."""

@@ -99,7 +99,8 @@ def run(site, days):
     fleet.close()
     statuses = [status for rover in fleet.rovers for status in rover.statuses]
     walls, trails = fleet.scenario.site.obstacles, [rover.trail for rover in fleet.rovers]
-    gap, achieved = fleet.least_gap(), costs_by_step(fleet)[DAY // 4 // STEP :].mean()
+    gap, costs = fleet.least_gap(), costs_by_step(fleet)
+    achieved, by_day = costs[DAY // 4 // STEP :].mean(), np.array_split(costs, round(days) or 1)
     found = {
         "charges": statuses.count("charging"),
         "faults": sum(status.startswith(("fault", "stalled")) for status in statuses),
@@ -112,6 +113,7 @@ def run(site, days):
         "achieved cost": achieved,
     }
     print(f"{len(trails)} robot(s):", *(f"{k}: {v:.4g}" for k, v in found.items()), sep="\n  ")
+    print("  achieved on each day:", *(f"{day.mean():.4g}" for day in by_day))
     is_clear = found["least gap to a wall, m"] > 0 and gap >= (fleet.scenario.robot.separation or 0)
     is_whole = found["lowest charge"] > 0 and not found["faults"] and not lost and bool(counts)
     return is_clear and is_whole and abs(achieved / stated - 1) <= MARGIN

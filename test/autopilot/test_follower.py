@@ -15,7 +15,6 @@ from support.sitl import Sitl
 
 pytestmark = pytest.mark.timeout(1800)
 PLACE = (52.101, 5.18)
-MISSED = pytest.mark.xfail(reason="a goal that is not met; see docs/benchmarks.md", strict=False)
 
 
 def fly_a_sortie(flight, most_cost):
@@ -124,13 +123,7 @@ def launch_px4(sitl, plan, **more):
 
 @pytest.mark.parametrize(
     ("site", "endurance"),
-    [
-        ("ponds", 850),
-        *(
-            pytest.param(*each, marks=MISSED)
-            for each in (("barn", 330), ("small", 220), ("glasshouse", 270), ("quarry", 600))
-        ),
-    ],
+    [("ponds", 850), ("barn", 330), ("small", 220), ("glasshouse", 270), ("quarry", 600)],
 )
 def test_px4_keeps_the_plans_timing(tmp_path, site, endurance):
     plan = site_plan(site)
@@ -138,7 +131,6 @@ def test_px4_keeps_the_plans_timing(tmp_path, site, endurance):
         patrol(launch_px4(sitl, plan, endurance=endurance), most_cost=1.03, least_laps=2)
 
 
-@MISSED
 @pytest.mark.parametrize("link", ["mavlink", "mavros"])
 def test_px4_flies_two_laps_under_the_nodes_and_stays_the_pilots(wire, tmp_path, link):
     if link == "mavros":
@@ -203,8 +195,8 @@ def test_px4_through_a_takeover_a_lost_link_and_a_low_battery(tmp_path):
     ("vehicle", "site", "current"),
     [
         ("rover", "barn_rover", 0),
-        pytest.param("boat", "barn_rover", 0, marks=MISSED),
-        pytest.param("boat", "barn_rover", 2 / 3, marks=MISSED),
+        ("boat", "barn_rover", 0),
+        ("boat", "barn_rover", 2 / 3),
     ],
 )
 def test_ardurover_keeps_the_plans_timing(tmp_path, vehicle, site, current):

@@ -19,7 +19,7 @@ from .archives import open_archive
 from .documents import check_format
 from .files import FilePath, read_bytes, write_atomically
 
-FORMAT = 2  # as 1, but `means` has a second column if the mean is learnt
+FORMAT = 1
 _MOST_BYTES = 8 * (MAX_FIELD_QUANTITIES + 1) * MOST_PLACES**2
 
 
@@ -62,7 +62,7 @@ def _parsed(data: bytes) -> SavedField:
     q, n = len(times), len(places)
     is_finite = all(np.isfinite(held[key]).all() for key in held.keys() - {"times"})
     shapes = places.shape, times.shape, means.shape, explained.shape
-    if shapes not in [((n, 2), (q,), (q, n, k), (q, n, n)) for k in (1, 2)] or not is_finite:
+    if shapes != ((n, 2), (q,), (q, n, 1), (q, n, n)) or not is_finite:
         raise ValueError("its arrays do not fit together")
     beliefs = [*map(FieldBelief, times.tolist(), means, explained)]
     return SavedField(held["time"].item(), held["model"], places, beliefs)

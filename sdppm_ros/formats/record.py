@@ -1,4 +1,4 @@
-"""Writing the record: one SQLite file, as docs/record.md describes it."""
+"""Writing the record: one SQLite file, as docs/alarms.md describes it."""
 
 from __future__ import annotations
 

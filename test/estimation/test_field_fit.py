@@ -49,7 +49,7 @@ def test_fixed_stations_in_degrees(tmp_path, capsys):
     assert_near_the_truth(result["field"])
     (check,) = result["fits"]
     assert check["error"] == pytest.approx(check["claimed_error"], rel=0.2)
-    assert "lines with no place: 1802" in str(result["notes"])
+    assert "1 line with no place: 1802" in str(result["notes"])
 
 
 def test_a_moving_probe_in_metres(tmp_path, capsys):

@@ -13,6 +13,7 @@ from sdppm_ros.formats.field_state import load_field, model_of
 from sdppm_ros.formats.follower_state import Task, load_follower_state
 from sdppm_ros.formats.plan_file import plan_from_json
 from sdppm_ros.formats.scenario_file import parse_scenario
+from sdppm_ros.formats.state_file import load_state, state_to_json
 from sdppm_ros.model.quantity import Quantity
 from sdppm_ros.tools.importers.hints import Hints
 from sdppm_ros.tools.importers.recordings.log_file import load_recording
@@ -128,3 +129,21 @@ def test_a_plan_of_format_3_keeps_its_guesses_its_defaults_and_its_rota():
         pump, tank = scenario.targets
         assert (pump.drift, pump.learns_mean, pump.line_of_sight) == (0.05, True, True)
         assert (tank.Q.item(), tank.learns_noise, tank.learns_mean) == (0.5, True, False)
+
+
+def test_a_state_of_format_2_opens_whole(tmp_path):
+    state = load_state(SAMPLES / "state-2.json")
+    assert json.loads(state_to_json(state)) == json.loads((SAMPLES / "state-2.json").read_text())
+    assert state.edits.keys == {"pump": {"weight": "3", "position": [3.0, 4.0]}, "tank": None}
+    assert [(alarm.kind, alarm.level) for alarm in state.alarms] == [
+        ("limit", 2),
+        ("near_limit", 1),
+    ]
+    assert [target.learnt["readings"] for target in state.targets if not target.is_guess] == [3]
+
+
+def test_a_record_of_format_2_opens_whole(tmp_path):
+    recording = load_recording(shutil.copy(SAMPLES / "record-2.db", tmp_path), None, Hints())
+    assert recording.readings["gauge", 0].values.tolist() == [90, 91, 92]
+    assert [event[1:3] for event in recording.alarms] == [("gauge/pressure", 2)]
+    assert len(plan_from_json(recording.plan).costs) == 2

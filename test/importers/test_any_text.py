@@ -155,7 +155,7 @@ def test_a_flipped_bit_in_an_archives_index_is_refused_or_harmless(tmp_path, kin
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
             archive.writestr("doc.kml", TEXTS["kml"])
     else:
-        shutil.copy(Path(__file__).parent / "samples" / "field-state-1.npz", file)
+        shutil.copy(Path(__file__).parents[1] / "formats/samples" / "field-state-1.npz", file)
 
     def read():
         return repr(load_places(file, Hints()).targets if kind == "kmz" else load_field(file))

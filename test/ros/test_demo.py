@@ -1,6 +1,7 @@
 """`sdppm demo` over DDS."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -34,7 +35,9 @@ def test_the_default_demo_achieves_its_plan(tmp_path, monkeypatch):
     assert summary["achieved_cost"] == pytest.approx(plan.cost, rel=0.01)
     assert 0.8 < summary["within_two_sigma"] <= 1
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
-    assert (tmp_path / "demo.html").read_text(encoding="utf-8").count("<figure>") == 8
+    page = (tmp_path / "demo.html").read_text(encoding="utf-8")
+    document = json.loads(re.search(r'<script id="document"[^>]*>(.*?)</script>', page, re.S)[1])
+    assert len(document["series"]) == 8
 
 
 @pytest.mark.slow

@@ -69,7 +69,10 @@ def test_the_alarm_comes_with_the_first_reading_and_a_closer_look_settles_it(rig
 
     drive_until(lambda: readings[-1][1] == 91, 91.0)
     rig.until(raised, "the alarm, with the clock standing still")
-    assert raised() == {"gauge": (1, "a reading of 91 was rejected, where 40 was expected")}
+    assert raised() == {
+        "gauge": (1, "a reading of 91 is in doubt, since 40 was expected"),
+        "gauge/pressure": (1, "pressure read 91 bar, above its limit of 80 bar; that is in doubt"),
+    }
     drive_until(lambda: robot.status == "inspecting", 91.0, at_most=3)
     drive_until(lambda: robot.status != "inspecting", 91.0)
     mean, variance = rig.scalar("gauge")

@@ -26,6 +26,7 @@ _STEP_BY_STEP = 16  # a longer leap is made at once, and is left out of the achi
 _MOST_OUTCOMES = 50_000  # that wait to be taken
 _STILL_FALLING = 0.99  # a lap under this share of the last one's cost is still losing the prior
 _AS_PLANNED = 1.05
+_MOST = 0.75
 _SHIFT_PERIOD = 10.0  # seconds between two looks at the models
 
 
@@ -178,10 +179,14 @@ class Estimator(ABC):
     def model_shift(self) -> float:
         """How far the models are from those planned for: the RMS change in the logarithms of drift
         and √noise. Each is weighted by its drift, as its share of a good plan's cost is.
+
+        It is 0 until most of the targets that are read have been learnt: a plan for the first few
+        would keep the robot from the rest.
         """
         if self._shift is None or not 0 <= self.now - self._shift[0] < _SHIFT_PERIOD:
-            total, weights = 0.0, 0.0
-            for name, now in self.models().items():
+            total, weights, models = 0.0, 0.0, self.models()
+            read = [models[name].is_settled for name, *_ in self.estimates() if name in models]
+            for name, now in models.items() if sum(read) >= _MOST * len(read) else ():
                 was = self._planned_for.get(name, now)
                 weight = float(np.maximum(now.drift, was.drift).max())
                 change = np.append(np.log(now.drift / was.drift), np.log(now.noise / was.noise) / 2)

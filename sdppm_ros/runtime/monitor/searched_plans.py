@@ -87,7 +87,7 @@ class SearchedPlans(PlanSource):
 
     def state(self) -> PlanningState:
         manager = self.manager
-        if self.is_held:
+        if self.is_held and (self.targets or self.scenario.field):
             return PlanningState(Level.WARN, "waiting", self._awaited)
         if manager.is_planning and self.plan:
             compiling = "once the planner is compiled, which is done the first time only"

@@ -345,9 +345,10 @@ def turned(target: Target, yaw: float) -> Target:
     return _changed(target, facing=facing, stated={**target.stated, "facing": facing})
 
 
-def with_model(target: Target, A: Array, Q: Array, R: Array) -> Target:
-    """The target with these valid matrices in place of its own, or of its plain words."""
+def with_model(target: Target, A: Array, Q: Array, R: Array, mean: Array | None = None) -> Target:
+    """The target with these valid arrays in place of its own, or of its plain words."""
     model = dict.fromkeys(plain_words.MATRIX_OF) | {"A": A, "Q": Q, "R": R}
+    model |= {} if mean is None else {"mean": mean}
     return _changed(target, stated=overlaid(target.stated, model), _stated_R=R, **model)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 
 from ..formats.plan_file import PlanDocument
 from ..model.scenario import Scenario
+from ..model.target import Target, stated_R, with_model
 from .ground_truth import FieldTruth, GroundTruth
 
 _TIMEOUT = 5.0  # seconds
@@ -53,6 +54,7 @@ class SimulatedWorld:
         self.scenario = scenario.moved((0, 0), scenario.origin.yaw) if scenario.origin else scenario
         self.truth, self.pacer, self._on_step = truth, ClockPacer(), on_step
         truth.set_targets(self.scenario.targets)
+        self._models = {target.name: target for target in self.scenario.targets}
         self.ticks_per_step = max(1, round(rate * scenario.step_time))
         self.tick_time = scenario.step_time / self.ticks_per_step
         self.tick = 0
@@ -64,13 +66,25 @@ class SimulatedWorld:
         return self.tick * self.tick_time
 
     def set_plan(self, text: str) -> None:
-        """Simulate a plan's targets, so that one added by a message or a click has a state."""
+        """Simulate a plan's targets, so that one added by a message or a click has a state.
+
+        Each keeps the model that it first had: a later plan has the filter's guess at that.
+        """
         if text:
             document = PlanDocument(text)
             self.scenario = document.scenario()
             if self.scenario.robot.count > 1:  # each camera is at its own robot's altitude
                 self.scenario = document.plan(self.scenario).scenario
-            self.truth.set_targets(self.scenario.targets)
+            self.truth.set_targets([*map(self._as_it_is, self.scenario.targets)])
+
+    def _as_it_is(self, target: Target) -> Target:
+        true = self._models.setdefault(target.name, target)
+        is_like = (true.H.shape, true.step_time) == (target.H.shape, target.step_time)
+        if not (true.learns and is_like):
+            self._models[target.name] = target
+            return target
+        at_altitude = target.R.trace() / stated_R(target).trace()
+        return with_model(target, true.A, true.Q, at_altitude * stated_R(true), true.mean)
 
     def enter_step(self, step: int) -> None:
         """Bring the true states to `step`, unless they are there."""

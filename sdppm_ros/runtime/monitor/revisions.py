@@ -12,6 +12,7 @@ from ...model.target import Target
 from .estimator import Estimator
 
 _MODEL_SHIFT, _LARGE_SHIFT = 0.15, 0.7  # of the models' logarithms: worth a search, and soon
+_FIRST_LAPS = 3  # before which a model rests on too few visits, however many readings they gave
 _LEAST_LAP = 10.0  # seconds
 _MOST_DOUBLINGS = 5
 _JITTER_COST = 1.25  # times the cost that a search found, past which even small moves begin another
@@ -55,7 +56,13 @@ class Revisions:
         if self._has_moved and self._moves.is_over(time.monotonic(), 1.0):
             self._has_moved = False
             return Revision(has_moved=True, tolerated=_JITTER_COST * self.cost)
+        now = estimator.now
         shift, lap_time = estimator.model_shift(), max(estimator.duty.lap_time, _LEAST_LAP)
+        if (
+            now - (now if estimator.first_read is None else estimator.first_read)
+            < _FIRST_LAPS * lap_time
+        ):
+            return None
         if shift > _MODEL_SHIFT and self._lessons.is_over(
             estimator.now, lap_time, shift > _LARGE_SHIFT
         ):

@@ -11,6 +11,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
 from sdppm_ros.formats.files import shipped
+from sdppm_ros.ros.common.conversions import header, pose_array
 from support.mavlink_peer import Peer
 
 pytestmark = pytest.mark.sourced
@@ -134,3 +135,11 @@ def test_each_node_of_a_team_gets_its_own_files(wire, tmp_path, monkeypatch):
     records = {"run.db", "run.robot_0.db", "run.robot_1.db", "own.db"}
     wire.until(lambda: {file.name for file in tmp_path.glob("*.db")} == records, "the records")
     assert (team.stop(), spare.stop()) == (0, 0)
+
+
+def test_the_node_launches_with_a_speed_and_a_radius_alone(wire):
+    launched = launch(wire, "sdppm.launch.py", max_speed=1, radius=2.0, remap_tf="true")
+    paths = wire.listen(Path, "path", latched=True)
+    wire.send("targets", pose_array(header(0.0, "map"), [(0, 0), (9, 0)]))
+    wire.until(lambda: paths and paths[-1].poses, "a Path")
+    assert launched.stop() == 0

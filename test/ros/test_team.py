@@ -179,8 +179,17 @@ def test_a_stopped_robots_targets_pass_to_the_other_with_all_that_is_known_and_c
     wire.start("simulator_node", scenario=rig.folder / "scenario.json", **simulator)
 
     def enable(robot, data=True):
+        """The clock waits for no disabled follower, so it is slowed until this one drives."""
         request = SetBool.Request(data=data)
+        assert set_parameter(wire, "simulator", "speed", 0.5).successful
+        for _ in range(100):  # the poses that came before
+            wire.spin()
+        seen = len(odometry[0])
+        wire.until(lambda: len(odometry[0]) >= seen + 3, "the follower to catch up")
         wire.until(lambda: wire.call(SetBool, f"{robot}/enable", request).success, "enable")
+        if data:
+            wait_for_commands(wire, [robot])
+        assert set_parameter(wire, "simulator", "speed", 20).successful
 
     def known(message):
         return dict(zip(message.name, message.position, strict=True))
@@ -192,8 +201,6 @@ def test_a_stopped_robots_targets_pass_to_the_other_with_all_that_is_known_and_c
         return {status.name for status in messages[-1].status}
 
     enable("robot_0")
-    wait_for_commands(wire, ROBOTS[:1])
-    assert set_parameter(wire, "simulator", "speed", 20).successful
     rig.until(lambda: readings(0, "p0") > 15, "robot 0 to work")
     assert (rig.status("team")["robot_1"], readings(0, "p3")) == ("idle", -1)
     enable("robot_1")

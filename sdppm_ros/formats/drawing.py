@@ -10,7 +10,6 @@ import shapely
 from ..model.plan import Plan
 from ..model.polyline import steps_of
 from ..model.robot import DWELLING
-from ..model.target import Target, sensor_of
 from ..model.values import Array
 
 ROBOT_COLOURS = ("#1f6fb4", "#e08214", "#1b9e77", "#b2479b", "#6a51a3", "#8c6d31", "#17a5b8")
@@ -30,12 +29,6 @@ def caption(name: str) -> str:
         letter if letter.isprintable() else " " for letter in name[: LONGEST_CAPTION + 1]
     )
     return text if len(text) <= LONGEST_CAPTION else text[: LONGEST_CAPTION - 3] + "..."
-
-
-def label_place(target: Target) -> tuple[float, float]:
-    """The point over which a target's name stands: the top of its disc, if all of that sees it."""
-    x, y = target.position
-    return x, y if sensor_of(target).is_obstructed else y + target.radius
 
 
 def free_places(discs: Array, sizes: Array, clutter: Array) -> Array:

@@ -34,6 +34,11 @@ class Quantity:
         """For an axis: `oxygen (mg/l)`."""
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
+    @property
+    def is_limited(self) -> bool:
+        """Whether it has a `low` or a `high`."""
+        return self.low is not None or self.high is not None
+
     def with_unit(self, amount: str) -> str:
         """`4.2 mg/l` from `4.2`."""
         return f"{amount} {self.unit}".rstrip()

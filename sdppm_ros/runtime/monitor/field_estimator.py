@@ -140,7 +140,7 @@ class FieldEstimator(Estimator):
             found = [
                 condition
                 for k, (quantity, belief) in enumerate(quantities)
-                if (quantity.low, quantity.high) != (None, None) and belief.time > -np.inf
+                if quantity.is_limited and belief.time > -np.inf
                 for condition in self._limit(k, quantity, raised)
             ]
             self._judged = state, found

@@ -260,7 +260,7 @@ def _longest_waits(job: Job) -> Array | None:
     if job.scenario is job.stated or not targets:
         return None
     plain = min(map(patrol, (job.scenario, job.stated)), key=lambda plan: max(map(len, plan.paths)))
-    has_limit = [any((q.low, q.high) != (None, None) for q in t.quantities or ()) for t in targets]
+    has_limit = [any(q.is_limited for q in t.quantities or ()) for t in targets]
     lap_time = max(map(len, plain.paths)) * job.scenario.step_time
     waits = (np.where(has_limit, *_MOST_LAPS) - 1) * lap_time + waits_of(plain)
     return np.where([target.must_be_visited for target in targets], waits, np.inf)

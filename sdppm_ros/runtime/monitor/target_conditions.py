@@ -42,7 +42,7 @@ class TargetConditions:
         means, variances, ages, start = [], [], [], 0
         for name, target in targets.items():
             for k, quantity in enumerate(target.quantities or ()):
-                if quantity.low is not None or quantity.high is not None:
+                if quantity.is_limited:
                     self._limited.append((name, quantity))
                     means.append(start + k)
                     variances.append(start + target.size + k * (target.size + 1))

@@ -376,7 +376,7 @@ class TargetEstimator(Estimator):
 def _limited(target: Target, mean: Array, innovation: Array) -> list[tuple[str, Quantity, float]]:
     """Each quantity with a limit, in the state nearest to `mean` that would give the reading."""
     quantities = enumerate(target.quantities or ())
-    limited = [(k, each) for k, each in quantities if (each.low, each.high) != (None, None)]
+    limited = [(k, each) for k, each in quantities if each.is_limited]
     state = mean + np.linalg.pinv(target.H) @ innovation if limited else mean
     return [(f"{target.name}/{each.name}", each, float(state[k])) for k, each in limited]
 

@@ -112,7 +112,7 @@ def _add_values(
     if last and is_read:
         episode.last_reading = finite(float(values[last - 1]))
         episode.last_reading_time = float(times[last - 1])
-    if quantity and last > first and (quantity.low, quantity.high) != (None, None):
+    if quantity and last > first and quantity.is_limited:
         own = values[first:last]
         over = -math.inf if quantity.high is None else own - quantity.high
         under = -math.inf if quantity.low is None else quantity.low - own

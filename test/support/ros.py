@@ -79,15 +79,15 @@ class Wire:
         """Take one message, waiting at most this long for it."""
         self._executor.spin_once(timeout_sec=seconds)
 
-    def until(self, condition, what="a condition", repeat=None, patience=PATIENCE):
-        """Spin until `condition()` is true, and return it. `repeat()` is called every 50 ms."""
+    def until(self, condition, what="a condition", repeat=None, patience=PATIENCE, every=0.05):
+        """Spin until `condition()` is true, and return it. Call `repeat()` `every` so often."""
         deadline, due = time.monotonic() + patience, 0.0
         while not (result := condition()):
             if time.monotonic() > deadline:
                 pytest.fail(f"waited {patience:g} s for {what}")
             if repeat and time.monotonic() >= due:
                 repeat()
-                due = time.monotonic() + 0.05
+                due = time.monotonic() + every
             self.spin(0.01)
         return result
 

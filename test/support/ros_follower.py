@@ -109,9 +109,14 @@ class Rig:
         kind, topic = (PoseStamped, "pose") if self.by_pose else (Odometry, "odom")
         self.odom = wire.publisher(kind, self.prefix + topic, SENSOR)
         self._meet()
+        wire.until(lambda: self.tick() or self.knows_the_time(), "the clock to be heard")
 
     def restart(self):
-        """Kill the follower, and start another. The vehicle stops meanwhile."""
+        """Kill the follower, and start another that goes on with its task.
+
+        The vehicle stops meanwhile. DDS may take seconds to connect the new one, and only a tick
+        shows that it has, so the clock creeps until then.
+        """
         self.child.stop(signal.SIGKILL)
         self.wire.node.destroy_client(self.echo)
         for heard in (self.statuses, self.reports, self.heard):
@@ -120,12 +125,14 @@ class Rig:
         self.child = self._start()
         self.wire.until(lambda: self.statuses and self.status == "disabled", "the new follower")
         self._meet()
+        self.wire.until(
+            lambda: self.status not in ("disabled", "waiting"), "its task", self.tick, every=0.3
+        )
 
     def _meet(self):
         wire = self.wire
         self.echo = wire.node.create_client(GetParameters, self.prefix + "follower/get_parameters")
         wire.until(lambda: self.statuses and self.echo.service_is_ready(), "the follower")
-        wire.until(lambda: self.tick() or self.knows_the_time(), "the clock to be heard")
 
     def knows_the_time(self):
         return self.reports and seconds(self.reports[-1].header.stamp) > 0

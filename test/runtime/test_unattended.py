@@ -134,3 +134,17 @@ def test_a_team_charges_in_turn():
     assert min(rover.lowest for rover in fleet.rovers) > 0.03
     assert fleet.least_gap() >= fleet.scenario.robot.separation
     assert not [s for rover in fleet.rovers for s in rover.statuses if s.startswith("stalled")]
+
+
+def test_the_noise_in_a_stopped_robots_pose_begins_no_searches():
+    site = TEAM | {"robot": {"max_speed": 0.2, "count": 2, "home": [[-6, -5], [28, -5]]}}
+    site["defaults"] = TEAM["defaults"] | {"learn": False}
+    fleet = Fleet(site, 1, noise=0.1, iterations=1)
+    fleet.run(20)
+    fleet.rovers[1].is_wanted = False
+    fleet.run(90)
+    manager = fleet.planner.plans.manager
+    searches = manager.searches
+    fleet.run(500)
+    fleet.close()
+    assert (manager.roster, manager.searches) == ((0,), searches)

@@ -34,7 +34,9 @@ from .settings import MonitorSettings
 from .target_set import TargetSet
 from .team import Lineup, Team
 
-_SLACK = 0.25  # of `separation`, by which a robot that is left out may move from where it was
+# Of `separation`, by which a robot that is left out may move before the plan is made again. Its
+# localiser's noise is no reason to, unless it now stands in another's way.
+_SLACK, _SLACK_IN_THE_WAY = 1.0, 0.25
 _WORTH_SAYING = 0.05  # share of the cost
 
 
@@ -236,10 +238,9 @@ class SearchedPlans(PlanSource):
     def _follow_team(self) -> None:
         """Plan at once for other robots, and for others' new places when no search is running."""
         manager, lineup = self.manager, self._lineup()
-        slack = (
-            math.inf if self.is_planning else _SLACK * (manager.mapped.robot.separation or math.inf)
-        )
-        if not lineup.serves_as(manager.lineup, slack):
+        share = _SLACK_IN_THE_WAY if self.team.traffic.in_the_way else _SLACK
+        slack = share * (manager.mapped.robot.separation or math.inf)
+        if not lineup.serves_as(manager.lineup, math.inf if self.is_planning else slack):
             manager.set_lineup(lineup, self.team.size)
 
     def _take_plan(self) -> None:

@@ -10,11 +10,14 @@ import argparse
 import os
 import sys
 import tempfile
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import shapely
 
 from sdppm_ros.planning.cost.outlook import outlook
+from sdppm_ros.runtime.monitor.planning_worker import on_paths_of
 
 from .fleet import Fleet
 
@@ -22,6 +25,7 @@ DAY, STEP, TICK = 86400, 10, 1  # seconds
 DOWNTIME = 30  # seconds for which a restarted node is away
 RADIUS = 0.2  # of the rover, m
 HEALTH, NOISE = 0.97, 0.1  # of the battery; of the localiser, m
+UNREPORTED = 60  # readings that a robot may have taken since it last sent its state
 MARGIN = 0.1  # of the cost
 SITE = {
     "step_time": STEP,
@@ -82,25 +86,42 @@ def lose(fleet, is_lost):
     rover.is_wanted, rover.silent = not is_lost, {"power"} if is_lost else set()
 
 
+@lru_cache(maxsize=1)
+def stated_costs(plan, scenario):
+    """A plan's cost over the day for the true models, and as the node states it: as learnt."""
+    return outlook(
+        on_paths_of(plan, replace(plan.scenario, targets=scenario.targets))
+    ).cost, outlook(plan).cost
+
+
+def count_lost(fleet, counts):
+    """How many estimates, on any node, rest on far fewer readings than the most in `counts`."""
+    lost = 0
+    for monitor in filter(None, [fleet.planner, *(rover.filter for rover in fleet.rovers)]):
+        for name in monitor.tracked:
+            readings = monitor.estimator.bank.filters[name].readings
+            counts[name] = max(readings, counts.get(name, 0))
+            lost += readings < counts[name] - UNREPORTED
+    return lost
+
+
 def run(site, days):
     fleet = Fleet(site, TICK, HEALTH, NOISE)
-    stated, counts, lost = outlook(fleet.planner.wait_for_plan()).cost, {}, 0
+    first = plan = fleet.planner.wait_for_plan()
+    stated, counts, lost = [], {}, 0
     for time, action, *arguments in [*schedule(fleet, days), (days * DAY, bool)]:
         while fleet.now < time:
             fleet.run(min(60, time - fleet.now))
-            estimator = fleet.planner.estimator if fleet.planner else None
-            for name, value in (
-                zip(estimator.value_names, estimator.values(), strict=True) if estimator else ()
-            ):
-                if name.endswith("/readings"):  # the last few before a handover may be missing
-                    lost += value < 0.5 * counts.get(name, 0)
-                    counts[name] = max(value, counts.get(name, 0))
+            plan = (fleet.planner and fleet.planner.plan) or plan
+            lost += count_lost(fleet, counts)
+            stated += [stated_costs(plan, fleet.scenario)] * (len(fleet.sensed) - len(stated))
         action(*arguments)
     fleet.close()
     statuses = [status for rover in fleet.rovers for status in rover.statuses]
     walls, trails = fleet.scenario.site.obstacles, [rover.trail for rover in fleet.rovers]
     gap, costs = fleet.least_gap(), costs_by_step(fleet)
-    achieved, by_day = costs[DAY // 4 // STEP :].mean(), np.array_split(costs, round(days) or 1)
+    table = np.column_stack([costs, stated])  # achieved, stated for the true models, and as learnt
+    achieved, for_the_truth, as_learnt = table[DAY // 4 // STEP :].mean(axis=0)
     found = {
         "charges": statuses.count("charging"),
         "faults": sum(status.startswith(("fault", "stalled")) for status in statuses),
@@ -109,14 +130,17 @@ def run(site, days):
         "least gap to a wall, m": min(walls.distance(shapely.LineString(t)) for t in trails)
         - RADIUS,
         "least gap between robots, m": gap,
-        "stated cost": stated,
+        "cost of the first plan": outlook(first).cost,
+        "cost of the plans that stood": for_the_truth,
+        "the same for the models as learnt": as_learnt,
         "achieved cost": achieved,
     }
     print(f"{len(trails)} robot(s):", *(f"{k}: {v:.4g}" for k, v in found.items()), sep="\n  ")
-    print("  achieved on each day:", *(f"{day.mean():.4g}" for day in by_day))
+    by_day = (day.mean(axis=0) for day in np.array_split(table, round(days) or 1))
+    print("  achieved / stated, by day:", *(f"{day[0]:.4g} / {day[1]:.4g};" for day in by_day))
     is_clear = found["least gap to a wall, m"] > 0 and gap >= (fleet.scenario.robot.separation or 0)
     is_whole = found["lowest charge"] > 0 and not found["faults"] and not lost and bool(counts)
-    return is_clear and is_whole and abs(achieved / stated - 1) <= MARGIN
+    return is_clear and is_whole and abs(achieved / for_the_truth - 1) <= MARGIN
 
 
 def main():

@@ -53,9 +53,7 @@ class TargetEstimator(Estimator):
         self._slots: dict[str, slice] = {}
         self._mean_nis = 1.0  # of recent readings, for each value; 1 if the filter is consistent
         self._is_all_read = False
-        self._saved: dict[
-            str, tuple[SavedTarget, float]
-        ] = {}  # and when; not given to a filter yet
+        self._saved: dict[str, tuple[SavedTarget, float]] = {}  # and when; for no filter yet
         self._known = set[str]()
 
     def track(
@@ -227,21 +225,9 @@ class TargetEstimator(Estimator):
             )
             self._note(name)
             self.first_read = self.now if self.first_read is None else self.first_read
-            estimate = state, covariance
-            self._outcomes.append(
-                Outcome(
-                    name,
-                    sensed_at,
-                    self.now,
-                    state[:0],
-                    state[:0],
-                    0.0,
-                    Verdict.USED,
-                    math.nan,
-                    estimate,
-                    estimate,
-                )
-            )
+            unknown, estimate = state[:0], (state, covariance)
+            facts = unknown, unknown, 0.0, Verdict.USED, math.nan, estimate, estimate
+            self._outcomes.append(Outcome(name, sensed_at, self.now, *facts))
 
     def conditions(self, raised: Collection[Key]) -> Iterable[Condition]:
         return self._conditions.holding(
@@ -334,11 +320,8 @@ class TargetEstimator(Estimator):
 
     def _use_saved(self) -> None:
         for name in self._saved.keys() & self.targets.keys() if self.clock.is_set else ():
-            (saved, when), target, own = (
-                self._saved.pop(name),
-                self.targets[name],
-                self.bank.filters[name],
-            )
+            saved, when = self._saved.pop(name)
+            target, own = self.targets[name], self.bank.filters[name]
             shift = min(0.0, self.now - when)
             is_near = math.dist(saved.position, target.position) <= target.radius
             if len(saved.state) != target.size or not is_near:
@@ -351,7 +334,7 @@ class TargetEstimator(Estimator):
                 )
             if saved.learnt is None:  # format 1 says only whether there was a reading
                 own.readings = max(own.readings, int(not saved.is_guess))
-            elif _readings_in(saved) >= own.readings:
+            elif _readings_in(saved) > own.readings:
                 self.bank.restore(name, saved.learnt)
             self._note(name)
             if not saved.is_guess and self.first_read is None:

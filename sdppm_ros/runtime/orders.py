@@ -8,9 +8,8 @@ lost or late, or a wrong clock, can only delay a robot.
 from __future__ import annotations
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from enum import Enum
-from typing import Any
 
 import numpy as np
 
@@ -145,8 +144,4 @@ class RobotReport:
 
 def to_json(message: Order | RobotReport) -> str:
     """The text of either topic."""
-
-    def listed(points: Any) -> Any:
-        return points.tolist()
-
-    return json.dumps(asdict(message), default=listed)
+    return json.dumps(vars(message), default=np.ndarray.tolist)

@@ -138,7 +138,8 @@ class Traffic:
             self._take_curves(curves)
         for k, member in self._members.items():
             if not self._gap and k not in self.removed:
-                self._order(k, _FREE, unless=member.grant is _FREE)
+                if member.grant is not _FREE:
+                    self._order(k, _FREE)
                 member.room = ()
             elif self._is_outdated(k):
                 self._order(k, _HOLD)
@@ -198,12 +199,11 @@ class Traffic:
     def _gap(self) -> float:
         return self._team.separation or 0.0
 
-    def _order(self, robot: int, grant: Grant, unless: bool = False) -> None:
+    def _order(self, robot: int, grant: Grant) -> None:
         member = self._members[robot]
-        if not unless:
-            member.grant, member.number, member.is_standing = grant, member.number + 1, False
-            member.room = (*(member.room or ()), *grant.room)
-            member.ordered, member.sent = self._now, -math.inf
+        member.grant, member.number, member.is_standing = grant, member.number + 1, False
+        member.room = (*(member.room or ()), *grant.room)
+        member.ordered, member.sent = self._now, -math.inf
 
     def _locate(self, robot: int, report: RobotReport, position: Array) -> None:
         """Move a robot's place. If it has strayed near another's room, that one is stopped."""
@@ -276,9 +276,8 @@ class Traffic:
             return False
         if robot in self.removed or member.grant is _FREE:
             return True
-        is_old = member.grant.permit is Permit.CURVES and member.grant is not self._curves.get(
-            robot
-        )
+        grant = member.grant
+        is_old = grant.permit is Permit.CURVES and grant is not self._curves.get(robot)
         is_homeward = member.report is not None and member.report.home is not None
         return is_old and not is_homeward and not self._planning.is_pending
 
@@ -361,9 +360,8 @@ class Traffic:
             if (report := member.report) is None:
                 continue
             is_heard = report.order == (self._name, member.number)
-            if not is_new and abs(self._now - member.sent) < (
-                _REPEAT_HEARD if is_heard else _REPEAT
-            ):
+            pause = _REPEAT_HEARD if is_heard else _REPEAT
+            if not is_new and abs(self._now - member.sent) < pause:
                 continue
             member.sent, (permit, lap, way, _) = self._now, member.grant
             shift: tuple[float, ...] = ()

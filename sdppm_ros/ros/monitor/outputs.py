@@ -67,11 +67,8 @@ class Outputs:
             if state := self.link.state_if_due():
                 self._tell("state", state)
             return
-        if (
-            (publisher := self._teams_plan)
-            and not monitor.plans.is_held
-            and (plan := monitor.plan) is not self._sent
-        ):
+        publisher, plan = self._teams_plan, monitor.plan
+        if publisher and not monitor.plans.is_held and plan is not self._sent:
             self._sent = plan
             self._thread.run(
                 lambda: publisher.publish(String(data=plan_to_json(plan) if plan else ""))

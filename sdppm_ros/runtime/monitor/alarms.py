@@ -22,7 +22,6 @@ _PLAUSIBLE = 0.05  # the chance of being past a limit that raises a warning
 IMPLAUSIBLE = 0.01  # and the chance under which that clears
 _DEADBAND = 1.0  # standard deviations that an estimate must be back inside, for an error to clear
 _PASSES = 3  # readings in a row that must be used, for the warning of a doubted one to clear
-_LEAST_PAUSE, _MOST_DOUBLINGS = 30.0, 5  # seconds between two inspections of a target
 _OVERDUE_WAITS, _LEAST_OVERDUE = 3, 60.0  # of the plan's waits, and seconds
 _MEMORY_LAPS, _LEAST_MEMORY = 3, 60.0  # laps and seconds
 
@@ -149,17 +148,10 @@ class Alarms:
                 continue
             figures = {"value": value, "limit": limit, "unit": quantity.unit, "step": outcome.step}
             message = f"{quantity.name} read {quantity.with_unit(f'{value:.6g}')}, {past}"
+            level, verdict = Level.WARN, "; that is in doubt"
             if first and (first.level is Level.ERROR or first.figures.get("step") != outcome.step):
-                found[key] = Status(
-                    name,
-                    Level.ERROR,
-                    f"{message}, and not for the first time",
-                    {**figures, **outcome.figures},
-                )
-            else:
-                found[key] = Status(
-                    name, Level.WARN, f"{message}; that is in doubt", {**figures, **outcome.figures}
-                )
+                level, verdict = Level.ERROR, ", and not for the first time"
+            found[key] = Status(name, level, message + verdict, {**figures, **outcome.figures})
         return found
 
     def _raised_keys(self) -> set[Key]:
@@ -183,27 +175,6 @@ class Alarms:
             self.raised[name] = Status(name, level, message, {"kind": ",".join(gravest), **figures})
         cleared = [Status(name, Level.OK, "cleared", {}) for name in before if name not in by_name]
         return cleared + [s for n, s in self.raised.items() if self._kinds[n] != before.get(n)]
-
-
-class InspectionRequests:
-    """Asks at once the first time. While a target goes on surprising, the pause between two
-    requests doubles from one lap up to 32, so a faulty sensor takes little of the robot's time.
-    """
-
-    def __init__(self) -> None:
-        self._last: dict[str, tuple[float, int]] = {}  # when it was asked for, and the doublings
-
-    def due(self, surprises: Iterable[str], now: float, lap_time: float) -> list[str]:
-        """Those of these targets to ask for now."""
-        due = []
-        for name in surprises:
-            when, doublings = self._last.get(name, (-math.inf, 0))
-            pause = max(lap_time, _LEAST_PAUSE) * 2**doublings
-            if not 0 <= now - when < pause:
-                is_soon = now - when < 4 * pause
-                self._last[name] = now, min(doublings + 1, _MOST_DOUBLINGS) if is_soon else 0
-                due.append(name)
-        return due
 
 
 def limit_conditions(

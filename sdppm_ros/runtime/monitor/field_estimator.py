@@ -115,10 +115,8 @@ class FieldEstimator(Estimator):
         mean, variance = self.filter.estimate(quantity, self.now, paced.position[None])
         name, read, here = self.names[quantity], np.array([paced.value]), (mean[0], variance[None])
         own, nis = self.filter.field.named_quantities[quantity], self.filter.innovation
-        limited, place = (
-            [(f"field/{name}", own, paced.value)],
-            dict(zip("xy", paced.position.tolist(), strict=True)),
-        )
+        limited = [(f"field/{name}", own, paced.value)]
+        place = dict(zip("xy", paced.position.tolist(), strict=True))
         facts = paced.weight, verdict, nis, here, here, self.step_of(stamp), limited, place
         if verdict is Verdict.USED:
             self._read_at[quantity] = self.now
@@ -153,10 +151,8 @@ class FieldEstimator(Estimator):
         ]
 
     def legend(self) -> str:
-        quantity, means = (
-            self.filter.field.named_quantities[0],
-            self.filter.on_raster(0, self.now)[0],
-        )
+        quantity = self.filter.field.named_quantities[0]
+        means = self.filter.on_raster(0, self.now)[0]
         span = quantity.with_unit(f"{means.min():.4g} to {means.max():.4g}")
         return f"{quantity.name} {span if self.filter.readings[0] else 'not read'}"
 

@@ -21,12 +21,8 @@ def statuses(
 ) -> list[Status]:
     """How planning, the inputs, the files and the team are doing."""
     concerns = [*drops.recent(steady_now), *(f"no readings on {topic} yet" for topic in unheard)]
-    found = [
-        _planner(monitor),
-        _inputs(monitor, drops, concerns),
-        _alarms(monitor),
-        _models(monitor),
-    ]
+    inputs = _inputs(monitor, drops, concerns)
+    found = [_planner(monitor), inputs, _alarms(monitor), _models(monitor)]
     settings = monitor.settings
     if isinstance(monitor.plans, SearchedPlans) and not settings.is_onboard:
         found.append(_team(monitor.plans, monitor.now))
@@ -119,13 +115,9 @@ def _team(plans: SearchedPlans, now: float) -> Status:
     faults = [status for _, status in plans.conditions()]
     concerns = [f"{fault.name}: {fault.message}" for fault in faults]
     level = max((fault.level for fault in faults), default=Level.OK)
-    if (
-        plans.plan
-        and not plans.is_planning
-        and (left := len(plans.targets) - len(plans.plan.owners)) > 0
-    ):
-        concerns.append(
-            f"{counted(left, 'target')} cannot be reached while keeping clear of the others"
-        )
+    left = len(plans.targets) - len(plans.plan.owners) if plans.plan else 0
+    if left > 0 and not plans.is_planning:
+        targets = counted(left, "target")
+        concerns.append(f"{targets} cannot be reached while keeping clear of the others")
         level = max(level, Level.WARN)
     return Status.of("team", level, concerns, {"count": plans.count, **words})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,15 +18,17 @@ from ..drops import Dropped
 from ..se2 import SE2, Transforms
 from ..state_file import Codec, StateFile
 from ..status import Status
-from .alarms import Alarms, InspectionRequests, is_alarming
+from .alarms import Alarms, is_alarming
 from .estimator import Estimator
 from .journal import Journal, RecordWriter
 from .locator import Locator, PoseHistory
 from .plans import Assignment, Obstacles, PlanSource
 from .readings import by_target, check_finite
+from .revisions import Backoff
 from .settings import MonitorSettings
 
 _POLL_PERIOD = 0.01  # seconds
+_LEAST_PAUSE = 30.0  # seconds between two inspections of a target; else a lap, and doubling
 
 
 class Events(NamedTuple):
@@ -53,7 +56,7 @@ class Monitor:
         self.settings, self.estimator, self.plans = settings, estimator, plans
         self.clock, self._transforms = estimator.clock, transforms
         self.locators: list[Locator] = []
-        self.alarms, self._inspections = Alarms(estimator), InspectionRequests()
+        self.alarms, self._inspections = Alarms(estimator), defaultdict[str, Backoff](Backoff)
         self.delay: float | None = None  # of the last reading, in seconds
         self._drops: list[tuple[str, Dropped]] = []
         self._assigned: set[int] = set()  # the robots that have had an Assignment
@@ -172,13 +175,12 @@ class Monitor:
         if self.journal:
             self.journal.update(self.plan, outcomes, changed)
         self.plans.is_edited |= bool(changed)
-        wanted = self.settings.inspect_surprises
-        surprises = [
-            o.name
-            for o in outcomes
-            if o.is_doubted and (is_alarming(o) if wanted is None else wanted)
-        ]
-        return Events(changed, self._inspections.due(surprises, self.now, lap_time))
+        wanted, pause = self.settings.inspect_surprises, max(lap_time, _LEAST_PAUSE)
+        surprises = (
+            o for o in outcomes if (is_alarming(o) if wanted is None else wanted and o.is_doubted)
+        )
+        due = [o.name for o in surprises if self._inspections[o.name].is_over(self.now, pause)]
+        return Events(changed, due)
 
     def take_drops(self) -> list[tuple[str, Dropped]]:
         """Each topic and drop that was not raised, handed out once."""

@@ -33,7 +33,7 @@ class Revisions:
         self.cost: float | None = None  # of the plan that the last search found
         self._places: Mapping[str, Target] = {}
         self._has_moved = self.is_far = False
-        self._moves, self._lessons = _Pause(), _Pause()
+        self._moves, self._lessons = Backoff(1), Backoff(1)
 
     def searching(self, targets: Mapping[str, Target]) -> None:
         """Note that a search for these has begun."""
@@ -56,35 +56,30 @@ class Revisions:
         if self._has_moved and self._moves.is_over(time.monotonic(), 1.0):
             self._has_moved = False
             return Revision(has_moved=True, tolerated=_JITTER_COST * self.cost)
-        now = estimator.now
-        shift, lap_time = estimator.model_shift(), max(estimator.duty.lap_time, _LEAST_LAP)
-        if (
-            now - (now if estimator.first_read is None else estimator.first_read)
-            < _FIRST_LAPS * lap_time
-        ):
+        now, first = estimator.now, estimator.first_read
+        lap_time = max(estimator.duty.lap_time, _LEAST_LAP)
+        if first is None or now - first < _FIRST_LAPS * lap_time:
             return None
-        if shift > _MODEL_SHIFT and self._lessons.is_over(
-            estimator.now, lap_time, shift > _LARGE_SHIFT
-        ):
+        shift = estimator.model_shift()
+        if shift > _MODEL_SHIFT and self._lessons.is_over(now, lap_time, shift > _LARGE_SHIFT):
             self.searching(targets)
             return Revision(has_moved=False)
         return None
 
 
-class _Pause:
-    """The wait between two revisions. It doubles each time, so a site that stays settles."""
+class Backoff:
+    """The pause between two attempts. It doubles each time, from 2^`least` units up to 32, and
+    begins again after a long quiet. So a site that stays as it is settles.
+    """
 
-    def __init__(self) -> None:
-        self._began, self._doublings = -math.inf, 0
+    def __init__(self, least: int = 0) -> None:
+        self._began, self._least, self._doublings = -math.inf, least, 0
 
     def is_over(self, now: float, unit: float, is_urgent: bool = False) -> bool:
         """If it is, the next has begun."""
-        doublings = min(self._doublings, 2) if is_urgent else self._doublings
-        if 0 <= now - self._began < unit * 2**doublings:
+        pause = unit * 2 ** (min(self._doublings, 2) if is_urgent else self._doublings)
+        if 0 <= now - self._began < pause:
             return False
-        is_soon = now - self._began < 4 * unit * 2**doublings
-        self._began, self._doublings = (
-            now,
-            min(self._doublings + 1, _MOST_DOUBLINGS) if is_soon else 1,
-        )
+        is_soon, self._began = now - self._began < 4 * pause, now
+        self._doublings = min(self._doublings + 1, _MOST_DOUBLINGS) if is_soon else self._least
         return True

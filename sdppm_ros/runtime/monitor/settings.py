@@ -156,14 +156,6 @@ class MonitorSettings:
             values.whole("seed", self.seed, 0, 2**32 - 1)
             for key in ("time_limit", "robot_timeout", "late_window", "fix_tolerance"):
                 values.positive(key, getattr(self, key))
-            for key in (
-                "match_distance",
-                "min_gain",
-                "takeover_after",
-                "gate",
-                "odom_timeout",
-                "estimates_rate",
-                "record_days",
-                "record_gigabytes",
-            ):
+            limits = "match_distance", "min_gain", "gate", "estimates_rate", "record_gigabytes"
+            for key in (*limits, "takeover_after", "odom_timeout", "record_days"):
                 values.not_negative(key, getattr(self, key))

@@ -24,20 +24,14 @@ from .alarms import (
 class TargetConditions:
     """Judges all of a bank's present targets at once, from its flat estimates."""
 
-    _targets: list[Target]
-
     def __init__(
         self, bank: FilterBank, now: float = 0.0, earlier: TargetConditions | None = None
     ) -> None:
         self._bank, targets = bank, bank.targets
-        since = (
-            dict(zip((t.name for t in earlier._targets), earlier.since, strict=True))
-            if earlier
-            else {}
-        )
-        self.since: Array = np.array(
-            [since.get(name, now) for name in targets]
-        )  # each was taken on
+        self._targets: list[Target] = list(targets.values())
+        pairs = zip(earlier._targets, earlier.since, strict=True) if earlier else ()
+        since = {target.name: when for target, when in pairs}
+        self.since: Array = np.array([since.get(name, now) for name in targets])  # it was taken on
         self._limited = []
         means, variances, ages, start = [], [], [], 0
         for name, target in targets.items():
@@ -52,7 +46,6 @@ class TargetConditions:
             np.array(places, dtype=int) for places in (means, variances, ages)
         )
         self._limits = np.reshape([bounds(quantity) for _, quantity in self._limited], (-1, 2)).T
-        self._targets = list(targets.values())
         self._max_waits = np.array([t.max_wait or np.inf for t in self._targets], dtype=float)
         self._waits: dict[str, float] = earlier._waits if earlier else {}
         self._planned: tuple[object, Array] = None, np.full(len(targets), np.inf)

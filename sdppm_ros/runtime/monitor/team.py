@@ -64,10 +64,8 @@ class Team:
     def configure(self, settings: MonitorSettings, step_time: float) -> None:
         """Take the timeouts, and the robots that were removed."""
         self.traffic.timeout = max(settings.robot_timeout, 3 * step_time)
-        self.traffic.removed, self._takeover_after = (
-            settings.removed_robots,
-            settings.takeover_after,
-        )
+        self.traffic.removed = settings.removed_robots
+        self._takeover_after = settings.takeover_after
 
     def restart(self, now: float) -> None:
         """Give every robot a fresh timeout, because the clock has begun or jumped back."""

@@ -23,11 +23,15 @@ test_on() {
     "$venv/bin/python" -m pytest -q -p no:cacheprovider --ignore test/gazebo "$@"
 }
 
-# usage: runs_the_demo REQUIREMENT OVER_DDS
-runs_the_demo() (
+# usage: runs_the_readme REQUIREMENT OVER_DDS
+runs_the_readme() (
+    checkout=$PWD
     cd "$(mktemp --directory --tmpdir="$WORK")"
     "$WORK/user/bin/python" -m pip install --quiet "$1"
     "$WORK/user/bin/sdppm" demo --json --time-limit 1 >demo.json
+    "$WORK/user/bin/sdppm" init "$checkout/config/examples/ponds.csv" -o site.yaml
+    "$WORK/user/bin/sdppm" plan site.yaml -o plan.json --plot plan.png --time-limit 1
+    "$WORK/user/bin/sdppm" export plan.json -o mission.plan
     "$WORK/user/bin/python" -m pip uninstall --quiet --yes sdppm_ros
     python3 -c '
 import json, sys
@@ -97,8 +101,8 @@ check_colcon() {
 # Outside the checkout: a git URL without ROS, and then the wheel with it.
 check_installs() {
     python3 -m venv "$WORK/user"
-    runs_the_demo "git+file://$PWD" false
-    runs_the_demo "$WHEEL[ros]" true
+    runs_the_readme "git+file://$PWD" false
+    runs_the_readme "$WHEEL[ros]" true
 }
 
 # Every dependency resolves to a wheel for a Jetson or a Raspberry Pi on Ubuntu 22.04 and 24.04.

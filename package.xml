@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>sdppm_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Persistent monitoring: periodic paths with the least estimation error</description>
   <maintainer email="maintainers@sdppm-ros.invalid">sdppm_ros maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -16,7 +16,7 @@ def shared(*folders):
 
 setup(
     name=NAME,
-    version="0.2.0",
+    version="0.3.0",
     description="Persistent monitoring: periodic paths with the least estimation error",
     long_description=Path("README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",

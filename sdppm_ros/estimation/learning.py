@@ -259,6 +259,7 @@ class Learner:
             "counts": grid.counts.tolist(),
             "usual_gap": grid.usual_gap * self._kalman.target.step_time,
             "visits": grid.visits,
+            "repeats": min(grid.repeats, MOST_REPEATS),
             "mean_share": float(paths.summary.covariance[n:, n:].trace() / spread),
         }
 
@@ -266,30 +267,44 @@ class Learner:
         self, paths: Paths, drift: float, noise: float, mean: Array, details: Mapping[str, Array]
     ) -> Paths:
         """The same estimate, with these factors and this mean (n,) as what has been learnt."""
-        centre, weights, target = [], [], self._kalman.target
-        factors = drift * float(details["plain_share"]), noise
+        centre, weights, known, target = [], [], [], self._kalman.target
+        factors, visits = (drift * float(details["plain_share"]), noise), float(details["visits"])
         for axis, factor, spread in zip(self._axes, factors, details["spreads"], strict=True):
-            is_known = len(axis.decades) > 1 and spread < 0.4  # or else the guess is as good
+            is_known = len(axis.decades) > 1 and (spread < 0.4 or visits >= SETTLED_AFTER)
+            known.append(is_known)  # or else the guess is as good
             centre.append(float(np.clip(math.log(factor, 100), -_FARTHEST, _FARTHEST)) * is_known)
             own = axis.around(0.0, spread) if is_known else axis.prior
             weights.append(own / own.sum())
-        size = paths.used.weights.size
-        counted = min(float(details["counted"]), MEMORY) * bool(details["spreads"][0] < 0.4)
+        none = np.zeros(paths.used.weights.size)
         grid = paths.believed._replace(
             weights=np.outer(*weights),
             centre=(centre[0], centre[1]),
-            changes=np.broadcast_to(drift * (counted + 1) - factors[0] if counted else 0.0, size),
-            counted=np.broadcast_to(counted, size),
+            changes=none,
+            counted=none + min(float(details["counted"]), MEMORY) * known[0],
             counts=np.maximum(details["counts"], PRIOR_COUNTS / 10),
             usual_gap=max(float(details["usual_gap"]) / target.step_time, 1.0),
-            visits=float(details["visits"]),
+            visits=visits,
+            repeats=int(details["repeats"]),
         )
+        grid = self._stating(grid, drift) if known[0] else grid
         state, covariance = paths.summary.mean.copy(), paths.summary.covariance.copy()
         if self.has_mean and details["mean_share"]:
             n, spread = len(self.states), target.initial_covariance[self._own] * drift
             covariance[:n, n:] = covariance[n:, :n] = 0.0
             state[n:], covariance[n:, n:] = mean, spread * details["mean_share"]
         return self._paths(grid, state, covariance)
+
+    def _stating(self, grid: Grid, drift: float) -> Grid:
+        """A grid that has no `changes`, given those with which it states this factor on Q."""
+        from scipy.optimize import brentq
+
+        def with_rate(share: float) -> Grid:
+            return grid._replace(changes=share * drift * (grid.counted + 1))
+
+        if (least := self._drift(grid)) >= drift:  # its cells alone say more
+            lower = max(grid.centre[0] + math.log(drift / least, 100), -_FARTHEST)
+            return grid._replace(centre=(lower, grid.centre[1]))
+        return with_rate(brentq(lambda share: self._drift(with_rate(share)) - drift, 0.0, 2.0))
 
     def _paths(self, grid: Grid, mean: Array, covariance: Array) -> Paths:
         """With one estimate in every cell."""
@@ -326,17 +341,22 @@ class Learner:
             return q, r, q
         return q, r, np.maximum(self._cell_floor * q, (grid.changes + q) / (grid.counted + 1))
 
+    def _drift(self, grid: Grid) -> float:
+        """The factor on Q that a grid states."""
+        weights, rate = grid.weights.ravel(), self._factors(grid)[2]
+        if grid.visits < SETTLED_AFTER or grid.repeats >= MOST_REPEATS:
+            return math.exp(weights @ np.log(rate))
+        # Noise may hide a drift. The readings have bounded it by now, so lean to that bound.
+        # As in Student's t, a variance that is known from few changes is stated a little high.
+        return float(weights @ (rate * (1 + 2 * self._learns_drift / (grid.counted + 8))))
+
     def _summary(self, grid: Grid) -> Summary:
-        weights, (_, r, rate) = grid.weights.ravel(), self._factors(grid)
+        weights, r = grid.weights.ravel(), _cells(*self._axes, grid.centre)[1]
         mean = grid.means @ weights
         apart = grid.means - mean[:, None]
         covariance = grid.covariances @ weights + (apart * weights) @ apart.T
-        drift, noise = math.exp(weights @ np.log(rate)), math.exp(weights @ np.log(r))
-        if grid.visits >= SETTLED_AFTER and grid.repeats < MOST_REPEATS:
-            # Noise may hide a drift. The readings have bounded it by now, so lean to that bound.
-            # As in Student's t, a variance that is known from few changes is stated a little high.
-            drift = float(weights @ (rate * (1 + 2 * self._learns_drift / (grid.counted + 8))))
-        return Summary(grid.step, mean, _positive(covariance), drift, noise)
+        noise = math.exp(weights @ np.log(r))
+        return Summary(grid.step, mean, _positive(covariance), self._drift(grid), noise)
 
     def _against(self, summary: Summary, step: int, y: Array, gamma: float) -> tuple[float, float]:
         """A whitened reading's `innovation` and `gain`, by the estimate that was on show."""

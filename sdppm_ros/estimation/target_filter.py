@@ -344,7 +344,8 @@ class LearningFilter(TargetFilter):
             self._learners, self.latest.paths, snapshot["parts"], strict=True
         ):
             shapes = {key: np.shape(value) for key, value in learner.details(own).items()}
-            details = {key: saved_numbers(saved[key], shape, 0.0) for key, shape in shapes.items()}
+            given = {"repeats": 0, **saved}
+            details = {key: saved_numbers(given[key], shape, 0.0) for key, shape in shapes.items()}
             factors = drift[learner.states[0]], noise[learner.outputs[0]]
             paths.append(learner.restored(own, *factors, mean[learner.states], details))
         self._posteriors = [self.latest._replace(paths=tuple(paths))]

@@ -79,6 +79,20 @@ def test_what_is_learnt_outlasts_a_restart_and_a_bad_snapshot_is_refused():
     assert after.observe(600, TRACK[200], 0, 14.0) is Verdict.OUTLIER
 
 
+def test_restarts_leave_a_fields_model_where_it_would_be():
+    field, (readings, true) = replace(TRUE, mean=None), draw(3)
+    onboard = FieldFilter(field, Site(), gate=6.0)
+    for k, reading in enumerate(readings):
+        onboard.observe(TIMES[k], TRACK[k], 0, reading)
+        for _ in range(3 * (k % 40 == 39)):
+            before, onboard = onboard, FieldFilter(field, Site(), gate=6.0)
+            onboard.restore(before.dictionary.places, before.beliefs())
+            onboard.restore_learnt(before.snapshot())
+            np.testing.assert_allclose(onboard.learnt()[:3], before.learnt()[:3], rtol=1e-9)
+    unbroken = fly(field, readings, true)[0]
+    np.testing.assert_allclose(onboard.learnt()[:3], unbroken.learnt()[:3], rtol=0.15)
+
+
 def test_a_wrong_exact_model_and_a_stuck_probe_are_told():
     readings, true = draw(4)
     wrong = fly(replace(TRUE, drift=0.04, noise=0.08, learn=False), readings, true)[0]

@@ -163,6 +163,42 @@ def test_a_snapshot_outlasts_a_changed_guess_and_bad_ones_are_refused():
     assert pytest.approx(true.Q, rel=0.01) == planner.learnt_target().Q
 
 
+@pytest.mark.parametrize(
+    ("true", "laps", "stay", "stuck"),
+    [
+        (target(drift=0.2, noise=0.1, time_constant=60, mean=20), 40, 3, 0),
+        (WALK, 4, 9, 0),
+        (WALK, 30, 3, 9),
+        (target(drift=0.001, noise=1), 30, 1, 0),
+    ],
+    ids=["settled", "new", "stuck", "hidden by noise"],
+)
+def test_no_number_of_restarts_changes_what_was_learnt(true, laps, stay, stuck):
+    guess, readings = true.changed(mean=None), visits(true, laps, stay=stay)[0]
+    last = readings[-1]
+    repeats = [last._replace(stamp=last.stamp + k, step=last.step + k) for k in range(stuck)]
+    onboard = first = filtered(guess, readings + repeats)[0]
+    for _ in range(20):
+        before, onboard = onboard, filtered(guess, [])[0]
+        onboard.restart(before.latest)
+        assert onboard.restore(json.loads(json.dumps(before.snapshot())))
+    np.testing.assert_allclose(onboard.learnt()[:3], first.learnt()[:3], rtol=1e-6)
+    later = last.step + 400
+    np.testing.assert_allclose(onboard.at(later).root, first.at(later).root, rtol=0.02)
+
+
+def test_a_restart_every_few_laps_leaves_the_learnt_drift_where_it_would_be():
+    readings, onboard = visits(WALK, 90)[0], filtered(WALK, [])[0]
+    for k, reading in enumerate(readings):
+        onboard.add(reading)
+        if k % 12 == 11:
+            before, onboard = onboard, filtered(WALK, [])[0]
+            onboard.restart(before.latest)
+            onboard.restore(before.snapshot())
+    unbroken = filtered(WALK, readings)[0]
+    np.testing.assert_allclose(onboard.learnt()[:2], unbroken.learnt()[:2], rtol=0.1)
+
+
 @pytest.mark.parametrize(("factor", "stay"), [(1.0, 3), (2.7, 3), (2.7, 20)])
 def test_an_exact_model_that_is_wrong_is_told_with_its_factor(factor, stay):
     readings, _ = visits(target(drift=0.1 * factor, noise=0.2), 60, stay=stay, lap=100)

@@ -30,7 +30,7 @@ from .common.frames import Frames
 from .common.guard import MessageGuard
 from .common.parameters import declare_settings, on_change
 from .common.pose_input import HeardPose, PoseInput
-from .common.qos import LATCHED, published_types, subscribe_to_any
+from .common.qos import LATCHED, NEWEST, published_types, subscribe_to_any
 from .common.running import run_node, steady_clock
 from .follower.commands import CommandPublisher
 from .follower.mavros import Mavros
@@ -56,7 +56,8 @@ class FollowerNode(Node):
         self._status_out = self.create_publisher(String, "status", LATCHED)
         wrap = self._guard.wrap
         self._look_at = self.create_publisher(PointStamped, "look_at", 10)
-        self._poses = PoseInput(self, self._guard, self._on_pose)
+        # After a delay, a queue would give an old pose first, and that would pass for stale.
+        self._poses = PoseInput(self, self._guard, self._on_pose, qos=NEWEST)
         self._guard.subscribe(BatteryState, "battery", self._on_battery)
         self._guard.subscribe(String, "inspect", self._on_inspect, 10)
         self._guard.subscribe(String, "doubted", self._on_doubted, 10)

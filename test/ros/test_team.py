@@ -170,26 +170,17 @@ def test_a_stopped_robots_targets_pass_to_the_other_with_all_that_is_known_and_c
     start = {"use_sim_time": True, "ros_args": ["-r", "/diagnostics:=diagnostics"]}
     for robot in ROBOTS[:2]:
         wire.start("sdppm_node", robot, role="filter", **start)
-        wire.start("follower_node", robot, output="twist_stamped", rate=5, **start)
+        wire.start("follower_node", robot, output="twist_stamped", rate=2, odom_timeout=1, **start)
     estimates = [wire.listen(JointState, f"{robot}/estimates") for robot in ROBOTS[:2]]
     odometry = [wire.listen(Odometry, f"{robot}/odom") for robot in ROBOTS[:2]]
     alarms = [wire.listen(DiagnosticArray, t, latched=True) for t in ("alarms", "robot_0/alarms")]
     rig.final_plan()
-    simulator = {"motion": "cmd_vel_stamped", "rate": 5, "speed": 0.5, "publish_targets": False}
+    simulator = {"motion": "cmd_vel_stamped", "rate": 2, "speed": 20, "publish_targets": False}
     wire.start("simulator_node", scenario=rig.folder / "scenario.json", **simulator)
 
     def enable(robot, data=True):
-        """The clock waits for no disabled follower, so it is slowed until this one drives."""
         request = SetBool.Request(data=data)
-        assert set_parameter(wire, "simulator", "speed", 0.5).successful
-        for _ in range(100):  # the poses that came before
-            wire.spin()
-        seen = len(odometry[0])
-        wire.until(lambda: len(odometry[0]) >= seen + 3, "the follower to catch up")
         wire.until(lambda: wire.call(SetBool, f"{robot}/enable", request).success, "enable")
-        if data:
-            wait_for_commands(wire, [robot])
-        assert set_parameter(wire, "simulator", "speed", 20).successful
 
     def known(message):
         return dict(zip(message.name, message.position, strict=True))

@@ -16,7 +16,7 @@ from ...runtime.drops import Dropped
 from ...runtime.se2 import SE2
 from .conversions import se2_of, seconds
 from .guard import MessageGuard
-from .qos import published_types
+from .qos import SENSOR, published_types
 
 _TYPES = {f"geometry_msgs/msg/{t.__name__}": t for t in (PoseStamped, PoseWithCovarianceStamped)}
 
@@ -40,11 +40,16 @@ class PoseInput:
     """
 
     def __init__(
-        self, node: Node, guard: MessageGuard, take: Callable[[HeardPose], None], prefix: str = ""
+        self,
+        node: Node,
+        guard: MessageGuard,
+        take: Callable[[HeardPose], None],
+        prefix: str = "",
+        qos: Any = SENSOR,
     ) -> None:
         self._node, self._guard, self._take, self._topic = node, guard, take, f"{prefix}pose"
-        self._has_odometry = self._is_subscribed = False
-        guard.subscribe(Odometry, f"{prefix}odom", self._on_odometry)
+        self._qos, self._has_odometry, self._is_subscribed = qos, False, False
+        guard.subscribe(Odometry, f"{prefix}odom", self._on_odometry, qos)
 
     def discover(self) -> None:
         """Subscribe to `pose`, if it is needed and now has a publisher."""
@@ -52,7 +57,7 @@ class PoseInput:
             return
         for name in published_types(self._node, self._topic):
             if name in _TYPES:
-                self._guard.subscribe(_TYPES[name], self._topic, self._on_pose)
+                self._guard.subscribe(_TYPES[name], self._topic, self._on_pose, self._qos)
                 self._is_subscribed = True
                 return
             wrong = Dropped("wrong_type", f"{name} is not one of {', '.join(_TYPES)}")

@@ -24,6 +24,7 @@ except ImportError:  # Humble
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SENSOR = QoSProfile(depth=5, reliability=ReliabilityPolicy.BEST_EFFORT)
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 SENSOR_QUEUE = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 _KNOWS_WHEN_SENT = hasattr(Subscription, "CallbackType")  # all but Humble
@@ -46,7 +47,7 @@ def subscribe_to_any(
             newest = sent
             callback(message)
 
-    profiles = LATCHED, QoSProfile(depth=1), QoSProfile(depth=1, reliability=SENSOR.reliability)
+    profiles = LATCHED, QoSProfile(depth=1), NEWEST
     _subscribe(node, kind, topic, if_newer if _KNOWS_WHEN_SENT else callback, profiles, raw)
 
 

@@ -15,9 +15,8 @@ from ..model.errors import within
 from ..model.limits import MAX_FIELD_QUANTITIES
 from ..model.scenario import Scenario
 from ..model.values import Array
-from .archives import open_archive
 from .documents import check_format
-from .files import FilePath, read_bytes, write_atomically
+from .files import FilePath, open_archive, read_bytes, write_atomically
 
 FORMAT = 1
 _MOST_BYTES = 8 * (MAX_FIELD_QUANTITIES + 1) * MOST_PLACES**2

@@ -1,13 +1,18 @@
-"""Reading and writing whole files, with one clear error for whatever goes wrong."""
+"""Reading and writing whole files and ZIP archives, with one clear error for any failure."""
 
 from __future__ import annotations
 
 import contextlib
+import io
+import itertools
 import math
 import os
 import secrets
 import shutil
 import sys
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -69,6 +74,41 @@ def write_atomically(path: FilePath, content: str | bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def back_up(path: FilePath) -> Path:
+    """Copy a file to NAME.bak, or else to NAME.bak1 and so on. No earlier copy is replaced."""
+    names = (Path(f"{path}.bak{number or ''}") for number in itertools.count())
+    backup = next(name for name in names if not os.path.lexists(name))
+    write_atomically(backup, read_bytes(path))
+    return backup
+
+
+def is_archive(data: bytes) -> bool:
+    """Whether a file is a ZIP archive, as .xlsx and .kmz are."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an old .xls workbook, or has a password; save it as .xlsx or CSV")
+    return data.startswith(b"PK\x03\x04")
+
+
+def check_unpacked_size(parts: Iterable[zipfile.ZipInfo], advice: str) -> None:
+    """Refuse too much before any is unpacked. zipfile reads no more than a part's stated size."""
+    if sum(part.file_size for part in parts) > MAX_FILE_BYTES:
+        raise InputError(
+            f"unpacked, it is larger than the limit, {MAX_FILE_BYTES >> 20} MiB; {advice}"
+        )
+
+
+@contextmanager
+def open_archive(data: bytes, failure: str) -> Iterator[zipfile.ZipFile]:
+    """Any error in the block that is not ours becomes an InputError that starts with `failure`."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            yield archive
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, its codecs and the parts' parsers each have their own
+        raise InputError(f"{failure}: {error}") from None
 
 
 def shipped(relative: str) -> Path:

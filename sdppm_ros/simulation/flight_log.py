@@ -14,8 +14,8 @@ from ..model.plan import Plan, targets_of
 from ..model.polyline import interpolate
 from ..model.scenario import total_cost
 from ..model.values import Array
-from .field_monte_carlo import USUAL_RUNS, field_monte_carlo, settling_laps
 from .ground_truth import wave_rows
+from .monte_carlo import FIELD_RUNS, field_monte_carlo, settling_laps
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,5 @@ class FieldFlightLog(FlightLog):
         flight = super().result()
         real = float(np.mean(self._squared)) if self._squared else None
         last_lap = replace(self.plan, paths=(flight.tracks[0][-len(self.plan.paths[0]) :],))
-        many = field_monte_carlo(last_lap, USUAL_RUNS, laps=1)[0].simulated
-        return FieldFlight(
-            self.plan, flight.tracks, flight.costs, flight.within_two_sigma, real, many
-        )
+        many = field_monte_carlo(last_lap, FIELD_RUNS, laps=1)[0].simulated
+        return FieldFlight(**vars(flight), real_cost=real, simulated_cost=many)

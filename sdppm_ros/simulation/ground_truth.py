@@ -89,11 +89,8 @@ def read(
     """Draw a reading at quality γ > 0 of a state (n,), or of many (runs, n)."""
     clean = state @ target.H.T
     noise = rng.standard_normal(clean.shape) @ np.linalg.cholesky(target.R).T
-    scale = math.sqrt(gamma)
-    reading: Array = (
-        scale * clean + noise if observation_model == "attenuated" else clean + noise / scale
-    )
-    return reading
+    scale, is_attenuated = math.sqrt(gamma), observation_model == "attenuated"
+    return np.asarray(scale * clean + noise if is_attenuated else clean + noise / scale)
 
 
 class GroundTruth:

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..estimation.blind import gap_of
+from ..estimation.field.cost import field_of
+from ..estimation.field.filter import FieldFilter
 from ..estimation.kalman import Belief, Kalman
 from ..estimation.periodic import steady_state
 from ..estimation.sensing import Sensing, sense_plan
@@ -17,9 +19,11 @@ from ..model.errors import NoPlanError
 from ..model.plan import Plan
 from ..model.target import Target
 from ..model.values import Array
-from .ground_truth import read
+from .ground_truth import FieldTruth, read, wave_rows
 
 FEWEST_RUNS, MOST_RUNS = 20, 10_000
+FIELD_RUNS, MOST_FIELD_RUNS = 30, 500
+LOOKS_PER_LAP, MOST_SETTLING_LAPS = 12, 30  # of a field
 CHANCE_LIMIT = 5.0
 """Standard errors. A simulated cost further than this from the predicted one is a disagreement."""
 _LONGEST_STEPPED = 64
@@ -51,6 +55,8 @@ class Comparison:
 
 def usual_runs(plan: Plan) -> int:
     """As many runs as take a few seconds."""
+    if plan.scenario.field:
+        return FIELD_RUNS
     return int(np.clip(5e6 / max(_draws(plan), 1), FEWEST_RUNS, 2000))
 
 
@@ -92,6 +98,44 @@ def monte_carlo(
     if plan.scenario.objective == "worst" and each:
         return max(each, key=lambda comparison: comparison.predicted), each
     return Comparison.of(plan.cost, sum(errors, np.zeros(runs))), each
+
+
+def settling_laps(plan: Plan) -> int:
+    """The laps after which the filter has forgotten how it began."""
+    slowest = field_of(plan.scenario).time_constant.max()
+    return min(math.ceil(slowest / plan.lap_time()), MOST_SETTLING_LAPS)
+
+
+def field_monte_carlo(
+    plan: Plan, runs: int, laps: int, seed: int = 0
+) -> tuple[Comparison, list[Comparison]]:
+    """The objective and each quantity's cost, over `laps` laps after settling.
+
+    Steps that are very short beside the field's scales are taken several at a time.
+    """
+    scenario, (path,) = plan.scenario, plan.paths
+    field, step_time = field_of(scenario), scenario.step_time
+    truth = FieldTruth(field, step_time, seed, runs)
+    estimator = FieldFilter(field, scenario.site, runs=runs)
+    rows, weights = wave_rows(field, estimator.raster.points), estimator.raster.weights
+    near = (
+        field.length_scale / 10 / scenario.step_length,
+        field.time_constant.min() / 300 / step_time,
+    )
+    stride, settled = max(1, int(min(near))), settling_laps(plan) * len(path)
+    steps, errors = range(0, settled + laps * len(path), stride), []
+    looks = set(np.linspace(settled // stride, len(steps) - 1, laps * LOOKS_PER_LAP).astype(int))
+    for number, step in enumerate(steps):
+        truth.step(stride)
+        position, time = path[step % len(path)], step * step_time
+        for quantity, values in enumerate(truth.read(position, stride)):
+            estimator.observe(time, position, quantity, values, stride)
+        if number in looks:
+            means = np.array([estimator.on_raster(k, time)[0] for k in range(field.size)])
+            errors.append(weights @ (means - truth.values(rows)) ** 2)
+    squared = np.mean(errors, axis=0)
+    each = [Comparison.of(cost, own) for cost, own in zip(plan.field_costs, squared, strict=True)]
+    return Comparison.of(plan.cost, squared.sum(axis=0)), each
 
 
 class _Ensemble:

@@ -81,7 +81,7 @@ def test_paths_that_come_close_are_warned_of(sdppm, tmp_path, altitude, warned):
         (["missing.yaml"], "missing.yaml: cannot read it"),
         ([PAPER3, "-o", "nowhere/plan.json"], "a folder that exists"),
         ([PAPER3, "-o", PAPER3], "the input itself"),
-        ([PAPER3, "--plot", "plan.doc"], "plan.doc"),
+        ([PAPER3, "--plot", "plan.doc"], "plan.doc: a picture's name must end in one of .png"),
         ([PAPER3, "--robots", "33"], "from 1 to 32"),
         ([PAPER3, "--robots", "3-1"], "rising range"),
         ([PAPER3, "--time-limit", "-1"], "time_limit must be above 0"),

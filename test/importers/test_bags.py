@@ -190,6 +190,25 @@ def test_each_robot_has_its_own_tree_of_frames_and_its_own_probe(tmp_path):
     assert {s.value for s in load_recording(bag, INDOORS, Hints(track=["b"])).samples} == {9}
 
 
+def test_a_second_alarm_of_the_same_level_is_kept_and_a_misnamed_part_is_counted(tmp_path):
+    def rows(time, xy):
+        late = time > TIMES[20]
+        kind = make("diagnostic_msgs/KeyValue", "kind", "outlier" + ",max_wait" * int(late))
+        words = f"{time} is in doubt" + "; no reading" * int(late)
+        alarm = make("diagnostic_msgs/DiagnosticStatus", 1, "east", words, "", [kind])
+        yield time, "/alarms", make("diagnostic_msgs/DiagnosticArray", head(time), [alarm])
+        yield time, "/observations", joints(time, {"east/warmth": 20})
+        yield time, "/odom", pose(time, xy, "map")
+
+    summary = findings(ponds(origin=None), write_rows(tmp_path / "bag", each_step(rows))).summary()
+    assert [alarm["raised"] for alarm in summary["alarms"]] == pytest.approx(
+        TIMES[[0, 21]], abs=0.1
+    )
+    assert summary["sources"][0]["dropped"] == {
+        "a part that is not a number on /observations": len(TIMES)
+    }
+
+
 def test_readings_with_no_stamp_or_another_clocks_take_the_simulated_one(tmp_path):
     def rows(time, xy):
         simulated, recorded = time - TIMES[0] + 5, TIMES[0] + (time - TIMES[0]) / 3

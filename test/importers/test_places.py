@@ -170,6 +170,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(text, flag, hints, fir
     [
         (CLEAN + "c,47.2o,8.5", "line 4, column 'lat'.*47.2o"),
         (CLEAN.replace("47.25", "about 47"), "line 2, column 'lat'"),
+        (CLEAN + f"c,{10**400},8.5", "line 4, column 'lat'"),
         (CLEAN + "c,47.2,", "line 4, column 'lon'"),
         (CLEAN + "c,47,25,8,5", "line 4 has 5 cells"),
         (CLEAN + '"c,47.2,8.5\nd,47.3,8.5', "line 4.*quotation"),
@@ -179,6 +180,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(text, flag, hints, fir
         ("lat,lon\n" + "1,1\n" * 6000, "limit"),
         ('<!DOCTYPE k [<!ENTITY a "b">]><kml>&a;</kml>', "entities"),
         ({"type": "Topology"}, "not a GeoJSON"),
+        (POINTS[0] | {"type": "feature"}, "its type is 'feature'"),
         ("QGC WPL 110\n0 1 0 16", "line 2.*12 columns"),
     ],
     ids=lambda value: str(value)[-20:],
@@ -195,6 +197,12 @@ def test_metres_with_units_groups_and_a_model_column():
     assert [(p.at, p.keys) for p in places.targets] == [
         ((1.2505, -2), {"radius": 1.5}),
         ((0, 0), {}),
+    ]
+
+
+def test_a_row_that_is_taken_for_a_total_is_named():
+    assert [*site(CLEAN + "Total,47.27,8.5").notes] == [
+        "taken for a total, and not for a place: line 4"
     ]
 
 

@@ -213,12 +213,30 @@ def test_a_packed_clock_is_told_from_seconds(title):
         ("2025-77-09 10:00:00,5,1", "1 line with no time: 62"),
         ("2025-07-09 10:00:00,5,1,2025-07-09,3", "1 line with more cells than titles: 62"),
         ("Logging stopped, battery low, by user, bye", "1 line with words and no data: 62"),
+        ("Average,6.2,1", "1 line with a total: 62"),
         ("2025-07-09 10:00:00,5", "1 line with the end cut off: 62"),
     ],
 )
 def test_a_garbled_line_is_left_out_and_counted(line, cause):
     log = parse_log(logged("time,level,qc\n", "{t},{v},{odd}") + f"\n{line}", (), Hints())
     assert log.series[0].values.tolist() == LEVELS and cause in log.left_out
+
+
+@pytest.mark.parametrize("mark", [",", ".", " ", "'"])
+def test_a_packed_clock_that_a_spreadsheet_grouped_is_still_a_clock(mark):
+    clocks = [f"10{k // 6}{mark}{k % 6}30" for k in range(36)]
+    text = "".join(f"{clock};{v}\n" for clock, v in zip(clocks, LEVELS, strict=False))
+    minutes = [10 * (k // 6) + k % 6 for k in range(36)]
+    assert read(f"time (hhmmss);level\n{text}")[0][2] == [60 * minute for minute in minutes]
+
+
+def test_a_zone_that_is_not_known_is_said_to_be_and_the_title_can_give_it():
+    usual = parse_log(logged("time,level\n", "{t},{v}"), (), Hints()).series[0].times
+    assert "zone is unknown" in str(
+        [*parse_log(logged("time,v\n", "{t} IST,{v}"), (), Hints()).notes]
+    )
+    (told,) = parse_log(logged("time (UTC+5:30),v\n", "{t} IST,{v}"), (), Hints()).series
+    assert (usual - told.times == 5.5 * 3600).all()
 
 
 def test_a_remark_is_not_taken_for_the_header():

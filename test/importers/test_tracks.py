@@ -14,6 +14,7 @@ from sdppm_ros.formats.scenario_file import parse_scenario
 from sdppm_ros.model.errors import InputError
 from sdppm_ros.tools.cli.main import main
 from sdppm_ros.tools.importers.hints import Hints
+from sdppm_ros.tools.importers.logs.readings import load_log
 from sdppm_ros.tools.importers.recordings.databases import open_to_read
 from sdppm_ros.tools.importers.recordings.log_file import load_recording
 from support.flights import SITE, START, degrees, flight, ponds, write_gpx, write_table, write_tlog
@@ -148,6 +149,18 @@ def test_no_other_column_stands_in_for_one_that_is_titled_as_the_reading(tmp_pat
     cells = [f"{value} mg/L" for value in OXYGEN]
     with pytest.raises(InputError, match="line 2, column 'oxygen'"):
         load(write_table(tmp_path / "a.csv", "time,depth,oxygen", TIMES, OXYGEN, cells))
+
+
+def test_a_run_of_one_day_asks_which_day_unless_every_order_gives_the_same(tmp_path):
+    def start(date, **hints):
+        (file := tmp_path / "a.csv").write_text(f"time,x,y\n{date} 0:00,0,0\n{date} 0:01,9,0")
+        return str(np.datetime64(int(load(file, **hints).span[0]), "s"))
+
+    with pytest.raises(InputError, match="--date-order dmy or --date-order mdy"):
+        start("7/1/2025")
+    assert start("7/1/2025", date_order="mdy") == "2025-07-01T00:00:00"
+    assert load_log(tmp_path / "a.csv", [], Hints()).series  # a fit needs only the spacing
+    assert start("7/7/2025") == "2025-07-07T00:00:00"
 
 
 def test_a_teams_readings_go_where_their_own_robot_was(tmp_path):

@@ -23,6 +23,7 @@ from sdppm_ros.tools.importers.hints import Hints
 from sdppm_ros.tools.report.run import page as pages
 from sdppm_ros.tools.report.run.findings import load_findings
 from sdppm_ros.tools.report.run.page import extremes, page_of
+from sdppm_ros.tools.report.run.server import LivePage
 from support.flights import CORNERS, START, flight, ponds, through, write_table
 from support.monitors import fly, monitor_of, plant
 
@@ -114,6 +115,11 @@ def test_the_server_is_on_loopback_and_gives_the_growing_page_and_nothing_else(r
     assert "</script><b>" not in page
     refusals = [ask("/run.db"), ask(method="POST"), ask(Host="elsewhere.invalid")]
     assert [status for status, _ in refusals] == [404, 501, 403]
+
+
+def test_waiting_for_a_log_does_not_take_its_name(tmp_path):
+    assert LivePage([str(tmp_path / "bag")], None).quiet() == []
+    assert not list(tmp_path.iterdir())
 
 
 def test_thinning_hides_no_peak():

@@ -10,13 +10,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from sdppm_ros import covariances, plot
 from sdppm_ros.estimation.periodic import evaluate
 from sdppm_ros.formats.drawing import dwells
-from sdppm_ros.model.errors import InputError
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
 from sdppm_ros.model.target import Target
-from sdppm_ros.tools.report.figures import cost_figure, plan_figure
-from sdppm_ros.tools.report.plot import save_figure
+from sdppm_ros.tools.report.figures import cost_figure, plan_figure, save_figure
 from sdppm_ros.tools.report.summary import summarize, summary_text
 
 
@@ -65,12 +63,6 @@ def test_a_dwell_across_the_end_of_the_lap_is_one():
     plan = evaluate(row_plan("a").scenario, [[[0, 0], [0, 0], [60, 0], [0, 0], [0, 0]]])
     places, seconds = dwells(plan, 0)
     assert (places.tolist(), seconds.tolist()) == ([[0, 0]], [6.0])
-
-
-def test_an_unknown_picture_type_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"\.png"):
-        save_figure(plot(row_plan("a")), tmp_path / "plan.doc")
-    assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("count", [2, 12])

@@ -106,6 +106,8 @@ def test_a_log_of_no_target_goes_into_the_defaults_and_a_bad_one_changes_nothing
     assert Path("site.yaml").read_text() == SCENARIO and not Path("site.yaml.bak").exists()
     sdppm("fit", "log.csv", "--column", "b", "--into", "site.yaml")
     assert [t.drift for t in load_scenario("site.yaml").targets] == pytest.approx([0.316] * 2, 0.1)
+    sdppm("fit", "log.csv", "--column", "a", "--into", "site.yaml")
+    assert Path("site.yaml.bak").read_text() == SCENARIO and Path("site.yaml.bak1").exists()
     assert "Q:" not in (text := Path("site.yaml").read_text()) and '"' not in text
 
 

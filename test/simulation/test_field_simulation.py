@@ -6,8 +6,8 @@ from sdppm_ros.estimation.field.cost import lap_variances
 from sdppm_ros.estimation.field.raster import Raster
 from sdppm_ros.model.field import Field
 from sdppm_ros.planning.cost.outlook import outlook
-from sdppm_ros.simulation.field_monte_carlo import field_monte_carlo
 from sdppm_ros.simulation.ground_truth import wave_rows
+from sdppm_ros.simulation.monte_carlo import field_monte_carlo
 
 AREA = [[0, 0], [100, 0], [100, 60], [0, 60]]
 FIELD = Field(50, [0.05, 0.1], [300, 100], 0.2, mean=[9, 0], shared=0.2, area=AREA)

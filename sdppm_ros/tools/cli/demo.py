@@ -24,8 +24,7 @@ from ..demo.in_process import DemoOptions, run_in_process
 from ..importers.hints import Hints
 from ..importers.recordings.log_file import load_recording
 from ..importers.recordings.recording import Recording
-from ..report.figures import plan_figure
-from ..report.plot import check_picture_name, save_figure
+from ..report.figures import plan_figure, save_figure
 from ..report.run.findings import findings_of
 from ..report.run.page import page_of
 from ..report.summary import rounded, table
@@ -35,46 +34,24 @@ from .outputs import add_force, check_output
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     add, usual = parser.add_argument, DemoOptions()
-    add(
-        "scenario",
-        nargs="?",
-        metavar="SCENARIO",
-        help="a file, or an example's name (default: intel8; yard4 in Gazebo)",
-    )
-    add(
-        "--gazebo", choices=("rover", "drone"), help="fly this vehicle in Gazebo, with the follower"
-    )
+    examples = "a file, or an example's name (default: intel8; yard4 in Gazebo)"
+    add("scenario", nargs="?", metavar="SCENARIO", help=examples)
+    add("--gazebo", choices=("rover", "drone"), help="fly this in Gazebo, with the follower")
     add("--robots", type=int, metavar="N", help="the team's size (default: the scenario's)")
-    add(
-        "--time-limit",
-        type=float,
-        default=usual.time_limit,
-        metavar="SECONDS",
-        help="for the search (default: %(default)g)",
-    )
-    add(
-        "--laps",
-        type=int,
-        default=usual.laps,
-        metavar="N",
-        help="to measure, after settling (default: %(default)d)",
-    )
-    add("--seed", type=int, default=usual.seed, metavar="K", help="for the search and the noise")
-    add(
-        "--plot",
-        default="demo.png",
-        metavar="FILE",
-        help="the picture to save; the report goes beside it, as .html (default: %(default)s)",
-    )
+    add("--time-limit", type=float, metavar="SECONDS", help="for the search (default: %(default)g)")
+    add("--laps", type=int, metavar="N", help="to measure, after settling (default: %(default)d)")
+    add("--seed", type=int, metavar="K", help="for the search and the noise")
+    picture = "the picture to save; the report goes beside it, as .html (default: %(default)s)"
+    add("--plot", default="demo.png", metavar="FILE", help=picture)
+    parser.set_defaults(time_limit=usual.time_limit, laps=usual.laps, seed=usual.seed)
     add_force(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Fly the scenario, and compare the achieved cost with the planned one."""
     scenario = _scenario(args)
-    check_picture_name(args.plot)
-    page = str(Path(args.plot).with_suffix(".html"))
     check_output(args.plot, args.scenario, kind="picture", force=args.force)
+    page = str(Path(args.plot).with_suffix(".html"))
     check_output(page, args.scenario, kind="page", force=args.force)
     options = DemoOptions(
         time_limit=values.positive("--time-limit", args.time_limit),

@@ -3,33 +3,23 @@
 from __future__ import annotations
 
 import argparse
-import csv
-import io
 import json
 import sys
-from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ...estimation.periodic import evaluate
-from ...estimation.sensing import sense_plan
 from ...formats.documents import finite
 from ...formats.files import write_atomically
 from ...formats.plan_file import load_plan
 from ...model import values
 from ...model.errors import InputError, NoPlanError, within
-from ...model.origin import Origin, geodetic
+from ...model.origin import Origin
 from ...model.plan import Plan
-from ...model.polyline import steps_of
 from ...model.scenario import total_cost
 from ...model.values import counted
 from ...planning.checks import broken_limits, separation_faults
-from ..importers.sites.geojson import geojson_text
-from ..importers.sites.kml import kml_text
-from ..importers.text.cells import number_values
 from ..missions.cautions import fence_cautions, missed_demands, mission_cautions
 from ..missions.fence import fitted_fence
 from ..missions.files.items import mission_items
@@ -37,13 +27,11 @@ from ..missions.files.qgc_plan import qgc_plan_text
 from ..missions.files.wpl import wpl_fence_text, wpl_text
 from ..missions.mission import AUTOPILOTS, plan_missions
 from ..missions.positions import as_xy
+from ..report.exports import geojson_text, kml_text, path_table_text
 from ..report.summary import rounded, team_warnings
 from .hints import parse_home
 from .outputs import add_force, check_output
 from .progress import status
-
-FORMULA_STARTS = tuple("=+-@")
-
 
 MISSIONS = (".plan", ".waypoints")
 ENDINGS = (*MISSIONS, ".geojson", ".kml", ".csv")
@@ -193,29 +181,3 @@ def _text(summary: dict[str, Any]) -> str:
     }
     lines += [f"Wrote {file}{details.get(file, '')}" for file in summary["files"]]
     return "\n".join(lines)
-
-
-def path_table_text(plan: Plan) -> str:
-    """Time, place, the speed to the next row and the targets visited; degrees too if known."""
-    scenario, origin = plan.scenario, plan.scenario.origin
-    visited = defaultdict(list)
-    for target, robot, sensing in zip(scenario.targets, plan.owners, sense_plan(plan), strict=True):
-        for step in sensing.visits().steps.tolist():
-            visited[robot, step].append(target.name)
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    degrees = ["lat", "lon"] if origin else []
-    writer.writerow(["robot", "time", "x", "y", *degrees, "altitude", "speed", "targets"])
-    for robot, path in enumerate(plan.paths):
-        speeds = np.linalg.norm(steps_of(path), axis=1) / scenario.step_time
-        altitude = scenario.robot.altitude_of(robot)
-        places = np.hstack([path, geodetic(origin, path)]) if origin else path
-        for step, (place, speed) in enumerate(zip(places.tolist(), speeds.tolist(), strict=True)):
-            numbers = [round(n, 8) for n in (step * scenario.step_time, *place, altitude, speed)]
-            writer.writerow([robot, *numbers, _as_text("/".join(visited[robot, step]))])
-    return text.getvalue()
-
-
-def _as_text(cell: str) -> str:
-    """An apostrophe stops a spreadsheet from running a name as a formula, or making 007 a 7."""
-    return f"'{cell}" if cell.lstrip().startswith(FORMULA_STARTS) or number_values(cell) else cell

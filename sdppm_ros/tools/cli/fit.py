@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...formats.documents import to_yaml
-from ...formats.notes import Notes, listed
+from ...formats.notes import UNITS, Notes, listed
 from ...formats.scenario_file import load_scenario
 from ...model.errors import InputError, within
 from ...model.field import PER_QUANTITY
@@ -22,9 +22,8 @@ from ...model.values import counted
 from ..importers.fit import fit_model
 from ..importers.logs.readings import Log, Series, load_log
 from ..importers.matching import by_target, in_order_of
-from ..importers.scenario_edit import Place, write_models
-from ..report.run.times import UNITS
-from .hints import add_log_hints, hints_of
+from ..importers.scenario_edit import Place, key_line, write_models
+from .hints import LOG_FLAGS, add_hints, hints_of
 
 Fits = list[dict[str, Any]]
 TARGET_KEYS = ("mean", "drift", "time_constant", "noise")
@@ -38,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--column", action="append", default=[], metavar="TITLE", help="fit only this; repeatable")
     add("--field", action="store_true", help="fit a field, from a log with each reading's place")
     add("--into", metavar="SCENARIO", help="write the models into it; the old one is left as .bak")
-    add_log_hints(parser, "--units")
+    add_hints(parser, *LOG_FLAGS)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -181,7 +180,8 @@ def _target_lines(fits: Fits) -> Iterator[str]:
             yield from _comments(fit)
         if target:
             yield f"- name: {to_yaml(target)}"
-        yield from _key_lines(_model_keys(own, TARGET_KEYS), indent="  " if target else "")
+        for key, value in _model_keys(own, TARGET_KEYS).items():
+            yield ("  " if target else "") + key_line(key, value)
 
 
 def _field_lines(fits: Fits) -> Iterator[str]:
@@ -194,13 +194,9 @@ def _field_lines(fits: Fits) -> Iterator[str]:
             f"{claimed:.3g}" + ": it is overconfident" * (error > OVERCONFIDENT * claimed),
         )
     yield "field:"
-    yield from _key_lines(_field_keys(fits), indent="  ")
+    yield from (f"  {key_line(*pair)}" for pair in _field_keys(fits).items())
 
 
 def _comments(fit: dict[str, Any], *checks: str) -> list[str]:
     remarks = f"{fit['readings']} readings", *checks, *fit["doubts"]
     return [f"# {to_yaml(fit['quantity'] or fit['target'])}: {remark}" for remark in remarks]
-
-
-def _key_lines(keys: dict[str, Any], indent: str) -> list[str]:
-    return [f"{indent}{key}: {to_yaml(keys[key], 7 if key == 'mean' else 4)}" for key in keys]

@@ -10,14 +10,13 @@ from ...model import values
 from ...model.errors import InputError
 from ..importers.hints import Hints
 from ..importers.logs.dates import DATE_ORDERS
-from ..importers.text.cells import lon_lat
+from ..importers.text.table import lon_lat
 
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _UNITS = {"metres": "metres", "meters": "metres", "degrees": "degrees"}
 _TIME_UNITS = ("ns", "us", "ms", "s", "min", "h", "days")
-_HEADING = "where a file is ambiguous"
-_LOG_FLAGS = ["--time", "--columns", "--sheet", "--time-unit", "--date-order", "--decimal"]
-_LOG_FLAGS += ["--units", "--swap", "--crs"]
+LOG_FLAGS = ["--time", "--columns", "--sheet", "--time-unit", "--date-order", "--decimal"]
+LOG_FLAGS += ["--units", "--swap", "--crs"]
 _FLAGS: dict[str, dict[str, Any]] = {
     "--units": {"choices": _UNITS, "help": "of the coordinates"},
     "--swap": {"action": "store_true", "help": "lat and lon, or x and y, are the wrong way round"},
@@ -38,15 +37,9 @@ _FLAGS: dict[str, dict[str, Any]] = {
 
 def add_hints(parser: argparse.ArgumentParser, *flags: str) -> None:
     """Give a command these flags, under a heading of their own."""
-    known = (group for group in parser._action_groups if group.title == _HEADING)
-    group = next(known, None) or parser.add_argument_group(_HEADING)
+    group = parser.add_argument_group("where a file is ambiguous")
     for flag in flags:
         group.add_argument(flag, **_FLAGS[flag])
-
-
-def add_log_hints(parser: argparse.ArgumentParser, *more: str) -> None:
-    """Give a command every flag that says how to read a log, and any `more`."""
-    add_hints(parser, *dict.fromkeys((*_LOG_FLAGS, *more)))
 
 
 def hints_of(args: argparse.Namespace) -> Hints:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import itertools
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...formats.documents import parse_yaml
-from ...formats.files import read_bytes, write_atomically
+from ...formats.files import back_up, read_bytes, write_atomically
 from ...formats.scenario_file import parse_scenario
 from ...model import values
 from ...model.errors import InputError, within
@@ -22,7 +22,6 @@ from ..importers.sites.places import Places
 from ..importers.sites.places_file import load_boundary, load_places
 from ..importers.sites.roles import as_area, with_roles
 from ..importers.sites.starter import starter_text
-from ..report.plot import check_picture_name, save_figure
 from .hints import add_hints, hints_of, parse_home
 from .outputs import add_force, check_output
 
@@ -38,11 +37,8 @@ KNOWN = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     add = parser.add_argument
-    add(
-        "targets",
-        metavar="TARGETS",
-        help="CSV, .xlsx, GeoJSON, KML, KMZ, GPX, .shp, .gpkg, .plan or .waypoints",
-    )
+    kinds = "CSV, .xlsx, GeoJSON, KML, KMZ, GPX, .shp, .gpkg, .plan or .waypoints"
+    add("targets", metavar="TARGETS", help=kinds)
     add("-o", "--output", required=True, metavar="SCENARIO", help="the YAML file to write")
     add("--field", action="store_true", help="monitor the whole area inside the file's outline")
     add("--plot", metavar="PICTURE", help="draw the site as it was read: PNG, SVG or PDF")
@@ -60,9 +56,7 @@ def run(args: argparse.Namespace) -> int:
     """Read the places, and write a scenario once it is known to be valid."""
     output, inputs = Path(args.output), (args.targets, args.fence, *args.map)
     check_output(output, *inputs, kind="scenario", force=args.force)
-    if args.plot:
-        check_output(args.plot, *inputs, kind="picture", force=args.force)
-        check_picture_name(args.plot)
+    check_output(args.plot, *inputs, kind="picture", force=args.force)
     hints = hints_of(args)
     if args.field and args.radius is not None:
         raise InputError("a field is read where the robot is, so it has no --radius")
@@ -79,10 +73,15 @@ def run(args: argparse.Namespace) -> int:
         places = as_area(places) if args.field else with_roles(places, given.get("radius"))
         text = starter_text(places, given, maps)
         scenario = parse_scenario(parse_yaml(text), output.parent)
-    notes = [*places.notes, *_keep_old(output, text)]
+    notes = list(places.notes)
+    if os.path.isfile(output) and read_bytes(output) not in (
+        b"",
+        text.encode(),
+    ):  # it may be edited
+        notes.append(f"the old {output} is kept as {back_up(output)}")
     write_atomically(output, text)
     if args.plot:
-        from ..report.figures import scenario_figure
+        from ..report.figures import save_figure, scenario_figure
 
         save_figure(scenario_figure(scenario), args.plot)
     summary = {"scenario": str(output), "targets": len(scenario.targets), "units": places.units}
@@ -96,10 +95,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _add_fence(places: Places, path: str, hints: Hints) -> None:
     """Plain x and y in the fence's file are taken in the targets' units."""
-    boundary = load_boundary(
-        path,
-        Hints(units=hints.units, decimal=hints.decimal, crs=hints.crs, likely_units=places.units),
-    )
+    shared = Hints(units=hints.units, decimal=hints.decimal, crs=hints.crs)
+    boundary = load_boundary(path, replace(shared, likely_units=places.units))
     if boundary.units != places.units:
         raise InputError(
             f"{path}: the fence is in {boundary.units}, and the targets are in {places.units}; "
@@ -112,17 +109,6 @@ def _add_fence(places: Places, path: str, hints: Hints) -> None:
 def _given(key: str, value: float) -> float:
     check = values.not_negative if key in ("altitude", "clearance") else values.positive
     return check(f"--{key.replace('_', '-')}", value)
-
-
-def _keep_old(output: Path, text: str) -> list[str]:
-    """Copy aside a scenario that is about to be replaced, since it may have been edited."""
-    old = read_bytes(output) if os.path.isfile(output) else b""
-    if old in (b"", text.encode()):
-        return []
-    names = (Path(f"{output}.bak{number or ''}") for number in itertools.count())
-    backup = next(name for name in names if not os.path.lexists(name))
-    write_atomically(backup, old)
-    return [f"the old {output} is kept as {backup}"]
 
 
 def _description(scenario: Scenario) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 from ...formats.files import FilePath, read_bytes
 from ...model.errors import InputError
 
+PICTURE_TYPES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _ITEM = rb"(?:\d+\t){4}(?:-?\d+\.\d{6}\t|nan\t){4}(?:-?\d+\.\d{8}\t){2}-?\d+\.\d{6}\t1\n"
 OURS = {
     "plan": rb'\{"format": \d+, "cost": [^,]+, "frame_id": .*?"paths": \[\{"waypoints": ',
@@ -34,13 +35,17 @@ def add_force(parser: argparse.ArgumentParser) -> None:
 
 
 def check_output(
-    output: FilePath, *inputs: FilePath | None, kind: str, force: bool = False
+    output: FilePath | None, *inputs: FilePath | None, kind: str, force: bool = False
 ) -> None:
     """Refuse, before any work, a name that cannot be written or that is one of the inputs.
 
     Without `force`, refuse too a file that holds anything but our own output of that `kind`.
     """
+    if output is None:
+        return
     path = Path(output)
+    if kind == "picture" and path.suffix.lower() not in PICTURE_TYPES:
+        raise InputError(f"{path}: a picture's name must end in one of {', '.join(PICTURE_TYPES)}")
     if os.path.isdir(path) or not os.path.isdir(path.parent):
         raise InputError(f"{path}: cannot write it: name a file in a folder that exists")
     for file in filter(None, inputs):

@@ -16,7 +16,6 @@ from ...model.errors import InputError, NoPlanError, within
 from ...model.plan import Plan
 from ...model.scenario import Scenario
 from ...planning import planner
-from ..report.plot import check_picture_name, save_figure
 from ..report.summary import leading_cost, rounded, summarize, summary_text, table
 from .outputs import add_force, check_output
 from .progress import Progress
@@ -29,12 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", help="a scenario file, in YAML or JSON")
     add("-o", "--output", metavar="PLAN", help="the plan file to write")
-    add(
-        "--time-limit",
-        type=float,
-        metavar="SECONDS",
-        help=f"for the search (default: {planner.DEFAULT_TIME_LIMIT:g}, or none with --iterations)",
-    )
+    usual = f"default: {planner.DEFAULT_TIME_LIMIT:g}, or none with --iterations"
+    add("--time-limit", type=float, metavar="SECONDS", help=f"for the search ({usual})")
     add("--iterations", type=int, metavar="N", help="stop after N; gives the same plan each time")
     add("--seed", type=int, default=0, metavar="K", help="for the search's random choices")
     add("--threads", type=int, metavar="N", help="the most cores to use (default: 2)")
@@ -51,11 +46,8 @@ def run(args: argparse.Namespace) -> int:
     """Plan for one team, or compare several sizes or altitudes."""
     scenario = load_scenario(args.scenario)
     scenario = replace(scenario, plain_sensor=True) if args.plain_sensor else scenario
-    if args.output:
-        check_output(args.output, args.scenario, kind="plan", force=args.force)
-    if args.plot:
-        check_picture_name(args.plot)
-        check_output(args.plot, args.scenario, kind="picture", force=args.force)
+    check_output(args.output, args.scenario, kind="plan", force=args.force)
+    check_output(args.plot, args.scenario, kind="picture", force=args.force)
     with within(args.scenario):
         teams = _teams(scenario, args.robots)
     if args.altitudes is not None:
@@ -72,7 +64,7 @@ def _plan_one(scenario: Scenario, args: argparse.Namespace) -> None:
     if args.output:
         save_plan(plan, args.output)
     if args.plot:
-        from ..report.figures import plan_figure
+        from ..report.figures import plan_figure, save_figure
 
         save_figure(plan_figure(plan), args.plot)
     summary = summarize(plan)
@@ -122,7 +114,7 @@ def _plot_costs(
     summaries: list[dict[str, Any]], key: str, label: str, title: str, file: str | None
 ) -> None:
     if file:
-        from ..report.figures import cost_figure
+        from ..report.figures import cost_figure, save_figure
 
         save_figure(cost_figure({s[key]: leading_cost(s) for s in summaries}, label, title), file)
 

@@ -10,15 +10,14 @@ import sys
 from typing import Any
 
 from ...formats.files import write_atomically
-from ...formats.notes import listed
+from ...formats.notes import duration, listed
 from ...model import values
 from ...model.errors import InputError
 from ..report.run.findings import load_findings
 from ..report.run.page import page_of
 from ..report.run.server import LivePage, PageServer
-from ..report.run.times import duration
 from ..report.summary import rounded, table
-from .hints import add_log_hints, hints_of
+from .hints import LOG_FLAGS, add_hints, hints_of
 from .outputs import add_force, check_output
 
 PORT = 8642
@@ -29,24 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's arguments."""
     add = parser.add_argument
     add("plan", metavar="PLAN", help="the plan that was flown; a record alone gives its last one")
-    add(
-        "logs",
-        nargs="*",
-        metavar="LOG",
-        help="a record, a ROS 2 bag, a .tlog, a timed track in GPX or CSV, or a table of readings",
-    )
+    logs = "a record, a ROS 2 bag, an autopilot's log, a timed track, or a table of readings"
+    add("logs", nargs="*", metavar="LOG", help=logs)
     add("-o", "--output", metavar="FILE", help="the page to write (default: report.html)")
-    add(
-        "--serve",
-        nargs="?",
-        const=PORT,
-        type=int,
-        metavar="PORT",
-        help=f"show the page live as the logs grow (default port: {PORT})",
-    )
+    live = f"show the page live as the logs grow (default port: {PORT})"
+    add("--serve", nargs="?", const=PORT, type=int, metavar="PORT", help=live)
     add("--host", help="the address to serve on (default: 127.0.0.1, for this machine alone)")
     add_force(parser)
-    add_log_hints(parser, "--track")
+    add_hints(parser, *LOG_FLAGS, "--track")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -14,13 +14,13 @@ from ...estimation.checks import glitches
 from ...estimation.kalman import OBSERVATION_MODELS
 from ...formats.documents import finite
 from ...formats.drawing import caption
-from ...formats.notes import listed
+from ...formats.notes import duration, listed
 from ...formats.plan_file import load_plan
 from ...model import values
 from ...model.errors import InputError, SdppmError, within
 from ...model.plan import Plan
 from ...model.values import counted
-from ...simulation import field_monte_carlo as fields
+from ...simulation import monte_carlo
 from ...simulation.backtest import (
     MOST_SETTLING,
     SETTLING_LAPS,
@@ -29,13 +29,12 @@ from ...simulation.backtest import (
     backtest,
     longest_flight,
 )
-from ...simulation.monte_carlo import FEWEST_RUNS, MOST_RUNS, Comparison, monte_carlo, usual_runs
+from ...simulation.monte_carlo import FEWEST_RUNS, MOST_FIELD_RUNS, MOST_RUNS, Comparison
 from ..importers.fit import glitch_note
 from ..importers.logs.readings import load_log
 from ..importers.matching import by_target
-from ..report.run.times import duration
 from ..report.summary import rounded, table
-from .hints import add_log_hints, hints_of
+from .hints import LOG_FLAGS, add_hints, hints_of
 from .progress import counting
 
 
@@ -49,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--observation-model", choices=OBSERVATION_MODELS, default=OBSERVATION_MODELS[0])
     add("--truth", metavar="LOG", help="fly the plan and the patrol over this log of true values")
     add("--column", action="append", default=[], metavar="TITLE", help="of that log; repeatable")
-    add_log_hints(parser)
+    add_hints(parser, *LOG_FLAGS)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -58,16 +57,18 @@ def run(args: argparse.Namespace) -> int:
     if args.truth:
         return _backtest(plan, args)
     field = plan.scenario.field
-    usual, most = (fields.USUAL_RUNS, fields.MOST_RUNS) if field else (usual_runs(plan), MOST_RUNS)
+    usual, most = monte_carlo.usual_runs(plan), MOST_FIELD_RUNS if field else MOST_RUNS
     runs = values.whole("--runs", usual if args.runs is None else args.runs, FEWEST_RUNS, most)
     laps = values.whole("--laps", args.laps, 1, 10**6)
     seed = values.whole("--seed", args.seed, 0, 2**53)
     with within(args.plan):
         if field:
-            total, each = fields.field_monte_carlo(plan, runs, laps, seed)
+            total, each = monte_carlo.field_monte_carlo(plan, runs, laps, seed)
         else:
             with counting(len(plan.costs), "targets") as show:
-                total, each = monte_carlo(plan, runs, laps, args.observation_model, seed, show)
+                total, each = monte_carlo.monte_carlo(
+                    plan, runs, laps, args.observation_model, seed, show
+                )
     subjects = field.named_quantities if field else plan.scenario.targets
     named = list(zip((subject.name for subject in subjects), each, strict=True))
     if args.json:
@@ -103,7 +104,8 @@ def _backtest(plan: Plan, args: argparse.Namespace) -> int:
             f"{args.truth}: it spans {duration(whole)}, under two laps of {duration(lap)}; "
             "if its times are not in seconds, pass --time-unit"
         )
-    end = min(whole, max(4 * lap, min(longest_flight(p, [*truths]) for p in plans.values())))
+    longest = min(longest_flight(each, [*truths]) for each in plans.values())
+    end = min(whole, max(4 * lap, longest))
     span = min(SETTLING_LAPS * lap, max(lap, MOST_SETTLING * end)), end
     notes.append(
         f"measured from {duration(span[0])} to {duration(end)} of {duration(whole)} of log"

@@ -8,7 +8,11 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Hints:
-    """Each is the flag of that name. `likely_units` count only if nothing else gives the units."""
+    """Each is the flag of that name, but for two that a reader gives.
+
+    `likely_units` count only if nothing else gives the units. With `needs_day`, it matters on
+    which day a log was taken, and not only how its times are spaced.
+    """
 
     columns: Sequence[str] | None = None
     decimal: str | None = None
@@ -21,3 +25,4 @@ class Hints:
     sheet: str | None = None
     track: Sequence[str] = ()
     crs: str | None = None
+    needs_day: bool = False

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from ...formats.documents import parse_yaml, to_yaml
-from ...formats.files import read_bytes, read_text, write_atomically
+from ...formats.files import back_up, read_text, write_atomically
 from ...formats.scenario_file import parse_scenario
 from ...model.errors import InputError, within
 from ...model.plain_words import MATRIX_OF
@@ -25,13 +25,13 @@ def write_models(path: Path, models: Mapping[Place, Mapping[str, Any]]) -> Path:
 
     Nothing is written unless the result is a valid scenario that differs in these keys alone.
     """
-    old, text = read_bytes(path), read_text(path)
+    text = read_text(path)
     expected = json.loads(json.dumps(parse_yaml(text)))  # so that no alias makes two parts one
     root: Any = yaml.compose(text, yaml.SafeLoader)
     sections, edits = {key.value: value for key, value in root.value}, []
     for place, given in models.items():
         is_json = bool(root.flow_style and root.value[0][0].style)
-        keys = parse_yaml("{" + ", ".join(_pair(*each, is_json) for each in given.items()) + "}")
+        keys = parse_yaml("{" + ", ".join(key_line(*each, is_json) for each in given.items()) + "}")
         own = expected["targets"][place] if isinstance(place, int) else expected.get(place)
         node = sections["targets"].value[place] if isinstance(place, int) else sections.get(place)
         inherited = (expected.get("defaults") or {}) if isinstance(place, int) else {}
@@ -52,8 +52,7 @@ def write_models(path: Path, models: Mapping[Place, Mapping[str, Any]]) -> Path:
         if parse_yaml(text) != expected:
             raise InputError("its aliases would carry the models elsewhere; paste them by hand")
         parse_scenario(expected, path.parent)
-    backup = path.with_name(f"{path.name}.bak")
-    write_atomically(backup, old)
+    backup = back_up(path)
     write_atomically(path, text)
     return backup
 
@@ -69,7 +68,7 @@ def _edits(text: str, mapping: Any, keys: Mapping[str, Any]) -> list[Edit]:
         joint = ("\r\n" if "\r\n" in text else "\n") + " " * first.start_mark.column
         end += len((text[end:].splitlines() or [""])[0])  # past any comment
     for key, value in keys.items():
-        pair = _pair(key, value, is_quoted=bool(first.style))
+        pair = key_line(key, value, is_quoted=bool(first.style))
         if old := pairs.get(key) or pairs.get(MATRIX_OF.get(key)):
             edits.append((old[0].start_mark.index, _end(old[1]), pair))
         else:
@@ -77,10 +76,10 @@ def _edits(text: str, mapping: Any, keys: Mapping[str, Any]) -> list[Edit]:
     return edits
 
 
-def _pair(key: str, value: Any, is_quoted: bool = False) -> str:
-    """A file whose keys are quoted may be JSON, and then stays so."""
+def key_line(key: str, value: Any, is_quoted: bool = False) -> str:
+    """A key and its value in YAML. A file whose keys are quoted may be JSON, and then stays so."""
     if isinstance(value, Mapping):
-        text = "{" + ", ".join(_pair(*each, is_quoted) for each in value.items()) + "}"
+        text = "{" + ", ".join(key_line(*each, is_quoted) for each in value.items()) + "}"
     else:
         text = "null" if value is None else to_yaml(value, 7 if key == "mean" else 4)
     return f"{json.dumps(key) if is_quoted else key}: {text}"

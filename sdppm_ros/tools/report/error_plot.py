@@ -52,6 +52,18 @@ def draw_errors(figure: Figure, place: SubplotSpec, plan: Plan) -> list[str]:
     return [f"C{k}" if has_curves else robot_colour(owner) for k, owner in enumerate(plan.owners)]
 
 
+def scale_from_zero_or_log(axes: Axes, values: Array) -> None:
+    """Start the y axis at 0, or make it logarithmic if the values span over fifty times."""
+    values = values[np.isfinite(values) & (values > 0)]
+    if len(values) and values.max() > 50 * values.min():
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.1 * values.max() if len(values) else 1)
+    axes.grid(alpha=0.25)
+    for side in ("top", "right"):
+        axes.spines[side].set_visible(False)
+
+
 def _quantities(plan: Plan) -> dict[str, dict[int, int]]:
     """For each axis's label, the component that it shows of each target, by the target's number.
 
@@ -89,33 +101,13 @@ def _draw_curves(axes: Axes, plan: Plan, curves: dict[int, Array], label: str) -
 
 def _name_curves(figure: Figure, axes: Axes, plan: Plan, errors: Sequence[Array]) -> None:
     targets = plan.scenario.targets
-    lines = [
-        Line2D(
-            [], [], color=f"C{k}", label=literal(t.name) + " (unbounded)" * bool(np.isnan(e).any())
-        )
-        for k, (t, e) in enumerate(zip(targets, errors, strict=True))
-    ]
+    lines = [Line2D([], [], color=f"C{k}") for k in range(len(targets))]
+    remarks = (" (unbounded)" if np.isnan(own).any() else "" for own in errors)
+    names = [literal(target.name) + remark for target, remark in zip(targets, remarks, strict=True)]
     columns = 5 if max(len(target.name) for target in targets) < 10 else 2
     under = offset_copy(axes.transAxes, figure, y=-30, units="points")
-    axes.legend(
-        handles=lines,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=under,
-        ncol=columns,
-        frameon=False,
-    )
-
-
-def scale_from_zero_or_log(axes: Axes, values: Array) -> None:
-    values = values[np.isfinite(values) & (values > 0)]
-    if len(values) and values.max() > 50 * values.min():
-        axes.set_yscale("log")
-    else:
-        axes.set_ylim(0, 1.1 * values.max() if len(values) else 1)
-    axes.grid(alpha=0.25)
-    for side in ("top", "right"):
-        axes.spines[side].set_visible(False)
+    place = {"bbox_to_anchor": (0.5, 0), "bbox_transform": under}
+    axes.legend(lines, names, loc="upper center", ncol=columns, frameon=False, **place)
 
 
 def _draw_heat_map(

@@ -24,13 +24,68 @@ from ...model.values import Array
 from ...planning.cost.outlook import outlook
 from ...planning.geometry.sortie import ways_to_show
 
+MOST_NAMES, ARROWS_PER_LAP = 40, 8
+INK, WALL = "#222222", "#62676e"
 FONT_SIZE = 8  # points
 _GAP = 3  # points between a target's range and its name
 _SIDES = [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)]
 _ALIGNED = {0: ("center", "center"), 1: ("left", "bottom"), -1: ("right", "top")}
 
 
-def draw_names(
+def literal(name: str) -> str:
+    """A name that Matplotlib shows as written: no mathtext, and no hiding from legends."""
+    text = caption(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
+
+
+def draw_scenario(
+    axes: Axes, scenario: Scenario, disc_colours: Sequence[Any], paths: Sequence[Array] = ()
+) -> None:
+    """Draw the zones, the targets and home, with a legend. The names keep clear of `paths`."""
+    if scenario.field:
+        _draw_field(axes, scenario.field, scenario.site)
+    _draw_zones(axes, scenario.site)
+    _draw_targets(axes, scenario, disc_colours)
+    if homes := scenario.robot.homes:
+        axes.plot(*np.transpose(homes), "^", color=INK, mec="white", ms=10, zorder=7, label="home")
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.08)
+    axes.autoscale_view()
+    if len(targets := scenario.targets) <= MOST_NAMES:
+        _draw_names(axes, targets, [literal(target.name) for target in targets], paths)
+    axes.ticklabel_format(useOffset=False, style="plain")
+    axes.locator_params(nbins=6)
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncol=6, frameon=False)
+
+
+def draw_site(
+    axes: Axes, plan: Plan, disc_colours: Sequence[Any], flown: Sequence[ArrayLike]
+) -> None:
+    """Draw the plan, and any flown tracks, over its scenario."""
+    scenario = plan.scenario
+    boldness = float(np.clip(6 / np.sqrt(len(scenario.targets) + 1), 0.3, 1))
+    for robot, path in enumerate(plan.paths):
+        label = f"robot {robot}" if len(plan.paths) > 1 else "plan"
+        _draw_path(axes, path, robot_colour(robot), label, boldness)
+        _draw_dwells(axes, plan, robot, boldness)
+    for robot, way in enumerate(ways_to_show(plan)):
+        name = _first(robot, "way out and home")
+        axes.plot(*way.T, ":", color=robot_colour(robot), lw=1.5, zorder=4, label=name)
+    for robot, track in enumerate(flown):
+        x, y = np.reshape(track, (-1, 2)).T
+        axes.plot(x, y, ".", color=INK, ms=2, zorder=5, label=_first(robot, "flown"))
+    draw_scenario(axes, scenario, disc_colours, plan.paths)
+
+
+def cost_words(plan: Plan) -> str:
+    """For a title: the cost, with charging where that is known."""
+    whole = outlook(plan)
+    return f"cost {whole.cost:.4g}" + " with charging" * bool(whole.cycles)
+
+
+def _draw_names(
     axes: Axes, targets: Sequence[Target], names: Sequence[str], routes: Sequence[Array]
 ) -> None:
     """Put each name on the first side of its target that is free, or else on the freest.
@@ -65,58 +120,6 @@ def draw_names(
         )
 
 
-MOST_NAMES = 40
-ARROWS_PER_LAP = 8
-INK, WALL = "#222222", "#62676e"
-
-
-def literal(name: str) -> str:
-    """A name that Matplotlib shows as written: no mathtext, and no hiding from legends."""
-    text = caption(name).replace("$", r"\$")
-    return f" {text}" if text.startswith("_") else text
-
-
-def draw_scenario(
-    axes: Axes, scenario: Scenario, disc_colours: Sequence[Any], paths: Sequence[Array] = ()
-) -> None:
-    """Draw the zones, the targets and home, with a legend. The names keep clear of `paths`."""
-    if scenario.field:
-        _draw_field(axes, scenario.field, scenario.site)
-    _draw_zones(axes, scenario.site)
-    _draw_targets(axes, scenario, disc_colours)
-    if homes := scenario.robot.homes:
-        axes.plot(*np.transpose(homes), "^", color=INK, mec="white", ms=10, zorder=7, label="home")
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.08)
-    axes.autoscale_view()
-    if len(targets := scenario.targets) <= MOST_NAMES:
-        draw_names(axes, targets, [literal(target.name) for target in targets], paths)
-    axes.ticklabel_format(useOffset=False, style="plain")
-    axes.locator_params(nbins=6)
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncol=6, frameon=False)
-
-
-def draw_site(
-    axes: Axes, plan: Plan, disc_colours: Sequence[Any], flown: Sequence[ArrayLike]
-) -> None:
-    """Draw the plan, and any flown tracks, over its scenario."""
-    scenario = plan.scenario
-    boldness = float(np.clip(6 / np.sqrt(len(scenario.targets) + 1), 0.3, 1))
-    for robot, path in enumerate(plan.paths):
-        label = f"robot {robot}" if len(plan.paths) > 1 else "plan"
-        _draw_path(axes, path, robot_colour(robot), label, boldness)
-        _draw_dwells(axes, plan, robot, boldness)
-    for robot, way in enumerate(ways_to_show(plan)):
-        name = _first(robot, "way out and home")
-        axes.plot(*way.T, ":", color=robot_colour(robot), lw=1.5, zorder=4, label=name)
-    for robot, track in enumerate(flown):
-        x, y = np.reshape(track, (-1, 2)).T
-        axes.plot(x, y, ".", color=INK, ms=2, zorder=5, label=_first(robot, "flown"))
-    draw_scenario(axes, scenario, disc_colours, plan.paths)
-
-
 def _first(index: int, label: str) -> str | None:
     """Label one of a kind, so that the legend has it once."""
     return None if index else label
@@ -148,13 +151,12 @@ def _draw_field(axes: Axes, field: Field, site: Site) -> None:
 
 
 def _draw_zones(axes: Axes, site: Site) -> None:
-    for index, polygon in enumerate(site.mapped):
-        axes.add_patch(_patch(polygon, color=WALL, lw=0.3, label=_first(index, "map")))
-    for index, polygon in enumerate(site.walls):
-        axes.add_patch(_patch(polygon, color=WALL, lw=0.3, label=_first(index, "wall")))
+    for label, polygons in (("map", site.mapped), ("wall", site.walls)):
+        for index, polygon in enumerate(polygons):
+            axes.add_patch(_patch(polygon, color=WALL, lw=0.3, label=_first(index, label)))
     for index, polygon in enumerate(site.keep_out):
-        label = _first(index, "keep out")
-        axes.add_patch(_patch(polygon, fc="#f6dcd9", ec=KEEP_OUT, hatch="////", label=label))
+        name = _first(index, "keep out")
+        axes.add_patch(_patch(polygon, fc="#f6dcd9", ec=KEEP_OUT, hatch="////", label=name))
     if site.geofence is not None:
         axes.add_patch(_patch(site.geofence, fill=False, ec=FENCE, ls="--", label="geofence"))
 
@@ -200,9 +202,3 @@ def _draw_dwells(axes: Axes, plan: Plan, robot: int, boldness: float) -> None:
         zorder=6,
         label=f"dwell, up to {seconds.max():.4g} s" if len(plan.paths) == 1 else None,
     )
-
-
-def cost_words(plan: Plan) -> str:
-    """For a title: the cost, with charging where that is known."""
-    whole = outlook(plan)
-    return f"cost {whole.cost:.4g}" + " with charging" * bool(whole.cycles)

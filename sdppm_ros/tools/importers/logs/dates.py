@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import re
-import warnings
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta, timezone, tzinfo
 
@@ -75,9 +74,12 @@ def clock_seconds(cell: str) -> float | None:
     return 3600 * hours + 60 * int(match[2]) + float((match[3] or "0").replace(",", "."))
 
 
-def date_seconds(cells: Sequence[str], order: str | None) -> dict[str, float]:
-    """Unix time for each cell that is a date. One without a time zone is taken as it stands."""
-    order = order or _date_order(cells)
+def date_seconds(cells: Sequence[str], order: str | None, needs_day: bool) -> dict[str, float]:
+    """Unix time for each cell that is a date. One without a time zone is taken as it stands.
+
+    Unless the caller `needs_day`, any order will do for a log of one day.
+    """
+    order = order or _date_order(cells, needs_day)
     moments = {cell: moment for cell in set(cells) if (moment := _moment(cell, order))}
     if len({moment.tzinfo is None for moment in moments.values()}) > 1:
         raise InputError("some times have a time zone and some do not; give all or none one")
@@ -89,7 +91,7 @@ def unix_seconds(moment: datetime) -> float:
     return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
 
 
-def _date_order(cells: Sequence[str]) -> str:
+def _date_order(cells: Sequence[str], needs_day: bool) -> str:
     """The one order in which every date exists. Only where the year stands is ever inferred."""
     dated = {cell: m for cell in cells if (m := _FIGURES.match(cell)) and len(m[1]) < 4}
     dates = list({match[0]: match for match in dated.values()}.values())
@@ -106,10 +108,15 @@ def _date_order(cells: Sequence[str]) -> str:
         if 10 * uneven["ymd"] < others:
             return "ymd"
         valid = valid[:-1] if uneven["ymd"] > 10 * others else valid
-    if len(valid) == 1 or len(dates) == 1:
-        return valid[0]
-    flags = " or ".join(f"--date-order {order}" for order in valid)
-    raise InputError(f"dates such as {dates[-1][0]} can be read in several ways; pass {flags}")
+    readings = {tuple(_date(match, order) for match in dates) for order in valid}
+    if len(readings) > 1 and (needs_day or len(dates) > 1):
+        raise _which_order(dates[-1][0], valid)
+    return valid[0]
+
+
+def _which_order(cell: str, orders: Sequence[str]) -> InputError:
+    flags = " or ".join(f"--date-order {order}" for order in orders)
+    return InputError(f"dates such as {cell} can be read in several ways; pass {flags}")
 
 
 def _unevenness(cells: Sequence[str], order: str) -> float:
@@ -130,17 +137,14 @@ def _date(match: re.Match[str], order: str) -> date | None:
 def packed_dates(cells: Sequence[str], order: str | None) -> dict[str, str] | None:
     """Each cell as an ISO date, if all are dates of six figures such as 250613."""
     typed = {cell: _FIGURES.match("-".join(re.findall("..", cell.zfill(6)))) for cell in cells}
-    read = {
-        each: {
-            cell: str(day) for cell, match in typed.items() if (day := match and _date(match, each))
-        }
-        for each in ([order] if order else DATE_ORDERS)
-    }
-    valid = [each for each, days in read.items() if len(days) == len(typed)]
+    valid = {}
+    for each in [order] if order else DATE_ORDERS:
+        days = {cell: match and _date(match, each) for cell, match in typed.items()}
+        if all(days.values()):
+            valid[each] = {cell: str(day) for cell, day in days.items()}
     if len(valid) > 1:
-        flags = " or ".join(f"--date-order {each}" for each in valid)
-        raise InputError(f"dates such as {cells[0]} can be read in several ways; pass {flags}")
-    return read[valid[0]] if valid else None
+        raise _which_order(cells[0], [*valid])
+    return next(iter(valid.values()), None)
 
 
 def full_year(year: int) -> int:
@@ -164,14 +168,12 @@ def _moment(cell: str, order: str) -> datetime | None:
         with contextlib.suppress(ValueError):
             return datetime.fromisoformat(cell.replace("Z", "+00:00"))
         zone = stated_zone(cell) if _OFFSET.search(cell) else None  # dateutil turns GMT+1 round
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", parser.UnknownTimezoneWarning)
-            moment: datetime = parser.parse(
-                _OFFSET.sub("", cell[:100]),
-                default=_NO_DATE,
-                yearfirst=order == "ymd",
-                tzinfos=_ZONES,
-            )
+        moment: datetime = parser.parse(
+            _OFFSET.sub("", cell[:100]),
+            default=_NO_DATE,
+            yearfirst=order == "ymd",
+            tzinfos=lambda name, offset: _ZONES.get(name, offset),
+        )
         moment = moment.replace(tzinfo=zone or moment.tzinfo)
         moment.utcoffset()  # raises for an offset of a day or more
         return moment

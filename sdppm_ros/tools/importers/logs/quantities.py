@@ -9,8 +9,7 @@ import numpy as np
 
 from ....formats.notes import Notes, listed
 from ....model.values import Array, brief
-from ..text.cells import number_column
-from ..text.table import Table
+from ..text.table import Table, number_column
 from .time_columns import TIME_WORDS, is_time_title
 
 LABELS = {"id", "no", "index", "row", "seq", "record", "lat", "latitude", "lon", "longitude"}
@@ -31,13 +30,13 @@ def quantity_columns(table: Table, used: Collection[int], notes: Notes) -> list[
         if column in used or (has_titles and not heading.text) or not cells:
             continue
         if 2 * len(figures) <= len(cells[:100]):
-            notes.add("columns that do not hold plain numbers", repr(table.title(column)))
+            notes.add("columns that do not hold plain numbers", repr(table.titles[column]))
         elif is_time_title(heading) or _counts(cells, bool(TIME_WORDS & {*heading.words})):
-            notes.add("columns of times and counters", repr(table.title(column)))
+            notes.add("columns of times and counters", repr(table.titles[column]))
         elif LABELS & {*heading.words[-1:]} or (
             FLAG_WORDS & {*heading.words} and _are_codes(cells)
         ):
-            notes.add("columns of identifiers, places and flags", repr(table.title(column)))
+            notes.add("columns of identifiers, places and flags", repr(table.titles[column]))
         else:
             columns.append(column)
     return columns
@@ -59,7 +58,7 @@ def readings(table: Table, column: int, decimal: str | None) -> Array:
     numbers[np.isin(numbers, fillers)] = np.nan
     if gaps := [row for row in np.flatnonzero(np.isnan(numbers)).tolist() if cells[row]]:
         found = listed([*map(brief, dict.fromkeys(cells[row] for row in gaps))])
-        table.drop(f"a gap in column {table.title(column)!r} ({found})", gaps)
+        table.drop(f"a gap in column {table.titles[column]!r} ({found})", gaps)
     return numbers
 
 

@@ -4,27 +4,25 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ....formats.archives import is_archive
-from ....formats.files import FilePath, decoded, read_bytes
+from ....formats.files import FilePath, decoded, is_archive, read_bytes
 from ....formats.notes import Notes
-from ....model.errors import InputError, suggest, within
+from ....model.errors import InputError, within
 from ....model.limits import MAX_READINGS
 from ....model.values import Array, counted
 from ..hints import Hints
-from ..text.cells import number_values
 from ..text.header import Header, Heading, Rank, find_header, given_header, has_number
-from ..text.table import Table, read_table
-from ..text.workbook import NoTableError, read_workbook
+from ..text.table import Table, number_values, read_table
+from ..text.workbook import NoTableError, Result, read_workbook
 from .quantities import quantity_columns, readings
 from .row_places import row_places
 from .time_columns import TIME_WORDS, TimeColumns, header_rank, time_candidates
-from .timestamps import row_times, with_times_unpacked
+from .timestamps import row_times, unpack_times
 
 TARGET_TITLES = ("target", "name", "site", "station", "sensor", "sensor_id", "station_id")
 _TARGET_TITLE = re.compile(r"(site|station|sensor|device|node|probe|location)_?(id|no|name|code)?")
@@ -68,17 +66,23 @@ def load_log(
     data, notes = read_bytes(path), Notes()
     parse = partial(parse_log, quantities=quantities, hints=hints, with_places=with_places)
     with within(path):
-        if is_archive(data):
-            log = read_workbook(data, parse, notes, hints.sheet, is_log=True)
-        else:
-            log = parse(log_text(data))
+        log = read_log_file(data, parse, notes, hints)
+    if log.name_titles and not with_places:
+        log.notes.add("the targets' names are in", *map(repr, log.name_titles))
     log.notes.extend(notes)
     return log
 
 
-def log_text(data: bytes) -> str:
-    """A log's text, less the zeros that a card holds after it when its logger lost power."""
-    return decoded(data.rstrip(b"\0") if data.endswith(bytes(4)) else data)
+def read_log_file(
+    data: bytes, parse: Callable[[str], Result], notes: Notes, hints: Hints
+) -> Result:
+    """What `parse` makes of a workbook's sheet, or of a text.
+
+    A card holds zeros after the text when its logger lost power, and those are dropped.
+    """
+    if is_archive(data):
+        return read_workbook(data, parse, notes, hints.sheet, is_log=True)
+    return parse(decoded(data.rstrip(b"\0") if data.endswith(bytes(4)) else data))
 
 
 def parse_log(text: str, quantities: Sequence[str], hints: Hints, with_places: bool = False) -> Log:
@@ -89,23 +93,17 @@ def parse_log(text: str, quantities: Sequence[str], hints: Hints, with_places: b
     table = log_table(text, header, hints)
     if not table.rows:
         raise NoTableError("there are no readings under the column titles")
-    columns, left_out, notes = (
-        [titled_column(table, title) for title in quantities],
-        Notes(),
-        Notes(),
-    )
+    columns, left_out, notes = [*map(table.titled, quantities)], Notes(), Notes()
     axes, places = row_places(table, hints) if with_places else ([], None)
     clock, times, names, groups = _timed_rows(table, columns, hints, places, notes)
     columns = columns or quantity_columns(table, [*clock.values(), *names, *axes], left_out)
     if not columns:
         reasons = "".join(f"; it has {reason}" for reason in left_out)
         raise NoTableError(f"there is no column of readings (--columns can title them){reasons}")
-    for column in names if places is None else ():
-        notes.add("the targets' names are in", repr(table.title(column)))
     table.drop("no time", np.flatnonzero(np.isnan(times)))
     numbers = {column: readings(table, column, hints.decimal) for column in columns}
     if places is not None:
-        notes.add("the places are in", *(repr(table.title(column)) for column in axes))
+        notes.add("the places are in", *(repr(table.titles[column]) for column in axes))
         table.drop("no place", np.flatnonzero(np.isnan(places).any(axis=1)))
     for remark in table.drop_notes():
         left_out.add(remark)
@@ -114,14 +112,18 @@ def parse_log(text: str, quantities: Sequence[str], hints: Hints, with_places: b
         for column, read in numbers.items():
             kept = np.array(rows)[np.isfinite(read[rows])]
             where = None if places is None else places[kept]
-            series.append(Series(target, table.title(column), times[kept], read[kept], where))
-    time_titles = [*map(table.title, sorted(clock.values()))]
-    return Log(series, time_titles, left_out, notes, table, [*map(table.title, names)])
+            series.append(Series(target, table.titles[column], times[kept], read[kept], where))
+    time_titles = [table.titles[column] for column in sorted(clock.values())]
+    return Log(
+        series, time_titles, left_out, notes, table, [table.titles[column] for column in names]
+    )
 
 
 def log_table(text: str, header: Header, hints: Hints) -> Table:
     """The rows under a log's header."""
-    return with_times_unpacked(read_table(text, header, MAX_READINGS, is_log=True), hints)
+    table = read_table(text, header, MAX_READINGS, is_log=True)
+    unpack_times(table, hints)
+    return table
 
 
 def _header(text: str, hints: Hints) -> Header | None:
@@ -146,7 +148,7 @@ def _timed_rows(
     With `places`, all rows that have one make a single series.
     """
     faults = []
-    for clock in time_candidates(table, titled_column(table, hints.time) if hints.time else None):
+    for clock in time_candidates(table, hints.time):
         times = row_times(table, clock, hints, remarks := Notes())
         names, groups = _targets(table, times, [*clock.values(), *quantities])
         fault = _clock_fault(table, clock, [times[rows] for rows in groups.values()])
@@ -156,7 +158,7 @@ def _timed_rows(
         if groups and (hints.time or not fault):
             notes.extend(remarks)
             return clock, times, names, groups
-        faults.append(f"column {table.title(min(clock.values()))!r} {fault}")
+        faults.append(f"column {table.titles[min(clock.values())]!r} {fault}")
     advice = "name the column of times with --time, or give all the titles in order with --columns"
     if faults:
         raise InputError(f"the times do not advance: {faults[0]}. To settle it, {advice}")
@@ -219,11 +221,3 @@ def _targets(table: Table, times: Array, used: Collection[int]) -> tuple[list[in
 def _are_readings(cells: set[str], rows: int) -> bool:
     """Whether a column's different cells are too many numbers to be names."""
     return len(cells) > max(rows / 10, 3) and 2 * sum(has_number([c]) for c in cells) > len(cells)
-
-
-def titled_column(table: Table, title: str) -> int:
-    titles = [*map(table.title, range(len(table.headings)))]
-    column = titles.index(title) if title in titles else table.find([Heading.of(title).key])
-    if column is None:
-        raise InputError(f"there is no column {title!r}.{suggest(title, titles)}")
-    return column

@@ -28,7 +28,7 @@ def row_places(table: Table, hints: Hints) -> tuple[list[int], Array]:
     units, columns, points = log_points(table, hints)
     known = np.isfinite(points).all(axis=1)
     if not known.any():
-        raise InputError(f"column {table.title(columns[0])!r} holds no coordinates")
+        raise InputError(f"column {table.titles[columns[0]]!r} holds no coordinates")
     some = [Place("", (x, y)) for x, y in points[known][:: len(points) // 1000 + 1].tolist()]
     if (units or guess_units(some)) == "metres":
         return columns, points - np.median(points[known], axis=0)

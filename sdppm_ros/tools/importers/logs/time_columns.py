@@ -10,9 +10,8 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 
-from ..text.cells import number_values
 from ..text.header import Heading, is_missing
-from ..text.table import Table
+from ..text.table import Table, number_values
 from .dates import CLOCK, is_date
 
 TimeColumns = dict[str, int]
@@ -54,8 +53,8 @@ def header_rank(headings: Sequence[Heading]) -> float:
     return max(named, default=0.5 * any(map(_is_bare_unit, headings)))
 
 
-def time_candidates(table: Table, chosen: int | None = None) -> list[TimeColumns]:
-    """Each way to read the time, the likeliest first. `chosen` is the user's own column."""
+def time_candidates(table: Table, title: str | None) -> list[TimeColumns]:
+    """Each way to read the time, the likeliest first. `title` is that of the user's own column."""
     headings, parts = table.headings, _parts(table.headings)
     every = range(len(headings))
     dates, clocks, numbers = (
@@ -77,8 +76,8 @@ def time_candidates(table: Table, chosen: int | None = None) -> list[TimeColumns
     starts += [{"stamp": column} for column in dates if column not in titled]
     starts += [{"stamp": c} for c in titled if c in numbers and c not in dates]
     starts += [{"clock": column} for column in clocks]
-    if chosen is not None:
-        if chosen in clocks:
+    if title:
+        if (chosen := table.titled(title)) in clocks:
             starts, clocks = [*filter(lacks_clock, starts), {"clock": chosen}][:1], [chosen]
         else:
             starts = [s for s in starts if s.get("year") == chosen] or [{"stamp": chosen}]

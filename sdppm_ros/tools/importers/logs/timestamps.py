@@ -6,7 +6,6 @@ import contextlib
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -15,34 +14,25 @@ from ....formats.notes import Notes
 from ....model.errors import InputError
 from ....model.values import Array
 from ..hints import Hints
-from ..text.cells import number_column, number_values
 from ..text.header import Heading, is_missing
-from ..text.table import Table
-from .dates import (
-    DATE_ORDERS,
-    DAY,
-    clock_seconds,
-    date_seconds,
-    full_year,
-    is_date,
-    packed_dates,
-    stated_zone,
-)
+from ..text.table import Table, number_column, number_values
+from . import dates
+from .dates import DAY, is_date, stated_zone
 from .time_columns import SECONDS_IN, TIME_WORDS, TimeColumns
 
-_SPREADSHEET_DAYS = (29_000, 55_000)  # from 1979 to 2050
+_FIRST_SERIAL, _LAST_SERIAL = 29_000, 55_000  # a spreadsheet's day numbers, from 1979 to 2050
 _EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_EPOCH = 25_569  # the day number of _EPOCH
 _GROUPED = re.compile(r"\d{2,3}[.,'\s]\d{3}")  # as a spreadsheet shows 100059
 _PACKED = re.compile(rf"\d{{1,6}}([.,]\d+)?|{_GROUPED.pattern}")
-_OWN_ZONE = re.compile(r":\d\d([.,]\d+)? ?([AP]M ?)?(Z|[+-]\d|[A-Z]{3})")
+_OWN_ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:[AP]M ?)?(?:Z|[+-]\d|([A-Z]{3,5}))")
 _ZONE_TITLE = re.compile(r"(.*_)?(tz|time_?zone|zeitzone|utc_offset)(_.*)?")
 
 
-def with_times_unpacked(table: Table, hints: Hints) -> Table:
-    """The table with clocks such as 100059 and dates such as 250613 written out."""
+def unpack_times(table: Table, hints: Hints) -> None:
+    """Write out a table's clocks such as 100059, and its dates such as 250613."""
     for column, heading in enumerate(table.headings):
-        title = f"{heading.text} {heading.unit}".casefold()
+        title = heading.with_unit.casefold()
         is_titled = {*heading.words} & {*TIME_WORDS, "utc"} or heading.text == hints.time
         if hints.time_unit or not (is_titled or re.search("hhmm|mmdd|ddmm", title)):
             continue
@@ -53,21 +43,17 @@ def with_times_unpacked(table: Table, hints: Hints) -> Table:
         if spelled or ({*heading.words} in ({"date"}, {"datum"}, {"utc", "date"}, {"gps", "date"})):
             order = hints.date_order or (spelled and spelled[0][::2])
             is_packed = all(cell.isdigit() and len(cell) > 5 - bool(order) for cell in cells)
-            written = packed_dates(cells, order) if is_packed else None
+            written = dates.packed_dates(cells, order) if is_packed else None
         else:
             written = _packed_clocks(heading, cells)
         if written:
-            rows = [
-                [*r[:column], written.get(r[column], r[column]), *r[column + 1 :]]
-                for r in table.rows
-            ]
-            table = replace(table, rows=rows)
-    return table
+            for row in table.rows:
+                row[column] = written.get(row[column], row[column])
 
 
 def _packed_clocks(heading: Heading, cells: list[str]) -> dict[str, str] | None:
     """Each cell as a clock, if the title says hhmmss, or if that makes the steps more even."""
-    spelled = re.search("hhmm(ss)?", f"{heading.text} {heading.unit}".casefold())
+    spelled = re.search("hhmm(ss)?", heading.with_unit.casefold())
     is_grouped = spelled and all(map(_GROUPED.fullmatch, cells))
     figures = [re.sub(r"\D", "" if is_grouped else ".", cell) for cell in cells]
     packed = np.array(figures, dtype=float) * (100 if spelled and not spelled[1] else 1)
@@ -107,7 +93,9 @@ def row_times(table: Table, columns: TimeColumns, hints: Hints, notes: Notes) ->
         times += _calendar(table, columns["year"], np.transpose([*map(numbers, parts)]))
     if "clock" in columns:
         cells = set(table.column(columns["clock"]))
-        clock = _looked_up(table, columns["clock"], {cell: clock_seconds(cell) for cell in cells})
+        clock = _looked_up(
+            table, columns["clock"], {cell: dates.clock_seconds(cell) for cell in cells}
+        )
         times += clock if {"stamp", "year"} & {*columns} else _past_midnight(clock)
     for part in {"hhmm", "hhmmss"} & {*columns}:
         packed = numbers(part) * (100 if part == "hhmm" else 1)
@@ -126,11 +114,10 @@ def _zone_offsets(table: Table, columns: TimeColumns, times: Array, notes: Notes
     cells = [table.rows[row][column] for row in known[:1] for column in columns.values()]
     is_unix = [*columns] in (["stamp"], ["stamp", "fraction"]) and not any(map(is_date, cells[:1]))
     is_unix = is_unix and bool(known) and not (_is_serial(cells[0]) and times[known[0]] > 1e8)
-    if not known or is_unix or any(map(_OWN_ZONE.search, cells)):
+    in_cell = next(filter(None, map(_OWN_ZONE.search, cells)), None)
+    if not known or is_unix or (in_cell and (not in_cell[1] or stated_zone(in_cell[1]))):
         return offsets
-    titles = " ".join(
-        f"{table.headings[c].text} {table.headings[c].unit}" for c in columns.values()
-    )
+    titles = " ".join(table.headings[c].with_unit for c in columns.values())
     own = [c for c, heading in enumerate(table.headings) if _ZONE_TITLE.fullmatch(heading.key)]
     names = table.column(own[0]) if own else [""] * len(times)
     zones = {n: stated_zone(re.sub("^(?=[+-])", "UTC", n)) or stated_zone(titles) for n in {*names}}
@@ -140,15 +127,13 @@ def _zone_offsets(table: Table, columns: TimeColumns, times: Array, notes: Notes
             offsets[row] = ahead.total_seconds() if ahead else 0
     for ahead in np.unique(offsets[offsets != 0]).tolist():
         notes.add("the times are read in the zone that the file states", f"UTC{ahead / 3600:+g}")
-    if not any(zones.values()) and (own or re.search("(?i)local|lokal", titles)):
+    if not any(zones.values()) and (own or in_cell or re.search("(?i)local|lokal", titles)):
         notes.add("the times' zone is unknown, so they are taken as UTC; put UTC+H in their title")
     return offsets
 
 
 def _is_serial(cell: str) -> bool:
-    return any(
-        _SPREADSHEET_DAYS[0] < n < _SPREADSHEET_DAYS[1] for n in number_values(cell).values()
-    )
+    return any(_FIRST_SERIAL < n < _LAST_SERIAL for n in number_values(cell).values())
 
 
 def _stamps(table: Table, column: int, hints: Hints) -> Array:
@@ -157,20 +142,17 @@ def _stamps(table: Table, column: int, hints: Hints) -> Array:
     if number_values(first) and (hints.time_unit or not is_date(first)):
         numbers = np.array(number_column(table, column, hints.decimal))
         unit = SECONDS_IN[hints.time_unit] if hints.time_unit else _unit(heading, numbers)
-        return np.asarray(
-            (numbers - _SPREADSHEET_EPOCH * (unit == DAY and _is_serial(first))) * unit
-        )
+        epoch = _SPREADSHEET_EPOCH if unit == DAY and _is_serial(first) else 0
+        return np.asarray((numbers - epoch) * unit)
     order = hints.date_order or _stated_order(heading)
-    return _looked_up(table, column, date_seconds(cells, order))
+    return _looked_up(table, column, dates.date_seconds(cells, order, hints.needs_day))
 
 
 def _stated_order(heading: Heading) -> str | None:
     """From a title or unit such as `Date (DD/MM/YY)`."""
-    spelled = re.search(
-        r"\b([dmy])\1*\W([dmy])\2*\W([dmy])", f"{heading.text} {heading.unit}", re.I
-    )
+    spelled = re.search(r"\b([dmy])\1*\W([dmy])\2*\W([dmy])", heading.with_unit, re.I)
     order = "".join(spelled.groups()).lower() if spelled else None
-    return order if order in DATE_ORDERS else None
+    return order if order in dates.DATE_ORDERS else None
 
 
 def _looked_up(table: Table, column: int, seconds: Mapping[str, float | None]) -> Array:
@@ -180,13 +162,13 @@ def _looked_up(table: Table, column: int, seconds: Mapping[str, float | None]) -
     return np.array([seconds.get(cell) for cell in cells], dtype=float)
 
 
-def _calendar(table: Table, column: int, dates: Array) -> Array:
+def _calendar(table: Table, column: int, days: Array) -> Array:
     """Seconds for rows of (year, month, day). A year's fraction counts; the rest default to 1."""
-    times = np.full(len(dates), math.nan)
-    for row in np.flatnonzero(np.isfinite(dates).all(axis=1)).tolist():
-        year, month, day = [*dates[row].tolist(), 1, 1][:3]
+    times = np.full(len(days), math.nan)
+    for row in np.flatnonzero(np.isfinite(days).all(axis=1)).tolist():
+        year, month, day = [*days[row].tolist(), 1, 1][:3]
         with contextlib.suppress(ValueError, OverflowError):
-            whole = date(full_year(int(year)), int(month), int(day)).toordinal()
+            whole = date(dates.full_year(int(year)), int(month), int(day)).toordinal()
             whole -= _EPOCH.toordinal()
             times[row] = DAY * (whole + day % 1 + 365.25 * (year % 1))
         if math.isnan(times[row]):
@@ -212,7 +194,7 @@ def _unit(heading: Heading, numbers: Array) -> float:
     for unit in (1.0, 1e-3, 1e-6, 1e-9):
         if least * unit > 3e8 and 5e8 < largest * unit < 5e9:
             return unit
-    is_serial = _SPREADSHEET_DAYS[0] < least and largest < _SPREADSHEET_DAYS[1]
+    is_serial = least > _FIRST_SERIAL and largest < _LAST_SERIAL
     if is_serial and is_dated:
         return DAY
     # Autopilots stamp their logs in microseconds since they were switched on.

@@ -1,1 +1,1 @@
-"""What was logged of a run: our own record, ROS 2 bags, MAVLink logs and timed tracks."""
+"""What was logged of a run: our own record, ROS 2 bags, autopilots' logs and timed tracks."""

@@ -18,9 +18,9 @@ from ....formats.plain_readings import PLAIN_FIELDS, is_in_range
 from ....model.scenario import Scenario
 from ....model.values import counted
 from ..hints import Hints
+from ..matching import meaning, named_part
 from .bag_storage import BagStorage
 from .bag_tracks import PLACE_TYPES, BagTracks, Clock, When, namespace, stamp_of
-from .columns import meaning, named_part
 from .recording import AlarmEvent, EstimateSeries, Part, Recording, Sample, Source, in_order
 from .track_choice import TrackSource, by_nearest_target, take_tracks
 
@@ -43,7 +43,7 @@ class _Contents:
         self._recording = Recording(sources=[self._source])
         self._tracks = BagTracks(scenario, asked)
         self._samples: dict[str, list[tuple[When, Part, float]]] = defaultdict(list)  # by topic
-        self._alarms: list[tuple[When, str, int, str]] = []
+        self._alarms: list[tuple[When, str, int, str, str | None]] = []
         self._estimates: dict[tuple[str, ...], list[Any]] = defaultdict(list)
         self._raised: dict[str, dict[str, Any]] = defaultdict(dict)  # by topic, and by name
 
@@ -70,17 +70,15 @@ class _Contents:
             both = zip(times, self._alarms, strict=True)
             recording.alarms = [AlarmEvent(time, *event[1:]) for time, event in both]
         if not recording.tracks:
-            topics = listed(
-                [f"{t} ({kind.rpartition('/')[2]})" for t, kind in storage.topics.items()]
-            )
+            topics = listed([f"{t} ({k.rpartition('/')[2]})" for t, k in storage.topics.items()])
             recording.notes.append(
                 f"none of its topics gives a track: {topics or 'it has none'}. A NavSatFix with "
                 "a fix would, or an Odometry, a PoseStamped, or the robot's base in /tf"
             )
         plain = [t for t, kind in storage.topics.items() if kind in PLAIN_FIELDS]
-        if plain and not recording.samples and not recording.estimates:
+        if plain and not (recording.samples or recording.estimates or counts.keys() & plain):
             unread = "no topic ends in a quantity's name, so these are not read"
-            recording.notes += [f"{unread}: {listed(plain)}"] * (not counts.keys() & plain)
+            recording.notes.append(f"{unread}: {listed(plain)}")
         return recording
 
     def _sort(self, storage: BagStorage) -> Counter[str]:
@@ -148,10 +146,11 @@ class _Contents:
 
     def _on_observations(self, topic: str, when: When, message: Any) -> None:
         for name, value in zip(message.name, message.position.tolist(), strict=False):
-            target, _, part = name.partition("/")
-            self._samples[topic].append(
-                (when, (target, int(part) if part.isdecimal() else 0), value)
-            )
+            target, slash, part = name.partition("/")
+            if part.isdecimal() or not slash:
+                self._samples[topic].append((when, (target, int(part or 0)), value))
+            else:  # as the node does
+                self._source.drop(f"a part that is not a number on {topic}")
 
     def _on_estimates(self, _: str, when: When, message: Any) -> None:
         rows, step_time = self._estimates[tuple(message.name)], self._scenario.step_time
@@ -162,14 +161,14 @@ class _Contents:
             rows.append(np.append(when, message.position))
 
     def _on_alarms(self, topic: str, when: When, message: Any) -> None:
-        before = self._raised[topic]
-        self._raised[topic] = now = {status.name: status for status in message.status}
-        self._alarms += [(when, name, 0, "cleared") for name in before if name not in now]
-        self._alarms += [
-            (when, name, int(status.level), status.message)
-            for name, status in now.items()
-            if name not in before or before[name].level != status.level
-        ]
+        before, now = self._raised[topic], {}
+        for status in message.status:
+            kind = next((each.value for each in status.values if each.key == "kind"), None)
+            now[status.name] = status.level, kind
+            if before.get(status.name) != now[status.name]:
+                self._alarms.append((when, status.name, int(status.level), status.message, kind))
+        self._alarms += [(when, name, 0, "cleared", None) for name in before if name not in now]
+        self._raised[topic] = now
 
     def _on_plan(self, _: str, when: When, message: Any) -> None:
         self._recording.plan = message.data or self._recording.plan

@@ -80,9 +80,8 @@ class BagTracks:
         A message with no stamp, or with another clock's, is timed by when it was recorded.
         """
         stamped = (np.array([r[:2] for r in rows if r[0]]) for rows in self._rows.values())
-        known = max(
-            (own for own in stamped if len(own) and np.ptp(own[:, 0])), key=len, default=None
-        )
+        running = (own for own in stamped if len(own) and np.ptp(own[:, 0]))
+        known = max(running, key=len, default=None)
 
         def times(whens: Array) -> Array:
             stamps, recorded = whens.T
@@ -90,9 +89,8 @@ class BagTracks:
                 return np.asarray(recorded if self._rows else np.where(stamps, stamps, recorded))
             ahead = known[:, 0] - known[:, 1]
             if np.median(np.abs(ahead)) > 1:
-                recorded = recorded + np.interp(
-                    recorded, np.sort(known[:, 1]), ahead[known[:, 1].argsort()]
-                )
+                order = known[:, 1].argsort()
+                recorded = recorded + np.interp(recorded, known[order, 1], ahead[order])
             first, last = known[:, 0].min() - _SAME_CLOCK, known[:, 0].max() + _SAME_CLOCK
             is_own = (np.abs(stamps - recorded) < _SAME_CLOCK) | (first < stamps) & (stamps < last)
             return np.asarray(np.where(is_own & (stamps > 0), stamps, recorded))
@@ -139,9 +137,8 @@ class BagTracks:
             self._links[space, child] = parent, shift.x, shift.y, yaw
             is_base = _BASE.fullmatch(child) or parent.endswith("odom") or child in self._asked
             if is_base and not topic.endswith("_static"):
-                bases.append(
-                    (f"{topic} {child}", (stamp_of(each), recorded), parent, shift.x, shift.y)
-                )
+                when = stamp_of(each), recorded
+                bases.append((f"{topic} {child}", when, parent, shift.x, shift.y))
         for base in bases:
             self._add_pose(*base)
 

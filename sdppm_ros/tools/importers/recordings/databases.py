@@ -22,7 +22,7 @@ def open_to_read(path: Path) -> sqlite3.Connection:
     except sqlite3.OperationalError:  # a write-ahead log needs a folder that can be written
         log = Path(f"{path.resolve()}-wal")
         if not log.exists() or not log.stat().st_size:
-            return _connect(f"{address}?immutable=1")
+            return _connect(f"{address}?mode=ro&immutable=1")
     with tempfile.TemporaryDirectory() as folder:  # once open, the copies need no names
         shutil.copyfile(log, Path(folder, "copy-wal"))
         return _connect(Path(shutil.copyfile(path, Path(folder, "copy"))).as_uri())

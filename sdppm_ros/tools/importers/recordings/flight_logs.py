@@ -46,9 +46,7 @@ def read_tlog(path: Path, scenario: Scenario, hints: Hints) -> Recording:
         boots = np.split(table, reboots)
         times = [boot[:, 1] + (boot[:, 0] - boot[:, 1]).min() for boot in boots]
         name = f"vehicle {system}" + f".{component}" * (component > 1)
-        logged.add(
-            name, np.concatenate(times), table[:, 2:].T, rank=int(component > 1), cuts=reboots
-        )
+        logged.add(name, np.concatenate(times), table[:, 2:].T, int(component > 1), reboots)
     return logged.recording(hints, "GLOBAL_POSITION_INT")
 
 
@@ -66,14 +64,12 @@ def read_dataflash(path: Path, scenario: Scenario, hints: Hints) -> Recording:
             receiver = getattr(message, "I", 0)
             is_fix = getattr(message, "Status", _LEAST_FIX) >= _LEAST_FIX
             place = (message.Lat, message.Lng) if is_fix else (0, 0)
-            rows[message.get_type() + f"[{receiver}]" * bool(receiver)].append(
-                (message._timestamp, *place)
-            )
+            name = message.get_type() + f"[{receiver}]" * bool(receiver)
+            rows[name].append((message._timestamp, *place))
         reader.close()
-    logged.notes += [CUT_OFF] * bool(
-        re.search("bad|Skipped|out of data", said.getvalue())
-        or (not is_text and _ends_early(reader, path))
-    )
+    is_damaged = re.search("bad|Skipped|out of data", said.getvalue())
+    if is_damaged or (not is_text and _ends_early(reader, path)):
+        logged.notes.append(CUT_OFF)
     for name, table in ((name, np.array(own)) for name, own in rows.items()):
         logged.add(name, table[:, 0], table[:, 1:].T, rank=(name != "POS") + ("[" in name))
         logged.notes += [_SINCE_BOOT] * bool(table[-1, 0] < 5e8)
@@ -128,9 +124,8 @@ class _Logged:
         pieces = np.split(np.arange(len(times)), cuts)
         tracks = [track for own in pieces for track in track_of(times[own], points[own])]
         number = name.removeprefix("vehicle ") if name.startswith("vehicle ") else ""
-        self._counts[TrackSource(name, tracks, rank, number.partition(".")[0], (number,))] = len(
-            times
-        )
+        source = TrackSource(name, tracks, rank, number.partition(".")[0], (number,))
+        self._counts[source] = len(times)
 
     def recording(self, hints: Hints, wanted: str) -> Recording:
         """The robots' tracks. `wanted` names the messages that would give one."""
@@ -141,10 +136,8 @@ class _Logged:
         recording = Recording(notes=self.notes, sources=[source])
         for each in take_tracks(list(self._counts), self._scenario, hints.track, recording):
             source.columns[each.name] = "track"
-            source.used += len(each.whole.times)
-            source.drop(
-                "no fix, or the time of another", self._counts[each] - len(each.whole.times)
-            )
+            source.used += (used := len(each.whole.times))
+            source.drop("no fix, or the time of another", self._counts[each] - used)
         return recording
 
 

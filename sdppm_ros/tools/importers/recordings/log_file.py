@@ -7,19 +7,18 @@ import os
 import re
 import sqlite3
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ....formats.archives import is_archive
-from ....formats.files import FilePath, read_bytes, reason_of
+from ....formats.files import FilePath, is_archive, read_bytes, reason_of
 from ....formats.notes import Notes
 from ....formats.record import APPLICATION_ID
 from ....model.errors import InputError, within
 from ....model.scenario import Scenario
 from ..hints import Hints
-from ..logs.readings import log_text
-from ..text.workbook import read_workbook
+from ..logs.readings import read_log_file
 from . import databases
 from .flight_logs import read_dataflash, read_tlog, read_ulog
 from .record_reader import read_record
@@ -67,15 +66,15 @@ def load_recording(path: FilePath, scenario: Scenario | None, hints: Hints) -> R
                 recording = _record(file)
             elif scenario is None:
                 raise InputError("this log holds no plan; name the plan file before it")
+            elif kind:
+                recording = _read(kind, file, scenario, hints)
             else:
-                recording = (
-                    _read(kind, file, scenario, hints) if kind else _text(data, scenario, hints)
-                )
-                if recording.span is None and not recording.samples:
-                    reasons = "".join(f"; {note}" for note in dict.fromkeys(recording.notes))
-                    raise InputError(f"it holds no track and no readings{reasons}")
+                recording = _text(data, scenario, hints)
         except OSError as error:
             raise InputError(f"cannot read it: {reason_of(error)}") from None
+        if not is_record and recording.span is None and not recording.samples:
+            reasons = "".join(f"; {note}" for note in dict.fromkeys(recording.notes))
+            raise InputError(f"it holds no track and no readings{reasons}")
     for source in recording.sources:
         source.file = file.name
     recording.notes = [f"{file.name}: {note}" for note in dict.fromkeys(recording.notes)]
@@ -93,12 +92,10 @@ def is_log(path: FilePath) -> bool:
 
 def _head(file: Path) -> bytes:
     """The first bytes; none of a pipe, which can be read only once, or of what cannot be read."""
-    try:
+    with suppress(OSError, ValueError):  # the reader of text says what is wrong
         if file.is_file():
             with file.open("rb") as stream:
                 return stream.read(72)
-    except (OSError, ValueError):
-        pass  # the reader of text says what is wrong
     return b""
 
 
@@ -138,19 +135,16 @@ def _read(kind: LogFormat, file: Path, scenario: Scenario, hints: Hints) -> Reco
 
 
 def _text(data: bytes, scenario: Scenario, hints: Hints) -> Recording:
-    def table(text: str) -> Recording:
-        return read_timed_table(text, scenario, hints)
+    def parse(text: str) -> Recording:
+        if text.lstrip().startswith("<") and not is_archive(data):
+            return _with_drops_noted(read_gpx_tracks(text, scenario, hints))
+        return read_timed_table(text, scenario, replace(hints, needs_day=True))
 
     if data.startswith(b"#ROSBAG"):
         raise InputError("this is a ROS 1 bag; make a ROS 2 bag of it with `rosbags-convert`")
-    if is_archive(data):
-        recording = read_workbook(data, table, notes := Notes(), hints.sheet, is_log=True)
-        recording.notes += notes
-        return recording
-    text = log_text(data)
-    if text.lstrip().startswith("<"):
-        return _with_drops_noted(read_gpx_tracks(text, scenario, hints))
-    return table(text)
+    recording = read_log_file(data, parse, notes := Notes(), hints)
+    recording.notes += notes
+    return recording
 
 
 def _with_drops_noted(recording: Recording) -> Recording:

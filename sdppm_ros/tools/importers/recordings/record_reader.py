@@ -50,19 +50,17 @@ def read_record(database: sqlite3.Connection) -> Recording:
     columns = "time, name, level, message, " + ("NULL" if is_first_format else "kind")
     events = rows(f"SELECT {columns} FROM alarms WHERE clock = ?", clocks[-1])
     recording.alarms = [AlarmEvent(*event) for event in events if None not in event[:4]]
-    paths = None
-    for (number,) in rows("SELECT rowid FROM plans WHERE plan IS NOT NULL")[::-1]:
-        for clock, time, text in rows(
-            "SELECT clock, time, plan FROM plans WHERE rowid = ?", number
-        ):
-            own = json.loads(text).get("paths")  # a learnt model makes a new plan of the same paths
-            if paths is None:
-                recording.plan, paths = text, own
-            if own == paths:
-                since = time if clock == clocks[-1] else -math.inf
-        if paths is not None and own != paths:
+    paths, since = None, -math.inf
+    newest_first = rows("SELECT rowid FROM plans WHERE plan IS NOT NULL")[::-1]
+    one_plan = "SELECT clock, time, plan FROM plans WHERE rowid = ?"
+    for clock, time, text in (row for (k,) in newest_first for row in rows(one_plan, k)):
+        own = json.loads(text).get("paths")  # a learnt model makes a new plan of the same paths
+        if paths is None:
+            recording.plan, paths = text, own
+        if own != paths:
             recording.plan_since = since
             break
+        since = time if clock == clocks[-1] else -math.inf
     if not is_first_format:
         latest = "SELECT max(rowid) - 20000 FROM models"  # each sweep has every target
         sql = f"SELECT target, part, drift, noise, mean FROM models WHERE rowid > ({latest})"

@@ -155,10 +155,7 @@ def track_of(times: ArrayLike, points: ArrayLike) -> list[TimedTrack]:
 
 
 def _joined(ours: dict[Part, Rows], theirs: dict[Part, Rows]) -> dict[Part, Rows]:
-    both = {
-        key: type(ours[key])(
-            *in_order(map(np.concatenate, zip(ours[key], theirs[key], strict=True)))
-        )
-        for key in ours.keys() & theirs.keys()
-    }
-    return ours | theirs | both
+    joined = ours | theirs
+    for key in ours.keys() & theirs.keys():
+        joined[key] = type(ours[key])(*in_order(np.hstack([ours[key], theirs[key]])))
+    return joined

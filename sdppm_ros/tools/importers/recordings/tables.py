@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -17,17 +16,17 @@ from ....model.values import Array, brief
 from ..hints import Hints
 from ..logs.dates import unix_seconds
 from ..logs.quantities import quantity_columns, readings
-from ..logs.readings import Series, log_table, parse_log, titled_column
+from ..logs.readings import Series, log_table, parse_log
 from ..logs.row_places import from_degrees, log_points
 from ..logs.time_columns import time_candidates
 from ..logs.timestamps import row_times
+from ..matching import column_parts, is_whole_reading, meaning, named_part, samples_of
 from ..sites.coordinates import has_places
 from ..sites.places import pair
 from ..text.header import Heading, find_header, given_header
 from ..text.table import Table
 from ..text.workbook import NoTableError
 from ..text.xml_files import name_of, parse_xml
-from .columns import column_parts, meaning, named_part, samples_of
 from .databases import CUT_OFF
 from .recording import Part, Recording, Source, track_of
 from .track_choice import TrackSource, by_nearest_target, take_tracks
@@ -79,7 +78,9 @@ def read_timed_table(text: str, scenario: Scenario, hints: Hints) -> Recording:
     names = {target.name for target in scenario.targets} - {"x", "y"}  # which may be north and east
     header = find_header(text, lambda row: has_places([h for h in row if h.text not in names]))
     is_for_tracks = has_places([*map(Heading.of, hints.columns or ())])
-    is_of_readings = not header and find_header(text, lambda row: _reads(row, scenario))
+    is_of_readings = not header and find_header(
+        text, lambda row: any(named_part(scenario, heading.text) for heading in row)
+    )
     if hints.columns and (is_of_readings if is_for_tracks else header):
         hints = replace(hints, columns=None)
     elif hints.columns and is_for_tracks:
@@ -99,15 +100,10 @@ def read_timed_table(text: str, scenario: Scenario, hints: Hints) -> Recording:
             "there is no table with a column titled time, beside lat and lon, x and y, or "
             f"readings: {error}"
         ) from None
-    every = [*map(log.table.title, range(len(log.table.headings)))]
-    titled = [
-        title for title in every if title not in log.time_titles and named_part(scenario, title)
-    ]
+    titled = [t for t in log.table.titles if t not in log.time_titles and named_part(scenario, t)]
     if {*titled} - {each.quantity for each in log.series}:  # then read them, or say why not
         log = parse_log(text, titled, hints)
-    notes, table = Notes(), log.table
-    for remark in (remark for remark in log.notes if "targets' names" not in remark):
-        notes.add(remark)
+    notes, table = log.notes, log.table
     titles = list(dict.fromkeys(each.quantity for each in log.series))
     parts = column_parts(scenario, titles, notes, by_order=True)
     is_named = any(Heading.of(title).key == "target" for title in log.name_titles)
@@ -119,14 +115,10 @@ def read_timed_table(text: str, scenario: Scenario, hints: Hints) -> Recording:
     return recording
 
 
-def _reads(headings: Sequence[Heading], scenario: Scenario) -> bool:
-    return any(named_part(scenario, heading.text) for heading in headings)
-
-
 def _track_table(table: Table, scenario: Scenario, hints: Hints) -> Recording:
     if not table.rows:
         raise InputError("there are no rows under the column titles")
-    clocks = time_candidates(table, titled_column(table, hints.time) if hints.time else None)
+    clocks = time_candidates(table, hints.time)
     if not clocks:
         raise InputError("a track needs a column of times beside its places; name it with --time")
     recording, notes = Recording(sources=[Source()]), Notes()
@@ -138,11 +130,10 @@ def _track_table(table: Table, scenario: Scenario, hints: Hints) -> Recording:
     table.drop("no place", np.flatnonzero(np.isnan(points).any(axis=1) & np.isfinite(times)))
     roles = dict.fromkeys(clocks[0].values(), "time")
     roles |= zip(axes, ("longitude", "latitude") if units == "degrees" else "xy", strict=True)
-    column, titles = table.find(_ROBOT_TITLES), dict.fromkeys(map(repr, map(table.title, axes)))
-    robots = np.array(
-        [f"columns {', '.join(titles)}"] * len(times) if column is None else table.column(column)
-    )
-    roles |= {} if column is None else {column: "robot"}
+    titles = ", ".join(dict.fromkeys(repr(table.titles[axis]) for axis in axes))
+    robots = np.full(len(times), f"columns {titles}")
+    if (column := table.find(_ROBOT_TITLES)) is not None:
+        robots, roles[column] = np.array(table.column(column)), "robot"
     rows = {name: np.flatnonzero(robots == name) for name in np.unique(robots).tolist()}
     found = [TrackSource(n, track_of(times[own], points[own]), 0, n) for n, own in rows.items()]
     chosen = take_tracks(found, scenario, hints.track if found[1:] else (), recording)
@@ -155,9 +146,8 @@ def _track_table(table: Table, scenario: Scenario, hints: Hints) -> Recording:
         series = [Series("", title, times[k], numbers[title][k]) for title, k in kept.items()]
         samples = samples_of(scenario, series, parts, notes, is_named=False)
         recording.samples += by_nearest_target(samples, each, scenario) if chosen[1:] else samples
-    _account(
-        recording, table, {table.title(c): r for c, r in roles.items()}, parts, notes, scenario
-    )
+    titled = {table.titles[column]: role for column, role in roles.items()}
+    _account(recording, table, titled, parts, notes, scenario)
     return recording
 
 
@@ -165,16 +155,15 @@ def _track_readings(
     table: Table, roles: dict[int, str], scenario: Scenario, hints: Hints, notes: Notes
 ) -> tuple[dict[str, Part], dict[str, Array]]:
     """The columns that are titled as readings; or else, in order, all that the track leaves."""
-    spare = {table.title(c): c for c in range(len(table.headings)) if c not in roles}
+    spare = {title: column for column, title in enumerate(table.titles) if column not in roles}
     parts = column_parts(scenario, list(spare), notes, by_order=False)
     if not parts:
         titles = [
-            table.title(column)
+            table.titles[column]
             for column in quantity_columns(table, roles, Notes())
             if not _OF_THE_VEHICLE.search(" ".join(table.headings[column].words))
         ]
-        sizes = {scenario.field.size} if scenario.field else {t.outputs for t in scenario.targets}
-        if len(titles) in sizes:
+        if is_whole_reading(scenario, len(titles)):
             parts = column_parts(scenario, titles, notes, by_order=True)
         elif titles:
             unread = "no column is titled as a quantity (--columns can), so these are not read"
@@ -192,10 +181,9 @@ def _account(
 ) -> None:
     """Say what each column was taken for, and which lines were left out."""
     (source,) = recording.sources
-    titles = [*map(table.title, range(len(table.headings)))]
     roles = roles | {title: meaning(scenario, part) for title, part in parts.items()}
-    source.columns = {title: roles.get(title, "not used") for title in titles}
-    unused = [repr(title) for title in titles if title not in roles]
+    source.columns = {title: roles.get(title, "not used") for title in table.titles}
+    unused = [repr(title) for title in table.titles if title not in roles]
     is_of_unused = re.compile(f"a gap in column ({'|'.join(map(re.escape, unused))}) ")
     for cause in [cause for cause in table.dropped if is_of_unused.match(cause)]:
         del table.dropped[cause]

@@ -12,9 +12,8 @@ import numpy as np
 from ....model.errors import InputError
 from ....model.values import Array, brief
 from ..hints import Hints
-from ..text.cells import angle, lon_lat, number_column
 from ..text.header import Heading, is_missing
-from ..text.table import Table
+from ..text.table import Table, angle, lon_lat, number_column
 from .places import Pair
 from .projections import table_crs
 
@@ -137,7 +136,7 @@ def _degrees(table: Table, columns: list[int], hints: Hints) -> Array:
     """The first axis and the second, (2, n), with their units, minutes and hemispheres."""
     sides = ("NS", "EW") if hints.swap else ("EW", "NS")
     both = np.array([_angles(table, c, side) for c, side in zip(columns, sides, strict=True)])
-    titles = " ".join(f"{table.headings[c].text} {table.headings[c].unit}" for c in columns).lower()
+    titles = " ".join(table.headings[c].with_unit for c in columns).lower()
     signs = [_signs(table, c, _SIDES[side]) for c, side in zip(columns, sides, strict=True)]
     sizes = np.abs(np.nan_to_num(both)).max(axis=1, initial=0)
     unit = re.search(r"e7|e6|(?<![a-z])rad|semicircle", titles.replace("e-", "e"))

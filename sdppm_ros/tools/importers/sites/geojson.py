@@ -1,24 +1,30 @@
-"""GeoJSON (RFC 7946): places in, and a plan out."""
+"""GeoJSON (RFC 7946), as a file of places."""
 
 from __future__ import annotations
 
-import json
 import math
 import re
 from collections.abc import Iterator
 from typing import Any
 
-import shapely
-
 from ....formats.documents import sequence
 from ....model import values
 from ....model.errors import InputError, within
-from ....model.origin import MAX_RANGE, Origin, geodetic
-from ....model.plan import Plan
+from ....model.origin import MAX_RANGE
 from ..hints import Hints
 from ..text.header import Heading
-from .names import feature_names
-from .places import GEOFENCE, KEEP_OUT, TARGET_KEYS, Outline, Pair, Place, Places, Ring, pair
+from .places import (
+    GEOFENCE,
+    KEEP_OUT,
+    TARGET_KEYS,
+    Outline,
+    Pair,
+    Place,
+    Places,
+    Ring,
+    feature_names,
+    pair,
+)
 
 MERCATOR_RADIUS = 6_378_137
 _DEGREES = re.compile(r"(CRS:?84|\b(4326|4258|4269|4979))$")
@@ -61,42 +67,6 @@ def read_geojson(document: Any, hints: Hints) -> Places:
     return places
 
 
-def geojson_text(plan: Plan, origin: Origin) -> str:
-    """Each robot's lap with one position for each step, the targets, home and the zones."""
-
-    def at(xy: Any) -> Any:
-        return geodetic(origin, xy)[..., ::-1].round(8).tolist()
-
-    def feature(kind: str, coordinates: Any, **properties: Any) -> dict[str, Any]:
-        geometry = {"type": kind, "coordinates": coordinates}
-        return {"type": "Feature", "properties": properties, "geometry": geometry}
-
-    scenario = plan.scenario
-    features = [
-        feature(
-            "LineString",
-            at([*path, path[0]]),
-            role="path",
-            robot=robot,
-            step_time=scenario.step_time,
-            altitude=scenario.robot.altitude_of(robot),
-        )
-        for robot, path in enumerate(plan.paths)
-    ]
-    for target, robot in zip(scenario.targets, plan.owners, strict=True):
-        keys = {"role": "target", "name": target.name, "radius": target.radius, "robot": robot}
-        features.append(feature("Point", at(target.position), **keys))
-    features += [feature("Point", at(home), role="home") for home in scenario.robot.homes]
-    site = scenario.site
-    zones = [("geofence", site.geofence), *(("keep_out", zone) for zone in site.zones)]
-    for role, zone in zones:
-        if zone is not None:
-            ring = shapely.geometry.polygon.orient(zone).exterior.coords
-            features.append(feature("Polygon", [at(ring)], role=role))
-    collection = {"type": "FeatureCollection", "features": features}
-    return json.dumps(collection, ensure_ascii=False) + "\n"
-
-
 def _crs(document: Any) -> str:
     try:
         return str(document["crs"]["properties"]["name"])
@@ -125,7 +95,8 @@ def _shapes(node: Any, keys: dict[str, Any], depth: int = 0) -> Iterator[tuple[s
     elif kind == "Topology":
         raise InputError("this is TopoJSON, not a GeoJSON file; save it as GeoJSON")
     else:
-        raise InputError(f"this is not a GeoJSON feature or geometry: {values.brief(node)}")
+        found = values.brief(node) if kind is None else f"its type is {values.brief(kind)}"
+        raise InputError(f"this is not a GeoJSON feature or geometry: {found}")
 
 
 def _is_mercator(crs: str, shapes: list[tuple[str, Any, Any]]) -> bool:

@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from ....formats.archives import is_archive
 from ....formats.documents import parse_json, parse_yaml, sequence
-from ....formats.files import FilePath, decoded, read_bytes
+from ....formats.files import FilePath, decoded, is_archive, read_bytes
 from ....formats.notes import Notes
 from ....model.errors import InputError, within
+from ....model.limits import MAX_TARGETS
 from ...missions.files.qgc_plan import read_qgc_plan
 from ...missions.files.wpl import read_corner_list, read_wpl
 from ..hints import Hints
-from ..text.workbook import read_workbook
+from ..text.header import find_header, given_header
+from ..text.table import Table, read_table
+from ..text.workbook import NoTableError, read_workbook
 from ..text.xml_files import name_of, parse_xml
+from .coordinates import METRES, has_places, measures, table_points
 from .geojson import read_geojson
 from .kml import read_kml, unpack_kmz
-from .places import GEOFENCE, Outline, Place, Places, pair, with_units
-from .places_table import read_places_table
+from .places import GEOFENCE, TARGET_KEYS, Outline, Place, Places, name_title, pair, with_units
 from .projections import gis_files, read_gis
 from .roles import as_boundary
+
+SECONDS = {"s": 1.0, "sec": 1, "seconds": 1, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
+_UNITS_OF = {"radius": METRES, "max_wait": SECONDS, "min_dwell": SECONDS, "time_constant": SECONDS}
 
 
 def load_places(path: FilePath, hints: Hints) -> Places:
@@ -38,9 +46,7 @@ def load_places(path: FilePath, hints: Hints) -> Places:
             return parse_places(decoded(data), hints)
         if (root := unpack_kmz(data)) is not None:
             return with_units(read_kml(root), hints)
-        places = read_workbook(
-            data, lambda sheet: read_places_table(sheet, hints), notes, hints.sheet
-        )
+        places = read_workbook(data, partial(_table_places, hints=hints), notes, hints.sheet)
         places.notes.extend(notes)
         return with_units(places, hints)
 
@@ -70,7 +76,7 @@ def parse_places(text: str, hints: Hints) -> Places:
         places = read_wpl(text)
     elif start.startswith("<"):
         root = parse_xml(text)
-        places = read_gpx(root) if root.tag == "gpx" else read_kml(root)
+        places = _read_gpx(root) if root.tag == "gpx" else read_kml(root)
     elif re.match(r"((//|```).*\s*)?(\{|\[\s*[\[\]{])", start):
         document = parse_json(text)
         is_mission = isinstance(document, dict) and {"mission", "items"} & document.keys()
@@ -80,11 +86,44 @@ def parse_places(text: str, hints: Hints) -> Places:
     elif not hints.columns and (corners := read_corner_list(text)):
         places = corners
     else:
-        places = read_places_table(text, hints)
+        places = _table_places(text, hints)
     return with_units(places, hints)
 
 
-def read_gpx(root: Element) -> Places:
+def _table_places(text: str, hints: Hints) -> Places:
+    """One target for each row that has coordinates."""
+    header = given_header(text, hints.columns) if hints.columns else find_header(text, has_places)
+    table = read_table(text, header, 2 * MAX_TARGETS) if header else None
+    if table is None or not has_places(table.headings):
+        raise NoTableError(
+            "no row names the columns lat and lon, or x and y. Add one, or name the columns in "
+            "order with --columns, as in --columns name,lat,lon"
+        )
+    units, columns, points, crs = table_points(table, hints)
+    places, name = Places(units, crs=crs), _name_column(table, columns)
+    extras = {
+        key: measures(table, column, _UNITS_OF.get(key, {}), hints)
+        for key in TARGET_KEYS
+        if (column := table.find([key])) is not None
+    }
+    for row, (x, y) in enumerate(points):
+        if math.isnan(x) and math.isnan(y):
+            places.notes.add("left out, having no coordinates", f"line {table.lines[row]}")
+        elif math.isnan(x) or math.isnan(y):
+            raise InputError(f"{table.where(row, columns[math.isnan(y)])}: the value is missing")
+        else:
+            keys = {key: cells[row] for key, cells in extras.items() if not math.isnan(cells[row])}
+            places.add(Place("" if name is None else table.rows[row][name], (x, y), keys))
+    for line in table.dropped.get("a total", ()):
+        places.notes.add("taken for a total, and not for a place", f"line {line}")
+    for line in table.unit_lines:
+        places.notes.add("taken for units or formats, and not for a place", f"line {line}")
+    if extras:
+        places.notes.add(f"the targets take {', '.join(extras)} from the file")
+    return places
+
+
+def _read_gpx(root: Element) -> Places:
     """The waypoints; without any, the points of its routes, or else of its tracks."""
     places = Places("degrees")
     for tag, kind in (("wpt", "waypoint"), ("rtept", "route point"), ("trkpt", "track point")):
@@ -98,25 +137,26 @@ def read_gpx(root: Element) -> Places:
     raise InputError("it has no waypoints, routes or tracks")
 
 
+def _name_column(table: Table, used: Sequence[int]) -> int | None:
+    spare = {h.text: index for index, h in enumerate(table.headings) if index not in used}
+    title = name_title({title: table.column(index) for title, index in spare.items()})
+    return None if title is None else spare[title]
+
+
 def _nav2_waypoints(document: Any) -> Places:
     """Nav2's lists: of `latitude` and `longitude`, or as its RViz panel saves them, of `pose`."""
     entries = document.get("waypoints") if isinstance(document, dict) else None
-    named = (
-        entries.items()
-        if isinstance(entries, dict)
-        else (("", e) for e in sequence("waypoints", entries))
-    )
+    if isinstance(entries, dict):
+        names, entries = list(entries), list(entries.values())
+    else:
+        names = [""] * len(entries := sequence("waypoints", entries))
     places = Places(None)
-    for number, (name, entry) in enumerate(named, start=1):
+    for number, (name, entry) in enumerate(zip(names, entries, strict=True), start=1):
         keys = entry if isinstance(entry, dict) else {}
-        ways = {
-            "degrees": [
-                keys.get("longitude", keys.get("lon")),
-                keys.get("latitude", keys.get("lat")),
-            ],
-            "metres": keys.get("pose") or [keys.get("x"), keys.get("y")],
-        }
-        places.units = places.units or ("metres" if None in ways["degrees"] else "degrees")
-        at = pair(f"waypoint {number}'s latitude and longitude, or pose,", ways[places.units])
+        degrees = [keys.get("longitude", keys.get("lon")), keys.get("latitude", keys.get("lat"))]
+        metres = keys.get("pose") or [keys.get("x"), keys.get("y")]
+        places.units = places.units or ("metres" if None in degrees else "degrees")
+        what = f"waypoint {number}'s latitude and longitude, or pose,"
+        at = pair(what, degrees if places.units == "degrees" else metres)
         places.add(Place(str(keys.get("name", name)), at))
     return places

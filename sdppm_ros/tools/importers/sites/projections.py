@@ -15,8 +15,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ....formats.archives import check_unpacked_size, is_archive, open_archive
-from ....formats.files import read_bytes
+from ....formats.files import check_unpacked_size, is_archive, open_archive, read_bytes
 from ....model.errors import InputError
 from ....model.limits import MAX_ZONE_CORNERS
 from ....model.values import Array, brief
@@ -26,6 +25,7 @@ from ..text.workbook import chosen_sheets
 
 INSTALL = "the extra [gis]: pip install pyogrio pyproj"
 UTM = re.compile(r"\b(32[67]|258|269)\d\d$")
+_TITLED_ZONE = re.compile(r"utm\W*(?:zone\W*)?(\d\d?) ?([c-x]\b)?", re.IGNORECASE)
 _STARTS = {".shp": rb"\x00\x00\x27\x0a", ".gpkg": rb"SQLite format 3\x00.{52}GP"}
 _NAMES = {".shp": "a shapefile", ".gpkg": "a GeoPackage"}
 _ENDINGS = (*_STARTS, ".shx", ".dbf", ".prj", ".cpg")
@@ -67,14 +67,9 @@ def table_crs(
     table: Table, columns: Sequence[int], xs: Sequence[float], ys: Sequence[float]
 ) -> str | None:
     """The projection of a table's x and y, from their titles or from a column that gives it."""
-    stated = " ".join(f"{table.headings[c].text} {table.headings[c].unit}" for c in columns)
-    zones = {
-        "".join(found)
-        for found in re.findall(
-            r"(?i)utm[\W_]*(?:zone[\W_]*)?(\d\d?) ?([c-x]\b)?", stated.replace("_", " ")
-        )
-    }
-    codes = set(re.findall(r"(?i)epsg\W*(\d{4,5})", stated.replace("_", " ")))
+    stated = " ".join(table.headings[c].with_unit for c in columns).replace("_", " ")
+    zones = {"".join(found) for found in _TITLED_ZONE.findall(stated)}
+    codes = set(re.findall(r"(?i)epsg\W*(\d{4,5})", stated))
     bands = table.find(["band", "utm_band", "zone_letter", "hemisphere"])
     for column, heading in enumerate(table.headings):
         cells = table.column(column)
@@ -82,9 +77,8 @@ def table_crs(
             codes |= {found[0] for cell in cells if (found := re.search(r"\d{4,5}$", cell))}
         elif re.fullmatch(r"(utm_?)?zone(_number|_no)?|utm", heading.key):
             letters = [""] * len(cells) if bands is None else table.column(bands)
-            zones |= {
-                f"{c}{b[:1]}".replace(" ", "") for c, b in zip(cells, letters, strict=True) if c
-            }
+            pairs = zip(cells, letters, strict=True)
+            zones |= {(zone + band[:1]).replace(" ", "") for zone, band in pairs if zone}
     known = [(x, y) for x, y in zip(xs, ys, strict=True) if 1e5 < x < 9e5 and 0 <= y <= 1e7]
     if known and not codes:
         codes = {code for zone in zones if (code := _utm_code(zone, known[0][1]))}
@@ -111,32 +105,24 @@ def gis_files(path: Path, data: bytes) -> dict[str, bytes]:
     """The parts of the shapefiles or GeoPackages that a file is or holds; none for another kind."""
     if is_archive(data):
         with open_archive(data, "cannot unpack it") as archive:
-            named = {Path(part.filename): part for part in archive.infolist()}
-            parts = {
-                n: p for n, p in named.items() if n.suffix.lower() in _ENDINGS and n.name[0] != "."
-            }
+            named = ((Path(part.filename), part) for part in archive.infolist())
+            parts = {n: p for n, p in named if n.suffix.lower() in _ENDINGS and n.name[0] != "."}
             check_unpacked_size(parts.values(), "export only the site's own places")
             files = {name.stem + name.suffix.lower(): archive.read(p) for name, p in parts.items()}
         return files if any(map(_ending, files.values())) else {}
     if not (ending := _ending(data)):
         return {}
     beside = path.parent.iterdir() if ending == ".shp" else ()
-    own = [
-        file for file in beside if file.stem == path.stem and file.suffix.lower() in _ENDINGS[2:]
-    ]
+    own = [f for f in beside if f.stem == path.stem and f.suffix.lower() in _ENDINGS[2:]]
     return {path.stem + f.suffix.lower(): read_bytes(f) for f in own} | {path.stem + ending: data}
 
 
 def read_gis(files: dict[str, bytes], hints: Hints) -> tuple[list[dict[str, Any]], bool]:
     """Every layer, or the one named, as GeoJSON features; and whether they are in degrees."""
-    mains = {
-        name: ending
-        for name, data in files.items()
-        if (ending := _ending(data)) == Path(name).suffix
-    }
+    mains = [name for name, data in files.items() if _ending(data) == Path(name).suffix]
     if not mains:
         raise InputError("its parts do not have the endings of a shapefile or a GeoPackage")
-    kind = _NAMES[next(iter(mains.values()))]
+    kind = _NAMES[Path(mains[0]).suffix]
     if not (importlib.util.find_spec("pyogrio") and can_project()):
         raise InputError(f"this is {kind}. Save it as GeoJSON, or install {INSTALL}")
     import pyogrio
@@ -153,12 +139,11 @@ def read_gis(files: dict[str, bytes], hints: Hints) -> tuple[list[dict[str, Any]
                 for layer, geometry in pyogrio.list_layers(safe[name])
                 if geometry
             }
-            read = [
-                _layer(layers[name], name, hints) for name in chosen_sheets([*layers], hints.sheet)
-            ]
+            chosen = chosen_sheets([*layers], hints.sheet)
+            read = [_layer(layers[name], name, hints) for name in chosen]
+        except InputError:
+            raise
         except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
-            if isinstance(error, InputError):
-                raise
             advice = "; keep its .shx, .dbf and .prj beside it" * (kind == _NAMES[".shp"])
             cause = str(error).replace(f"{folder}/", "").partition(". ")[0]
             raise InputError(f"cannot read it as {kind}: {cause}{advice}") from None

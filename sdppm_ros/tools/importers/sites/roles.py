@@ -12,10 +12,17 @@ import shapely
 from ....model.errors import InputError
 from ....model.limits import MAX_ZONE_CORNERS
 from ....model.values import counted
-from .layout import Drawn, TargetLayout, is_called_fence
-from .names import named
-from .places import GEOFENCE, KEEP_OUT, Outline, Place, Places
-from .plane import Plane, filled, label, polygons, without_holes
+from .layout import (
+    Drawn,
+    Plane,
+    TargetLayout,
+    filled,
+    is_called_fence,
+    label,
+    polygons,
+    without_holes,
+)
+from .places import GEOFENCE, KEEP_OUT, Outline, Place, Places, named
 
 _FIELD = "to monitor the whole area inside an outline, pass --field"
 _KEEP_OUT_WORDS = re.compile(

@@ -1,1 +1,1 @@
-"""What files share: documents, tables, workbooks, numbers, XML and notes to the user."""
+"""What files of places and logs share: tables, workbooks and XML."""

@@ -91,6 +91,11 @@ class Heading:
         """The words as a scenario would spell them."""
         return "_".join(self.words)
 
+    @property
+    def with_unit(self) -> str:
+        """The title and its unit, which may have stood in the row below."""
+        return f"{self.text} {self.unit}"
+
 
 @dataclass(frozen=True)
 class Header:

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from ....formats.archives import check_unpacked_size, open_archive
+from ....formats.files import check_unpacked_size, open_archive
 from ....formats.notes import Notes, listed
 from ....model.errors import InputError, within
 from ....model.limits import MAX_FILE_BYTES, MAX_WORKBOOK_CELLS

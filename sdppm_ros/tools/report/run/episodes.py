@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,10 +49,9 @@ def episodes(scenario: Scenario, recording: Recording) -> list[Episode]:
         word, kinds = "error" if level > 1 else "warning", kind.split(",") if kind else [*parts]
         kinds = ["limit" if key == "reading" else key for key in kinds]  # the estimate has followed
         own = raised.setdefault(name, {})
-        for key in [
-            k for k, old in own.items() if not level or k not in kinds or old.level != word
-        ]:
-            own.pop(key).cleared = time
+        for key, old in list(own.items()):
+            if not level or key not in kinds or old.level != word:
+                own.pop(key).cleared = time
         told = {_NUMBER.sub("", part) for old in own.values() for part in old.message.split("; ")}
         if level and (new := [key for key in kinds if key not in own]):
             news = "; ".join(part for key, part in parts.items() if key not in told) or message
@@ -80,7 +79,7 @@ def alarm_subjects(scenario: Scenario) -> dict[str, tuple[Part, Quantity | None,
     return found
 
 
-def _through_restarts(scenario: Scenario, recording: Recording) -> Iterator[AlarmEvent]:
+def _through_restarts(scenario: Scenario, recording: Recording) -> list[AlarmEvent]:
     """A restart ends no alarm. It goes on until it is raised again, or readings have gone by."""
     events: Sequence[AlarmEvent] = recording.alarms or ()
     subjects, kept = alarm_subjects(scenario), []
@@ -92,7 +91,7 @@ def _through_restarts(scenario: Scenario, recording: Recording) -> Iterator[Alar
             again = next((e.time for e in events[k + 1 :] if e.name == event.name), math.inf)
             if len(later) == 3 and again > later[-1] + scenario.step_time:
                 kept.append(event._replace(time=float(later[0])))
-    yield from sorted(kept, key=lambda event: event.time)
+    return sorted(kept, key=lambda event: event.time)
 
 
 def _add_values(

@@ -16,7 +16,7 @@ from ....estimation.field.raster import FieldMap
 from ....estimation.sensing import sense_plan
 from ....formats.documents import finite
 from ....formats.files import FilePath
-from ....formats.notes import listed
+from ....formats.notes import listed, moment
 from ....formats.plan_file import load_plan, plan_from_json
 from ....model.errors import InputError, within
 from ....model.plan import Plan
@@ -29,7 +29,6 @@ from ...importers.recordings.recording import Model, ReadingSeries, Recording
 from .episodes import episodes
 from .replay import replay, replay_field
 from .scoring import FlownScore, score
-from .times import moment
 
 _LEAST_READINGS = 10
 _TOLERATED = 2.0  # the factor by which the innovations' variance may be off
@@ -61,7 +60,7 @@ class Findings:
         waits = [each.longest_wait() * scenario.step_time for each in sense_plan(plan)]
         achieved = total_cost(scenario, flown.costs) if is_known else math.nan
         is_measured = bool(self.recording.estimates) or any(r.used.any() for r in readings.values())
-        field, step_time = scenario.field, scenario.step_time
+        quantities = field.named_quantities if (field := scenario.field) else ()
         return {
             "planned_cost": finite(plan.cost),
             "full_cycle_cost": finite(expected.cost) if expected.cycles else None,
@@ -70,7 +69,7 @@ class Findings:
             "is_too_short": any(robot.is_short for robot in flown.robots),
             "is_measured": is_measured,
             "why_unmeasured": None if is_measured else _why_unmeasured(self.recording),
-            "step_time": step_time,
+            "step_time": scenario.step_time,
             "lap_time": _mean(lap_times),
             "laps": sum(robot.flown for robot in flown.robots),
             "robots": [
@@ -96,28 +95,25 @@ class Findings:
                     "longest_wait": finite(flown.waits[k]),
                     "max_wait": target.max_wait,
                     "is_overdue": bool((target.max_wait or math.inf) < flown.waits[k] < math.inf),
-                    "learns_mean": target.learns_mean,
-                    "learnt": _learnt(self.recording, target.name, target.size),
-                    **agreement(
-                        readings.get((target.name, 0)), target.outputs, step_time, target.learns
-                    ),
+                    **self._model(target.name, target),
                 }
                 for k, target in enumerate(plan.scenario.targets)
             ],
-            "quantities": [
-                {
-                    "name": quantity.name,
-                    "learns_mean": field.learns_mean,
-                    "learnt": _learnt(self.recording, quantity.name, 1),
-                    **agreement(readings.get((quantity.name, 0)), 1, math.inf, field.learns),
-                }
-                for quantity in field.named_quantities
-            ]
-            if field
-            else [],
+            "quantities": [{"name": q.name, **self._model(q.name, field)} for q in quantities],
             "sources": [asdict(source) for source in self.recording.sources],
             "notes": self.recording.notes,
         }
+
+    def _model(self, name: str, subject: Any) -> dict[str, Any]:
+        """What was learnt of a target or of a field's quantity, and how its readings agree."""
+        models, readings = self.recording.models, self.recording.readings.get((name, 0))
+        size, outputs, step_time = 1, 1, math.inf
+        if not self.plan.scenario.field:
+            size, outputs, step_time = subject.size, subject.outputs, self.plan.scenario.step_time
+        parts = [models[name, k] for k in range(size) if (name, k) in models]
+        learnt = {key: [getattr(part, key) for part in parts] for key in Model._fields}
+        judged = agreement(readings, outputs, step_time, subject.learns)
+        return {"learns_mean": subject.learns_mean, "learnt": learnt if parts else None, **judged}
 
 
 def load_findings(files: Sequence[FilePath], hints: Hints) -> Findings:
@@ -149,9 +145,8 @@ def findings_of(plan: Plan, recording: Recording, sources: list[str]) -> Finding
         replayed = replay(plan, [robot.tracks for robot in flown.robots], recording.samples)
         if not recording.estimates:
             replayed.notes.append("the filter was run again on the readings, with its defaults")
-        replayed.estimates = {
-            k: v for k, v in replayed.estimates.items() if k not in recording.estimates
-        }
+        for part in recording.estimates:
+            replayed.estimates.pop(part, None)
         replayed.alarms = replayed.alarms if recording.alarms is None else None
         recording.add(replayed)
     waits = zip(plan.scenario.targets, flown.waits, strict=True)
@@ -182,11 +177,6 @@ def _why_unmeasured(recording: Recording) -> str:
         return "no reading could be used; the notes say why"
     dropped = [cause for source in recording.sources for cause in source.dropped]
     return "the logs have no readings" + "".join(f"; some rows have {c}" for c in dropped[:3])
-
-
-def _learnt(recording: Recording, name: str, size: int) -> dict[str, Any] | None:
-    parts = [recording.models[name, k] for k in range(size) if (name, k) in recording.models]
-    return {key: [p[k] for p in parts] for k, key in enumerate(Model._fields)} if parts else None
 
 
 def agreement(
@@ -237,9 +227,8 @@ def _scatter(nis: Array, outputs: int) -> tuple[float, float]:
     if not len(nis):
         return math.nan, math.nan
     nis = nis[nis <= _JUMP * max(outputs, float(np.quantile(nis.clip(max=1e300), 0.7)))]
-    return float(np.sum(nis)) / max(len(nis), 1) / outputs, float(
-        chdtr(len(nis) * outputs, nis.sum())
-    )
+    total, degrees = float(nis.sum()), len(nis) * outputs
+    return total / max(degrees, outputs), float(chdtr(degrees, total))
 
 
 def _mean(values: Any) -> float | None:

@@ -15,6 +15,7 @@ import numpy as np
 import shapely
 
 from ....formats.documents import finite
+from ....model.polyline import closed
 from ....model.quantity import Quantity, named
 from ....model.values import Array, Indices
 from ....planning.cost.outlook import outlook
@@ -71,22 +72,14 @@ def document_of(findings: Findings) -> Document:
     if every > 1:
         notes = [f"the charts and the CSV hold only the extremes of every {every} rows of the log"]
     numbers = {tuple(each.pop("part")): k for k, each in enumerate(series)}
-    alarms = [
-        alarm
-        | {
-            "series": numbers.get(subjects[alarm["name"]][0])
-            if alarm["name"] in subjects
-            else None,
-            "place": _place(findings, alarm),
-        }
-        for alarm in summary["alarms"]
-    ]
+    for alarm in summary["alarms"]:
+        part = subjects[alarm["name"]][0] if alarm["name"] in subjects else ()
+        alarm |= {"series": numbers.get(part), "place": _place(findings, alarm)}
     return summary | {
         "format": 1,
         "files": findings.sources,
         "span": span,
         "notes": [*summary["notes"], *notes],
-        "alarms": alarms,
         "series": series,
         "site": site,
         "field": field,
@@ -122,9 +115,8 @@ def extremes(every: int, *columns: Array) -> Indices:
     kept = [np.array([0, count - 1])]
     for column in columns:
         blocks = np.pad(column, (0, -count % every), "edge").reshape(-1, every)
-        kept += [
-            pick(blocks, 1) + every * np.arange(len(blocks)) for pick in (np.argmin, np.argmax)
-        ]
+        starts = every * np.arange(len(blocks))
+        kept += [starts + blocks.argmin(axis=1), starts + blocks.argmax(axis=1)]
     return np.unique(np.concatenate(kept).clip(max=count - 1))
 
 
@@ -194,7 +186,7 @@ def _place(findings: Findings, alarm: Document) -> list[float] | None:
 
 def _site(findings: Findings) -> Document:
     scenario, robots = findings.plan.scenario, findings.score.robots
-    site, gap, tracks = scenario.site, np.full((1, 2), np.nan), []
+    site, tracks = scenario.site, []
     total = sum(len(track.times) for robot in robots for track in robot.tracks)
     stride = TRACK_PIECE * math.ceil(max(total, 1) / MOST_TRACK_POINTS)
     for robot in robots:
@@ -203,7 +195,7 @@ def _site(findings: Findings) -> Document:
 
     def lines(parts: list[Array]) -> list[Document]:
         """Polylines as x, y, and a flag at the start of each."""
-        points = np.vstack([gap[:0], *parts])
+        points = np.vstack([np.zeros((0, 2)), *parts])
         starts = np.zeros(len(points))
         starts[np.cumsum([0, *map(len, parts)])[:-1]] = 1
         return [packed(points[:, 0], 3), packed(points[:, 1], 3), packed(starts, 0)]
@@ -214,7 +206,7 @@ def _site(findings: Findings) -> Document:
 
     return {
         "tracks": lines(tracks),
-        "paths": lines([np.vstack([path, path[:1]]) for path in findings.plan.paths]),
+        "paths": lines([*map(closed, findings.plan.paths)]),
         "obstacles": outlines(site.obstacles),
         "fence": outlines(scenario.field.extent(site) if scenario.field else site.geofence),
         "targets": [[*target.position.tolist(), target.radius] for target in scenario.targets],

@@ -11,6 +11,7 @@ import numpy as np
 
 from ....estimation.field.cost import field_of
 from ....estimation.field.raster import FieldMap
+from ....formats.notes import duration, moment
 from ....formats.record import RecordFile, Row
 from ....model.errors import InputError
 from ....model.plan import Plan
@@ -24,7 +25,6 @@ from ....runtime.monitor.settings import MonitorSettings
 from ...importers.recordings.record_reader import read_record
 from ...importers.recordings.recording import Recording, Sample, TimedTrack
 from .laps import positions_at, split
-from .times import duration, moment
 
 MEMORY = 4.0  # time constants, after which a reading no longer shows in a field's map
 LEAST_READINGS, MOST_READINGS = 3000, 20_000  # of a field, that are replayed if there are so many

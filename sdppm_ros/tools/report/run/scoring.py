@@ -12,13 +12,13 @@ from scipy.spatial import cKDTree
 
 from ....estimation.score import flown_costs, sensed_costs, separated
 from ....estimation.sensing import sense
+from ....formats.notes import duration, moment
 from ....model.plan import Plan, targets_of
 from ....model.polyline import resampled
 from ....model.target import Target
 from ....model.values import Array, Indices
 from ...importers.recordings.recording import TimedTrack
 from .laps import Standstill, find_laps, find_stops, held, split
-from .times import duration, moment
 
 _INTERRUPTED = 2.0  # times the median lap
 _MOST_STEPS = 1_000_000  # that are scored, for each robot
@@ -188,7 +188,7 @@ def _flown(track: TimedTrack, laps: Array, path: Array, step_time: float) -> lis
 
 def _keeps_to(path: Array, points: Array) -> bool:
     """Whether a lap's points close up, and all lie near the path."""
-    line = resampled(np.vstack([path, path[:1]]), 2000, by_length=True)
+    line = resampled(path, 2000, by_length=True)
     stride = np.linalg.norm(np.diff(points, axis=0), axis=1).max(initial=0.0)
     is_closed = math.dist(points[0], points[-1]) <= 1.2 * stride
     return bool(is_closed and cKDTree(line).query(points)[0].max() <= stride / 2)

@@ -76,6 +76,8 @@ def test_the_filter_says_what_became_of_each_reading():
     assert onboard.observe(6, (0, 0), {"t0": 99}) == {"t0": "outlier"}
     with pytest.raises(InputError, match="has 1 value,"):
         onboard.observe(7, (0, 0), {"t0": [1, 2]})
+    with pytest.raises(InputError, match="give it in seconds"):
+        onboard.observe(1.7e19, (0, 0), {"t0": 2})
 
 
 def test_a_plan_tells_how_its_search_went_prints_briefly_and_plots(tmp_path):
@@ -103,6 +105,8 @@ def test_wrong_types_are_converted_or_refused_at_once():
     assert Scenario(1, Robot(1), origin=(52, 5)).origin == sdppm_ros.Origin(52, 5)
     with pytest.raises(InputError, match="scenario must be"):
         sdppm_ros.plan("site.yaml")
+    with pytest.raises(InputError, match="lists of polygons"):
+        Site(keep_out=shapely.box(0, 0, 1, 1))
     with pytest.raises(InputError, match=r"overrides Target\.quality"):
         type("Mine", (Target,), {"quality": lambda self, points: 1.0})
 

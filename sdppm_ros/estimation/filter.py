@@ -17,8 +17,7 @@ from .target_filter import GATE, LATE_WINDOW, Reading, step_of
 
 
 class Filter:
-    """The node's filter, which learns each model that is a guess, with
-    the node's default `gate` and `late_window`.
+    """The node's filter, with its default `gate` and `late_window`. It learns what is a guess.
 
     Times are seconds on any clock. The targets' priors hold at the first time that is observed.
     """
@@ -44,7 +43,7 @@ class Filter:
         if not isinstance(readings, Mapping):
             raise InputError(f"readings must map names to values, not {values.brief(readings)}")
         checked = {name: self._checked(name, value) for name, value in readings.items()}
-        step = step_of(time, self._scenario.step_time)
+        step = self._step_of(time)
         if self._latest is None:
             self._bank.rebase(step, time)
         self._latest = time if self._latest is None else max(self._latest, time)
@@ -66,7 +65,7 @@ class Filter:
                 raise InputError(
                     f"time {time:g} is before the latest observation, {self._latest:g}"
                 )
-            step = step_of(time, self._scenario.step_time)
+            step = self._step_of(time)
         belief = self._bank.filters[name].at(step)
         return target.mean + belief.deviation, belief.covariance
 
@@ -75,6 +74,11 @@ class Filter:
         for name in self._bank.targets:
             self._bank.settle(name)
         return replace(self._scenario, targets=self._bank.learnt_targets())
+
+    def _step_of(self, time: float) -> int:
+        if abs(step := step_of(time, self._scenario.step_time)) > 2**53:
+            raise InputError(f"time {time:g} is too large to tell its step; give it in seconds")
+        return step
 
     def _target(self, name: str) -> Target:
         known = self._bank.targets.get(name) if isinstance(name, str) else None

@@ -97,8 +97,11 @@ class PlanDocument:
             values.positive(key, required(keys, key, "it")) for key in Rota._fields[:3]
         )
         rota, count = Rota(out, work, period, {}), len(plan.paths)
-        if not work <= out <= period <= MAX_ROTA_STEPS * plan.scenario.step_time:
+        step_time, shifts = plan.scenario.step_time, rota.shifts(count)
+        if not work <= out <= period <= MAX_ROTA_STEPS * step_time:
             raise InputError(f"it needs work ≤ out ≤ period ≤ {MAX_ROTA_STEPS:,} steps")
+        if period < step_time or sum(shift.takes_off in shift.robots for shift in shifts) < count:
+            raise InputError(f"work is {work:g} s, which is too short for each robot's turn")
         for entry in sequence("covers", keys.get("covers")):
             cover = mapping("a cover", entry, ("robots", *Cover._fields))
             team, paths, owners = (sequence(k, cover.get(k)) for k in ("robots", *Cover._fields))
@@ -109,7 +112,7 @@ class PlanDocument:
             if not {*checked.owners} <= {*team}:
                 raise InputError(f"the cover by robots {team} gives a target to another")
             covers[tuple(sorted(team))] = Cover(checked.paths, checked.owners)
-        for shift in rota.shifts(count):
+        for shift in shifts:
             if 0 < len(shift.robots) < count and shift.robots not in covers:
                 raise InputError(f"it has no cover by robots {[*shift.robots]}")
         return rota._replace(covers=covers)

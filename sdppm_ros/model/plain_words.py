@@ -43,11 +43,13 @@ def to_matrices(keys: Mapping[str, Any], step_time: float) -> dict[str, Any]:
             raise InputError(f"give {word} or {matrix}, not both")
     words = {word: _quantities(word, keys[word]) for word in MATRIX_OF if word in keys}
     result = {key: value for key, value in keys.items() if key not in MATRIX_OF}
+    is_sized = np.ndim(values.numbers("H", keys.get("H", 1.0))) > 0
     lists = {word: len(array) for word, array in words.items() if array.ndim}
+    if is_sized:  # then a noise goes with each row of H, and not with each quantity
+        lists.pop("noise", None)
     if len(set(lists.values())) > 1:
         counts = ", ".join(f"{word} has {count}" for word, count in lists.items())
         raise InputError(f"give one number for each quantity: {counts}")
-    is_sized = np.ndim(values.numbers("H", keys.get("H", 1.0))) > 0
     each = np.ones(max(lists.values())) if lists and not is_sized else 1.0
     decay = step_time / words.get("time_constant", np.inf) * each
     if "time_constant" in words or ("drift" in words and "A" not in keys):

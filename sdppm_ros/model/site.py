@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -34,7 +34,9 @@ class Site:
     mapped_walls: tuple[shapely.Polygon, ...] = ()
 
     def __post_init__(self) -> None:
-        def each(name: str, zones: Sequence[Any]) -> tuple[shapely.Polygon, ...]:
+        def each(name: str, zones: Any) -> tuple[shapely.Polygon, ...]:
+            if not isinstance(zones, Iterable):
+                raise InputError(f"a site takes lists of polygons, not {values.brief(zones)}")
             return tuple(checked_polygon(name.format(k), zone) for k, zone in enumerate(zones, 1))
 
         values.set_fields(

@@ -100,3 +100,15 @@ def test_a_wrong_exact_model_and_a_stuck_probe_are_told():
     readings[200:] = readings[200]
     stuck = fly(TRUE, readings, true)[0]
     assert stuck.is_stuck(0) and stuck.learnt().drift == pytest.approx(0.1, rel=0.4)
+
+
+def test_a_change_of_the_clock_changes_nothing_that_is_learnt():
+    readings, learnt = draw(5)[0][:140], []
+    for jump in (0, -1e4):
+        onboard = FieldFilter(TRUE, Site())
+        for k, value in enumerate(readings):
+            if k == 50:
+                onboard.shift_time(jump)
+            onboard.observe(TIMES[k] + jump * (k >= 50), TRACK[k], 0, value)
+        learnt.append(onboard.learnt()[:2])
+    np.testing.assert_allclose(*learnt, rtol=1e-6)

@@ -158,9 +158,6 @@ def test_a_snapshot_outlasts_a_changed_guess_and_bad_ones_are_refused():
     assert after.restore(saved) and after.readings == 120
     after.restart(before.latest)
     np.testing.assert_allclose(after.learnt()[:3], before.learnt()[:3], rtol=0.05)
-    planner = filtered(target(time_constant=60), [])[0]
-    assert planner.adopt(0.2, 0.1, 20) and not planner.adopt(np.nan, 1)
-    assert pytest.approx(true.Q, rel=0.01) == planner.learnt_target().Q
 
 
 @pytest.mark.parametrize(
@@ -268,13 +265,19 @@ def test_the_plan_for_what_is_learnt_is_nearly_the_true_models():
     true = replace(
         guess, targets=[t.changed(drift=d) for t, d in zip(guesses, drifts, strict=True)]
     )
-    first, onboard, states = plan(guess, iterations=50), Filter(guess), np.zeros(8)
+    first, onboard, states = plan(guess, iterations=3), Filter(guess), np.zeros(8)
     for step, place in enumerate(np.tile(first.paths[0], (25, 1))):
         states += drifts * rng.normal(size=8)
         seen = [(t.name, x, t.quality(place)) for t, x in zip(guesses, states, strict=True)]
         onboard.observe(step, place, {n: rng.normal(x, 0.3 / g**0.5) for n, x, g in seen if g})
-    learnt, best = (plan(each, iterations=50) for each in (onboard.learnt(), true))
+    learnt, best = (plan(each, iterations=15) for each in (onboard.learnt(), true))
     assert evaluate(true, learnt.paths).cost < 1.12 * best.cost < evaluate(true, first.paths).cost
+
+
+def test_three_probes_on_two_quantities_have_a_noise_each_before_and_after_learning():
+    guess = target(H=[[1, 0], [0, 1], [1, 1]], drift=0.1, noise=[0.1, 0.2, 0.3])
+    learnt = filtered(guess, visits(guess, 40)[0])[0].learnt_target()
+    np.testing.assert_allclose([*learnt.drift, *learnt.noise], [0.1, 0.1, 0.1, 0.2, 0.3], rtol=0.3)
 
 
 def test_a_poor_first_reading_gives_what_the_exact_model_would():

@@ -40,6 +40,14 @@ def test_a_rota_is_stored_and_moved_with_its_plan(found):
         plan_from_json(json.dumps(document))
 
 
+@pytest.mark.parametrize("keys", [["work"], ["work", "out", "period"]])
+def test_a_stored_rota_with_no_time_to_work_is_refused(found, keys):
+    document = json.loads(plan_to_json(found))
+    document["rota"] |= dict.fromkeys(keys, 1e-9)
+    with pytest.raises(InputError, match="rota: work is 1e-09 s"):
+        plan_from_json(json.dumps(document))
+
+
 def test_a_short_charge_is_not_worth_a_rota():
     assert not plan(scenario_at(PLACES, robot=TEAM | {"charge_time": 2}), iterations=2).rota
 

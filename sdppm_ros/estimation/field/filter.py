@@ -96,9 +96,8 @@ class FieldFilter:
             each.grow()
         scales, checks = self._scales[quantity], self._checks[quantity]
         is_guess = self.learns and not scales.evidence  # so nothing can be called wild
-        result = self._insert(
-            quantity, sample, 0.0 if is_guess and not checks.is_stuck else self.gate
-        )
+        gate = 0.0 if is_guess and not checks.is_stuck else self.gate
+        result = self._insert(quantity, sample, gate)
         is_rough = self.learns and scales.evidence < BLOCK
         self.innovation, self.jumped = result.innovation, result.jumped
         self.readings[quantity] += result.is_used
@@ -199,6 +198,8 @@ class FieldFilter:
         """Keep the estimates over a change of the clock that is not time passing."""
         for each in self._filters:
             each.restart(each.time + seconds)
+        for scales in self._scales:
+            scales.shift_time(seconds)
         for first in filter(None, self._first):
             first[:] = [sample._replace(time=sample.time + seconds) for sample in first]
 
@@ -233,22 +234,16 @@ class FieldFilter:
         return self.field.mean[quantity] + math.sqrt(variance) * mean, variance * left
 
     def _insert(self, quantity: int, sample: _Sample, gate: float) -> Result:
-        field, scales, (time, row, left_out, value, weight) = (
-            self.field,
-            self._scales[quantity],
-            sample,
-        )
+        field, scales = self.field, self._scales[quantity]
+        time, row, left_out, value, weight = sample
         noise = max(scales.noise / scales.variance, LEAST_NOISE) + LEFT_OUT_TIMES * left_out
         scaled = (np.asarray(value) - field.mean[quantity]) / math.sqrt(field.variance[quantity])
         reading = WhitenedReading(time, row, scaled, noise / weight, min(weight, 1.0))
         return self._filters[quantity].insert(reading, gate)
 
     def _learn(self, quantity: int, sample: _Sample, position: Array, value: float) -> None:
-        state, scales, first = (
-            self._filters[quantity],
-            self._scales[quantity],
-            self._first[quantity],
-        )
+        state, scales = self._filters[quantity], self._scales[quantity]
+        first = self._first[quantity]
         if first is not None:
             first.append(sample)
         if not self.is_stuck(quantity) and scales.add(sample.time, position, value, sample.weight):

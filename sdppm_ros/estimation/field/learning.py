@@ -54,6 +54,11 @@ class ScaleLearner:
             self._solve(np.sum([s if s.any() else self._terms(np.array(b)) for s, b in pairs], 0))
         return is_new
 
+    def shift_time(self, seconds: float) -> None:
+        """Keep the lags between readings over a change of the clock."""
+        for block in self._blocks:
+            block[:] = [(time + seconds, *rest) for time, *rest in block]
+
     def restore(self, variance: float, noise: float, evidence: float) -> None:
         """Go on as if so many readings, half near and half far apart, had shown this model."""
         self.variance, self.noise, self.evidence = variance, noise, evidence

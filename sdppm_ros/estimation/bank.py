@@ -6,7 +6,6 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..model.target import Target
 from ..model.values import Array
@@ -106,23 +105,15 @@ class FilterBank:
             self._behind.pop(name, None)
         (self.suspects.add if _is_suspect(own) else self.suspects.discard)(name)
         self._recent[name] = self._recent.pop(name, None)
-        while (first := next(iter(self._recent))) != name and self.filters[first].forget_before(
-            oldest
-        ):
+        while (first := next(iter(self._recent))) != name:
+            if not self.filters[first].forget_before(oldest):
+                break
             del self._recent[first]
         return verdict
 
     def restore(self, name: str, snapshot: Any) -> bool:
         """Give a target back what its filter had learnt, if that is sound."""
         is_sound = self.filters[name].restore(snapshot)
-        self._refresh(name)
-        return is_sound
-
-    def adopt(
-        self, name: str, drift: ArrayLike, noise: ArrayLike, mean: ArrayLike | None = None
-    ) -> bool:
-        """Give a target the model that another robot has learnt, if that is sound."""
-        is_sound = self.filters[name].adopt(drift, noise, mean)
         self._refresh(name)
         return is_sound
 
@@ -174,9 +165,7 @@ class _Batch:
         self._deviation = np.zeros((len(places), joint))
         self.level = np.array([t.mean for t in targets])
         self.weight = np.array([t.weight for t in targets])
-        self._saturation = (
-            np.array([target_filter.kalman.saturation for target_filter in filters]) ** 2
-        )
+        self._saturation = np.array([each.kalman.saturation for each in filters]) ** 2
         self._steps, self._sensed_at = np.zeros(len(places), dtype=int), np.zeros(len(places))
         for row in range(len(places)):
             self.refresh(row, step)
@@ -206,10 +195,8 @@ class _Batch:
 
     def table(self, now: float) -> Array:
         symmetric = (self.covariance + self.covariance.transpose(0, 2, 1)) / 2
-        ages = np.maximum(0.0, now - self._sensed_at)
-        return np.column_stack(
-            [self.level + self.deviation, symmetric.reshape(len(ages), -1), ages]
-        )
+        states, ages = self.level + self.deviation, np.maximum(0.0, now - self._sensed_at)
+        return np.column_stack([states, symmetric.reshape(len(ages), -1), ages])
 
 
 def _is_suspect(target_filter: TargetFilter) -> bool:

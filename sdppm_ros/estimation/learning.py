@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.matrices import is_diagonal
 from ..model.target import Target
 from ..model.values import Array, Indices
 from .kalman import Belief, Kalman
@@ -37,6 +38,8 @@ MEAN_WANDER = 2e-4  # of Q, so that a learnt mean follows the seasons
 MOST_REPEATS = 6  # of one value, past which they teach nothing
 SETTLED_AFTER = 5.0  # visits
 _ANY_SIZE = 0.2  # the chance that a jump or a spike is of about the size that was seen
+_DENSITIES = np.array([1.0, 1.0, 1.0, _ANY_SIZE, _ANY_SIZE])
+_SIZES = np.append(BURSTS, 1.0)[:, None]
 _WIDE = 1e4  # times a variance, for one that is unknown
 _LEAST_ROOT = 1e-12  # eigenvalue of a matrix of correlations
 _FARTHEST = 10.0  # decades that a grid may move from the guess
@@ -129,13 +132,8 @@ def learners(kalman: Kalman) -> list[Learner]:
     """One for each quantity, where plain words make them independent; else one for them all."""
     target, every = kalman.target, np.arange(kalman.target.size)
     square = (target.A, target.Q, target.H, target.R, target.initial_covariance)
-    is_separable = (
-        (target.drift is not None or target.noise is not None)
-        and target.outputs == target.size
-        and target.H.diagonal().all()
-        and all(np.array_equal(matrix, np.diag(matrix.diagonal())) for matrix in square)
-    )
-    if is_separable:
+    has_words = target.drift is not None or target.noise is not None
+    if has_words and all(map(is_diagonal, square)) and target.H.diagonal().all():
         return [Learner(kalman, own, own) for own in every[:, None]]
     return [Learner(kalman, every, np.arange(target.outputs))]
 
@@ -368,12 +366,8 @@ class Learner:
 
     def _first(self, grid: Grid, step: int, y: Array, gamma: float) -> Grid:
         """A prior that the first reading belies is let go, since users seldom state one."""
-        sensor, (q, r, _), n = (
-            math.sqrt(gamma) * self._sensor,
-            self._factors(grid),
-            len(self.states),
-        )
-        summary = self._summary(grid)
+        sensor, n = math.sqrt(gamma) * self._sensor, len(self.states)
+        (q, r, _), summary = self._factors(grid), self._summary(grid)
         mean, covariance = self.forecast(summary, step)
         scale, target = np.maximum(np.maximum(q, r), 1.0), self._kalman.target
         covariances = covariance[..., None] * scale
@@ -421,9 +415,8 @@ class Learner:
 
         repeats = grid.repeats + 1 if (z == grid.values).all() else 0
         if repeats:  # a coarse probe's or a stuck one's, so it is weak evidence, and soon none
-            likelihoods = (plain + weights @ plain / 10) ** (
-                -0.5 if repeats < MOST_REPEATS else 0.0
-            )
+            exponent = -0.5 if repeats < MOST_REPEATS else 0.0
+            likelihoods = (plain + weights @ plain / 10) ** exponent
         weights = weights * likelihoods
         weights /= weights.sum()
         after = grid._replace(
@@ -506,10 +499,6 @@ class Learner:
             mean = float(own @ axis.decades)
             found.append((mean, math.sqrt(own @ (axis.decades - mean) ** 2)))
         return found
-
-
-_SIZES = np.append(BURSTS, 1.0)[:, None]
-_DENSITIES = np.array([1.0, 1.0, 1.0, _ANY_SIZE, _ANY_SIZE])
 
 
 @lru_cache(maxsize=256)

@@ -1,12 +1,13 @@
 """The exact steady state of the filter on a periodic path, and so the cost of any plan.
 
 Covariances are carried as square roots. Plain covariance arithmetic loses every digit over a long
-blind gap when A is unstable and not normal.
+blind gap when A is unstable and not normal. It is used only to do many like targets at once.
 """
 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,14 +19,19 @@ from ..model.plan import Plan
 from ..model.scenario import Scenario, target_number
 from ..model.target import Target
 from ..model.values import Array
-from .batched import batched_variances, compose
 from .blind import Gap, each_step, gap_of, triangular
 from .sensing import Sensing, sense_plan
+
+FEWEST = 3  # targets of one shape, for a batch to pay
+BATCH_DOUBLINGS, BATCH_SETTLED = 12, 1e-11
+MOST_SHRINKAGE = 1e4  # of a variance by one reading, since its digits are lost in proportion
 
 SETTLED = 1e-12  # relative change over one lap
 PLAIN_LAPS = 4  # most cycles settle within these; a slow one is then advanced by doubling
 MAX_LAPS = 2_000
 MAX_DOUBLINGS = 48
+
+LapMap = tuple[Array, Array, Array]  # Σ ↦ h + a Σ (I + bΣ)⁻¹ aᵀ as (a, b, h), each (..., n, n)
 
 
 def evaluate(
@@ -175,17 +181,13 @@ def _general(target: Target, sensing: Sensing) -> tuple[Array, Array] | None:
 def _doubled(target: Target, steps: list[tuple[Gap, float]], root: Array) -> Array:
     """A root of the steady posterior by doubling, or `root` again where that is not sound.
 
-    A lap is the map Σ ↦ h + a Σ (I + bΣ)⁻¹ aᵀ. Composed with itself until a vanishes, h is left.
+    When a lap's map is composed with itself until a vanishes, h is left.
     """
-    unit = np.eye(target.size)
-
+    parts = ((gap.power, gap.root @ gap.root.T, gamma * target.G) for gap, gamma in steps)
     try:
-        lap = (unit, 0 * unit, 0 * unit)
-        for gap, gamma in steps:
-            lap = compose(lap, (gap.power, 0 * unit, gap.root @ gap.root.T))
-            lap = compose(lap, (unit, gamma * target.G, 0 * unit))
+        lap = _lap_map(*map(np.array, zip(*parts, strict=True)))
         for _ in range(MAX_DOUBLINGS):
-            lap = compose(lap, lap)
+            lap = _compose(lap, lap)
             if np.abs(lap[0]).max() < 1e-12 and np.isfinite(lap[2]).all():
                 return np.asarray(np.linalg.cholesky((lap[2] + lap[2].T) / 2), dtype=float)
     except np.linalg.LinAlgError:
@@ -215,3 +217,74 @@ def _is_aliased(target: Target, sensing: Sensing) -> bool:
             if np.linalg.matrix_rank(seen, 1e-9 * np.abs(target.H).max()) < seen.shape[1]:
                 return True
     return False
+
+
+def batched_variances(targets: Sequence[Target], sensings: Sequence[Sensing]) -> dict[int, Array]:
+    """By their numbers, the mean variances (n,) of those targets that can be done at once.
+
+    One target at a time, most of the time goes on NumPy's overhead. Here each array has a leading
+    axis for the targets. A result is given only if a further lap returns it to the last digits.
+    """
+    groups = defaultdict(list)
+    found: dict[int, Array] = {}
+    for number, (target, sensing) in enumerate(zip(targets, sensings, strict=True)):
+        if target.size > 1 and len(sensing.steps):
+            groups[target.size, len(sensing.steps)].append(number)
+    for group in (group for group in groups.values() if len(group) >= FEWEST):
+        try:
+            with np.errstate(all="ignore"):
+                variances = _variances([targets[i] for i in group], [sensings[i] for i in group])
+        except np.linalg.LinAlgError:
+            continue
+        found.update((i, v) for i, v in zip(group, variances, strict=True) if np.isfinite(v).all())
+    return found
+
+
+def _variances(targets: list[Target], sensings: list[Sensing]) -> Array:
+    """(targets, n), with NaN where the result is not sure."""
+    gaps = [
+        [gap_of(target, length) for length in np.roll(sensing.gaps, 1).tolist()]
+        for target, sensing in zip(targets, sensings, strict=True)
+    ]
+    powers, roots, W, offsets = (
+        np.array([[gap[part] for gap in own] for own in gaps]).swapaxes(0, 1) for part in range(4)
+    )
+    gammas = np.array([sensing.gammas for sensing in sensings]).T
+    informations = gammas[:, :, None, None] * np.array([target.G for target in targets])
+    noises, unit = roots @ _t(roots), np.eye(targets[0].size)
+    lap = _lap_map(powers, noises, informations)
+    for _ in range(BATCH_DOUBLINGS):
+        lap = _compose(lap, lap)
+    start = covariance = lap[2]
+    total, is_sure = offsets.sum(axis=0), np.abs(lap[0]).max(axis=(1, 2)) < BATCH_SETTLED
+    for power, noise, information, weights in zip(powers, noises, informations, W, strict=True):
+        total += (weights * covariance[:, None]).sum(axis=(2, 3))
+        prior = power @ covariance @ _t(power) + noise
+        covariance = np.linalg.solve(unit + prior @ information, prior)
+        is_sure &= (prior * information).sum(axis=(1, 2)) < MOST_SHRINKAGE
+    spreads = np.sqrt(np.einsum("kii->ki", start))
+    change = np.abs(covariance - start) / (spreads[:, :, None] * spreads[:, None])
+    is_sure &= change.max(axis=(1, 2)) < BATCH_SETTLED
+    periods = np.array([[sensing.period] for sensing in sensings])
+    return np.where(is_sure[:, None], total / periods, np.nan)
+
+
+def _lap_map(powers: Array, noises: Array, informations: Array) -> LapMap:
+    """From each reading's information, and the power and noise of the gap before it."""
+    zero = np.zeros_like(noises[0])
+    unit = zero + np.eye(zero.shape[-1])
+    lap = unit, zero, zero
+    for power, noise, information in zip(powers, noises, informations, strict=True):
+        lap = _compose(_compose(lap, (power, zero, noise)), (unit, information, zero))
+    return lap
+
+
+def _compose(first: LapMap, then: LapMap) -> LapMap:
+    """One map after another."""
+    (a1, b1, h1), (a2, b2, h2) = first, then
+    kept = np.linalg.inv(np.eye(a1.shape[-1]) + h1 @ b2)
+    return a2 @ kept @ a1, b1 + _t(a1) @ b2 @ kept @ a1, h2 + a2 @ kept @ h1 @ _t(a2)
+
+
+def _t(stack: Array) -> Array:
+    return stack.swapaxes(-1, -2)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..model.limits import MAX_PERIOD
+from ..model.matrices import is_diagonal
 from ..model.plan import Plan, targets_of
 from ..model.target import Target
 from ..model.values import Array
@@ -44,8 +45,7 @@ def separated(target: Target) -> list[Target]:
     if target.size == 1:
         return [target]
     matrices = {key: getattr(target, key) for key in "AQHR"}
-    is_diagonal = all(np.array_equal(M, np.diag(M.diagonal())) for M in matrices.values())
-    if target.outputs != target.size or not is_diagonal or not target.H.diagonal().all():
+    if not all(map(is_diagonal, matrices.values())) or not target.H.diagonal().all():
         return []
     return [
         Target("part", (0, 0), 1, weight=weight, **{key: M[k, k] for key, M in matrices.items()})

@@ -10,14 +10,13 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..model.limits import MAX_MAGNITUDE
 from ..model.target import Target, stated_R
 from ..model.values import Array
 from .checks import Checks, Misfit
 from .kalman import Belief, Kalman
-from .learning import PRIOR_COUNTS, SETTLED_AFTER, Paths, joint_model, learners
+from .learning import SETTLED_AFTER, Paths, joint_model, learners
 
 GATE = 6.0  # standard deviations, by default
 LATE_WINDOW = 3.0  # seconds by which a reading may be late, by default
@@ -224,25 +223,6 @@ class TargetFilter:
             return False
         self.readings = readings
         return True
-
-    def adopt(self, drift: ArrayLike, noise: ArrayLike, mean: ArrayLike | None = None) -> bool:
-        """Take the model that another filter has learnt, if it is sound."""
-        details = {
-            "spreads": [0.1, 0.1],
-            "plain_share": 1.0,
-            "counted": 0.0,
-            "counts": PRIOR_COUNTS,
-            "usual_gap": 1.0,
-            "visits": SETTLED_AFTER,
-            "mean_share": 0.0 if mean is None else 0.1,
-        }
-        model = {
-            "drift": drift,
-            "noise": noise,
-            "mean": self.learnt().mean if mean is None else mean,
-        }
-        parts = [details] * len(self.latest.paths)
-        return self.restore({"readings": self.readings, **model, "parts": parts})
 
     def _restore(self, snapshot: Mapping[str, Any]) -> None:
         """An exact model takes nothing from it."""

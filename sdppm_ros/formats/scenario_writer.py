@@ -57,10 +57,7 @@ def _field_to_dict(field: Field) -> dict[str, Any]:
         "quantities": [quantity.to_dict() for quantity in field.quantities or ()],
     }
     shape = {"length_scale": field.length_scale, "shared": field.shared, "learn": field.learn}
-    return {
-        **without_nulls(shape | numbers),
-        **{key: value for key, value in keys.items() if value},
-    }
+    return without_nulls(shape | numbers) | {key: value for key, value in keys.items() if value}
 
 
 def _corners(area: shapely.Polygon) -> Any:
@@ -83,13 +80,6 @@ def _site_to_dict(site: Site, with_sight: bool) -> dict[str, Any]:
         "walls": [rings[0] for rings in walls if len(rings) == 1],
         "mapped_walls": [*map(_rings, site.mapped_walls if with_sight else ()), *hollow_walls],
     }
-
-
-def target_to_dict(target: Target) -> dict[str, Any]:
-    """Keys from which `parse_target` makes this target again, whatever the defaults or the step."""
-    keys = dict.fromkeys(MODEL_KEYS) | {k: _listed(v) for k, v in target.stated.items()}
-    keys["quantities"] = _listed(target.quantities)
-    return {"name": target.name, "position": target.position.tolist(), **keys}
 
 
 def _target_to_dict(target: Target, defaults: dict[str, Any]) -> dict[str, Any]:

@@ -65,6 +65,11 @@ def is_stable(A: Array) -> bool:
     return bool(np.abs(A if A.size == 1 else np.linalg.eigvals(A)).max() < STABLE)
 
 
+def is_diagonal(M: Array) -> bool:
+    """Whether a matrix is square, and 0 off its diagonal."""
+    return np.array_equal(M, np.diag(M.diagonal()))
+
+
 def hidden_growth(A: Array, H: Array) -> float:
     """The largest eigenvalue, in size, among the modes that H never sees; 0 if it sees all.
 

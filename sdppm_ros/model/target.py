@@ -196,11 +196,7 @@ class Target(_Resolved):
 
     def changed(self, **keys: Any) -> Target:
         """A like target with these keys laid over the stated ones, as `overlaid` does it."""
-        own: dict[str, Any] = {
-            "name": self.name,
-            "position": self.position,
-            "step_time": self.step_time,
-        }
+        own: Any = {"name": self.name, "position": self.position, "step_time": self.step_time}
         return Target(**own | keys, stated=self.stated)
 
     def placed(self, name: str, position: ArrayLike) -> Target:

@@ -32,10 +32,9 @@ uint: Any = numba.uint64  # as an index it spares the test for a negative one, i
 
 _COMPLETE = "complete"
 _PLANNING = Path(__file__).parent
-_BUILT_IN = (  # files with no kernel, whose constants, tuples or functions are compiled into some
+_BUILT_IN = (  # files with no kernel, whose constants or tuples are compiled into some
     "jit.py",
     "../model/falloff.py",
-    "constraints/endurance.py",
     "problem/schedule.py",
     "search/fast/settings.py",
 )

@@ -20,7 +20,6 @@ from .geometry.separation import approaches, climbs
 if TYPE_CHECKING:  # the searches load numba, which `import sdppm_ros` must do without
     from .geometry.roadmap import Roadmap
     from .search.incumbent import Incumbent
-    from .search.separated.search import Search
 
 SEARCHES = ("fast", "paper")
 SOLVERS = ("native", "clarabel", "scs")
@@ -80,21 +79,27 @@ def plan(
     if search == "paper" and scenario.field:
         raise InputError("the paper's search plans for targets; use the fast search for a field")
 
+    from . import warm_up
     from .geometry.roadmap import Roadmap
     from .search.incumbent import Incumbent
 
     budget = Budget(time_limit, iterations, cancel)
     roadmap = Roadmap(scenario)
     incumbent = Incumbent(roadmap, on_plan, budget.elapsed)
-    fast = partial(_search_fast, solver, seed, threads)
     if scenario.field:
-        _search_field(scenario, budget, incumbent, seed, start)
+        with budget.paused():
+            from .search.field.search import FieldSearch
+
+            warm_up.warm_up_field()
+        FieldSearch(scenario, budget, incumbent, seed).run(start)
     elif search == "paper":
-        _search_as_in_the_paper(roadmap, solver, budget, incumbent)
-    elif scenario.robot.count > 1:
-        _search_for_team(roadmap, solver, budget, incumbent, fast, start)
+        with budget.paused():
+            from .search.paper.search import search_sequences
+
+            warm_up.warm_up(solver)
+        search_sequences(roadmap, solver, budget, incumbent)
     else:
-        fast(roadmap, budget, incumbent, start)
+        _search_fast(roadmap, budget, incumbent, start, solver, seed, threads)
     best, history = incumbent.result(), tuple(incumbent.history)
     patrol = incumbent.baseline.cost if incumbent.baseline else None
     report = SearchReport(budget.iterations, budget.elapsed(), budget.stop_reason, history, patrol)
@@ -161,78 +166,37 @@ def check_plannable(scenario: Scenario) -> None:
 
 
 def _search_fast(
+    roadmap: Roadmap,
+    budget: Budget,
+    incumbent: Incumbent,
+    old: Plan | None,
     solver: str,
     seed: int,
     threads: int,
-    roadmap: Roadmap,
-    budget: Budget,
-    incumbent: Incumbent,
-    old: Plan | None,
 ) -> None:
     with budget.paused():
-        from .search.fast.search import FastSearch
-        from .search.fast.settings import SearchSettings
-
-    if _get_ready(solver, roadmap, budget, incumbent, old):
-        FastSearch(roadmap, solver, budget, SearchSettings(), seed, threads).run(incumbent, old)
-
-
-def _search_for_team(
-    roadmap: Roadmap,
-    solver: str,
-    budget: Budget,
-    incumbent: Incumbent,
-    search: Search,
-    old: Plan | None,
-) -> None:
-    with budget.paused():
+        from . import warm_up
         from .cost.whole_day import may_charge_in_turn
-        from .search.rota import RotaSearch
-        from .search.team import search_for_team
-
-    if _get_ready(solver, roadmap, budget, incumbent, old):
-        for_team = partial(search_for_team, search)
-        if may_charge_in_turn(roadmap.scenario):
-            RotaSearch(roadmap, budget, incumbent, for_team).run(old)
-        else:
-            for_team(roadmap, budget, incumbent, old)
-
-
-def _get_ready(
-    solver: str, roadmap: Roadmap, budget: Budget, incumbent: Incumbent, old: Plan | None
-) -> bool:
-    """Load or compile the kernels. Returns whether a search is still wanted."""
-    with budget.paused():
+        from .search.fast.search import FastSearch
         from .search.patrol import Patrols
-        from .warm_up import is_compiled, warm_up
+
+    def search(roadmap: Roadmap, budget: Budget, incumbent: Incumbent, old: Plan | None) -> None:
+        FastSearch(roadmap, solver, budget, seed, threads).run(incumbent, old)
 
     scenario = roadmap.scenario
-    if not is_compiled() and old is None and scenario.robot.count <= len(scenario.targets):
+    if not warm_up.is_compiled() and old is None and scenario.robot.count <= len(scenario.targets):
         incumbent.offer(Patrols(roadmap, kicks=None).shortest())  # so that no robot need wait
         if budget.cancelled and incumbent.best:
-            return False
+            return
     with budget.paused():
-        warm_up(solver)
-    return True
-
-
-def _search_as_in_the_paper(
-    roadmap: Roadmap, solver: str, budget: Budget, incumbent: Incumbent
-) -> None:
+        warm_up.warm_up(solver)
+    if scenario.robot.count == 1:
+        search(roadmap, budget, incumbent, old)
+        return
     with budget.paused():
-        from .search.paper.search import search_sequences
-        from .warm_up import warm_up
-
-        warm_up(solver)
-    search_sequences(roadmap, solver, budget, incumbent)
-
-
-def _search_field(
-    scenario: Scenario, budget: Budget, incumbent: Incumbent, seed: int, old: Plan | None
-) -> None:
-    with budget.paused():
-        from .search.field.search import FieldSearch
-        from .warm_up import warm_up_field
-
-        warm_up_field()
-    FieldSearch(scenario, budget, incumbent, seed).run(old)
+        from .search.team.rota import RotaSearch
+        from .search.team.search import search_for_team
+    if may_charge_in_turn(scenario):
+        RotaSearch(roadmap, budget, incumbent, partial(search_for_team, search)).run(old)
+    else:
+        search_for_team(search, roadmap, budget, incumbent, old)

@@ -36,12 +36,10 @@ from .constraints.obstacles import ObstacleConstraint
 from .cost.coupled import coupled_address
 from .geometry.roadmap import Roadmap
 from .geometry.tour import short_tour
-from .problem.motion_problem import MotionProblem
-from .problem.robot_problem import RobotProblem
+from .problem.robot_problem import MotionProblem, RobotProblem
 from .problem.schedule import Schedule
 from .search.fast.cycle_optimizer import CycleOptimizer
 from .search.fast.sequence_annealer import SequenceAnnealer
-from .search.fast.settings import SearchSettings
 from .solvers import lower
 
 
@@ -143,10 +141,10 @@ def _run_solver(problem: RobotProblem) -> None:
 
 def _run_the_rest(problem: RobotProblem) -> None:
     _run_tour()
-    path, settings = problem.to_steps(problem.roadmap.stops), SearchSettings()
+    path = problem.to_steps(problem.roadmap.stops)
     ConstraintSet(problem).extract_schedule(path, np.ones(len(path), dtype=bool))
-    CycleOptimizer(problem, "native", Budget(None, None), settings).evaluate(path)
-    SequenceAnnealer(problem, np.random.default_rng(0), settings).start(laps=1)
+    CycleOptimizer(problem, "native", Budget(None, None)).evaluate(path)
+    SequenceAnnealer(problem, np.random.default_rng(0)).start(laps=1)
 
 
 if __name__ == "__main__":

@@ -5,8 +5,12 @@ import pytest
 from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 from sdppm_ros import Target, evaluate
-from sdppm_ros.estimation.batched import batched_variances
-from sdppm_ros.estimation.periodic import lap_covariances, mean_variances, target_cost
+from sdppm_ros.estimation.periodic import (
+    batched_variances,
+    lap_covariances,
+    mean_variances,
+    target_cost,
+)
 from sdppm_ros.estimation.sensing import Sensing
 from support.reference import example, kalman_cost, kalman_lap, plan_cost, precise_cost
 

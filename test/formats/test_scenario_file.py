@@ -7,7 +7,7 @@ import pytest
 from sdppm_ros import InputError, load_scenario
 from sdppm_ros.formats.files import shipped
 from sdppm_ros.formats.scenario_file import parse_scenario, parse_target
-from sdppm_ros.formats.scenario_writer import scenario_to_dict, target_to_dict
+from sdppm_ros.formats.scenario_writer import scenario_to_dict
 
 SAMPLE = Path(__file__).parent / "samples" / "scenario-1.yaml"
 HEAD = "step_time: 1\nrobot: {max_speed: 1}\ndefaults: {radius: 1, A: 1, Q: 1e-3, R: 1}\n"
@@ -139,8 +139,6 @@ def test_an_edit_changes_only_the_keys_that_it_gives():
     assert (pump.weight, pump.Q, pump.max_wait, *pump.position) == (3, 2, 40, 0, 3)
     new = parse_target({"name": 7, "lat": "47.397", "lon": "8.545"}, scenario)
     assert (new.name, new.Q, new.max_wait) == ("7", scenario.defaults.Q, None)
-    again = parse_target(json.loads(json.dumps(target_to_dict(pump))), scenario)
-    assert again.stated == pump.stated
     with pytest.raises(InputError, match=r"unknown key 'wieght'.*'weight'"):
         parse_target({"name": "pump", "wieght": 3}, scenario, pump)
 

@@ -12,7 +12,6 @@ from sdppm_ros.planning.geometry.roadmap import Roadmap
 from sdppm_ros.planning.geometry.tour import short_tour
 from sdppm_ros.planning.problem.robot_problem import RobotProblem
 from sdppm_ros.planning.search.fast.sequence_annealer import SequenceAnnealer
-from sdppm_ros.planning.search.fast.settings import SearchSettings
 from sdppm_ros.planning.search.fast.surrogate import FLY_BYS, LEVELS
 from support.reference import example, kalman_cost, precise_cost, qualities, scenario_at, steps_of
 
@@ -89,9 +88,7 @@ def test_the_surrogate_reads_wide_discs_as_a_straight_flight_does(falloff):
     places, hovers = np.array([(0, 0), (4, 0), (4, 3), (0, 3)]), np.array([0, 2, 0, 1])
     each = {k: {"falloff": falloff, "max_wait": 99} for k in range(4)}
     scenario = scenario_at(places, 4.5, each=each)
-    annealer = SequenceAnnealer(
-        RobotProblem(Roadmap(scenario)), np.random.default_rng(0), SearchSettings()
-    )
+    annealer = SequenceAnnealer(RobotProblem(Roadmap(scenario)), np.random.default_rng(0))
     annealer.vary_model(1.0)
     team = annealer.start(laps=1)
     team.sequences[0, :5] = 4, *(np.arange(4) * LEVELS + FLY_BYS + hovers)

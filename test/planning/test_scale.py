@@ -15,7 +15,6 @@ from sdppm_ros.estimation.sensing import sense_plan
 from sdppm_ros.planning.geometry import routing
 from sdppm_ros.planning.search import patrol as patrols
 from sdppm_ros.planning.search.fast.coarsening import coarse_stride, coarsened
-from sdppm_ros.planning.search.fast.settings import CoarseSettings
 from sdppm_ros.tools.report.summary import summarize
 from support.reference import example, kalman_cost, plan_cost, scenario_at, steps_of
 
@@ -61,9 +60,9 @@ def test_merged_steps_are_so_many_blind_steps_and_as_much_information():
 
 
 def test_steps_are_not_merged_past_a_wait_or_an_oscillation():
-    settings, turn = CoarseSettings(), [[0.955, -0.296], [0.296, 0.955]]
+    turn = [[0.955, -0.296], [0.296, 0.955]]
     strides = [
-        coarse_stride(scenario_at([(0, 0)], 30, each={0: keys}), settings)
+        coarse_stride(scenario_at([(0, 0)], 30, each={0: keys}))
         for keys in ({}, {"max_wait": 60}, {"A": turn})
     ]
     assert strides == [15, 5, 1]

@@ -1,16 +1,15 @@
-"""What every constraint gives to the lower level and to the search."""
+"""What every constraint gives to the lower level and to the search, and how it writes its cones."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from ...model.values import Array
-from ..problem.motion_problem import MotionProblem
-from ..problem.schedule import NO_CONES, Cones, Schedule
-
-if TYPE_CHECKING:  # these load numba, which the rule on endurance must do without
-    from ..problem.extraction import PathReadings
+from ..cost.blocks import PathReadings
+from ..jit import inner
+from ..problem.robot_problem import MotionProblem
+from ..problem.schedule import BOUND, CENTRE, MIX, NO_CONES, NORMAL, ROUND, Cones, Schedule
 
 Problem = TypeVar("Problem", bound=MotionProblem)
 
@@ -58,3 +57,30 @@ def applicable(
 ) -> list[Constraint[Any]]:
     """A constraint of each of these kinds that the problem has."""
     return [kind(problem) for kind in kinds if kind.applies(problem)]
+
+
+@inner
+def write_norm_bound(
+    cones: Cones, c: int, steps: tuple[int, int, int], mix: tuple[float, float, float], bound: float
+) -> int:
+    """Make the zeroed row c say |Σ mix[l] · s(steps[l])| ≤ bound. Returns the next row."""
+    for k in range(3):
+        cones.steps[c, k], cones.rows[c, MIX + k] = steps[k], mix[k]
+    cones.rows[c, BOUND], cones.rows[c, ROUND] = bound, 1.0
+    return c + 1
+
+
+@inner
+def write_disc(cones: Cones, c: int, step: int, x: float, y: float, radius: float) -> int:
+    """Make the zeroed row c say |s(step) − (x, y)| ≤ radius. Returns the next row."""
+    cones.rows[c, CENTRE], cones.rows[c, CENTRE + 1] = x, y
+    return write_norm_bound(cones, c, (step, step, step), (1.0, 0.0, 0.0), radius)
+
+
+@inner
+def write_half_plane(cones: Cones, c: int, step: int, nx: float, ny: float, bound: float) -> int:
+    """Make the zeroed row c say (nx, ny) · s(step) ≤ bound. Returns the next row."""
+    steps, rows = cones
+    steps[c, 0] = steps[c, 1] = steps[c, 2] = step
+    rows[c, MIX], rows[c, BOUND], rows[c, NORMAL], rows[c, NORMAL + 1] = 1.0, bound, nx, ny
+    return c + 1

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from ...model.values import Array, Indices, Mask
-from ..problem.extraction import PathReadings, find_readings, number_unknowns
+from ..cost.blocks import PathReadings
+from ..problem.extraction import find_readings, number_unknowns
 from ..problem.robot_problem import RobotProblem
 from ..problem.schedule import MAY_LEAVE, Schedule
 from .constraint import applicable, cones_of

@@ -10,13 +10,12 @@ import numpy as np
 
 from ...model.robot import STANDING
 from ...model.values import Array, Indices, Mask
+from ..cost.blocks import PathReadings
 from ..geometry.turns import Turns
 from ..jit import kernel
-from ..problem.extraction import PathReadings
-from ..problem.motion_problem import MotionProblem
+from ..problem.robot_problem import MotionProblem
 from ..problem.schedule import BOUND, CONE_COLUMNS, MARGIN, MIX, NORMAL, ROUND, Cones, Schedule
-from .cone_rows import write_norm_bound
-from .constraint import Constraint
+from .constraint import Constraint, write_norm_bound
 
 ANGLE_MARGIN = 1e-5  # radians
 WIDEST_WEDGE = 1.2  # radians to each side; a wedge is convex only below π/2
@@ -29,14 +28,12 @@ class KinematicConstraint(Constraint[MotionProblem]):
         """One cone for each leg between two unknown or fixed waypoints, and one for each bend."""
         cones = Cones.blank(4 * int(np.count_nonzero(schedule.free)) + 4)
         return cones.first(
-            _write(schedule.free, schedule.unknowns, self.problem.acceleration, *cones)
+            _write(schedule.free, schedule.unknowns, self.problem.acceleration, cones)
         )
 
 
 @kernel
-def _write(
-    free: Mask, unknowns: Indices, acceleration: float, cone_steps: Indices, cones: Array
-) -> int:
+def _write(free: Mask, unknowns: Indices, acceleration: float, cones: Cones) -> int:
     period, count, last = len(free), 0, 0
     for k in range(period):
         if unknowns[k] >= 0 or not free[k]:
@@ -47,10 +44,10 @@ def _write(
             before, after = last % period, k + 1 if k + 1 < period else 0
             if free[k] or free[before]:
                 ends, length = (k, before, k), (k - last) * (1 - MARGIN)
-                count = write_norm_bound(cone_steps, cones, count, ends, (1.0, -1.0, 0.0), length)
+                count = write_norm_bound(cones, count, ends, (1.0, -1.0, 0.0), length)
             if acceleration < math.inf and (free[before] or free[k] or free[after]):
                 steps = before, k, after
-                count = write_norm_bound(cone_steps, cones, count, steps, (1.0, -2.0, 1.0), bend)
+                count = write_norm_bound(cones, count, steps, (1.0, -2.0, 1.0), bend)
             last = k
     return count
 

@@ -10,9 +10,9 @@ import numpy as np
 from ...model.falloff import LEAST_QUALITY
 from ...model.scenario import Scenario
 from ...model.target import Target
-from ...model.values import Array, Indices, Mask
+from ...model.values import Array, Indices
+from ..cost.blocks import PathReadings
 from ..jit import inlined, kernel
-from ..problem.extraction import PathReadings
 from ..problem.robot_problem import RobotProblem
 from ..problem.schedule import (
     DISC_REACH,
@@ -26,8 +26,7 @@ from ..problem.schedule import (
     Cones,
     Schedule,
 )
-from .cone_rows import write_disc
-from .constraint import Constraint
+from .constraint import Constraint, write_disc
 
 NEEDED, MAX_WAIT, MIN_DWELL = range(3)  # the columns of a table of demands
 WEAK = 0.3  # a reading with less than this share of its target's best γ may be given up
@@ -50,20 +49,18 @@ class VisitConstraint(Constraint[RobotProblem]):
         target that has a `max_wait` or a `min_dwell`. The rest get `others`, but no solver sees a
         jump in γ. So they stay on the near side of one, unless they are weak and `hold` is off.
         """
-        starts, _, gammas = readings
-        least = np.empty(len(gammas))
-        _choose_visits(starts, gammas, self.demands, self.problem.discs, others, hold, least)
+        least = np.empty(len(readings.gammas))
+        _choose_visits(readings, self.demands, self.problem.discs, others, hold, least)
         return least
 
     def cones(self, schedule: Schedule) -> Cones:
         """A disc for each free reading that has a least γ."""
         cones = Cones.blank(len(schedule.steps))
-        readings = schedule.starts, schedule.steps, schedule.least_gammas
-        return cones.first(_write(schedule.free, self.problem.discs, *readings, *cones))
+        return cones.first(_write(schedule, self.problem.discs, cones))
 
     def violation(self, path: Array, readings: PathReadings) -> float:
         """The sum of the shares by which waits are too long and dwells too short."""
-        return visit_violation(self.demands, self._members, len(path), *readings)
+        return visit_violation(self.demands, self._members, len(path), readings)
 
 
 def demand_table(scenario: Scenario, targets: Sequence[Target]) -> Array:
@@ -75,14 +72,12 @@ def demand_table(scenario: Scenario, targets: Sequence[Target]) -> Array:
 
 
 @kernel
-def visit_violation(
-    demands: Array, members: Indices, period: int, starts: Indices, steps: Indices, gammas: Array
-) -> float:
+def visit_violation(demands: Array, members: Indices, period: int, readings: PathReadings) -> float:
     """The violation of the targets `members`, whose readings are listed in that order.
 
     It is infinite if a needed target has no visit.
     """
-    total = 0.0
+    (starts, steps, gammas), total = readings, 0.0
     for k, i in enumerate(members):
         own = slice(starts[k], starts[k + 1])
         total += _target_violation(demands[i], period, steps[own], gammas[own])
@@ -113,14 +108,9 @@ def _target_violation(demand: Array, period: int, steps: Indices, gammas: Array)
 
 @kernel
 def _choose_visits(
-    starts: Indices,
-    gammas: Array,
-    demands: Array,
-    discs: Array,
-    others: float,
-    hold: bool,
-    least: Array,
+    readings: PathReadings, demands: Array, discs: Array, others: float, hold: bool, least: Array
 ) -> None:
+    starts, _, gammas = readings
     for i in range(len(demands)):
         held = hold and (demands[i, MAX_WAIT] < math.inf or demands[i, MIN_DWELL] > 0)
         best = starts[i]
@@ -138,21 +128,13 @@ def _choose_visits(
 
 
 @kernel
-def _write(
-    free: Mask,
-    discs: Array,
-    starts: Indices,
-    steps: Indices,
-    least_gammas: Array,
-    cone_steps: Indices,
-    cones: Array,
-) -> int:
-    count = 0
+def _write(schedule: Schedule, discs: Array, cones: Cones) -> int:
+    steps, least_gammas, count = schedule.steps, schedule.least_gammas, 0
     for i in range(len(discs)):
-        for j in range(starts[i], starts[i + 1]):
-            if free[steps[j]] and least_gammas[j] >= 0:
+        for j in range(schedule.starts[i], schedule.starts[i + 1]):
+            if schedule.free[steps[j]] and least_gammas[j] >= 0:
                 x, y = discs[i, DISC_X], discs[i, DISC_Y]
                 radius = discs[i, DISC_VISIT_REACH if least_gammas[j] else DISC_REACH]
                 radius -= 10 * MARGIN * (discs[i, DISC_RIM] > 0)
-                count = write_disc(cone_steps, cones, count, steps[j], x, y, radius)
+                count = write_disc(cones, count, steps[j], x, y, radius)
     return count

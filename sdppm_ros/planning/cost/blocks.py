@@ -23,6 +23,24 @@ from .scalar import SCALAR_COLUMNS, add_scalar_derivatives, scalar_cost
 BLOCK_OFFSET, BLOCK_SIZE = range(2)
 
 
+class PathReadings(NamedTuple):
+    """Target i is read at `steps[starts[i]:starts[i + 1]]`, with the γ at the same places."""
+
+    starts: Indices  # (n + 1,)
+    steps: Indices  # (readings,)
+    gammas: Array  # (readings,)
+
+    @classmethod
+    def blank(cls, targets: int, room: int) -> PathReadings:
+        """Room for so many readings."""
+        return cls(np.empty(targets + 1, np.int64), np.empty(room, np.int64), np.empty(room))
+
+    @property
+    def most(self) -> int:
+        """The number of readings of the target that has most."""
+        return int((self.starts[1:] - self.starts[:-1]).max())
+
+
 class Workspace(NamedTuple):
     """Scratch space for `target_cost`."""
 
@@ -116,13 +134,12 @@ def target_costs(
     blocks: DecoupledBlocks,
     members: Indices,
     period: int,
-    starts: Indices,
-    steps: Indices,
-    gammas: Array,
+    readings: PathReadings,
     work: Workspace,
     costs: Array,
 ) -> None:
     """Store `costs[i]` for each target i of `members`, whose readings are in that order."""
+    starts, steps, gammas = readings
     for k, i in enumerate(members):
         own, quality = steps[starts[k] : starts[k + 1]], gammas[starts[k] : starts[k + 1]]
         costs[i] = target_cost(

@@ -17,6 +17,7 @@ from ...estimation.field.cost import field_costs, field_of
 from ...estimation.periodic import all_mean_variances, lap_covariances, mean_variances
 from ...estimation.sensing import Sensing, sense_plan
 from ...model.errors import NoPlanError
+from ...model.matrices import is_diagonal
 from ...model.plan import Plan
 from ...model.scenario import Scenario, total_cost
 from ...model.target import Target
@@ -59,9 +60,8 @@ def on_the_lap(plan: Plan) -> Outlook:
     scenario, sensings = plan.scenario, sense_plan(plan)
     if scenario.field:
         return _field_outlook(scenario, np.array(plan.field_costs), [])
-    each = zip(
-        scenario.targets, sensings, all_mean_variances(scenario.targets, sensings), strict=True
-    )
+    variances = all_mean_variances(scenario.targets, sensings)
+    each = zip(scenario.targets, sensings, variances, strict=True)
     errors = [np.sqrt(variances_over_time(*own)) for own in each]
     waits = [sensing.longest_wait() * scenario.step_time for sensing in sensings]
     return Outlook(plan.cost, list(plan.costs), waits, errors, [])
@@ -72,7 +72,7 @@ def variances_over_time(target: Target, sensing: Sensing, at_steps: Array | None
     at_steps = mean_variances(target, sensing) if at_steps is None else at_steps
     if not np.isfinite(at_steps).all():
         return at_steps
-    if _is_diagonal(target.A):
+    if is_diagonal(target.A):
         return between_steps(target, np.diag(at_steps))
     gammas = np.bincount(sensing.steps, sensing.gammas, minlength=sensing.period)
     return between_steps(target, lap_covariances(target, gammas).mean(axis=0))
@@ -104,7 +104,7 @@ def _shares_of_rise(size: int, data: bytes) -> Array:
     """The rows (n, n²) of f(L ⊕ L) that give the variances. If A has no real L, f is ½."""
     A, unit = np.frombuffer(data).reshape(size, size), np.eye(size * size)
     rows: Array = unit[:: size + 1]
-    if _is_diagonal(A):
+    if is_diagonal(A):
         x = np.log(np.maximum(np.diag(A) ** 2, 1e-300))
         far = np.where(np.abs(x) > 1e-4, x, 1.0)
         return np.where(x == far, 1 / far - 1 / np.expm1(far), 0.5 - x / 12)[:, None] * rows
@@ -118,10 +118,6 @@ def _shares_of_rise(size: int, data: bytes) -> Array:
     blocks = expm(np.block([[K, unit, zero], [zero, zero, unit], [zero, zero, zero]]))
     _, first, second = np.split(blocks[: size * size], 3, axis=1)  # (eˣ − 1)/x and (eˣ − 1 − x)/x²
     return np.asarray(rows @ np.linalg.solve(first, second))
-
-
-def _is_diagonal(A: Array) -> bool:
-    return bool(np.count_nonzero(A) == np.count_nonzero(np.diag(A)))
 
 
 def _of_targets(plan: Plan, flights: list[Sortie]) -> Outlook:

@@ -59,9 +59,8 @@ def whole_day(plan: Plan, sorties: list[Sortie], waits_only: bool = False) -> Wh
     if plan.rota:
         sensings, bounds = in_turn(plan)
         costs = list(plan.costs if waits_only else map(target_cost, scenario.targets, sensings))
-        return WholeDay(
-            total_cost(scenario, costs), [plan.rota.period] * len(sorties), costs, bounds
-        )
+        cycles = [plan.rota.period] * len(sorties)
+        return WholeDay(total_cost(scenario, costs), cycles, costs, bounds)
     costs, waits = list(plan.costs), []
     for i, cycle in enumerate(full_cycles(plan, sorties)):
         waits.append(cycle.sensing(min(cycle.laps, 2)).longest_wait() * step_time)

@@ -18,9 +18,9 @@ from ...model.errors import NoPlanError
 from ...model.falloff import LEAST_QUALITY, reach_at, rim_quality
 from ...model.robot import Robot, told
 from ...model.scenario import Scenario
+from ...model.sensor import square
 from ...model.target import Target, sensor_of
 from ...model.values import Array, Indices, Mask
-from ...model.visibility import square
 from .routing import Router, nearest_in
 from .tour import nearest_neighbour_tour, short_tour
 

@@ -74,7 +74,7 @@ class Router:
         for x, y in ends:
             if not self.site.is_clear((x, y), 0.0) or self.free.is_empty:
                 raise NoPlanError(f"({x:g}, {y:g}) is inside an obstacle or outside the geofence")
-        start, goal = self._nearest_free(ends)
+        start, goal = nearest_in(self._own_free, ends)
         for graph in self._each_graph() if self._are_joined(start, goal) else ():
             if (corners := graph.route(start, goal)) is not None:
                 way = np.vstack([ends[0], corners, ends[1]])
@@ -89,14 +89,8 @@ class Router:
         """Whether two free points lie in one part of the free space."""
         if len(self._parts) == 1:
             return True
-        first, second = self._parts.query_nearest(shapely.points([start, goal]), all_matches=False)[
-            1
-        ]
-        return bool(first == second)
-
-    def _nearest_free(self, points: Array) -> Array:
-        shapely.prepare(self._own_free)
-        return nearest_in(self._own_free, points)
+        parts = self._parts.query_nearest(shapely.points([start, goal]), all_matches=False)[1]
+        return bool(parts[0] == parts[1])
 
     def _each_graph(self) -> Iterator[VisibilityGraph]:
         """Ever denser graphs, each built when it is first needed."""
@@ -111,8 +105,9 @@ class Router:
 
     @cached_property
     def _own_free(self) -> Any:
-        """A copy to prepare, since others use `free` without the lock."""
-        return shapely.transform(self.free, lambda points: points)
+        """A prepared copy, since others use `free` without the lock."""
+        shapely.prepare(free := shapely.transform(self.free, lambda points: points))
+        return free
 
     @cached_property
     def _parts(self) -> shapely.STRtree:

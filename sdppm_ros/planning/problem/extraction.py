@@ -3,31 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ...model.values import Array, Indices, Mask
-from ..cost.blocks import target_costs
+from ..cost.blocks import PathReadings, target_costs
 from ..jit import inner, kernel
 from .robot_problem import RobotProblem
-from .schedule import DISC_REACH, DISC_RIM, DISC_X, DISC_Y
+from .schedule import DISC_REACH, DISC_RIM, DISC_X, DISC_Y, ViewEdges
 from .sensor_kernel import quality
 
 BOX_STEPS = 24  # steps that share a bounding box
-
-
-class PathReadings(NamedTuple):
-    """Target i is read at `steps[starts[i]:starts[i + 1]]`, with the γ at the same places."""
-
-    starts: Indices  # (n + 1,)
-    steps: Indices  # (readings,)
-    gammas: Array  # (readings,)
-
-    @property
-    def most(self) -> int:
-        """The number of readings of the target that has most."""
-        return int((self.starts[1:] - self.starts[:-1]).max())
 
 
 def find_readings(problem: RobotProblem, path: Array, free: Mask, reach: float) -> PathReadings:
@@ -35,14 +21,12 @@ def find_readings(problem: RobotProblem, path: Array, free: Mask, reach: float) 
 
     That lets them enter it during a solve, which they cannot where γ jumps at the rim.
     """
-    starts, room = np.empty(len(problem.discs) + 1, dtype=np.int64), 3 * len(path)
-    boxes = np.empty((math.ceil(len(path) / BOX_STEPS), 3))
+    room, boxes = 3 * len(path), np.empty((math.ceil(len(path) / BOX_STEPS), 3))
     while True:
-        steps, gammas = np.empty(room, dtype=np.int64), np.empty(room)
-        sensors = problem.discs, problem.view_starts, problem.view_edges
-        found = _list_readings(path, free, reach, *sensors, boxes, starts, steps, gammas)
+        readings = PathReadings.blank(len(problem.discs), room)
+        found = _list_readings(path, free, reach, problem.discs, problem.views, boxes, readings)
         if found <= room:
-            return PathReadings(starts, steps[:found], gammas[:found])
+            return PathReadings(readings.starts, readings.steps[:found], readings.gammas[:found])
         room = found
 
 
@@ -51,7 +35,7 @@ def costs_of(problem: RobotProblem, path: Array) -> tuple[Array, PathReadings]:
     period, count = len(path), len(problem.discs)
     readings = find_readings(problem, path, np.zeros(period, dtype=bool), 0.0)
     costs, work = np.empty(count), problem.blocks.workspace(readings.most)
-    target_costs(problem.blocks, np.arange(count), period, *readings, work, costs)
+    target_costs(problem.blocks, np.arange(count), period, readings, work, costs)
     return costs, readings
 
 
@@ -72,14 +56,11 @@ def _list_readings(
     free: Mask,
     reach: float,
     discs: Array,
-    view_starts: Indices,
-    view_edges: Array,
+    views: ViewEdges,
     boxes: Array,
-    starts: Indices,
-    steps: Indices,
-    gammas: Array,
+    readings: PathReadings,
 ) -> int:
-    """Returns the number of readings. If `steps` is too short, only the first ones are listed.
+    """Returns the number of readings. If there is no room for all, only the first are listed.
 
     `boxes` is scratch for the centre and half-width of a square round each BOX_STEPS steps.
     """
@@ -90,18 +71,18 @@ def _list_readings(
             bottom, top = min(bottom, path[k, 1]), max(top, path[k, 1])
         boxes[box, 0], boxes[box, 1] = (right + left) / 2, (top + bottom) / 2
         boxes[box, 2] = max(right - left, top - bottom) / 2 + reach
-    found = 0
+    (starts, steps, gammas), found = readings, 0
     for i in range(len(discs)):
         starts[i], x, y, radius = found, discs[i, DISC_X], discs[i, DISC_Y], discs[i, DISC_REACH]
         beyond = 0.0 if discs[i, DISC_RIM] else reach
-        first, last = view_starts[i], view_starts[i + 1]
+        first, last = views.starts[i], views.starts[i + 1]
         for box in range(len(boxes)):
             if max(abs(boxes[box, 0] - x), abs(boxes[box, 1] - y)) > boxes[box, 2] + radius:
                 continue
             for k in range(box * BOX_STEPS, min(len(path), (box + 1) * BOX_STEPS)):
                 square = (path[k, 0] - x) ** 2 + (path[k, 1] - y) ** 2
                 if square < (radius + beyond * free[k]) ** 2 and (
-                    first == last or _is_inside(view_edges, first, last, path[k, 0], path[k, 1])
+                    first == last or _is_inside(views.edges, first, last, path[k, 0], path[k, 1])
                 ):
                     if found < len(steps):
                         steps[found], gammas[found] = k, quality(discs, i, square, False)[0]

@@ -1,20 +1,61 @@
-"""One robot's targets and limits, in the units that the lower level works in."""
+"""One robot's limits on motion, and its targets, in the units that the lower level works in."""
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from ...model.falloff import FALLOFFS, rim_quality
-from ...model.scenario import as_served
+from ...model.scenario import Scenario, as_served
 from ...model.site import edges_of
 from ...model.values import Array, Indices
 from ..cost.blocks import DecoupledBlocks
 from ..geometry.roadmap import Roadmap, View
-from .motion_problem import NO_EDGES, MotionProblem
-from .schedule import DISC_FALLOFF, DISC_RADIUS, DISC_RIM, DISC_TABLE, VISIT_GAMMA
+from ..geometry.routing import Router
+from .schedule import DISC_FALLOFF, DISC_RADIUS, DISC_RIM, DISC_TABLE, VISIT_GAMMA, ViewEdges
 from .sensor_kernel import TABLE
+
+NO_EDGES = np.empty((0, 2, 2))
+
+
+class MotionProblem:
+    """What limits the path of robot `number`, whatever it senses.
+
+    Time is counted in steps, and lengths in units of the longest step, so the speed limit is 1.
+    The origin is at `middle`, so that large coordinates lose no digits.
+
+    Attributes:
+        acceleration: The bound on a path's second differences.
+        turn_rate: Radians for each step.
+        edges: (e, 2, 2), the start and end of each edge of an obstacle or the fence.
+        has_path_constraints: Whether the waypoints at which nothing is read have limits of their
+            own. If not, they lie evenly between the others, and are no unknowns.
+    """
+
+    def __init__(self, scenario: Scenario, router: Router, middle: Array, number: int = 0) -> None:
+        self.scenario, self.router, self.number = scenario, router, number
+        robot, length, seconds = scenario.robot, scenario.step_length, scenario.step_time
+        self._middle, self._length = middle, length
+        self.acceleration = (robot.max_acceleration or math.inf) * seconds**2 / length
+        if self.acceleration >= 2:  # even a reversal at full speed needs no more
+            self.acceleration = math.inf
+        self.turn_rate = (robot.max_turn_rate or math.inf) * seconds
+        self.edges = self.to_steps(edges_of([scenario.site.obstacles, scenario.site.geofence]))
+        self.clearance = router.clearance / length
+        self.has_path_constraints = (
+            self.acceleration < math.inf or self.turn_rate < math.pi or len(self.edges) > 0
+        )
+
+    def to_steps(self, points: Array) -> Array:
+        """Points (..., 2) of the scenario's frame in this problem's."""
+        return np.ascontiguousarray((points - self._middle) / self._length)
+
+    def to_metres(self, points: Array) -> Array:
+        """Points (..., 2) of this problem's frame in the scenario's."""
+        result: Array = points * self._length + self._middle
+        return result
 
 
 class RobotProblem(MotionProblem):
@@ -24,8 +65,7 @@ class RobotProblem(MotionProblem):
 
     Attributes:
         discs: (n, k), each target's centre, radius and fall-off; `schedule.py` names the columns.
-        view_edges: (e, 2, 2), the outlines of the places that have each target in view. Target
-            i has those from `view_starts[i]` to `view_starts[i + 1]`; none if nothing hides it.
+        views: From where each target is not hidden.
     """
 
     def __init__(self, roadmap: Roadmap, members: Indices | None = None, number: int = 0) -> None:
@@ -38,8 +78,8 @@ class RobotProblem(MotionProblem):
         views = [(roadmap.view(sensed[i]), roadmap.margins[i]) for i in self.members]
         self.discs = self._disc_table(views)
         outlines = [_outline(view, margin) for view, margin in views]
-        self.view_edges = self.to_steps(np.concatenate(outlines))
-        self.view_starts = np.cumsum([0, *map(len, outlines)])
+        edges = self.to_steps(np.concatenate(outlines))
+        self.views = ViewEdges(np.cumsum([0, *map(len, outlines)]), edges)
 
     @cached_property
     def blocks(self) -> DecoupledBlocks:

@@ -31,6 +31,16 @@ MARGIN = 1e-7  # how far each limit is drawn in, so that a solver's rounding can
 VISIT_GAMMA = LEAST_QUALITY + 10 * MARGIN  # the least γ of a reading that must count as a visit
 
 
+class ViewEdges(NamedTuple):
+    """The outlines of the places that have each target in view.
+
+    Target i has `edges[starts[i]:starts[i + 1]]`; none if nothing hides it.
+    """
+
+    starts: Indices  # (n + 1,)
+    edges: Array  # (e, 2, 2)
+
+
 class Cones(NamedTuple):
     """Second-order cones on a path, each in three of its waypoints."""
 

@@ -18,8 +18,9 @@ from ..checks import broken_limits, unmet_demands
 from ..cost.whole_day import has_whole_day, whole_day
 from ..geometry.roadmap import Roadmap
 from ..geometry.sortie import from_entry, sorties
-from .fast.merit import LEAST_GAIN_OF_LONGER_LAP
+from .fast.settings import LEAST_GAIN_OF_LONGER_LAP
 
+OnPlan = Callable[[Plan], object]
 FAULTS_SHOWN = 8
 
 
@@ -32,7 +33,7 @@ class Incumbent:
     def __init__(
         self,
         roadmap: Roadmap,
-        on_plan: Callable[[Plan], None] | None = None,
+        on_plan: OnPlan | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.best: Plan | None = None

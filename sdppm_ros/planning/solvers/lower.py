@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from ...model.scenario import total_cost
 from ..problem.robot_problem import RobotProblem
 from ..problem.schedule import Schedule, Solution
 from .native.interior_point import minimise
@@ -14,10 +13,9 @@ def solve(
     solver: str,
     problem: RobotProblem,
     schedule: Schedule,
-    *,
+    seconds: float = math.inf,
     tolerance: float = 1e-8,
     cutoff: float = math.inf,
-    seconds: float = math.inf,
 ) -> Solution | None:
     """The schedule's best path, exactly inside its limits; None if it cannot be flown.
 
@@ -28,10 +26,4 @@ def solve(
         from .sdp import solve_sdp
 
         return solve_sdp(problem, schedule, solver, seconds)
-    found = minimise(
-        schedule, problem.discs, problem.blocks, problem.worst, tolerance, cutoff, seconds
-    )
-    if found is None:
-        return None
-    path, costs = found
-    return Solution(schedule.filled(path), total_cost(problem.scenario, costs.tolist()))
+    return minimise(problem, schedule, seconds, tolerance, cutoff)

@@ -6,20 +6,16 @@ import math
 from typing import NamedTuple
 
 from ....model.values import Array, Indices
-from ...constraints.charging import over_the_day
-from ...constraints.endurance import overrun
+from ...constraints.endurance import over_the_day
 from ...constraints.visits import NEEDED, visit_violation
 from ...cost.blocks import DecoupledBlocks, Workspace, target_costs
 from ...jit import inner, kernel
 from . import sequence_moves as moves
-from .merit import LENGTH_WEIGHT, smoothed_objective
-from .settings import AnnealingSettings, MeritSettings
+from .settings import ANNEALING, LENGTH_WEIGHT, MERIT
 from .surrogate import ARRIVAL, LEVELS, Surrogate, list_readings, time_visits
 
 # What each of one move's uniform random numbers chooses. The five after U_MOVE are the move's own.
 U_MOVE, U_TARGET, U_TRANSFER, U_VISIT, U_ACCEPT, DRAWS = 0, 6, 7, 8, 10, 11
-
-_overrun = inner(overrun)
 
 
 class TeamSequences(NamedTuple):
@@ -45,8 +41,6 @@ class SequenceProblem(NamedTuple):
     charge: float  # steps; negative unless the whole day is planned for
     waits: Array  # (n, 3): `demands` over a charge
     worst: bool
-    settings: AnnealingSettings
-    merit: MeritSettings
 
 
 @kernel
@@ -64,8 +58,7 @@ def anneal(
 
     A move is accepted by Metropolis's rule. `trial` and `members` (n,) are scratch.
     """
-    robots, count = len(team.sequences), len(team.owners)
-    order, share, merit = problem.merit.norm_order, problem.merit.norm_share, math.inf
+    robots, count, merit = len(team.sequences), len(team.owners), math.inf
     for move in range(-robots, len(draws)):  # the first passes only score each robot
         robot = other = move + robots
         _copy(team, trial)
@@ -77,13 +70,31 @@ def anneal(
             _score(problem, surrogate, work, trial, each, members)
             if other == robot:
                 break
-        value = math.log(smoothed_objective(trial.scores[:count], problem.worst, order, share))
+        value = math.log(smoothed_objective(trial.scores[:count], problem.worst))
         for penalty in trial.scores[count:]:
             value += penalty
         if move < 0 or value < merit - temperature * math.log(draws[move, U_ACCEPT]):
             merit = value
             _copy(trial, team)
     return merit
+
+
+@kernel
+def smoothed_objective(costs: Array, worst: bool) -> float:
+    """The sum of the costs (n,); or with `worst`, (1 − share) max + share · their norm.
+
+    The largest cost alone would hide every gain at the other targets, which is what later pays for
+    lowering it.
+    """
+    order, share = MERIT.norm_order, MERIT.norm_share
+    total = highest = norm = 0.0
+    for cost in costs:
+        total, highest = total + cost, max(highest, cost)
+    if not worst or highest == math.inf:
+        return total
+    for cost in costs:
+        norm += (cost / highest) ** order
+    return highest * (1 - share + share * norm ** (1 / order))  # type: ignore[no-any-return]
 
 
 @inner
@@ -96,7 +107,7 @@ def _score(
     members: Indices,
 ) -> None:
     """Store the costs of one robot's targets, and its penalties."""
-    robots, count, settings = len(team.sequences), len(team.owners), problem.settings
+    robots, count = len(team.sequences), len(team.owners)
     visits, size = team.sequences[robot][1 : 1 + team.sequences[robot, 0]], 0
     for i in range(count):
         members[size] = i
@@ -108,20 +119,16 @@ def _score(
             commute = problem.commutes[robot, visits[v] // LEVELS]
             entry = int(surrogate.visit_table[ARRIVAL, v])
     if list_readings(surrogate, visits, own):
-        period, starts, steps = math.ceil(lap), surrogate.starts, surrogate.steps
-        target_costs(
-            problem.blocks, own, period, starts, steps, surrogate.gammas, work, team.scores
-        )
-        violation = visit_violation(problem.demands, own, period, starts, steps, surrogate.gammas)
+        period, readings, blocks = math.ceil(lap), surrogate.readings, problem.blocks
+        target_costs(blocks, own, period, readings, work, team.scores)
+        violation = visit_violation(problem.demands, own, period, readings)
         if problem.charge >= 0 and commute < math.inf:
-            laps = int((problem.endurance - commute) / period)
-            cycle, gammas = (period, entry, int(commute + problem.charge), laps), surrogate.gammas
-            violation += over_the_day(
-                problem.blocks, problem.waits, own, cycle, starts, steps, gammas, work, team.scores
-            )
-        penalty = settings.violation_weight * violation
-        penalty += settings.fraction_weight * (lap - period) / period / robots
-    penalty += settings.violation_weight * _overrun(lap, commute, problem.endurance)
+            laps, waits = int((problem.endurance - commute) / period), problem.waits
+            cycle = period, entry, int(commute + problem.charge), laps
+            violation += over_the_day(blocks, waits, own, cycle, readings, work, team.scores)
+        penalty = ANNEALING.violation_weight * violation
+        penalty += ANNEALING.fraction_weight * (lap - period) / period / robots
+    penalty += ANNEALING.violation_weight * max(0.0, (lap + commute) / problem.endurance - 1)
     team.scores[count + robot] = penalty + 2 * LENGTH_WEIGHT * math.log(lap) / robots
 
 
@@ -132,13 +139,12 @@ def _change(
     """Make one random move. Returns the two robots that it touches, or −1 if it made none."""
     target = int(u[U_TARGET] * len(team.owners))
     robot = team.owners[target]
-    if len(team.sequences) > 1 and u[U_TRANSFER] <= problem.settings.transfer_share:
+    if len(team.sequences) > 1 and u[U_TRANSFER] <= ANNEALING.transfer_share:
         other = _transfer(problem, surrogate, team, target, u)
         return (robot, other) if other >= 0 else (-1, -1)
-    is_reachable = problem.commutes[robot, target] < math.inf
-    changed = is_reachable and _change_sequence(
-        problem, surrogate, team.sequences[robot], target, u
-    )
+    if problem.commutes[robot, target] == math.inf:
+        return -1, -1
+    changed = _change_sequence(problem, surrogate, team.sequences[robot], target, u)
     return (robot, robot) if changed else (-1, -1)
 
 
@@ -147,21 +153,21 @@ def _change_sequence(
     problem: SequenceProblem, surrogate: Surrogate, sequence: Indices, target: int, u: Array
 ) -> bool:
     """One of SEQUENCE_MOVES, at a random visit."""
-    settings, v = problem.settings, int(u[U_VISIT] * sequence[0])
-    move, u1, u2, u3, u4, u5 = moves.pick_move(settings, u[U_MOVE]), u[1], u[2], u[3], u[4], u[5]
+    v = int(u[U_VISIT] * sequence[0])
+    move, u1, u2, u3, u4, u5 = moves.pick_move(u[U_MOVE]), u[1], u[2], u[3], u[4], u[5]
     if move == moves.CHANGE_LEVEL:
         return moves.change_level(sequence, v, u1, u2)
     if move == moves.ADD_VISIT:
-        return moves.add_visit(surrogate, settings, sequence, v, target, u1, u2)
+        return moves.add_visit(surrogate, sequence, v, target, u1, u2)
     if move == moves.REMOVE_VISIT:
         return moves.remove_visit(sequence, v, problem.demands[:, NEEDED], surrogate.is_wide)
     if sequence[0] < 3:  # there is only one order
         return False
-    span = moves.span_to_partner(problem.near, sequence, v, u3 < settings.far_share, u1, u2)
+    span = moves.span_to_partner(problem.near, sequence, v, u3 < ANNEALING.far_share, u1, u2)
     if move == moves.REVERSE_SEGMENT:
         return moves.reverse_segment(sequence, v, span, u4)
-    length = 1 + int(settings.longest_segment * u4**2)
-    return moves.relocate_segment(sequence, v, span, length, u3 <= settings.reversed_share, u5)
+    length = 1 + int(ANNEALING.longest_segment * u4**2)
+    return moves.relocate_segment(sequence, v, span, length, u3 <= ANNEALING.reversed_share, u5)
 
 
 @inner
@@ -171,7 +177,7 @@ def _transfer(
     """Give a target to another's robot, and maybe take that one. Returns that robot, or −1."""
     u_near, u_any, u_far, u_swap = u[0], u[1], u[2], u[3]
     partner = problem.near[target, int(u_near * problem.near.shape[1])]
-    if u_far < problem.settings.far_transfer_share:
+    if u_far < ANNEALING.far_transfer_share:
         partner = int(u_any * len(team.owners))
     robot, other = team.owners[target], team.owners[partner]
     ours, theirs = team.sequences[robot], team.sequences[other]
@@ -179,7 +185,7 @@ def _transfer(
         return -1
     moves.transfer(surrogate, ours, theirs, target)
     team.owners[target] = other
-    if u_swap < problem.settings.swap_share and moves.find(theirs, partner, 0) >= 0:
+    if u_swap < ANNEALING.swap_share and moves.find(theirs, partner, 0) >= 0:
         moves.transfer(surrogate, theirs, ours, partner)
         team.owners[partner] = robot
     return other if ours[0] else -1

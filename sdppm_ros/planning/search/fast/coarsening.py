@@ -27,11 +27,11 @@ from ...constraints.constraint import Constraint, applicable, cones_of
 from ...constraints.kinematics import KinematicConstraint, TurnRateConstraint
 from ...constraints.obstacles import ObstacleConstraint
 from ...geometry.turns import Turns, halts
-from ...problem.motion_problem import MotionProblem
+from ...problem.robot_problem import MotionProblem
 from ...problem.schedule import BOUND, MARGIN, Cones, Schedule
 from ...solvers.projection import project
 from .cycle_optimizer import Candidate
-from .settings import CoarseSettings
+from .settings import COARSE
 
 SHARES = (0.98, 0.94, 0.85, 0.7)  # of each limit, tried in turn where the lap has to be slowed
 LEEWAY = 2.0  # times the speed and acceleration that pushing the spline clear may take for now
@@ -43,18 +43,18 @@ BRAKING = 0.8  # of the acceleration, for slowing down; the rest is for turning
 WINDOW = 2  # merged steps on each side of a fault that a projection may move
 
 
-def coarse_stride(scenario: Scenario, settings: CoarseSettings) -> int:
+def coarse_stride(scenario: Scenario) -> int:
     """How many steps can be merged before discs, waits or dynamics blur; 1 if too few to pay."""
     targets = scenario.targets
-    stride = min(target.radius for target in targets) / scenario.step_length / settings.radius
+    stride = min(target.radius for target in targets) / scenario.step_length / COARSE.radius
     wait = min(target.max_wait or math.inf for target in targets) / scenario.step_time
-    stride = min(stride, wait / settings.steps_per_wait)
-    if stride >= settings.least_stride:
+    stride = min(stride, wait / COARSE.steps_per_wait)
+    if stride >= COARSE.least_stride:
         for A in {id(target.A): target.A for target in targets}.values():
             logs = np.log(np.linalg.eigvals(A).astype(complex) + 1e-300)
             change = np.abs(logs[logs.real >= min(logs.real.max(), -1e-3)]).max()
-            stride = min(stride, settings.most_change / max(change, 1e-12))
-    return int(stride) if stride >= settings.least_stride else 1
+            stride = min(stride, COARSE.most_change / max(change, 1e-12))
+    return int(stride) if stride >= COARSE.least_stride else 1
 
 
 def coarsened(scenario: Scenario, stride: int) -> Scenario:

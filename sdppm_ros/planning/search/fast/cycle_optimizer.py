@@ -13,14 +13,14 @@ import numpy as np
 from ....model.limits import MAX_PERIOD
 from ....model.values import Array, Indices, Mask
 from ...budget import Budget
-from ...constraints.charging import ChargingCycle
 from ...constraints.constraint_set import ConstraintSet
+from ...constraints.endurance import ChargingCycle
 from ...cost.whole_day import has_whole_day
 from ...problem.extraction import costs_of
 from ...problem.robot_problem import RobotProblem
 from ...solvers import lower
-from .merit import LENGTH_WEIGHT, smoothed_objective
-from .settings import SearchSettings
+from .annealing import smoothed_objective
+from .settings import LENGTH_WEIGHT, LOCAL, MERIT, WORK
 
 LARGEST_EXPONENT = 700  # that a double can take
 
@@ -40,10 +40,8 @@ class Cycle(NamedTuple):
 class CycleOptimizer:
     """Evaluates and re-solves the cycles of one robot's problem."""
 
-    def __init__(
-        self, problem: RobotProblem, solver: str, budget: Budget, settings: SearchSettings
-    ) -> None:
-        self.problem, self.solver, self.budget, self.settings = problem, solver, budget, settings
+    def __init__(self, problem: RobotProblem, solver: str, budget: Budget) -> None:
+        self.problem, self.solver, self.budget = problem, solver, budget
         self.effort = float(problem.blocks.efforts().mean())
         self._constraints = ConstraintSet(problem)
         self._charging = ChargingCycle(problem) if has_whole_day(problem.scenario) else None
@@ -51,37 +49,31 @@ class CycleOptimizer:
     def for_targets(self, members: Indices, robot: int) -> CycleOptimizer:
         """The optimizer of a robot that serves these targets of the scenario."""
         problem = RobotProblem(self.problem.roadmap, members, robot)
-        return CycleOptimizer(problem, self.solver, self.budget, self.settings)
+        return CycleOptimizer(problem, self.solver, self.budget)
 
     def evaluate(self, path: Array) -> Cycle:
         """The cycle that flies `path` (τ, 2)."""
-        problem, period, merit = self.problem, len(path), self.settings.merit
-        costs, readings = costs_of(problem, path)
+        costs, readings = costs_of(self.problem, path)
         violation = self._constraints.violation(path, readings)
         violation += self._charging.apply(path, readings, costs) if self._charging else 0.0
-        violation += merit.near_miss if violation else 0.0
-        objective = smoothed_objective(costs, problem.worst, merit.norm_order, merit.norm_share)
-        value = math.log(objective) + LENGTH_WEIGHT * math.log(period)
-        value += merit.violation_weight * violation
+        violation += MERIT.near_miss if violation else 0.0
+        objective = smoothed_objective(costs, self.problem.worst)
+        value = math.log(objective) + LENGTH_WEIGHT * math.log(len(path))
+        value += MERIT.violation_weight * violation
         return Cycle(path, *readings, costs, violation, value)
 
     def solve(
         self, guess: Array, free: Mask, threshold: float = math.inf, hold: bool = True
     ) -> Cycle | None:
         """The best cycle that moves only the `free` steps of `guess`, if it beats `threshold`."""
-        local = self.settings.local
-        reach = local.reach if self.solver == "native" else None
+        reach = LOCAL.reach if self.solver == "native" else None
         schedule = self._constraints.extract_schedule(guess, free, reach, hold)
         if schedule is None or len(guess) > MAX_PERIOD:
             return None
         exponent = min(threshold - LENGTH_WEIGHT * math.log(len(guess)), LARGEST_EXPONENT)
+        cutoff, seconds = math.exp(exponent), self.budget.seconds_left()
         solution = lower.solve(
-            self.solver,
-            self.problem,
-            schedule,
-            tolerance=local.tolerance,
-            cutoff=math.exp(exponent),
-            seconds=self.budget.seconds_left(),
+            self.solver, self.problem, schedule, seconds, LOCAL.tolerance, cutoff
         )
         if solution is None:
             return None
@@ -90,24 +82,20 @@ class CycleOptimizer:
 
     def work(self, cycle: Cycle, free: Mask) -> float:
         """About how much work it is to re-solve these steps of a cycle."""
-        model, problem = self.settings.work, self.problem
+        problem = self.problem
         if self.solver != "native":
-            return model.conic_solve
+            return WORK.conic_solve
         share = int(np.count_nonzero(free)) / len(free)
         readings, count = len(cycle.steps), len(cycle.costs)
-        constrained = model.constrained_unknown * len(free)
+        constrained = WORK.constrained_unknown * len(free)
         unknowns = share * (constrained if problem.has_path_constraints else readings)
         entries = share * readings * self.effort * (1 + readings / count)
         if problem.worst:  # every link between readings stays in the matrix
             dwell = share * readings / count
-            unknowns *= 1 + share * count / model.worst_targets + dwell**2 / model.worst_dwell
-        size = count + len(free) / model.steps_per_target
-        return (
-            model.native_solve
-            + unknowns / model.unknowns
-            + entries / model.hessian_entries
-            + size / model.targets
-        )
+            unknowns *= 1 + share * count / WORK.worst_targets + dwell**2 / WORK.worst_dwell
+        size = count + len(free) / WORK.steps_per_target
+        work = WORK.native_solve + unknowns / WORK.unknowns + entries / WORK.hessian_entries
+        return work + size / WORK.targets
 
 
 @dataclass(frozen=True)
@@ -137,7 +125,7 @@ class Candidate:
         objective = max if first.problem.worst else sum
         cost = objective(objective(cycle.costs.tolist()) for cycle in cycles)
         length = sum(math.log(len(cycle.path)) for cycle in cycles) / len(cycles)
-        penalty = first.settings.merit.violation_weight * sum(cycle.violation for cycle in cycles)
+        penalty = MERIT.violation_weight * sum(cycle.violation for cycle in cycles)
         return math.log(cost) + LENGTH_WEIGHT * length + penalty
 
     @property

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 import random
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +17,7 @@ from ...geometry.turns import halts
 from ...problem.robot_problem import RobotProblem
 from ...problem.schedule import DISC_RADIUS
 from .cycle_optimizer import Cycle
-from .settings import PathMoveSettings
+from .settings import MOVES
 
 Edit = tuple[Array, list[int]]  # a path (τ, 2), and the steps at which it was spliced
 
@@ -26,22 +25,22 @@ Edit = tuple[Array, list[int]]  # a path (τ, 2), and the steps at which it was 
 class PathMoves:
     """Proposes random changes to the cycles of one robot's problem."""
 
-    def __init__(
-        self, problem: RobotProblem, rng: random.Random, settings: PathMoveSettings
-    ) -> None:
-        self._problem, self._rng, self._settings = problem, rng, settings
+    def __init__(self, problem: RobotProblem, rng: random.Random) -> None:
+        self._problem, self._rng = problem, rng
 
     @cached_property
     def _demands(self) -> Array:
         return demand_table(self._problem.scenario, self._problem.targets)
 
     def retime(self, cycle: Cycle) -> Edit | None:
-        """One of RETIMING_MOVES."""
-        return self._rng.choices(RETIMING_MOVES, self._settings.retime_odds)[0](self, cycle)
+        """One of the moves that change a cycle's timing."""
+        moves = self.add_steps, self.drop_steps, self.shift_step, self.nudge
+        return self._rng.choices(moves, MOVES.retime_odds)[0](cycle)
 
     def reroute(self, cycle: Cycle) -> Edit | None:
-        """One of REROUTING_MOVES."""
-        return self._rng.choices(REROUTING_MOVES, self._settings.reroute_odds)[0](self, cycle)
+        """One of the moves that change its route."""
+        moves = self.reverse_segment, self.relocate, self.add_visit, self.remove_visit, self.halve
+        return self._rng.choices(moves, MOVES.reroute_odds)[0](cycle)
 
     def repair(self, cycle: Cycle) -> Edit | None:
         """Lengthen a visit that is too short, or shorten or split a wait that is too long."""
@@ -66,7 +65,7 @@ class PathMoves:
 
     def _shorter_wait(self, cycle: Cycle, target: int, start: int, wait: int) -> Edit | None:
         rng, most = self._rng, int(self._demands[target, MAX_WAIT])
-        if rng.random() < self._settings.split_share:
+        if rng.random() < MOVES.split_share:
             step = start + rng.randint(min(wait - most, most) // 2, most)
             return self.detour(cycle.path, target, step)
         count = min(self._count(wait - most), wait - 1)
@@ -77,21 +76,21 @@ class PathMoves:
         problem = self._problem
         stop = problem.to_steps(problem.roadmap.stops[problem.members[target]])
         least = problem.scenario.dwell_steps(problem.targets[target])
-        stay = max(1 + least, self._count(self._settings.longest_detour_stay))
+        stay = max(1 + least, self._count(MOVES.longest_detour_stay))
         return self._spliced(np.tile(stop, (stay, 1)), _rotated(path, step + 1))
 
     def window(self, cycle: Cycle, edit: Edit, widening: float = 1.0) -> tuple[Array, Mask]:
         """The guess and its steps to free, turned so that those do not straddle its end."""
-        (guess, splices), settings = edit, self._settings
+        guess, splices = edit
         free = np.zeros(len(guess), dtype=bool)
-        spacing = len(guess) / len(cycle.costs) * widening * settings.window
-        spacing *= settings.window_spread ** self._rng.random()
+        spacing = len(guess) / len(cycle.costs) * widening * MOVES.window
+        spacing *= MOVES.window_spread ** self._rng.random()
         readings = max(len(cycle.steps), 1)  # an old lap may read nothing in a new scenario
         density = 1.0 if self._problem.has_path_constraints else readings / len(guess)
-        braking = min(1 / self._problem.acceleration, settings.widest)
-        width = settings.window_margin + int(min(spacing, settings.widest / density) + braking)
+        braking = min(1 / self._problem.acceleration, MOVES.widest)
+        width = MOVES.window_margin + int(min(spacing, MOVES.widest / density) + braking)
         is_wide = 2 * width >= len(guess)
-        if is_wide or density * len(guess) < settings.whole_lap * self._rng.random():
+        if is_wide or density * len(guess) < MOVES.whole_lap * self._rng.random():
             return guess, ~free
         for splice in splices:
             start = (splice - width) % len(guess)
@@ -103,12 +102,12 @@ class PathMoves:
     def add_steps(self, cycle: Cycle) -> Edit:
         """Spend longer at one place."""
         path = _rotated(cycle.path, self._random_step(cycle))
-        count = self._count(len(path) * self._settings.most_retimed)
+        count = self._count(len(path) * MOVES.most_retimed)
         return np.concatenate((self._padding(path, count), path)), [0]
 
     def drop_steps(self, cycle: Cycle) -> Edit | None:
         """Spend less time at one place."""
-        count = self._count(len(cycle.path) * self._settings.most_retimed)
+        count = self._count(len(cycle.path) * MOVES.most_retimed)
         if count >= len(cycle.path):
             return None
         return _rotated(cycle.path, self._random_step(cycle))[count:], [0]
@@ -116,8 +115,8 @@ class PathMoves:
     def shift_step(self, cycle: Cycle) -> Edit | None:
         """Take a step from one place, and spend it at another."""
         period, taken, given = len(cycle.path), self._random_step(cycle), self._random_step(cycle)
-        if self._rng.random() < self._settings.near_shift_share:
-            spread = self._settings.near_shift * period / len(cycle.costs)
+        if self._rng.random() < MOVES.near_shift_share:
+            spread = MOVES.near_shift * period / len(cycle.costs)
             given = taken + round(self._rng.gauss(0, spread))
         path, cut = _rotated(cycle.path, given), (taken - given) % period
         if cut == 0:
@@ -132,9 +131,9 @@ class PathMoves:
             gaps /= self._problem.discs[:, DISC_RADIUS] ** 2
             centre = self._problem.discs[np.argmin(np.where(gaps < 1, np.inf, gaps)), :DISC_RADIUS]
             way = centre - path[0]
-            most_share, most_steps = self._settings.nudge
+            most_share, most_steps = MOVES.nudge
             share = min(most_share, most_steps / (math.hypot(*way) + 1e-9))
-            path[: self._count(self._settings.most_nudged)] += way * share
+            path[: self._count(MOVES.most_nudged)] += way * share
         return path, [0]
 
     def reverse_segment(self, cycle: Cycle) -> Edit | None:
@@ -143,9 +142,9 @@ class PathMoves:
         cut = self._near(path, path[0], len(path) // len(cycle.costs))
         return self._spliced(path[:cut][::-1], path[cut:])
 
-    def relocate_visits(self, cycle: Cycle) -> Edit | None:
+    def relocate(self, cycle: Cycle) -> Edit | None:
         """Move a few visits to another part of the cycle, as Or-opt does."""
-        stay, rest = self._split(cycle, self._rng.choice(self._settings.relocated_visits))
+        stay, rest = self._split(cycle, self._rng.choice(MOVES.relocated_visits))
         if len(rest) < 3 or not len(stay):
             return None
         cut = self._near(rest, stay[len(stay) // 2], 1)
@@ -157,7 +156,7 @@ class PathMoves:
         (target,) = self._rng.choices(range(len(odds)), odds)
         if not self._problem.roadmap.reachable[self._problem.members[target]]:
             return None
-        tries = range(self._settings.revisit_tries)
+        tries = range(MOVES.revisit_tries)
         steps = np.array([self._rng.randrange(len(cycle.path)) for _ in tries])
         gaps = np.hypot(*(cycle.path[steps] - self._problem.discs[target, :DISC_RADIUS]).T)
         return self.detour(cycle.path, target, int(steps[np.argmin(gaps)]))
@@ -197,20 +196,18 @@ class PathMoves:
             corners = np.array([piece[-1], following[0]])
             if len(problem.edges):
                 try:
-                    corners = problem.to_steps(
-                        problem.roadmap.router.route(*problem.to_metres(corners))
-                    )
+                    corners = problem.to_steps(problem.router.route(*problem.to_metres(corners)))
                 except NoPlanError:
                     return None
             parts.append(piece)
-            splice, (least, most) = sum(map(len, parts)), self._settings.leg_slack
+            splice, (least, most) = sum(map(len, parts)), MOVES.leg_slack
             spare = self._rng.uniform(least, most + 2 / problem.acceleration)
             for a, b in itertools.pairwise(corners):
                 count = max(1, round(math.dist(a, b) + spare / (len(corners) - 1)))
                 parts.append(a + np.arange(1, count + 1)[:, None] / count * (b - a))
             parts[-1] = parts[-1][:-1]
             end = sum(map(len, parts))
-            splices += [*range(splice, end, self._settings.splice_spacing), end]
+            splices += [*range(splice, end, MOVES.splice_spacing), end]
         guess = np.concatenate(parts)
         if problem.turn_rate < math.pi:
             repeats = halts(guess, 1.0, problem.turn_rate)
@@ -222,22 +219,22 @@ class PathMoves:
         """A step, most often at or beside one of a random target's readings."""
         target = self._rng.randrange(len(cycle.costs))
         first, last = cycle.starts[target : target + 2].tolist()
-        anywhere = self._settings.random_step_share[self._problem.has_path_constraints]
+        anywhere = MOVES.random_step_share[self._problem.has_path_constraints]
         if first == last or self._rng.random() < anywhere:
             return self._rng.randrange(len(cycle.path))
         return int(cycle.steps[self._rng.randrange(first, last)]) + self._rng.choice((-1, 0, 0, 1))
 
     def _near(self, path: Array, point: Array, margin: int) -> int:
         """A step near to a point, at least `margin` from the path's ends if there is one."""
-        least, most = self._settings.near_tries
-        tries = least + len(path) // self._settings.steps_per_near_try
+        least, most = MOVES.near_tries
+        tries = least + len(path) // MOVES.steps_per_near_try
         steps = [self._rng.randrange(len(path)) for _ in range(tries)][:most]
         steps = [step for step in steps if margin <= step <= len(path) - margin] or steps
         return steps[int(np.argmin(((path[steps] - point) ** 2).sum(axis=1)))]
 
     def _padding(self, path: Array, count: int) -> Array:
         """Steps to put before a path's first: standing on it, or spread along the way to it."""
-        if self._rng.random() >= self._settings.spread_share:
+        if self._rng.random() >= MOVES.spread_share:
             return path[:1].repeat(count, axis=0)
         share = np.arange(count, 0, -1)[:, None] / (count + 1)
         padding: Array = path[0] + share * (path[-1] - path[0])
@@ -245,24 +242,8 @@ class PathMoves:
 
     def _count(self, most: float) -> int:
         """Usually 1, and sometimes up to `most`."""
-        skew = self._settings.count_skew
+        skew = MOVES.count_skew
         return max(1, round(max(2.0, most) ** (skew * self._rng.random() - (skew - 1))))
-
-
-Move = Callable[[PathMoves, Cycle], Edit | None]
-RETIMING_MOVES: tuple[Move, ...] = (
-    PathMoves.add_steps,
-    PathMoves.drop_steps,
-    PathMoves.shift_step,
-    PathMoves.nudge,
-)
-REROUTING_MOVES: tuple[Move, ...] = (
-    PathMoves.reverse_segment,
-    PathMoves.relocate_visits,
-    PathMoves.add_visit,
-    PathMoves.remove_visit,
-    PathMoves.halve,
-)
 
 
 def _rotated(path: Array, step: int) -> Array:

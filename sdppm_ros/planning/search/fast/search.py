@@ -23,7 +23,7 @@ from ..patrol import Patrols
 from .coarsening import coarse_stride, coarsened, refine
 from .cycle_optimizer import Candidate, CycleOptimizer
 from .path_moves import PathMoves
-from .settings import SearchSettings
+from .settings import COARSE, EXPLORING, LOCAL, POLISHING, ROUNDS, Strategy
 from .worker import SearchWorker
 
 
@@ -31,39 +31,30 @@ class FastSearch:
     """Offers an incumbent a first plan, and then better ones."""
 
     def __init__(
-        self,
-        roadmap: Roadmap,
-        solver: str,
-        budget: Budget,
-        settings: SearchSettings,
-        seed: int,
-        threads: int,
+        self, roadmap: Roadmap, solver: str, budget: Budget, seed: int, threads: int
     ) -> None:
-        self._roadmap, self._solver, self._settings = roadmap, solver, settings
-        self._budget, self._seed, self._threads = budget, seed, threads
+        self._roadmap, self._solver, self._budget = roadmap, solver, budget
+        self._seed, self._threads = seed, threads
+        self._whole = CycleOptimizer(RobotProblem(roadmap), solver, budget)
 
     def run(self, incumbent: Incumbent, old: Plan | None) -> None:
         """Search from the old plan or the patrol, until the budget is spent or it stalls."""
-        budget, whole = self._budget, self._optimizer(self._settings)
+        budget, whole = self._budget, self._whole
         adapted = adapt(whole, old) if old else None
         start = self._first_plans(incumbent, adapted)
         if not budget.seconds_left():
             return
-        best = Candidate.of(whole, start.paths, start.owners)
-        stride = 1 if adapted else coarse_stride(self._roadmap.scenario, self._settings.coarse)
-        if stride > 1 and (refined := self._search_coarsely(incumbent, stride, whole)):
-            whole = self._optimizer(self._settings.polishing())
-            best = Candidate.of(whole, *min(best, refined, key=lambda c: c.merit).in_metres())
-        rounds, offered = self._settings.rounds, best
-        spacing = 1 + int(len(start.owners) * math.sqrt(whole.effort)) // rounds.targets_per_check
-        for count, best in enumerate(self._rounds(whole, offered), start=1):
-            if count % spacing == 0 and best.merit < offered.merit - rounds.gain_to_check:
+        best, strategy = Candidate.of(whole, start.paths, start.owners), EXPLORING
+        stride = 1 if adapted else coarse_stride(self._roadmap.scenario)
+        if stride > 1 and (refined := self._search_coarsely(incumbent, stride)):
+            best, strategy = min(best, refined, key=lambda candidate: candidate.merit), POLISHING
+        offered = best
+        spacing = 1 + int(len(start.owners) * math.sqrt(whole.effort)) // ROUNDS.targets_per_check
+        for count, best in enumerate(self._rounds(strategy, offered), start=1):
+            if count % spacing == 0 and best.merit < offered.merit - ROUNDS.gain_to_check:
                 self._offer(incumbent, offered := best)
         if best is not offered:
             self._offer(incumbent, best)
-
-    def _optimizer(self, settings: SearchSettings) -> CycleOptimizer:
-        return CycleOptimizer(RobotProblem(self._roadmap), self._solver, self._budget, settings)
 
     def _offer(self, incumbent: Incumbent, candidate: Candidate) -> None:
         incumbent.offer_paths(*candidate.in_metres())
@@ -88,17 +79,13 @@ class FastSearch:
         budget.is_extended = incumbent.best is None
         return incumbent.best or first
 
-    def _search_coarsely(
-        self, incumbent: Incumbent, stride: int, whole: CycleOptimizer
-    ) -> Candidate | None:
+    def _search_coarsely(self, incumbent: Incumbent, stride: int) -> Candidate | None:
         """Search with `stride` steps merged into one. Offers its best at the true step, if any."""
-        settings, budget = self._settings.coarse, self._budget.share(self._settings.coarse.share)
+        whole, budget = self._whole, self._budget.share(COARSE.share)
         roadmap = self._roadmap.resampled(coarsened(self._roadmap.scenario, stride))
-        search = FastSearch(
-            roadmap, self._solver, budget, self._settings, self._seed, self._threads
-        )
-        optimizer, patrol = search._optimizer(self._settings), Patrols(roadmap).best()
-        best = tried = Candidate.of(optimizer, patrol.paths, patrol.owners)
+        search = FastSearch(roadmap, self._solver, budget, self._seed, self._threads)
+        patrol = Patrols(roadmap).best()
+        best = tried = Candidate.of(search._whole, patrol.paths, patrol.owners)
         found: list[Candidate] = []
 
         def take(coarse: Candidate) -> None:
@@ -106,31 +93,32 @@ class FastSearch:
                 found.append(Candidate.of(whole, paths, coarse.in_metres()[1]))
                 self._offer(incumbent, found[-1])
 
-        for count, best in enumerate(search._rounds(optimizer, tried), start=1):
-            if count == settings.first_refined_round:
+        for count, best in enumerate(search._rounds(EXPLORING, tried), start=1):
+            if count == COARSE.first_refined_round:
                 take(tried := best)
-        if not found or best.merit < tried.merit - settings.gain_to_refine:
+        if not found or best.merit < tried.merit - COARSE.gain_to_refine:
             take(best)
         self._budget.iterations += budget.iterations
         return min(found, key=lambda candidate: candidate.merit, default=None)
 
-    def _rounds(self, whole: CycleOptimizer, best: Candidate) -> Iterator[Candidate]:
+    def _rounds(self, strategy: Strategy, best: Candidate) -> Iterator[Candidate]:
         """The best candidate after each round."""
-        settings, mark, marked_round, marked_episodes = whole.settings.rounds, math.inf, 0, 0
-        workers = [SearchWorker(whole, best, self._seed, k) for k in range(settings.workers)]
+        whole, mark, marked_round, marked_episodes = self._whole, math.inf, 0, 0
+        numbers = range(ROUNDS.workers)
+        workers = [SearchWorker(whole, best, strategy, self._seed, k) for k in numbers]
         with ThreadPoolExecutor(self._threads if self._solver == "native" else 1) as pool:
             for count in itertools.count(1):
                 if self._budget.is_spent():
                     break
-                each = itertools.repeat(best), itertools.repeat(settings.work)
+                each = itertools.repeat(best), itertools.repeat(ROUNDS.work)
                 found = pool.map(SearchWorker.advance, workers, *each)
                 best = min(found, key=lambda candidate: candidate.merit)
                 self._budget.iterations += 1
                 yield best
                 episodes = sum(worker.episodes for worker in workers)
-                if best.merit < mark - settings.stall_gain:
+                if best.merit < mark - ROUNDS.stall_gain:
                     mark, marked_round, marked_episodes = best.merit, count, episodes
-                is_idle = episodes > marked_episodes + settings.stall_episodes
+                is_idle = episodes > marked_episodes + strategy.stall_episodes
                 if is_idle and count > 2 * marked_round:
                     self._budget.stop("stalled")
         for worker in workers:
@@ -173,13 +161,12 @@ def adapt(whole: CycleOptimizer, old: Plan) -> tuple[list[Array], list[int]] | N
 
 
 def _with_detour(optimizer: CycleOptimizer, path: Array, target: int) -> Array | None:
-    problem, settings = optimizer.problem, optimizer.settings
-    moves = PathMoves(problem, random.Random(0), settings.path_moves)
+    problem, moves = optimizer.problem, PathMoves(optimizer.problem, random.Random(0))
     cycle = optimizer.evaluate(problem.to_steps(path))
     nearest = int(np.argmin(_gaps(path, problem.roadmap.stops[problem.members[target]])))
-    for attempt in range(settings.local.repair_tries):
+    for attempt in range(LOCAL.repair_tries):
         edit = moves.detour(cycle.path, target, nearest)
-        widening = 1 + attempt * settings.local.repair_widening
+        widening = 1 + attempt * LOCAL.repair_widening
         if edit and (repaired := optimizer.solve(*moves.window(cycle, edit, widening))):
             return problem.to_metres(repaired.path)
     return None

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ....model.values import Array, Indices
-from ...constraints.charging import waits_table
+from ...constraints.endurance import waits_table
 from ...constraints.visits import MAX_WAIT, demand_table
+from ...cost.blocks import PathReadings
 from ...cost.whole_day import has_whole_day, steps_away
 from ...geometry.sortie import by_home
 from ...geometry.time_parametrisation import stop_and_go, timed_tour
@@ -19,7 +20,7 @@ from ...problem.robot_problem import RobotProblem
 from ...problem.schedule import DISC_RADIUS, DISC_REACH
 from ..patrol import cluster, robot_tours
 from .annealing import DRAWS, SequenceProblem, TeamSequences, anneal
-from .settings import SearchSettings
+from .settings import ANNEALING, WORK
 from .surrogate import DEPTHS, FLY_BYS, LEVELS, VISIT_ROWS, Surrogate
 
 COMMON_LEVELS = (*range(FLY_BYS + 1), *(FLY_BYS + 2**k for k in range(8)))
@@ -28,17 +29,14 @@ COMMON_LEVELS = (*range(FLY_BYS + 1), *(FLY_BYS + 2**k for k in range(8)))
 class SequenceAnnealer:
     """Anneals sequences for the whole team. Each thread needs its own."""
 
-    def __init__(
-        self, problem: RobotProblem, rng: np.random.Generator, search: SearchSettings
-    ) -> None:
-        self._problem, self._rng, self._work_model = problem, rng, search.work
-        self._settings = settings = search.annealing
+    def __init__(self, problem: RobotProblem, rng: np.random.Generator) -> None:
+        self._problem, self._rng = problem, rng
         roadmap, scenario = problem.roadmap, problem.roadmap.scenario
         count, robot = len(scenario.targets), scenario.robot
         stops = problem.to_steps(roadmap.stops)
         standoffs = np.hypot(*(stops - problem.discs[:, :DISC_RADIUS]).T)
         table = roadmap.table / scenario.step_length
-        self._room = settings.visits_per_target * count + settings.spare_visits  # in one sequence
+        self._room = ANNEALING.visits_per_target * count + ANNEALING.spare_visits  # in a sequence
         self._surrogate = Surrogate(
             np.column_stack([stops, problem.discs[:, DISC_REACH], standoffs]),
             problem.discs,
@@ -47,9 +45,7 @@ class SequenceAnnealer:
             0.5 / problem.acceleration,
             np.empty((VISIT_ROWS, self._room)),
             np.empty((2, self._room), dtype=np.int64),
-            np.empty(count + 1, dtype=np.int64),
-            np.empty(settings.most_readings, dtype=np.int64),
-            np.empty(settings.most_readings),
+            PathReadings.blank(count, ANNEALING.most_readings),
         )
         near = nearest(stops, table)
         self._sequence_problem = SequenceProblem(
@@ -61,20 +57,18 @@ class SequenceAnnealer:
             float(steps_away(scenario, 0.0)) if has_whole_day(scenario) else -1.0,
             waits_table(problem),
             problem.worst,
-            settings,
-            search.merit,
         )
         self._waits = self._sequence_problem.demands[:, MAX_WAIT]
         self._stated_waits = self._waits.copy()
         gaps = np.linalg.norm(stops[near] - problem.discs[:, None, :DISC_RADIUS], axis=2)
         self._wide = gaps.min(axis=1, initial=math.inf) < problem.discs[:, DISC_REACH]
-        self._wide &= (np.diff(problem.view_starts) == 0) & (count <= settings.most_for_passing)
+        self._wide &= (np.diff(problem.views.starts) == 0) & (count <= ANNEALING.most_for_passing)
         noises = np.array([target.weight @ np.diag(target.Q) for target in scenario.targets])
         self._urgency = np.maximum(noises / noises.max(), 1e-6)
         dwells = np.array([scenario.dwell_steps(target) for target in scenario.targets])
         self._least_levels = np.where(dwells > 0, FLY_BYS + dwells, 0)
         self._efforts = problem.blocks.efforts()
-        self._work = problem.blocks.workspace(settings.most_readings)
+        self._work = problem.blocks.workspace(ANNEALING.most_readings)
 
     @property
     def has_variants(self) -> bool:
@@ -88,7 +82,7 @@ class SequenceAnnealer:
     def vary_model(self, waits: float) -> None:
         """Scale the waits that the surrogate must keep, and choose whether it reads in passing."""
         self._waits[:] = np.maximum(1, np.floor(self._stated_waits * waits))
-        is_passing = self._wide.any() and self._rng.random() < self._settings.passing_share
+        is_passing = self._wide.any() and self._rng.random() < ANNEALING.passing_share
         self._surrogate.is_wide[:] = self._wide & (is_passing | (self._waits < math.inf))
 
     def start(self, laps: int) -> TeamSequences:
@@ -96,11 +90,11 @@ class SequenceAnnealer:
 
         A team takes the best of several divisions.
         """
-        roadmap, settings, teams = self._problem.roadmap, self._settings, []
-        tries = min(max(settings.divided_targets // len(roadmap.stops), 1), settings.most_divisions)
-        for _ in range(1 if roadmap.scenario.robot.count == 1 else tries):
+        roadmap, teams = self._problem.roadmap, []
+        most = 1 if roadmap.scenario.robot.count == 1 else ANNEALING.most_divisions
+        for _ in range(min(max(ANNEALING.divided_targets // len(roadmap.stops), 1), most)):
             owners, seed = self._division(), int(self._rng.integers(2**31))
-            tours = robot_tours(roadmap, owners, settings.tour_kicks, seed)
+            tours = robot_tours(roadmap, owners, ANNEALING.tour_kicks, seed)
             teams += [self._uniform(owners, tours, laps, level) for level in COMMON_LEVELS]
             for level in COMMON_LEVELS if self._waits.min() < math.inf else ():
                 revisiting = [self._with_revisits(np.tile(tour, laps), level) for tour in tours]
@@ -114,13 +108,13 @@ class SequenceAnnealer:
 
         Returns it with its merit on the surrogate model.
         """
-        settings, team = self._settings, start.copy()
-        chunks = max(settings.least_chunks, round(work / settings.chunk_work))
-        readings = settings.chunk_work * self._work_model.surrogate_readings
+        team = start.copy()
+        chunks = max(ANNEALING.least_chunks, round(work / ANNEALING.chunk_work))
+        readings = ANNEALING.chunk_work * WORK.surrogate_readings
         for chunk in range(1, chunks + 1):
-            yield settings.chunk_work
+            yield ANNEALING.chunk_work
             moves = math.ceil(readings / self._effort(team))
-            merit = self._try(team, moves, temperature * settings.cooling ** (chunk / chunks))
+            merit = self._try(team, moves, temperature * ANNEALING.cooling ** (chunk / chunks))
         return team, merit
 
     def path(self, sequence: Indices, fly_by: bool) -> Array:
@@ -129,7 +123,7 @@ class SequenceAnnealer:
         scenario = roadmap.scenario
         order, levels = np.divmod(sequence[1 : 1 + sequence[0]], LEVELS)
         hovers = np.maximum(levels - FLY_BYS, 0)
-        if not fly_by or not scenario.site.is_open or len(self._problem.view_edges):
+        if not fly_by or not scenario.site.is_open or len(self._problem.views.edges):
             return timed_tour(roadmap, order, hovers)
         stops = roadmap.stops[order]
         inward = _unit(np.roll(stops, 1, 0) - stops) + _unit(np.roll(stops, -1, 0) - stops)
@@ -142,7 +136,7 @@ class SequenceAnnealer:
         """k-means that, by a random amount, gives urgent targets more robots and their own."""
         stops, rng = self._problem.roadmap.stops, self._rng
         apart = np.log(self._urgency) * stops.std(axis=0).max() * rng.random() ** 2
-        weights = self._urgency ** rng.uniform(*self._settings.urgency_power)
+        weights = self._urgency ** rng.uniform(*ANNEALING.urgency_power)
         robot = self._problem.roadmap.scenario.robot
         groups = cluster(np.column_stack([stops, apart]), robot.count, rng, weights)[0]
         return by_home(robot, stops, groups)
@@ -195,11 +189,11 @@ class SequenceAnnealer:
         """The time that one move takes, in that of one scalar reading."""
         visits = np.concatenate([sequence[1 : 1 + sequence[0]] for sequence in team.sequences])
         order, levels = np.divmod(visits, LEVELS)
-        model, crossings = self._work_model, 2 * self._problem.discs[order, DISC_RADIUS]
-        readings = model.visit_readings + np.maximum(levels - FLY_BYS, 0) + crossings
+        crossings = 2 * self._problem.discs[order, DISC_RADIUS]
+        readings = WORK.visit_readings + np.maximum(levels - FLY_BYS, 0) + crossings
         robots, wide = len(team.sequences), self._efforts[self._surrogate.is_wide]
-        passing = len(visits) / robots * (model.leg_readings + model.passing_readings * wide).sum()
-        overhead = model.move_readings + len(team.owners) / model.targets_per_reading
+        passing = len(visits) / robots * (WORK.leg_readings + WORK.passing_readings * wide).sum()
+        overhead = WORK.move_readings + len(team.owners) / WORK.targets_per_reading
         return overhead + float(readings @ self._efforts[order] + passing) / robots
 
 

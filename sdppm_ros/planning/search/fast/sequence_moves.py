@@ -11,7 +11,7 @@ import math
 from ....model.values import Array, Indices, Mask
 from ...geometry.tour import distance
 from ...jit import inner
-from .settings import AnnealingSettings
+from .settings import ANNEALING
 from .surrogate import LEVELS, Surrogate
 
 SEQUENCE_MOVES = CHANGE_LEVEL, ADD_VISIT, REMOVE_VISIT, REVERSE_SEGMENT, RELOCATE_SEGMENT = range(5)
@@ -19,14 +19,14 @@ NEVER = 1e9  # the length that is charged for a leg from a target to itself
 
 
 @inner
-def pick_move(settings: AnnealingSettings, u: float) -> int:
+def pick_move(u: float) -> int:
     """One of SEQUENCE_MOVES, by its odds."""
-    left = u * sum(settings.odds)
-    for move in range(len(settings.odds)):
-        left -= settings.odds[move]
+    left = u * sum(ANNEALING.odds)
+    for move in range(len(ANNEALING.odds)):
+        left -= ANNEALING.odds[move]
         if left < 0:
             return move
-    return len(settings.odds) - 1
+    return len(ANNEALING.odds) - 1
 
 
 @inner
@@ -41,22 +41,15 @@ def change_level(sequence: Indices, v: int, u_size: float, u_sign: float) -> boo
 
 @inner
 def add_visit(
-    surrogate: Surrogate,
-    settings: AnnealingSettings,
-    sequence: Indices,
-    v: int,
-    target: int,
-    u_level: float,
-    u_legs: float,
+    surrogate: Surrogate, sequence: Indices, v: int, target: int, u_level: float, u_legs: float
 ) -> bool:
     """Visit a target once more, on the best of a few legs from visit v on."""
     if sequence[0] + 1 == len(sequence):
         return False
     other = find(sequence, target, v)
-    level = int(
-        sequence[1 + (other if other >= 0 else v)] % LEVELS * u_level * settings.level_spread
-    )
-    insert(surrogate, sequence, target * LEVELS + level, v, 1 + int(settings.legs_tried * u_legs))
+    like = sequence[1 + (other if other >= 0 else v)] % LEVELS
+    level, legs = int(like * u_level * ANNEALING.level_spread), int(ANNEALING.legs_tried * u_legs)
+    insert(surrogate, sequence, target * LEVELS + level, v, 1 + legs)
     return True
 
 

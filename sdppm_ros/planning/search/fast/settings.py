@@ -8,7 +8,29 @@ range, and `odds` are relative.
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
+
+LEAST_GAIN_OF_LONGER_LAP = 1e-3  # the least relative gain
+LENGTH_WEIGHT = LEAST_GAIN_OF_LONGER_LAP / math.log(2)  # so twice the lap must gain that much
+TEMPERATURE_SPREAD = 0.1  # the coolest start, as a share of the hottest
+
+
+class Strategy(NamedTuple):
+    """How far the search strays from its best lap."""
+
+    restart_share: float = 0.35  # of all episodes start from a newly annealed sequence
+    reroute_share: float = (
+        0.12  # of a descent's moves change the route; the others change its timing
+    )
+    double_share: float = 0.2  # of perturbations fly the lap twice,
+    forced_share: float = 0.36  # and these force a new route on it
+    temperature: float = 0.05  # the others start this hot at most, as a share of one target's cost
+    stall_episodes: int = 60  # without a gain, after which it may stop
+
+
+EXPLORING = Strategy()
+POLISHING = Strategy(0, 0, 0, 0, 0, 4)  # a settled route: only its timing and its shape change
 
 
 class RoundSettings(NamedTuple):
@@ -18,12 +40,11 @@ class RoundSettings(NamedTuple):
     work: float = 100  # of each worker in one round
     gain_to_check: float = 2e-4  # the least for which a candidate's exact cost is worked out
     targets_per_check: int = 50  # that is done one round less often for each so many targets
-    stall_gain: float = 5e-4  # the search has stalled if it gains less than this
-    stall_episodes: int = 60  # in so many episodes, and in the last half of its rounds
+    stall_gain: float = 5e-4  # it has stalled if the last half of its rounds gain less than this
 
 
 class MeritSettings(NamedTuple):
-    """How cycles are ranked."""
+    """Cycles are ranked by log(objective) + LENGTH_WEIGHT · log(τ) + weight · violation."""
 
     violation_weight: float = 1e3  # meeting the demands comes before any cost
     near_miss: float = 0.01  # added to any violation, so that missing by a hair never pays
@@ -34,10 +55,9 @@ class MeritSettings(NamedTuple):
 class RestartSettings(NamedTuple):
     """An episode that starts from a newly annealed sequence."""
 
-    share: float = 0.35  # of all episodes
     laps: tuple[int, ...] = (1, 1, 2, 2, 3)  # times round the tour in the first sequence
     many_targets: int = 30  # from here on the very first has one lap, and all start cooler
-    resume_share: float = 0.3  # these start from the best sequence so far instead
+    resume_share: float = 0.3  # of restarts go on from the best sequence so far instead
     work_per_target: float = 3  # annealing gets this for each target, and ½ for each pair
     most_work: float = 1500  # for one lap
     least_moves: float = 3  # with work for fewer than about this many per target, it is left out
@@ -80,7 +100,6 @@ class AnnealingSettings(NamedTuple):
 class LocalSearchSettings(NamedTuple):
     """The descent on the path itself, and the perturbation before it."""
 
-    reroute_share: float = 0.12  # of the moves change the route; the others change its timing
     repair_share: float = 0.3  # of the moves go for a demand that is missed, if there is one
     hold_share: float = 0.7  # of the solves keep the soft constraints
     least_gain: float = 1e-4  # the descent ends when it has gained less than this,
@@ -92,14 +111,11 @@ class LocalSearchSettings(NamedTuple):
     most_work: float = 500  # for one solve of a whole lap, which holds up every worker's round
     reach: float = 0.7  # steps: a free waypoint this near to a disc may enter it during a solve
     tolerance: float = 1e-4  # of each solve, relative
-    double_share: float = 0.2  # of perturbations fly the lap twice,
-    most_doubled: int = 1000  # if it has fewer steps than this
-    forced_share: float = 0.36  # of them force a new route on it,
-    most_forced: int = 30  # if it has fewer targets than this,
+    most_doubled: int = 1000  # only a lap of fewer steps is doubled
+    most_forced: int = 30  # only on a lap of fewer targets is a new route forced,
     forced_tries: int = 6  # taking the best of these,
     forced_widening: float = 2.0  # each solved in a window this much wider
-    temperature: float = 0.05  # the others start this hot at most, as a share of one target's cost
-    cooling_spans: int = 3  # and cool over this many times the patience
+    cooling_spans: int = 3  # a hot start cools over this many times the patience
     repair_tries: int = 30  # for a detour to a new target in an old plan
     repair_widening: float = 0.2  # each try's window is wider by this much
 
@@ -107,8 +123,8 @@ class LocalSearchSettings(NamedTuple):
 class PathMoveSettings(NamedTuple):
     """The random choices inside the moves on a path."""
 
-    retime_odds: tuple[int, ...] = (3, 3, 4, 1)  # of each of RETIMING_MOVES
-    reroute_odds: tuple[int, ...] = (3, 3, 3, 3, 1)  # of each of REROUTING_MOVES
+    retime_odds: tuple[int, ...] = (3, 3, 4, 1)  # of each move in `PathMoves.retime`
+    reroute_odds: tuple[int, ...] = (3, 3, 3, 3, 1)  # and in `PathMoves.reroute`
     window: float = 0.6  # the least half-width of a window, in steps of the lap for each target
     window_spread: float = 5  # the most, as a multiple of that
     window_margin: int = 3  # steps that are added
@@ -164,25 +180,6 @@ class WorkModel(NamedTuple):
     passing_readings: float = 0.25  # which then gives about so many readings
 
 
-class SearchSettings(NamedTuple):
-    """All the settings of the fast search."""
-
-    rounds: RoundSettings = RoundSettings()
-    merit: MeritSettings = MeritSettings()
-    restart: RestartSettings = RestartSettings()
-    annealing: AnnealingSettings = AnnealingSettings()
-    local: LocalSearchSettings = LocalSearchSettings()
-    path_moves: PathMoveSettings = PathMoveSettings()
-    coarse: CoarseSettings = CoarseSettings()
-    work: WorkModel = WorkModel()
-    temperature_spread: float = 0.1  # the coolest start, as a share of the hottest
-
-    def polishing(self) -> SearchSettings:
-        """These settings for a lap whose route is settled: only its timing and its shape change."""
-        return self._replace(
-            rounds=self.rounds._replace(stall_episodes=4),
-            restart=self.restart._replace(share=0),
-            local=self.local._replace(
-                reroute_share=0, double_share=0, forced_share=0, temperature=0
-            ),
-        )
+ROUNDS, MERIT, RESTART = RoundSettings(), MeritSettings(), RestartSettings()
+ANNEALING, LOCAL, MOVES = AnnealingSettings(), LocalSearchSettings(), PathMoveSettings()
+COARSE, WORK = CoarseSettings(), WorkModel()

@@ -13,6 +13,7 @@ import math
 from typing import NamedTuple
 
 from ....model.values import Array, Indices, Mask
+from ...cost.blocks import PathReadings
 from ...geometry.tour import distance
 from ...jit import inner, uint
 from ...problem.schedule import DISC_RADIUS, DISC_X, DISC_Y
@@ -42,9 +43,7 @@ class Surrogate(NamedTuple):
     braking: float  # the steps that a leg loses to the limit on acceleration
     visit_table: Array  # (VISIT_ROWS, visits)
     links: Indices  # (2, visits): each target's first visit, and each visit's next to that target
-    starts: Indices  # (n + 1,), with the next two as in `PathReadings`
-    steps: Indices
-    gammas: Array
+    readings: PathReadings
 
 
 @inner
@@ -82,7 +81,7 @@ def time_visits(surrogate: Surrogate, visits: Indices) -> float:
 def list_readings(surrogate: Surrogate, visits: Indices, members: Indices) -> bool:
     """After `time_visits`, list the readings of `members`. Returns whether there was room."""
     table, (first, later) = surrogate.visit_table, (surrogate.links[0], surrogate.links[1])
-    found, any_is_wide = 0, False
+    (starts, steps, gammas), found, any_is_wide = surrogate.readings, 0, False
     for i in members:
         first[i] = -1
         any_is_wide |= surrogate.is_wide[i]
@@ -91,7 +90,7 @@ def list_readings(surrogate: Surrogate, visits: Indices, members: Indices) -> bo
     if any_is_wide:
         _place_legs(surrogate, visits)
     for k, i in enumerate(members):
-        surrogate.starts[k], radius, v = found, surrogate.discs[i, DISC_RADIUS], first[i]
+        starts[k], radius, v = found, surrogate.discs[i, DISC_RADIUS], first[i]
         if surrogate.is_wide[i]:
             found, v = _list_passing(surrogate, visits, i, found), -1
             if found < 0:
@@ -100,19 +99,19 @@ def list_readings(surrogate: Surrogate, visits: Indices, members: Indices) -> bo
             offset, hover, arrival = table[OFFSET, v], _hover(visits[v]), int(table[ARRIVAL, v])
             coming = int(min(radius, (table[LEG, v - 1 if v else len(visits) - 1] - 1) / 2))
             going = int(min(radius, (table[LEG, v] - 1) / 2))
-            if found + coming + hover + going >= len(surrogate.steps):
+            if found + coming + hover + going >= len(steps):
                 return False
             slant = 2 * offset * table[HALF_TURN_COSINE, v]
             for step in range(-coming, hover + going + 1):
                 way = max(0, -step, step - hover)
                 square = offset * offset + way * (way + slant)
                 if square < radius * radius:
-                    surrogate.steps[uint(found)] = arrival + step
-                    surrogate.gammas[uint(found)] = square
+                    steps[uint(found)] = arrival + step
+                    gammas[uint(found)] = square
                     found += 1
             v = later[v]
-        to_qualities(surrogate.sensors, i, surrogate.gammas, surrogate.starts[k], found)
-    surrogate.starts[len(members)] = found
+        to_qualities(surrogate.sensors, i, gammas, starts[k], found)
+    starts[len(members)] = found
     return True
 
 
@@ -168,9 +167,9 @@ def _list_passing(surrogate: Surrogate, visits: Indices, i: int, found: int) -> 
             if past >= reach:
                 break
             if past * past + across * across < reach * reach:
-                if found == len(surrogate.steps):
+                if found == len(surrogate.readings.steps):
                     return -1
-                surrogate.steps[uint(found)] = last = start + step
-                surrogate.gammas[uint(found)] = past * past + across * across
+                surrogate.readings.steps[uint(found)] = last = start + step
+                surrogate.readings.gammas[uint(found)] = past * past + across * across
                 found += 1
     return found

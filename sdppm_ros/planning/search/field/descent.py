@@ -17,7 +17,7 @@ from ...constraints.endurance import EnduranceConstraint
 from ...constraints.kinematics import KinematicConstraint, TurnRateConstraint
 from ...constraints.obstacles import ObstacleConstraint
 from ...geometry.sortie import shortest_sortie
-from ...problem.motion_problem import MotionProblem
+from ...problem.robot_problem import MotionProblem
 from ...problem.schedule import Schedule
 from ...solvers.projection import project
 from .routes import Routes

@@ -54,10 +54,8 @@ class Routes:
             return points
         legs = np.stack([points, np.roll(points, -1, axis=0)], axis=1)
         is_clear = shapely.covers(self.region, shapely.linestrings(legs))
-        pairs = zip(legs, is_clear, strict=True)
-        return np.vstack(
-            [leg[:1] if clear else self._inner.route(*leg)[:-1] for leg, clear in pairs]
-        )
+        pairs, route = zip(legs, is_clear, strict=True), self._inner.route
+        return np.vstack([leg[:1] if clear else route(*leg)[:-1] for leg, clear in pairs])
 
     def distances(self, points: Array) -> Array:
         """The table that `short_tour` takes."""

@@ -12,13 +12,16 @@ from __future__ import annotations
 
 import math
 import threading
+from typing import NamedTuple
 
 import numpy as np
 
+from ....model.scenario import total_cost
 from ....model.values import Array, Indices, Mask
 from ...cost.blocks import DecoupledBlocks, Workspace
 from ...jit import inner, kernel
-from ...problem.schedule import BOUND, DISC_RADIUS, ROUND, Schedule
+from ...problem.robot_problem import RobotProblem
+from ...problem.schedule import BOUND, DISC_RADIUS, ROUND, Schedule, Solution
 from .cones import (
     add_adjoint,
     add_barrier_hessian,
@@ -34,7 +37,6 @@ from .cones import (
     slack_change,
     write,
 )
-from .layout import lay_out
 from .objective import (
     ReadingTable,
     add_curvature,
@@ -42,6 +44,7 @@ from .objective import (
     cost_at,
     cost_change,
     invalidate_hessians,
+    lay_out,
 )
 from .skyline import Skyline, factor, substitute
 
@@ -58,59 +61,61 @@ FEASIBLE = 2e-8  # steps; well inside the margin that every limit has
 LARGE = 20_000  # entries in the matrix, from which a solve is worth a timer
 
 
+class Iterate(NamedTuple):
+    """A schedule, and all that changes from one iteration on it to the next."""
+
+    schedule: Schedule
+    cone_unknowns: Indices  # (c, 3)
+    readings: ReadingTable
+    matrix: Skyline
+    state: Array  # (cones, STATE_COLUMNS): the schedule's, and then those of the worst target
+    move: Array  # of the unknowns, and last of the epigraph variable
+    path: Array  # (τ, 2)
+    costs: Array  # (3, n)
+
+
 def minimise(
-    schedule: Schedule,
-    discs: Array,
-    blocks: DecoupledBlocks,
-    worst: bool,
-    tolerance: float,
-    cutoff: float,
-    seconds: float,
-) -> tuple[Array, Array] | None:
-    """The best path to a relative `tolerance`, and each target's cost on it.
+    problem: RobotProblem, schedule: Schedule, seconds: float, tolerance: float, cutoff: float
+) -> Solution | None:
+    """The best path to a relative `tolerance`, and its cost.
 
     None if there is none, as soon as the duality gap shows that it costs over `cutoff`, or if a
     large problem takes over `seconds`.
     """
-    readings, cone_unknowns, matrix = lay_out(schedule, worst)
-    path, costs = schedule.guess.copy(), np.zeros((3, len(discs)))
-    state = np.zeros((len(cone_unknowns) + worst * len(readings.targets), STATE_COLUMNS))
-    work = blocks.workspace(min(len(schedule.steps), len(path)))
-    inputs = (schedule, cone_unknowns, readings, discs, blocks)
-    scratch = (work, matrix, state, np.zeros(len(matrix.first)))
+    readings, cone_unknowns, matrix = lay_out(schedule, problem.worst)
+    path, costs = schedule.guess.copy(), np.zeros((3, len(problem.discs)))
+    state = np.zeros((len(cone_unknowns) + problem.worst * len(readings.targets), STATE_COLUMNS))
+    move = np.zeros(len(matrix.first))
+    work = problem.blocks.workspace(min(len(schedule.steps), len(path)))
+    iterate = Iterate(schedule, cone_unknowns, readings, matrix, state, move, path, costs)
     timed_out, timer = np.zeros(1, dtype=bool), None  # a kernel has no clock, so a timer tells it
     if len(matrix.values) > LARGE and seconds < threading.TIMEOUT_MAX:
         timer = threading.Timer(seconds, timed_out.fill, [True])
         timer.daemon = True
         timer.start()
-    solved = _iterate(*inputs, *scratch, tolerance, cutoff, timed_out, path, costs)
+    solved = _converge(iterate, problem.discs, problem.blocks, work, tolerance, cutoff, timed_out)
     if timer:
         timer.cancel()
-    return (path, costs[COST_NOW]) if solved else None
+    cost = total_cost(problem.scenario, costs[COST_NOW].tolist())
+    return Solution(schedule.filled(path), cost) if solved else None
 
 
 @kernel
-def _iterate(
-    schedule: Schedule,
-    cone_unknowns: Indices,
-    readings: ReadingTable,
+def _converge(
+    iterate: Iterate,
     discs: Array,
     blocks: DecoupledBlocks,
     work: Workspace,
-    matrix: Skyline,
-    state: Array,
-    move: Array,
     tolerance: float,
     cutoff: float,
     timed_out: Mask,
-    path: Array,
-    costs: Array,
 ) -> bool:
-    """Improve `path` (τ, 2) and fill `costs` (3, n), in place. Returns whether it converged."""
+    """Improve the path and fill the costs, in place. Returns whether it converged."""
+    schedule, cone_unknowns, readings, matrix, state, move, path, costs = iterate
     worst = len(state) > len(cone_unknowns)
     for i in range(len(discs)):
         costs[COST_NOW, i] = cost_at(schedule, readings, discs, blocks, work, path, i, -1)
-    epigraph, fixed = _start(schedule, readings, discs, costs, state)
+    epigraph, fixed = _start(iterate, discs)
     if not (epigraph + fixed < math.inf and len(readings.targets)):
         return epigraph + fixed < math.inf
     alpha = allowance = before = 0.0
@@ -131,19 +136,17 @@ def _iterate(
         if alpha and not (model_error <= alpha * allowance and value < 3 * before):
             # The cost bent away faster than its model, as it does near a rim: go half way back.
             alpha /= 2
-            epigraph += _advance(schedule.unknowns, move, -alpha, path, state)
+            epigraph += _advance(iterate, -alpha)
             continue
         unsolved *= 1 - alpha
 
-        gap, residual_term, infeasible = _linearise(
-            schedule, cone_unknowns, readings, path, costs, epigraph, state, matrix
-        )
+        gap, residual_term, infeasible = _linearise(iterate, epigraph)
         factor(matrix)
         mu = 0.0
         for corrector in (False, True):
-            _right_hand_side(schedule.cones, cone_unknowns, readings, corrector, mu, state, move)
+            _right_hand_side(iterate, corrector, mu)
             substitute(matrix, move)
-            alpha, slope = _directions(schedule.cones, cone_unknowns, readings, move, state, costs)
+            alpha, slope = _directions(iterate)
             if not corrector:
                 uncertainty = max(gap, abs(slope), value - epigraph if worst else 0.0)
                 if infeasible < FEASIBLE and uncertainty < tolerance * value:
@@ -155,18 +158,17 @@ def _iterate(
         if timed_out[0] or not alpha > 1e-5:
             break
         before, allowance = max(value, epigraph), gap + abs(slope) + 1e-12 * value
-        epigraph += _advance(schedule.unknowns, move, alpha, path, state)
+        epigraph += _advance(iterate, alpha)
     return False
 
 
 @inner
-def _start(
-    schedule: Schedule, readings: ReadingTable, discs: Array, costs: Array, state: Array
-) -> tuple[float, float]:
+def _start(iterate: Iterate, discs: Array) -> tuple[float, float]:
     """Put every slack and multiplier inside its cone.
 
     Returns the first epigraph variable, and the cost of the targets whose readings cannot move.
     """
+    schedule, _, readings, _, state, _, _, costs = iterate
     cones, limits = schedule.cones, len(schedule.cones)
     highest = gradient_size = fixed = 0.0
     for cost in costs[COST_NOW]:
@@ -190,20 +192,12 @@ def _start(
 
 
 @inner
-def _linearise(
-    schedule: Schedule,
-    cone_unknowns: Indices,
-    readings: ReadingTable,
-    path: Array,
-    costs: Array,
-    epigraph: float,
-    state: Array,
-    matrix: Skyline,
-) -> tuple[float, float, float]:
+def _linearise(iterate: Iterate, epigraph: float) -> tuple[float, float, float]:
     """Scale the cones and add them to the Newton system.
 
     Returns the duality gap, what the residuals add to the Lagrangian, and the largest of them.
     """
+    schedule, cone_unknowns, readings, matrix, state, _, path, costs = iterate
     limits, last = len(cone_unknowns), len(matrix.first) - 1
     border = matrix.values[matrix.base[last] :]
     border[last] = 0.0 if len(state) > limits else 1.0
@@ -228,17 +222,10 @@ def _linearise(
 
 
 @inner
-def _right_hand_side(
-    cones: Array,
-    cone_unknowns: Indices,
-    readings: ReadingTable,
-    corrector: bool,
-    mu: float,
-    state: Array,
-    total: Array,
-) -> None:
-    """The right-hand side of the Newton system; the corrector's aims at the barrier weight `mu`."""
-    limits, last = len(cones), len(total) - 1
+def _right_hand_side(iterate: Iterate, corrector: bool, mu: float) -> None:
+    """Put the right-hand side in `move`. The corrector's aims at the barrier weight `mu`."""
+    schedule, cone_unknowns, readings, _, state, total, _, _ = iterate
+    cones, limits, last = schedule.cones, len(cone_unknowns), len(total) - 1
     for row in range(len(total)):
         total[row] = 0.0
     if len(state) > limits:
@@ -261,19 +248,13 @@ def _right_hand_side(
 
 
 @inner
-def _directions(
-    cones: Array,
-    cone_unknowns: Indices,
-    readings: ReadingTable,
-    move: Array,
-    state: Array,
-    costs: Array,
-) -> tuple[float, float]:
+def _directions(iterate: Iterate) -> tuple[float, float]:
     """The steps of s and z that go with a move of the unknowns.
 
     Returns the share of the move that keeps them in their cones, and the objective's slope on it.
     """
-    limits, rise = len(cones), move[len(move) - 1]
+    schedule, cone_unknowns, readings, _, state, move, _, costs = iterate
+    cones, limits, rise = schedule.cones, len(cone_unknowns), move[len(move) - 1]
     slope, most = 0.0, 0.0
     for k in range(len(readings.targets)):
         i = readings.targets[k]
@@ -295,12 +276,13 @@ def _directions(
 
 
 @inner
-def _advance(unknowns: Indices, move: Array, alpha: float, path: Array, state: Array) -> float:
+def _advance(iterate: Iterate, alpha: float) -> float:
     """Take a share of the step. Returns the epigraph variable's change."""
-    for step in range(len(path)):
-        if unknowns[step] >= 0:
-            path[step, 0] += alpha * move[2 * unknowns[step]]
-            path[step, 1] += alpha * move[2 * unknowns[step] + 1]
+    path, move, state = iterate.path, iterate.move, iterate.state
+    for step, unknown in enumerate(iterate.schedule.unknowns):
+        if unknown >= 0:
+            path[step, 0] += alpha * move[2 * unknown]
+            path[step, 1] += alpha * move[2 * unknown + 1]
     for c in range(len(state)):
         for column in range(SLACK_STEP):
             state[c, column] += alpha * state[c, SLACK_STEP + column]

@@ -1,17 +1,23 @@
-"""The targets' costs as functions of the waypoints, and their part of the Newton system."""
+"""The targets' costs as functions of the waypoints, and their part of the Newton system; also
+that system's layout: which readings move, and where each of its rows starts.
+"""
 
 from __future__ import annotations
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ....model.values import Array, Indices
 from ...cost.blocks import DecoupledBlocks, Workspace, target_cost
-from ...jit import inner
+from ...jit import inner, kernel
 from ...problem.schedule import DISC_X, DISC_Y, Schedule
 from ...problem.sensor_kernel import quality
 from .skyline import Skyline, add_block
 
+BAND = 12  # readings of one target that are further apart than this many waypoints are not linked
+ALL_LINKS = 48  # unless there are at most this many unknown waypoints
 # The rows of `ReadingTable.table`: γ, ∂J/∂γ, ∂γ/∂x, ∂γ/∂y, the two parts of
 # ∇²γ = BEND · I + RADIAL_BEND · ∇γ ∇γᵀ, and γ when the Hessian in γ was last worked out.
 GAMMA, SLOPE, DX, DY, BEND, RADIAL_BEND, HESSIAN_GAMMA, TABLE_ROWS = range(8)
@@ -35,6 +41,68 @@ class ReadingTable(NamedTuple):
     waypoints: Indices
     rows: Indices
     hessians: Array
+
+
+def lay_out(schedule: Schedule, worst: bool) -> tuple[ReadingTable, Indices, Skyline]:
+    """The readings, the unknowns in each cone, and the empty matrix.
+
+    The matrix has rows for x and y of each unknown waypoint, and a last one for the epigraph
+    variable.
+    """
+    unknowns, steps = schedule.unknowns, schedule.steps
+    waypoints, cone_unknowns = int(unknowns.max()) + 1, unknowns.take(schedule.cone_steps)
+    lists = np.zeros((5, len(steps) + 1), dtype=np.int64)
+    rows = np.empty((2, 2 * waypoints + 1), dtype=np.int64)
+    band = waypoints if worst or waypoints <= ALL_LINKS else BAND
+    targets, widest, size = _index(schedule, cone_unknowns, band, lists, rows)
+    table, hessians = np.empty((TABLE_ROWS, len(steps))), np.empty((lists[1, targets], widest))
+    readings = ReadingTable(
+        table, lists[0, :targets], lists[1], lists[2], lists[3], lists[4], hessians
+    )
+    return readings, cone_unknowns, Skyline(rows[0], rows[1], np.empty(size))
+
+
+@kernel
+def _index(
+    schedule: Schedule, cone_unknowns: Indices, band: int, lists: Indices, skyline: Indices
+) -> tuple[int, int, int]:
+    """Fill the `lists` of a `ReadingTable` and the rows of a `skyline`, for a schedule's readings.
+
+    Returns the number of targets that can move, the most readings of one, and the matrix's size.
+    """
+    first, base, firsts = skyline[0], skyline[1], schedule.starts
+    targets, starts, columns, waypoints, rows = lists[0], lists[1], lists[2], lists[3], lists[4]
+    for row in range(len(first)):
+        first[row] = row - row % 2
+    for c in range(len(cone_unknowns)):
+        for a in range(3):
+            for b in range(3):
+                if cone_unknowns[c, a] > cone_unknowns[c, b] >= 0:
+                    row = 2 * cone_unknowns[c, a]
+                    first[row] = min(first[row], 2 * cone_unknowns[c, b])
+    count = found = widest = 0
+    for i in range(len(firsts) - 1):
+        for j in range(firsts[i], firsts[i + 1]):
+            waypoint = schedule.unknowns[schedule.steps[j]]
+            rows[j] = found - starts[count] if waypoint >= 0 else -1
+            if waypoint >= 0:
+                columns[found], waypoints[found] = j, waypoint
+                for earlier in range(starts[count], found):
+                    apart = waypoint - waypoints[earlier]
+                    if min(apart, len(first) // 2 - apart) <= band:
+                        first[2 * waypoint] = min(first[2 * waypoint], 2 * waypoints[earlier])
+                        break
+                found += 1
+        if found > starts[count]:
+            widest = max(widest, found - starts[count])
+            targets[count], starts[count + 1] = i, found
+            count += 1
+    first[len(first) - 1] = size = 0
+    for row in range(len(first)):
+        first[row] = first[row - row % 2]
+        base[row] = size - first[row]
+        size += row - first[row] + 1
+    return count, widest, size
 
 
 @inner

@@ -1,16 +1,16 @@
-"""Prioritised planning: one robot at a time, with the others' curves as obstacles.
+"""The search for a team: with every robot at work if there is room, and else with fewer.
 
-The team is first planned as if it had no `separation`, which often keeps it anyway, and otherwise
-says how to divide the targets.
+A team is first planned as if it had no `separation`, which often keeps it anyway, and otherwise
+says how to divide the targets. Then comes prioritised planning: one robot at a time, with the
+others' curves as obstacles.
 """
 
 from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -23,10 +23,11 @@ from ....model.scenario import Scenario, served_by
 from ....model.values import Array, Indices
 from ...budget import Budget
 from ...checks import separation_faults, unmet_demands
+from ...geometry.cover import as_whole_team, part_of_team
 from ...geometry.roadmap import Roadmap
 from ...geometry.separation import Curve, climbs, level, site_without, spare_room
 from ...geometry.sortie import by_home, shortest_way_home
-from ..incumbent import Incumbent
+from ..incumbent import Incumbent, OnPlan
 from ..patrol import Patrols, cluster
 from .trees import Division, TreeGrower
 
@@ -41,16 +42,62 @@ CLUSTERINGS = 6
 PATROL_SHARES, SEARCH_SHARES = (0.65, 0.55), (0.45, 0.35)
 
 
-class SeparatedSearch:
-    """Offers the incumbent plans that keep `separation`. `search` plans a team that need not."""
+def search_for_team(
+    search: Search, roadmap: Roadmap, budget: Budget, incumbent: Incumbent, old: Plan | None
+) -> None:
+    """Offer plans for a team. `search` plans robots that need not keep apart."""
+    scenario, failure = roadmap.scenario, None
+    for robots in _teams(roadmap):
+        try:
+            if len(robots) == scenario.robot.count:
+                separated = SeparatedSearch(roadmap, budget, incumbent, search)
+            else:
+                separated = _search_of_part(scenario, robots, budget, incumbent, search)
+        except NoPlanError as error:
+            apart = f"a separation of {told(scenario.robot.separation)} from the others' homes"
+            failure = failure or NoPlanError(f"with {apart}, {error}")
+            continue
+        try:
+            separated.run(old if len(robots) == scenario.robot.count else None)
+        except NoPlanError as error:
+            failure = failure or error
+        # If they fail even where they may meet, fewer would do no better.
+        if incumbent.best or budget.cancelled or not separated.free_plan:
+            break
+    if failure and not incumbent.best:
+        raise failure
+
+
+class PhasedSearch:
+    """A search that runs another, `search`, several times, each on a share of its budget."""
 
     def __init__(
         self, roadmap: Roadmap, budget: Budget, incumbent: Incumbent, search: Search
     ) -> None:
         self._roadmap, self._scenario = roadmap, roadmap.scenario
         self._budget, self._incumbent, self._search = budget, incumbent, search
-        self._stop_reason = ""
-        self.free_plan: Plan | None = None  # the best that need not keep apart
+        self._stop_reason = ""  # the last phase's
+
+    def _phase(
+        self, roadmap: Roadmap, share: float, old: Plan | None, offer: OnPlan | None = None
+    ) -> Plan:
+        """The best plan on a roadmap from a share of what is left of the budget.
+
+        If its plans are ours to `offer`, its baseline is ours too.
+        """
+        budget, incumbent = self._budget.share(share), Incumbent(roadmap, offer)
+        self._search(roadmap, budget, incumbent, old)
+        self._budget.iterations += budget.iterations
+        self._stop_reason = budget.stop_reason
+        if offer and incumbent.baseline and not self._incumbent.baseline:
+            self._incumbent.offer_baseline(replace(incumbent.baseline, scenario=self._scenario))
+        return incumbent.result()
+
+
+class SeparatedSearch(PhasedSearch):
+    """Offers the incumbent plans that keep `separation`. `search` plans a team that need not."""
+
+    free_plan: Plan | None = None  # the best that need not keep apart
 
     def run(self, old: Plan | None) -> None:
         """Search until the budget is spent, or the last phase stalls."""
@@ -97,23 +144,6 @@ class SeparatedSearch:
         """Until there is a valid plan, the search goes on past its time."""
         return self._incumbent.best is not None and not self._budget.seconds_left()
 
-    def _phase(
-        self,
-        roadmap: Roadmap,
-        share: float,
-        old: Plan | None,
-        on_plan: Callable[[Plan], Any] | None = None,
-    ) -> Plan:
-        """The best plan on a roadmap from a share of what is left of the budget."""
-        budget, incumbent = self._budget.share(share), Incumbent(roadmap, on_plan)
-        self._search(roadmap, budget, incumbent, old)
-        self._budget.iterations += budget.iterations
-        self._stop_reason = budget.stop_reason
-        if on_plan and incumbent.baseline and not self._incumbent.baseline:
-            patrol = incumbent.baseline
-            self._incumbent.offer_baseline(replace(patrol, scenario=self._scenario))
-        return incumbent.result()
-
     def _offer(self, plan: Plan) -> Plan:
         return self._incumbent.offer_paths(plan.paths, plan.owners)
 
@@ -121,17 +151,14 @@ class SeparatedSearch:
         """Divisions that have room for every robot. Those that leave one idle come last."""
         seen, idle, grower = set(), [], TreeGrower(self._roadmap, self._is_late)
         for proposed in self._proposals(free):
-            if (
-                proposed.tobytes() not in seen
-                and not self._budget.cancelled
-                and not self._is_late()
-            ):
-                seen.add(proposed.tobytes())
-                division = grower.grow(proposed)
-                if division and len(set(division.owners)) == len(free.paths):
-                    yield division
-                elif division:
-                    idle.append(division)
+            if proposed.tobytes() in seen or self._budget.cancelled or self._is_late():
+                continue
+            seen.add(proposed.tobytes())
+            division = grower.grow(proposed)
+            if division and len(set(division.owners)) == len(free.paths):
+                yield division
+            elif division:
+                idle.append(division)
         yield from sorted(idle, key=lambda division: -len(set(division.owners)))
 
     def _proposals(self, free: Plan) -> Iterator[Indices]:
@@ -192,3 +219,34 @@ class SeparatedSearch:
         else:
             (path,) = self._phase(roadmap, share, evaluate(scenario, [old])).paths
         return path, shortest_way_home(scenario.robot, 0, path, roadmap.router)
+
+
+def _search_of_part(
+    scenario: Scenario, robots: Sequence[int], budget: Budget, incumbent: Incumbent, search: Search
+) -> SeparatedSearch:
+    """A search that offers plans in which only these robots work."""
+
+    def offer(part: Plan) -> None:
+        with contextlib.suppress(NoPlanError):
+            incumbent.offer(as_whole_team(scenario, robots, part))
+
+    roadmap = Roadmap(part_of_team(scenario, robots))
+    return SeparatedSearch(roadmap, budget, Incumbent(roadmap, offer), search)
+
+
+def _teams(roadmap: Roadmap) -> Iterator[list[int]]:
+    """All the robots that can have a target, then ever fewer of those whose homes are nearest to
+    one, and at last each alone.
+    """
+    scenario, robot = roadmap.scenario, roadmap.scenario.robot
+    order = list(range(robot.count))
+    if robot.homes:
+        homes = np.array([robot.home_of(k) for k in order])
+        gaps = np.linalg.norm(homes[:, None] - roadmap.stops, axis=2)
+        spans = (gaps - [target.radius for target in scenario.targets]).min(axis=1)
+        order.sort(key=lambda k: spans[k])
+        reach = robot.usable_endurance * robot.max_speed / 2
+        order = [k for k in order if spans[k] < reach] or order
+    for count in range(min(len(order), len(scenario.targets)), 0, -1):
+        yield sorted(order[:count])
+    yield from ([k] for k in order[1:] if robot.homes)

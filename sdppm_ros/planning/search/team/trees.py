@@ -11,15 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.spatial import cKDTree
 
 from ....model.errors import NoPlanError
 from ....model.values import Array, Indices, Mask
 from ...geometry.roadmap import Roadmap
 from ...geometry.routing import Router
 from ...geometry.separation import Curve, climbs, horizontal_gaps, level, site_without, spare_room
-from .places import gap_table, places_apart
 
+NUDGES = 12  # rounds of moving places apart
+LEAST_GAMMA = 0.15  # at a place that was moved
 ROUNDS = 12  # of growing the trees, each of which mends what stopped the last
 # The shares of the spare room that a link keeps from others' places, and from their links. The
 # first is larger, so that a link leaves a place that it passes room for a link of its own.
@@ -47,7 +50,7 @@ class TreeGrower:
 
     def __init__(self, roadmap: Roadmap, is_late: Callable[[], bool]) -> None:
         self._roadmap, self._robot, self._is_late = roadmap, roadmap.scenario.robot, is_late
-        self._spare, self._gaps = spare_room(self._robot), gap_table(roadmap)[..., 0]
+        self._spare, self._gaps = spare_room(self._robot), _gap_table(roadmap)[..., 0]
         self._needed = [t.must_be_visited for t in roadmap.scenario.targets] & roadmap.reachable
 
     def grow(self, owners: Indices) -> Division | None:
@@ -59,7 +62,7 @@ class TreeGrower:
         robot = self._robot
         failed: dict[bytes, int] = {}  # the last attempt at which each link did
         for attempt in range(ROUNDS):
-            places, owners = places_apart(self._roadmap, owners)
+            places, owners = _places_apart(self._roadmap, owners)
             if not robot.homes and len(set(owners)) < robot.count:
                 return None
             own = [self._stops(places, owners == k) for k in range(robot.count)]
@@ -139,3 +142,64 @@ class TreeGrower:
                 nearest = shapely.distance([curve.shape for curve in others], points[i]).argmin()
                 owners[i] = others[nearest].robot
         return owners
+
+
+def _places_apart(roadmap: Roadmap, proposed: Indices) -> tuple[Array, Indices]:
+    """A place (n, 2) to sense each target from, and owners under which those keep apart.
+
+    Places of different robots are nudged apart inside their discs. Those that still clash go to
+    one robot: the one whose home they are near, or else the one that has most of them.
+    """
+    scenario, robot, count = roadmap.scenario, roadmap.scenario.robot, len(proposed)
+    homes = np.array([robot.home_of(k) for k in range(robot.count) if robot.homes]).reshape(-1, 2)
+    points, owners = np.vstack([roadmap.stops, homes]), np.append(proposed, np.arange(len(homes)))
+    table, spare = _gap_table(roadmap), spare_room(robot)
+    kinds = np.arange(len(points)) >= count  # whether a point is a home
+
+    def clashes() -> tuple[Indices, Indices, Array]:
+        """Each target's place i with a point j that is too near, and the move that parts them."""
+        i, j = near
+        apart = points[i] - points[j] + 1e-9
+        distances = np.hypot(*apart.T)
+        depths = table[owners[i], owners[j], kinds[j].astype(int)] * (1 + spare) - distances
+        bad = depths > 0
+        return i[bad], j[bad], (apart * (depths / distances)[:, None])[bad]
+
+    reach = table.max() * (1 + spare) + 2 * max(target.radius for target in scenario.targets)
+    pairs = cKDTree(points).query_pairs(reach, output_type="ndarray")
+    pairs = np.vstack([pairs, pairs[:, ::-1]])
+    near = pairs[pairs[:, 0] < count].T
+    for _ in range(NUDGES):
+        for i, _, move in zip(*clashes(), strict=True):
+            tried = points[i] + 0.6 * move
+            is_sensed = scenario.targets[i].quality(tried[None])[0] >= LEAST_GAMMA
+            if is_sensed and scenario.site.is_clear(tried, 1.1 * robot.clearance):
+                points[i] = tried
+    joined = np.empty((2, 0), dtype=np.int64)
+    for _ in range(count):
+        i, j, _ = clashes()
+        if not len(i):
+            break
+        joined = np.hstack([joined, [i, j]])
+        graph = coo_matrix((np.ones(joined.shape[1]), tuple(joined)), (len(points),) * 2)
+        groups, before = connected_components(graph, directed=False)[1], owners.copy()
+        for group in np.unique(groups[i]):
+            members = groups == group
+            votes = np.bincount(owners[members], 1 + count * kinds[members])
+            owners[members & ~kinds] = votes.argmax()
+        if (owners == before).all():
+            break
+    return points[:count], owners[:count]
+
+
+def _gap_table(roadmap: Roadmap) -> Array:
+    """The metres (robots, robots, 2) that one keeps from another's level flight, and climb."""
+    robot = roadmap.scenario.robot
+    table = np.zeros((robot.count, robot.count, 2))
+    levels = [level(robot, k, "", (0, 0)) for k in range(robot.count)]
+    for kind, curves in enumerate((levels, climbs(robot))):
+        for k in range(robot.count):
+            for curve in curves:
+                for _, gap in horizontal_gaps(robot, k, [curve]):
+                    table[k, curve.robot, kind] = max(gap, 1.1 * robot.clearance)
+    return table

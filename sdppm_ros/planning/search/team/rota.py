@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ...estimation.periodic import evaluate
-from ...model.errors import NoPlanError
-from ...model.limits import MAX_ROTA_STEPS
-from ...model.plan import Cover, Plan, Rota
-from ..budget import Budget
-from ..checks import broken_limits, unmet_demands
-from ..cost.whole_day import whole_day
-from ..geometry.cover import as_whole_team, on_unbroken_laps, part_of_team
-from ..geometry.roadmap import Roadmap
-from ..geometry.sortie import from_entry, sorties
-from .incumbent import Incumbent
-from .separated.search import Search
+from ....estimation.periodic import evaluate
+from ....model.errors import NoPlanError
+from ....model.limits import MAX_ROTA_STEPS
+from ....model.plan import Cover, Plan, Rota
+from ....model.scenario import Scenario
+from ...checks import broken_limits, unmet_demands
+from ...cost.whole_day import whole_day
+from ...geometry.cover import as_whole_team, on_unbroken_laps, part_of_team
+from ...geometry.roadmap import Roadmap
+from ...geometry.sortie import from_entry, sorties
+from .search import PhasedSearch
 
 PLAIN_SHARE = 0.3  # of the budget, for the plan in which each robot keeps to its own targets
 COVER_SHARE = 0.45  # of the time to spare, for the first cover of each size
@@ -28,15 +27,12 @@ CHECKS = 3  # the time of so many checks of a plan is kept for each cover
 WORTH_TRYING = 1.15  # the least ratio of the cost with charging to that on the lap
 
 
-class RotaSearch:
+class RotaSearch(PhasedSearch):
     """Offers a team's plan, and then the same with a rota, which is kept only if it costs less."""
 
-    def __init__(
-        self, roadmap: Roadmap, budget: Budget, incumbent: Incumbent, search: Search
-    ) -> None:
-        self._roadmap, self._scenario = roadmap, roadmap.scenario
-        self._budget, self._incumbent, self._search = budget, incumbent, search
-        self._unbroken = on_unbroken_laps(self._scenario)
+    @cached_property
+    def _unbroken(self) -> Scenario:
+        return on_unbroken_laps(self._scenario)
 
     def run(self, old: Plan | None) -> None:
         """Raises NoPlanError if even unbroken laps cannot meet the demands."""
@@ -55,21 +51,7 @@ class RotaSearch:
         if (best := incumbent.best) and not best.rota and self._has_time():
             with contextlib.suppress(NoPlanError):
                 self._phase(self._roadmap, 1.0, best, incumbent.offer)
-
-    def _phase(
-        self,
-        roadmap: Roadmap,
-        share: float,
-        old: Plan | None,
-        on_plan: Callable[[Plan], None] | None = None,
-    ) -> Plan:
-        budget, incumbent = self._budget.share(share), Incumbent(roadmap, on_plan)
-        self._search(roadmap, budget, incumbent, old)
-        self._budget.iterations += budget.iterations
-        self._budget.stop(budget.stop_reason)
-        if roadmap is self._roadmap and incumbent.baseline and not self._incumbent.baseline:
-            self._incumbent.offer_baseline(incumbent.baseline)
-        return incumbent.result()
+        self._budget.stop(self._stop_reason)
 
     def _has_time(self) -> bool:
         """With no valid plan yet, only a cancellation ends the search."""

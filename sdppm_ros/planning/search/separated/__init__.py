@@ -1,1 +1,0 @@
-"""The search for a team whose robots must keep a `separation`."""

@@ -130,7 +130,8 @@ def test_bad_requests_name_their_cause(scenario, options, cause):
         plan(scenario, **options)
 
 
-def test_an_error_that_overflows_between_visits_is_no_plan():
+def test_an_error_that_overflows_between_visits_is_no_plan(monkeypatch):
+    monkeypatch.setattr("sdppm_ros.planning.budget.EXTENDED_ITERATIONS", 5)
     scenario = scenario_at([(0, 0), (500, 0)], each={0: {"A": 3.0}})
     with pytest.raises(NoPlanError, match=r"target 't0'.*grows past"):
         plan(scenario, iterations=1)

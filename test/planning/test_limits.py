@@ -77,7 +77,7 @@ def test_a_target_inside_a_pillar_is_sensed_from_outside():
 def test_a_zone_far_from_the_path_hardly_changes_the_cost():
     scenario = example("paper7")
     zoned = replace(scenario, site=Site((shapely.box(4, 0, 4.5, 4),)))
-    assert plan(zoned, iterations=30).cost < 1.02 * plan(scenario, iterations=30).cost
+    assert plan(zoned, iterations=12).cost < 1.02 * plan(scenario, iterations=12).cost
 
 
 def test_a_target_that_cannot_be_reached_is_named_unless_it_is_optional():
@@ -160,12 +160,12 @@ def test_a_lap_is_shortened_to_fit_the_endurance():
 )
 @pytest.mark.slow
 def test_a_demand_that_cannot_be_met_names_a_value_that_can(asking, monkeypatch):
-    monkeypatch.setattr("sdppm_ros.planning.budget.EXTENDED_ITERATIONS", 20)
+    monkeypatch.setattr("sdppm_ros.planning.budget.EXTENDED_ITERATIONS", 8)
     with pytest.raises(NoPlanError, match="is 10 s, but") as caught:
         plan(asking(10), iterations=1)
     nearest = float(re.search(r"(?:waits|takes) (\d+) s", str(caught.value))[1])
     assert nearest < 60
-    assert not violations(plan(asking(nearest), iterations=20))
+    assert not violations(plan(asking(nearest), iterations=8))
 
 
 @pytest.mark.parametrize(

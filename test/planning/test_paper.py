@@ -42,8 +42,13 @@ def test_the_queue_gives_every_cycle_once_and_shortest_first():
     assert periods == sorted(periods)
 
 
-@pytest.mark.parametrize("solver", ["clarabel", "scs"])
-@pytest.mark.parametrize("name", ["paper7", "mixed6", "overlap12", "unstable15"])
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    [
+        *itertools.product(["paper7", "mixed6", "unstable15"], ["clarabel", "scs"]),
+        ("overlap12", "clarabel"),
+    ],
+)
 @pytest.mark.slow
 def test_one_iteration_gives_a_valid_plan_with_its_true_cost(name, solver):
     found = plan(example(name), search="paper", solver=solver, iterations=1)

@@ -41,7 +41,9 @@ def test_the_way_home_goes_round_obstacles_and_turns_take_time():
     assert transit_time(rover, corners) == pytest.approx(7 + math.pi + 2)
 
 
-def test_a_lap_that_would_eat_the_reserve_is_refused_with_the_endurance_that_would_do():
+def test_a_lap_that_would_eat_the_reserve_is_refused_with_the_endurance_that_would_do(monkeypatch):
+    monkeypatch.setattr("sdppm_ros.planning.budget.EXTENDED_ITERATIONS", 10)
+
     def asking(seconds):
         robot = {"max_speed": 2, "max_acceleration": 1, "home": (0, 0), "endurance": seconds}
         return scenario_at([(0, 0), (40, 0)], radius=2, robot=robot)

@@ -133,7 +133,7 @@ def test_a_mission_flies_as_printed(firmware, site, tmp_path, capsys):
     assert seconds == pytest.approx(mission["flight_time"], rel=0.05) and seconds < robot.endurance
     assert flown.distance > robot.clearance / 2
     assert not [text for text in texts if "breach" in text.lower()]
-    assert not missed or code == 1 or any("may miss" in n for n in printed["notes"]), missed
+    assert not missed or code == 1, missed
 
 
 def test_a_boat_keeps_the_missions_speed(tmp_path):

@@ -25,7 +25,6 @@ FOLLOWER = "fly the plan with the follower's `output: trajectory`"
 
 def mission_cautions(mission: Mission, firmware: str) -> Iterator[str]:
     """Targets that lose, where the autopilot needs more room, and what it will not obey."""
-    yield from _close_waits(mission)
     yield from _costlier_targets(mission)
     yield from _tight_places(mission)
     yield from _early_return(mission, firmware)
@@ -74,8 +73,8 @@ def fence_cautions(mission: Mission, fence: Fence, firmware: str) -> Iterator[st
 
 
 def missed_demands(mission: Mission) -> list[str]:
-    """Each `max_wait` and `min_dwell` that the predicted track misses, with its target's name."""
-    faults = [*unmet_demands(mission.flown), *_waits_over_a_charge(mission)]
+    """Each `max_wait` and `min_dwell` that the flight will or may miss, with its target's name."""
+    faults = [*unmet_demands(mission.flown), *_close_waits(mission), *_waits_over_a_charge(mission)]
     return [f"as exported, {fault}" for fault in faults]
 
 
@@ -101,7 +100,7 @@ def _close_waits(mission: Mission) -> Iterator[str]:
         if wait <= most < wait * (1 + autopilot.timing_error):
             yield (
                 f"target {target.name!r} may miss its max_wait of {most:g} s: it waits {wait:g} s "
-                f"as predicted, and {autopilot.name} can be {autopilot.timing_error:.0%} slower"
+                f"as predicted, and {autopilot.name} can be {autopilot.timing_error:.1%} slower"
             )
 
 

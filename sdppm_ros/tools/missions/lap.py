@@ -24,7 +24,6 @@ BRAKING = (3.0, 0.0, 6.0, math.inf)  # the seconds that are taken off each hold
 PHASES = 4  # laps that are costed together, since readings fall elsewhere in each
 FINE_LAP = 2_000  # steps, from which one lap will do if they are short against the discs
 STRAY = 0.3  # metres off its track, which must not take a vehicle out of a disc or out of sight
-SLOWER = 1.015  # times the predicted wait, which is to be within `max_wait`
 DEMAND_WEIGHT, UNSEEN_WEIGHT, WAYPOINT_WEIGHT = 5.0, 50.0, 0.01
 NEAR_MISS = 0.02  # added to any violation, so that meeting a demand beats nearly meeting it
 WORK = 50_000  # tries, times the size of one; a few seconds
@@ -106,7 +105,7 @@ class LapFitter:
         cost = sum(costs)
         if flown.scenario.objective == "worst":  # the others must count a little, to be improved
             cost = max(costs, default=0.0) + 0.1 * cost / max(1, len(costs))
-        unseen, missed = _violations(flown, self._phases)
+        unseen, missed = _violations(flown, self._phases, 1 + self._autopilot.timing_error)
         if seconds > self._longest:
             missed += NEAR_MISS + 1 - self._longest / seconds
         merit = math.log(cost or 1) + route.penalty + UNSEEN_WEIGHT * unseen
@@ -132,10 +131,11 @@ class LapFitter:
         return int(WORK / size / pushes)
 
 
-def _violations(flown: Plan, laps: int) -> tuple[int, float]:
+def _violations(flown: Plan, laps: int, slower: float) -> tuple[int, float]:
     """How many targets are lost, and the sum of the shares by which demands are missed.
 
     `flown` holds so many laps, of which the first is the one predicted and the others stray.
+    A wait must be within `max_wait` even when it is `slower` times as long.
     """
     scenario, unseen, missed = flown.scenario, 0, 0.0
     for target, sensing, cost in zip(scenario.targets, sense_plan(flown), flown.costs, strict=True):
@@ -145,7 +145,7 @@ def _violations(flown: Plan, laps: int) -> tuple[int, float]:
             unseen += 1
         if not visited:
             continue
-        misses = [SLOWER * wait / (target.max_wait or math.inf) - 1]
+        misses = [slower * wait / (target.max_wait or math.inf) - 1]
         misses.append(NEAR_MISS * (laps - len(visited)) * target.must_be_visited)
         if dwell := scenario.dwell_steps(target):
             misses.append(1 - sensing.stays()[1].min(initial=dwell) / dwell)

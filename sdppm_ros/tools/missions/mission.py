@@ -27,8 +27,6 @@ from .positions import as_complex, as_xy, nearest_shares
 
 AUTOPILOTS = ("ardupilot", "px4")
 USUAL_RADIUS = 2.0  # metres from a waypoint, at which it is reached
-
-
 MOST_LAPS = 32_767  # ArduPilot stores a jump's count in 16 bits
 OTHER_ITEMS = 6  # take-off or a second speed, speed, jump, the lap's end, home and the return
 LEAST_HOVER = 10  # seconds in a lap of one waypoint, since each repeat takes a moment

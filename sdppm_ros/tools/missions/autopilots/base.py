@@ -58,7 +58,7 @@ class AutopilotModel(ABC):
     speed_range: ClassVar[tuple[float, float]]  # m/s, outside which `speed` is not obeyed
     acceleration: ClassVar[float]  # m/s²
     tracking_error: ClassVar[float]  # metres by which it may stray from its predicted track
-    timing_error: ClassVar[float] = 0.01  # the share by which a lap may take longer than predicted
+    timing_error: ClassVar[float] = 0.015  # the share by which a lap may outlast its prediction
     fence_margin: ClassVar[float]  # metres to keep from a fence, not to breach it or be stopped
 
     @classmethod

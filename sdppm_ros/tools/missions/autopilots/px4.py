@@ -43,7 +43,7 @@ class Px4Model(AutopilotModel):
     speed_range = (0.2, 12.0)  # the second is MPC_XY_VEL_MAX
     acceleration = ACCELERATION
     tracking_error = fence_margin = 1.5
-    timing_error = 0.03
+    timing_error = 0.04
 
     @classmethod
     def least_radius(cls, speed: float) -> float:

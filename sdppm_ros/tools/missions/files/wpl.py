@@ -16,14 +16,12 @@ from ...importers.text.header import check_row_count
 from .items import ABOVE_HOME, ABOVE_SEA, STAY_INSIDE, STAY_OUTSIDE, WAYPOINT, Item
 from .visits import mission_places, read_altitude, takes_off
 
-_BLANKS = "\ufeff\x1a \t"
-_LINE = re.compile(f"[^{_BLANKS}\r\n][^\r\n]*")  # from its first letter on
-_CORNER = re.compile(r"(-?\d{1,3}(?:\.\d+)?)[ \t,]+(-?\d{1,3}(?:\.\d+)?)")
-
-
 if TYPE_CHECKING:
     from ..fence import FencePolygon
 
+_BLANKS = "\ufeff\x1a \t"
+_LINE = re.compile(f"[^{_BLANKS}\r\n][^\r\n]*")  # from its first letter on
+_CORNER = re.compile(r"(-?\d{1,3}(?:\.\d+)?)[ \t,]+(-?\d{1,3}(?:\.\d+)?)")
 COLUMNS = 12
 MOST_ITEMS = 65_536  # MAVLink numbers items in 16 bits
 

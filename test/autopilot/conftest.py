@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-collect_ignore = [] if importlib.util.find_spec("rclpy") else ["test_follower.py"]
+collect_ignore = [] if importlib.util.find_spec("rclpy") else ["test_follower.py", "test_nav2.py"]
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -118,6 +118,11 @@ class PoseFilter:
         return self._state[2:4].copy()
 
     @property
+    def gain(self) -> float:
+        """The share of a steady command that the vehicle makes."""
+        return float(self._state[4])
+
+    @property
     def sigma(self) -> float:
         """The standard deviation of each coordinate of `position`, in metres."""
         return math.sqrt(max(0.0, self._covariance[0, 0]))

@@ -35,6 +35,8 @@ _BLEND = 1.5  # rad/s, critically damped: the decay of a new course's offset
 _LONGEST_STEP = 0.1  # s, of the integration
 _PX4_LOOP = 1.2, 1.8, 2.11, 0.38  # 1 + D, P, P K + I and I K, of its default gains
 _MOST_DRAG = 1.5  # 1/s
+_MOST_PUSH = 8.0  # m/s²; at its default tilt PX4 has 9.8, and needs some of that to steer
+_RECOVERY = 5.0  # seconds in which PX4 catches up after that
 _DRAG_MEMORY, _DRAG_PRIOR = 120.0, 0.5  # s; and m² s³, the weight of a first guess of no drag
 
 
@@ -161,15 +163,17 @@ class DragEstimate:
 
     So e + G u = k G v, to which k is fitted by least squares. Other gains only change how fast k
     settles, since it rests where the error has no part along G v. A steady wind has none.
+    Near its greatest tilt PX4 trails whatever is added, so nothing is learnt there.
     """
 
     def __init__(self) -> None:
         self.drag = 0.0
         self._states = np.zeros((3, 2, 2))  # integral, value and rate; of G v and G u; x and y
-        self._product = self._square = 0.0
+        self._product = self._square = self._recovering = 0.0
 
-    def step(self, velocity: Array, error: Array | None, elapsed: float) -> Array:
-        """The acceleration (2,) to add. `error` is the reference less the pose, if it is sound."""
+    def step(self, motion: Motion, error: Array | None, elapsed: float) -> Array:
+        """The acceleration (2,) to ask for. `error` is the reference less the pose, if sound."""
+        _, velocity, acceleration = motion
         inertia, damping, stiffness, creep = _PX4_LOOP
         integral, value, rate = self._states
         count = max(1, math.ceil(elapsed / _LONGEST_STEP))
@@ -178,9 +182,11 @@ class DragEstimate:
             rate += (push - stiffness * value - creep * integral) / inertia * elapsed / count
             value += rate * elapsed / count
             integral += value * elapsed / count
-        if error is not None:
+        is_saturated = math.hypot(*(acceleration + self.drag * velocity)) > _MOST_PUSH
+        self._recovering = _RECOVERY if is_saturated else self._recovering - elapsed
+        if error is not None and self._recovering <= 0:
             kept = math.exp(-elapsed / _DRAG_MEMORY)
             self._product = kept * self._product + value[0] @ (error + value[1]) * elapsed
             self._square = kept * self._square + value[0] @ value[0] * elapsed
             self.drag = min(max(self._product / (self._square + _DRAG_PRIOR), 0.0), _MOST_DRAG)
-        return self.drag * velocity
+        return acceleration + self.drag * velocity

@@ -47,6 +47,7 @@ class Limits:
     acceleration: float = math.inf  # m/s²
     turn_rate: float | None = None  # rad/s for differential drive; None for a holonomic vehicle
     climb_speed: float = 1.0  # m/s, up and down
+    turn_radius: float = 0.0  # m, the least, for a vehicle that is steered by wheels or a rudder
 
     def pace_at(self, lag: float) -> float:
         """The pace of the plan's clock: 1 within the tolerance, and 0 from twice that."""
@@ -56,6 +57,13 @@ class Limits:
 def turned(vector: Array, angle: float) -> Array:
     """A planar vector, rotated anticlockwise."""
     return moved(vector, 0.0, angle)
+
+
+def half_circle(pose: Pose, radius: float) -> Array:
+    """Points (n, 2) on the way of a vehicle that comes about: to the left if `radius` > 0."""
+    angles = np.linspace(0.0, math.pi, 9)
+    arc = np.column_stack([abs(radius) * np.sin(angles), radius * (1 - np.cos(angles))])
+    return moved(arc, pose.xy, pose.yaw)
 
 
 def clipped(value: float, most: float) -> float:

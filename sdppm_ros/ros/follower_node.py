@@ -13,7 +13,7 @@ from nav_msgs.msg import Path
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import BatteryState, JointState
-from std_msgs.msg import String
+from std_msgs.msg import Float64, String
 from std_srvs.srv import SetBool
 
 from ..control.track import Track
@@ -63,6 +63,7 @@ class FollowerNode(Node):
         self._guard.subscribe(String, "doubted", self._on_doubted, 10)
         self._guard.subscribe(JointState, "observations", self._on_reading)
         subscribe_to_any(self, String, "flight_mode", wrap("flight_mode", self._on_mode))
+        subscribe_to_any(self, Float64, "turn_radius", wrap("turn_radius", self._on_turn_radius))
         self._mavros = Mavros(self, self._guard, lambda mode: self._on_mode(String(data=mode)))
         self._progress = self.create_publisher(String, "progress", 10)
         self._guard.subscribe(String, "order", self._on_order, LATCHED)
@@ -114,6 +115,9 @@ class FollowerNode(Node):
     def _on_mode(self, message: String) -> None:
         if message.data:
             self._core.follower.set_mode(message.data)
+
+    def _on_turn_radius(self, message: Float64) -> None:
+        self._core.follower.set_turn_radius(message.data)
 
     def _on_plan(self, message: String) -> None:
         self._core.add_plan(message.data)

@@ -10,14 +10,14 @@ from geometry_msgs.msg import Quaternion, Twist
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus
-from std_msgs.msg import Header, String
+from std_msgs.msg import Float64, Header, String
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 from transforms3d.euler import euler2mat, euler2quat
 
 from ..control.vehicle import Velocity
 from ..model.limits import MAX_COORDINATE
 from ..runtime.bridge.bridge import Bridge, BridgeSettings
-from ..runtime.bridge.telemetry import BatteryReading, GlobalFix, LocalState, Telemetry
+from ..runtime.bridge.telemetry import BatteryReading, GlobalFix, LocalState, Telemetry, TurnRadius
 from ..runtime.drops import Dropped
 from ..runtime.status import Level, Status
 from .common.conversions import header, now_of, odometry, pose, vector
@@ -43,6 +43,7 @@ class MavlinkBridgeNode(Node):
         self._fix = self.create_publisher(NavSatFix, "fix", 10)
         self._battery = self.create_publisher(BatteryState, "battery", 10)
         self._mode = self.create_publisher(String, "flight_mode", LATCHED)
+        self._turn_radius = self.create_publisher(Float64, "turn_radius", LATCHED)
         self._guard.subscribe(MultiDOFJointTrajectory, "trajectory_setpoint", self._on_setpoint)
         self._guard.subscribe(Twist, "cmd_vel", self._on_twist)
         self.create_timer(_WATCH_PERIOD, lambda: self._core.stop_if_silent(now_of(self)))
@@ -70,6 +71,8 @@ class MavlinkBridgeNode(Node):
             self._fix.publish(_fix(header(now, "base_link"), heard))
         elif isinstance(heard, BatteryReading):
             self._battery.publish(_battery(header(now, "base_link"), heard))
+        elif isinstance(heard, TurnRadius):
+            self._turn_radius.publish(Float64(data=heard.metres))
         else:
             self._mode.publish(String(data=heard.name))
 

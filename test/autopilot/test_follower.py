@@ -34,16 +34,18 @@ def patrol(flight, most_cost, least_laps=3):
     assert flight.status == "returning", (flight.status, sitl.time, sitl.texts[-3:])
     laps = sitl.track
     flight.until(lambda: flight.status == "disabled", robot.endurance)
-    flown, (times, places) = score(laps, plan), in_metres(sitl.track, plan.scenario.origin)
+    times, places = in_metres(sitl.track, plan.scenario.origin)
+    flown = score(laps, plan, at_whole_steps=isinstance(flight, CoreFlight))
     distance = score(sitl.track, plan).distance
     print(
-        f"cost {flown.cost / plan.cost - 1:+.1%}, lap {flown.lap_time / plan.lap_time() - 1:+.1%} "
-        f"over {flown.laps}, home after {np.ptp(times):.0f} of {robot.endurance:g} s, "
-        f"{distance:.2f} m from zones"
+        f"cost {flown.cost / plan.cost - 1:+.1%} "
+        f"({score(laps, plan).cost / plan.cost - 1:+.1%} with readings out of step), "
+        f"lap {flown.lap_time / plan.lap_time() - 1:+.1%} over {flown.laps}, "
+        f"home after {np.ptp(times):.0f} of {robot.endurance:g} s, {distance:.2f} m from zones"
     )
     if isinstance(sitl, Px4Sitl):
         believed = sitl.believed_track
-        cost = score(believed[believed[:, 0] <= laps[-1, 0]], plan).cost
+        cost = score(believed[believed[:, 0] <= laps[-1, 0]], plan, at_whole_steps=True).cost
         nearest = score(believed, plan).distance
         print(f"by PX4's own estimate: cost {cost / plan.cost - 1:+.1%}, {nearest:.2f} m")
     assert flown.laps >= least_laps and flown.cost < most_cost * plan.cost
@@ -195,13 +197,14 @@ def test_px4_through_a_takeover_a_lost_link_and_a_low_battery(tmp_path):
     ("vehicle", "site", "current"),
     [
         ("rover", "barn_rover", 0),
+        ("car", "barn_rover", 0),
         ("boat", "barn_rover", 0),
         ("boat", "barn_rover", 2 / 3),
     ],
 )
 def test_ardurover_keeps_the_plans_timing(tmp_path, vehicle, site, current):
     plan, tide = site_plan(site), {"SIM_TIDE_SPEED": current, "SIM_TIDE_DIR": 60}
-    with Sitl(vehicle, place_of(plan), tmp_path, speedup=4, parameters=tide) as sitl:
+    with Sitl(vehicle, place_of(plan), tmp_path, speedup=10, parameters=tide) as sitl:
         sitl.wait_until_armable()
         flight = CoreFlight(sitl, plan, endurance=4.3 * plan.lap_time())
         sitl.arm()

@@ -12,7 +12,7 @@ from pyproj import Geod
 from sdppm_ros.control.vehicle import Pose, Velocity
 from sdppm_ros.model.errors import InputError
 from sdppm_ros.runtime.bridge.bridge import Bridge, BridgeSettings
-from sdppm_ros.runtime.bridge.telemetry import FlightMode, LocalFrame, LocalState
+from sdppm_ros.runtime.bridge.telemetry import FlightMode, LocalFrame, LocalState, TurnRadius
 from sdppm_ros.runtime.drops import Dropped
 from sdppm_ros.runtime.follower.messages import Setpoint
 from support.mavlink_peer import LOITER, PX4_HOLD, Peer
@@ -142,15 +142,21 @@ def test_a_rover_takes_a_speed_and_a_turn_rate_and_is_stopped_when_they_cease(co
     }
 
 
-def test_a_boat_is_given_way_for_its_rudder(connect):
+@pytest.mark.parametrize(("outputs", "radius"), [({1: 26, 3: 70}, 1.5), ({1: 26, 5: 73, 6: 74}, 0)])
+def test_a_rudder_has_a_turn_radius_and_is_given_way_through_the_water(connect, outputs, radius):
     peer = Peer("tcp", mode=15)
-    peer.type = mav.MAV_TYPE_SURFACE_BOAT
+    peer.type, peer.yaw, peer.velocity = mav.MAV_TYPE_SURFACE_BOAT, 0.0, (0.0, 0.5, 0.0)
+    peer.parameters = {"TURN_RADIUS": 1.5} | {f"SERVO{k}_FUNCTION": v for k, v in outputs.items()}
     pair = connect(peer)
-    pair.next(FlightMode)
-    for command in (Velocity(0.0, 0.0, -0.5), Velocity(2.0, 0.0, 0.5), Velocity()):
+    pair.until(lambda: TurnRadius(radius) in pair.heard)
+    pair.next(LocalState, 40)  # it lies across a current, and then faces down it
+    peer.yaw = math.pi / 2
+    pair.next(LocalState, 10)
+    for command in (Velocity(0.75, 0.0, -0.5), Velocity(2.0), Velocity()):
         pair.bridge.send(command, 0.0)
     pair.until(lambda: len(peer.got(TARGET)) > 2)
-    assert [m.vx for m in peer.got(TARGET)] == [0.5, 2, 0]
+    speeds = [1.25 if radius else 0.75, 2, 0]
+    assert [m.vx for m in peer.got(TARGET)] == pytest.approx(speeds, abs=0.01)
 
 
 def test_a_stray_cmd_vel_does_not_fly_a_drone(connect):

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from sdppm_ros.control.vehicle import Velocity
 from sdppm_ros.formats.follower_state import Task, load_follower_state, save_follower_state
 from sdppm_ros.model.errors import InputError
 from sdppm_ros.model.site import Site
@@ -247,6 +248,32 @@ def test_the_way_home_is_timed_against_the_current(robot):
     downstream = lap(np.array([[2.0, 0], [60, 0], [60, 6], [2, 6]]), dwell=3, step=1.0)
     trial = Trial(Vehicle(current=(0.75, 0)), boat, waypoints=downstream).enable()
     assert 50 < trial.run_until("disabled").now <= 75 and math.hypot(*trial.trail[-1]) < 0.5
+
+
+class Looping(Vehicle):
+    """Drives a circle every few seconds, so it moves fast and gets on slowly."""
+
+    ticks = 0
+
+    def move(self, command):
+        self.ticks += 1
+        super().move(Velocity(1.0, turn=math.tau / 4) if self.ticks % 100 >= 60 else command)
+
+
+@pytest.mark.parametrize(
+    ("vehicle", "output"),
+    [
+        (Vehicle(strength=0.15), "twist"),
+        (Vehicle(strength=0.3), "nav2"),
+        (Looping(), "twist"),
+        (Vehicle(strength=0.5, current=(0.2, 0.1)), "twist"),
+    ],
+    ids=["crawling", "navigated", "looping", "weak_and_downstream"],
+)
+def test_however_slowly_it_gets_on_it_is_home_in_time(vehicle, output):
+    robot = replace(ROBOT, max_speed=1.0, home=(0, 0), endurance=150)
+    trial = Trial(vehicle, robot, waypoints=lap(40 * CORNERS, 0, 1.0), output=output).enable()
+    assert 100 < trial.run_until("disabled").now <= 150 and math.hypot(*trial.trail[-1]) < 1
 
 
 def test_a_restart_that_restores_no_task_still_finishes_its_charge(tmp_path):

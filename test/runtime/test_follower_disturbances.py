@@ -27,7 +27,7 @@ from sdppm_ros.runtime.follower.follower import Follower
 from sdppm_ros.runtime.follower.robot_plan import LARGE_PLAN, PlanReader, RemoteRoutes
 from sdppm_ros.runtime.follower.route_planner import RoutePlanner
 from sdppm_ros.simulation.robots import Localiser
-from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Trial, Vehicle, lap
+from support.vehicles import CORNERS, ROBOT, ROVER, TICK, Boat, Trial, Vehicle, lap
 
 pytestmark = pytest.mark.slow
 WALL = [[-1.0, -2.0], [4.0, -2.0], [4.0, -0.3], [-1.0, -0.3]]  # along the lap's first side
@@ -54,6 +54,28 @@ def test_a_current_of_a_third_of_the_speed_is_met_within_the_limit(robot):
     assert trial.pace(60) > 0.9
     assert shapely.Polygon(WALL).distance(shapely.LineString(trial.trail)) > 0.05
     assert max(math.hypot(c.forward, c.left) for c in trial.commands[1:]) <= 0.5 + 1e-9
+
+
+def afloat(boat, site=None):
+    robot = Robot(2.0, max_acceleration=1, drive="differential", max_turn_rate=1, clearance=1)
+    trial = Trial(boat, robot, site, lap(np.array([[0.0, 0.0], [24.0, 0.0]]), dwell=8, step=2.0))
+    trial.follower.set_turn_radius(boat.radius)
+    return trial.enable()
+
+
+@pytest.mark.parametrize("current", [(0, 0), (-0.58, -0.33)])
+def test_a_boat_with_a_rudder_keeps_the_plans_pace(current):
+    trial = afloat(Boat(current=current))
+    assert trial.pace(80) > 0.8 and abs(trial.trail[:, 1]).max() < 4
+    assert all(c.forward >= 0.9 * abs(c.turn) - 1e-9 for c in trial.commands[1:])
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_boat_comes_about_on_the_side_that_has_room(side):
+    bank = shapely.box(-20, side, 50, 9 * side)
+    trial = afloat(Boat(), Site((bank,)))
+    assert trial.pace(50) > 0.85
+    assert bank.distance(shapely.LineString(trial.trail)) > 0.5
 
 
 @pytest.mark.parametrize(("seconds", "status"), [(0.2, "tracking"), (1.0, "fault: ")])

@@ -8,6 +8,7 @@ import pytest
 import shapely
 from scipy.interpolate import BSpline
 
+from sdppm_ros.control.vehicle import shortened
 from sdppm_ros.model.errors import SdppmError
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.site import Site
@@ -174,10 +175,11 @@ class Px4(Vehicle):
         for _ in range(5 * bool(setpoint)):
             slip = 0.95 * (setpoint.pose.xy - self.position[:2]) + setpoint.velocity[:2]
             slip = self.gain * (slip - self.velocity)
-            self.integral = self.integral + 0.4 * slip * dt
             wanted = (
                 1.8 * slip + self.integral - 0.2 * self.acceleration + setpoint.acceleration[:2]
             )
+            self.integral = self.integral + 0.4 * slip * dt * (math.hypot(*wanted) < 9.8)
+            wanted = shortened(wanted, 9.8)
             self.thrust = self.thrust + (wanted - self.thrust) * dt / 0.15
             self.acceleration = self.thrust - self.drag * (self.velocity - self.wind)
             self.velocity += self.acceleration * dt
@@ -198,3 +200,14 @@ def test_px4_keeps_to_the_reference_whatever_its_drag(drag, gain, wind):
 
     with_its_integrator_alone = worst_error("GUIDED")
     assert worst_error("OFFBOARD") < (0.8 * with_its_integrator_alone if drag else 0.7)
+
+
+def test_a_drone_at_its_greatest_tilt_is_not_taken_to_have_more_drag():
+    waypoints, robot = lap(CORNERS * 60, dwell=3, step=10.0), replace(FAST, max_speed=10.0)
+    trial = Trial(Px4(1.0, 1, 0), robot, waypoints=waypoints, altitude=10.0, output="trajectory")
+    trial.follower.set_mode("OFFBOARD")
+    _, velocity, acceleration = columns(trial.enable().run(40))
+    is_cruising = np.linalg.norm(velocity, axis=1) > 9.7
+    assert np.median(np.linalg.norm(acceleration[is_cruising], axis=1)) == pytest.approx(
+        10, rel=0.1
+    )

@@ -5,17 +5,27 @@ import signal
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from sdppm_ros import load_plan, load_scenario, plan
 from sdppm_ros.control.track import Track
 from sdppm_ros.control.vehicle import Pose, turned
 from sdppm_ros.formats.plan_file import plan_to_json
 from sdppm_ros.runtime.bridge.autopilot import Autopilot
 from sdppm_ros.runtime.bridge.link import Link
-from sdppm_ros.runtime.bridge.telemetry import BatteryReading, FlightMode, LocalState
+from sdppm_ros.runtime.bridge.telemetry import (
+    BatteryReading,
+    FlightMode,
+    GlobalFix,
+    LocalState,
+    TurnRadius,
+)
 from sdppm_ros.runtime.follower.follower import Follower
 from sdppm_ros.runtime.follower.messages import StampedPose
 from sdppm_ros.runtime.follower.robot_plan import read_robot_plan
 from sdppm_ros.runtime.follower.settings import FollowerSettings
+
+from .flight_score import in_metres
 
 SITES = Path(__file__).parents[1] / "autopilot/sites"
 
@@ -28,8 +38,9 @@ def site_plan(site):
 
 
 class CoreFlight:
-    """As BridgedFlight, at a fifth of the cost. The vehicle must start at the scenario's origin.
+    """As BridgedFlight, at a fifth of the cost.
 
+    The first fix places the site, and a sensor reads at each whole step of the autopilot's clock.
     `changes` replace the robot's keys. While `is_cut`, nothing crosses the link.
     """
 
@@ -44,6 +55,7 @@ class CoreFlight:
         self.follower.set_plan(replace(own.robot, **changes), own.routes, own.views)
         self.follower.set_path(Track.cycle(plan.paths[0], scenario.step_time), altitude)
         self._now = self._kept_alive = 0.0
+        self._local = self._shift = None  # the last pose; the place of its frame's origin
         self.until(lambda: self._now, 60)
 
     @property
@@ -68,6 +80,12 @@ class CoreFlight:
                     self.follower.set_mode(heard.name)
                 elif isinstance(heard, BatteryReading) and self._hears_battery:
                     self.follower.set_charge(heard.charge, self._now)
+                elif isinstance(heard, TurnRadius):
+                    self.follower.set_turn_radius(heard.metres)
+                elif isinstance(heard, GlobalFix) and self._local and self._shift is None:
+                    origin = self.plan.scenario.origin
+                    (place,) = in_metres(np.array([[0, heard.lat, heard.lon]]), origin)[1]
+                    self._shift = place - turned(self._local.xy, -origin.yaw)
                 elif isinstance(heard, LocalState):
                     self.sitl._process.send_signal(signal.SIGSTOP)
                     self._answer(Pose(*heard.position, heard.attitude[2]))
@@ -80,12 +98,16 @@ class CoreFlight:
         self.until(lambda: self.sitl.time > end, seconds + 60)
 
     def _answer(self, pose):
+        self._local = pose
+        if self._shift is None:
+            return
         now = self._now = self._autopilot.boot_time / 1e3
         if now > self._kept_alive + 1:
             self._kept_alive = now
             self._autopilot.keep_alive(now)
-        yaw = self.plan.scenario.origin.yaw
-        in_map = Pose(*turned(pose.xy, -yaw).tolist(), pose.z, pose.yaw - yaw)
+        yaw, step = self.plan.scenario.origin.yaw, self.plan.scenario.step_time
+        self.follower.set_reading_time(now // step * step)
+        in_map = Pose(*(turned(pose.xy, -yaw) + self._shift).tolist(), pose.z, pose.yaw - yaw)
         self.follower.set_pose(StampedPose(now, pose, in_map), now)
         if command := self.follower.tick(now):
             self._autopilot.send(command, now)

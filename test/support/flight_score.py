@@ -29,11 +29,12 @@ def in_metres(track, origin):
     return track[:, 0], np.column_stack([turned.real, turned.imag])
 
 
-def score(track, plan):
+def score(track, plan, at_whole_steps=False):
     """Score rows of time, lat and lon against a plan for one robot.
 
     Laps are timed between entries into the disc of one target: of those that the plan enters least
     often, the farthest from the track's start. So n laps flown give n − 1 that are scored.
+    Readings are taken from the first of those entries on, or else `at_whole_steps` of the clock.
     """
     scenario, (path,) = plan.scenario, plan.paths
     times, places = in_metres(track, scenario.origin)
@@ -49,7 +50,8 @@ def score(track, plan):
     )
     starts = times[entries(gate, places)][:: visits[gate.name]]
     laps, seconds = len(starts) - 1, starts[-1] - starts[0]
-    steps = starts[0] + scenario.step_time * np.arange(round(seconds / scenario.step_time))
+    first = starts[0] - at_whole_steps * (starts[0] % scenario.step_time)
+    steps = first + scenario.step_time * np.arange(round(seconds / scenario.step_time))
     flown = evaluate(scenario, [np.column_stack([np.interp(steps, times, x) for x in places.T])])
     site = scenario.site
     edges = [*site.keep_out, *site.mapped, *([site.geofence.exterior] if site.geofence else [])]

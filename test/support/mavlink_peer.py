@@ -17,7 +17,7 @@ class Peer:
 
     def __init__(self, kind="udp", autopilot=mav.MAV_AUTOPILOT_ARDUPILOTMEGA, mode=GUIDED):
         self.kind, self.autopilot, self.mode = kind, autopilot, mode
-        self.type = mav.MAV_TYPE_QUADROTOR
+        self.type, self.parameters = mav.MAV_TYPE_QUADROTOR, {}
         self.position, self.velocity, self.yaw = (10.0, 20.0, -5.0), (0.0, 3.0, 0.0), math.pi / 2
         self.heard, self._file, self._ends = [], None, contextlib.ExitStack()
         self.link = mav.MAVLink(self, srcSystem=7, srcComponent=1)
@@ -87,3 +87,6 @@ class Peer:
                     self.heard.append(message)
                     if getattr(message, "command", 0) == mav.MAV_CMD_SET_MESSAGE_INTERVAL:
                         self.asked[int(message.param1)] = 1e6 / message.param2
+                    elif message.get_type() == "PARAM_REQUEST_READ":
+                        value = self.parameters.get(name := message.param_id, 0)
+                        self.link.param_value_send(name.encode(), value, 9, 1, 0)

@@ -10,6 +10,7 @@ from sdppm_ros.control.vehicle import Pose, Velocity, shortened
 from sdppm_ros.model.robot import Robot
 from sdppm_ros.model.scenario import Scenario
 from sdppm_ros.model.site import Site
+from sdppm_ros.runtime.bridge.steering import SteeringGear
 from sdppm_ros.runtime.follower.follower import Follower
 from sdppm_ros.runtime.follower.gaze import TargetViews
 from sdppm_ros.runtime.follower.messages import Goal, Setpoint, StampedPose
@@ -69,6 +70,28 @@ class Vehicle:
         self._rates += change
         self.position += (self._rates[:3] + self.current) * TICK
         self.yaw += self._rates[3] * TICK
+
+
+class Boat(Vehicle):
+    """Has a rudder, and takes a speed over the ground, as under ArduRover behind our bridge."""
+
+    radius = 0.9
+
+    def __init__(self, *place, **more):
+        super().__init__(*place, **more)
+        self._gear, self._way = SteeringGear(), 0.0
+        self._gear.set_parameter("SERVO1_FUNCTION", 26)
+        self._gear.set_parameter("TURN_RADIUS", self.radius)
+
+    def move(self, command):
+        command = self._command = command or self._command
+        heading = np.array([math.cos(self.yaw), math.sin(self.yaw), 0.0])
+        velocity = self._way * heading + self.current
+        self._gear.watch(*velocity[:2], self.yaw, TICK)
+        self._way += np.clip(self._gear.ground_speed(command) - velocity @ heading, -TICK, TICK)
+        most = max(0.0, self._way) / self.radius
+        self.yaw += np.clip(command.turn, -most, most) * TICK
+        self.position += velocity * TICK
 
 
 class Trial:

@@ -15,6 +15,7 @@ from ...model.limits import MAX_COORDINATE
 from ..drops import Dropped
 from ..flight_modes import GUIDED, px4_mode
 from ..follower.messages import Setpoint
+from .steering import SteeringGear
 from .telemetry import (
     BatteryReading,
     FlightMode,
@@ -22,6 +23,7 @@ from .telemetry import (
     LocalFrame,
     LocalState,
     Telemetry,
+    TurnRadius,
     other_yaw,
 )
 
@@ -39,7 +41,6 @@ _EARTH_RADII = {mav.MAV_AUTOPILOT_ARDUPILOTMEGA: 6378137.0, mav.MAV_AUTOPILOT_PX
 _NAMES = {mav.MAV_AUTOPILOT_ARDUPILOTMEGA: "ArduPilot", mav.MAV_AUTOPILOT_PX4: "PX4"}
 _SURFACE = (mav.MAV_TYPE_GROUND_ROVER, mav.MAV_TYPE_SURFACE_BOAT)
 _SPEED_AND_TURN_RATE = 0b0101_1100_0111  # ignores position, acceleration and yaw
-_TURN_RADIUS = 1.0  # m, of a boat at the least: a rudder does nothing without way
 _LISTENING = 2.5  # seconds in which every vehicle on a link has sent a heartbeat or two
 _LOST = 3.0  # seconds without a heartbeat
 _ASK_AGAIN = 30.0  # seconds; a ground station on the same link may have changed the rates
@@ -93,7 +94,7 @@ class Autopilot:
                 yield from filter(None, [self._on_message(kind, message)])
 
     def keep_alive(self, now: float) -> None:
-        """Send a heartbeat, and ask for the streams again if they are not coming."""
+        """Send a heartbeat, and ask again for the streams and parameters that have not come."""
         self._out.heartbeat_send(
             mav.MAV_TYPE_ONBOARD_CONTROLLER, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE
         )
@@ -102,6 +103,9 @@ class Autopilot:
         is_slow = self.position_rate < RATES["LOCAL_POSITION_NED"] / 2 or self._attitude is None
         if self.is_alive(now) and (is_slow or now - self._asked > _ASK_AGAIN):
             self._ask_for_streams(now)
+        if self.is_alive(now) and self._type in _SURFACE and self._kind != mav.MAV_AUTOPILOT_PX4:
+            for name in self._gear.unknown:
+                self._out.param_request_read_send(*self._address, name.encode(), -1)
 
     def send(self, command: Setpoint | Velocity, now: float) -> None:
         """Pass a command on: to ArduPilot only in GUIDED, and to PX4 in any mode.
@@ -115,10 +119,7 @@ class Autopilot:
             return
         if isinstance(command, Velocity):
             frame, mask = mav.MAV_FRAME_BODY_NED, _SPEED_AND_TURN_RATE
-            forward = command.forward
-            if self._type == mav.MAV_TYPE_SURFACE_BOAT and forward >= 0:
-                forward = max(forward, _TURN_RADIUS * abs(command.turn))
-            numbers = [0.0, 0.0, 0.0, forward, *[0.0] * 6, -command.turn]
+            numbers = [0.0, 0.0, 0.0, self._gear.ground_speed(command), *[0.0] * 6, -command.turn]
         else:
             frame, mask = mav.MAV_FRAME_LOCAL_NED, mav.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE
             at, to_ned = command.pose, self._frame.to_ned
@@ -149,7 +150,7 @@ class Autopilot:
         return self.system, self._component
 
     def _start_afresh(self) -> None:
-        self._frame, self.boot_time = LocalFrame(), 0
+        self._frame, self._gear, self.boot_time = LocalFrame(), SteeringGear(), 0
         self._attitude: Any = None
         self._down, self._has_satellites = 0.0, True
 
@@ -196,6 +197,9 @@ class Autopilot:
                 math.nan if m.current_battery == -1 else m.current_battery / 100,
                 math.nan if m.battery_remaining < 0 else m.battery_remaining / 100,
             )
+        if kind == "PARAM_VALUE" and self._type in _SURFACE and self._are_sane(m.param_value):
+            self._gear.set_parameter(m.param_id, m.param_value)
+            return None if self._gear.unknown else TurnRadius(self._gear.turn_radius)
         if kind == "ATTITUDE" and self._are_sane(m.roll, m.pitch, m.yaw):
             self._attitude = m
         elif kind == "GPS_RAW_INT":
@@ -213,9 +217,11 @@ class Autopilot:
             self._start_afresh()
         elif m.time_boot_ms < self.boot_time:  # overtaken on the way
             return None
+        elapsed = (m.time_boot_ms - self.boot_time) / 1e3
         self.boot_time, self._down, self._positions = m.time_boot_ms, m.z, self._positions + 1
         if (a := self._attitude) is None:
             return None
+        self._gear.watch(m.vx, m.vy, a.yaw, elapsed)
         return LocalState(
             self._frame.to_enu((m.x, m.y, m.z), is_place=True),
             self._frame.to_enu((m.vx, m.vy, m.vz)),

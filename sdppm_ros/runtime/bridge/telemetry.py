@@ -84,4 +84,10 @@ class FlightMode(NamedTuple):
     name: str
 
 
-Telemetry = LocalState | GlobalFix | BatteryReading | FlightMode
+class TurnRadius(NamedTuple):
+    """The least on which a rover or a boat can turn; 0 if it turns on the spot."""
+
+    metres: float
+
+
+Telemetry = LocalState | GlobalFix | BatteryReading | FlightMode | TurnRadius

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...control.track import Track
 from ...formats.follower_state import FollowerState, Task
+from ...model import values
 from ...model.errors import InputError, SdppmError
 from ...model.robot import Robot
 from ..flight_modes import is_pilots
@@ -112,6 +113,12 @@ class Follower:
         if awaited != self.situation.awaited:
             self._change(awaited=awaited)
 
+    def set_turn_radius(self, metres: float) -> None:
+        """Take the least radius on which the vehicle can turn, or raise InputError."""
+        if values.not_negative("turn_radius", metres) != self.situation.turn_radius:
+            self._change(turn_radius=metres)
+            self._tasks.change_course()
+
     def set_order(self, order: Order) -> None:
         """Take an order from a team's planner, unless it is late or for an earlier process."""
         if order.follower != self._name or not order.supersedes(self.situation.order):
@@ -143,7 +150,7 @@ class Follower:
             activity,
             None if pose is None else (pose.in_map.x, pose.in_map.y),
             pose.in_map.z if pose and settings.flies else None,
-            situation.limits.tolerance + (pose.slack if pose else 0.0),
+            situation.limits.tolerance + 2 * situation.turn_radius + (pose.slack if pose else 0.0),
             tasks.is_driving,
             tasks.has_stopped and pose is not None,
             order is not None and tasks.declined is order,

@@ -40,6 +40,7 @@ class StampedPose:
     sigma: float = 0.0  # m, of each coordinate
     drift: tuple[float, float] = (0.0, 0.0)  # m/s in the Path's frame, of a current or a wind
     is_doubted: bool = False  # whether the localiser has just jumped, or turned noisy
+    gain: float = 1.0  # the share of a commanded velocity that the vehicle makes
 
     @property
     def slack(self) -> float:

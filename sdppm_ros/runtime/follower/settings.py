@@ -80,7 +80,13 @@ class FollowerSettings:
         """Whether the vehicle is a drone."""
         return self.output in ("trajectory", "setpoint")
 
-    def limits(self, robot: Robot | None, cycle: Track | None, is_confined: bool = False) -> Limits:
+    def limits(
+        self,
+        robot: Robot | None,
+        cycle: Track | None,
+        is_confined: bool = False,
+        turn_radius: float = 0.0,
+    ) -> Limits:
         """The plan's limits. With no plan, the speed limit is the cycle's own top speed.
 
         Among obstacles or other robots, a vehicle with no stated acceleration is taken to be slow.
@@ -98,4 +104,5 @@ class FollowerSettings:
             acceleration=robot.max_acceleration or unstated,
             turn_rate=(robot.max_turn_rate or _TURN_RATE) if wheeled else None,
             climb_speed=robot.climb_speed or DESCENT_SPEED,
+            turn_radius=turn_radius * wheeled,
         )

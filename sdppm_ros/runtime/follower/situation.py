@@ -44,6 +44,7 @@ class Situation:
     order: Order | None = None
     corridor: CorridorPlanner | None = None
     awaited: str = ""  # a message without which it is not safe to go on
+    turn_radius: float = 0.0  # m, as the vehicle reports it
 
     @property
     def permit(self) -> Permit:
@@ -79,7 +80,7 @@ class Situation:
     def limits(self) -> Limits:
         """What a controller may ask for."""
         is_confined = self.routes.is_confined or self.permit is not Permit.FREE
-        return self.settings.limits(self.robot, self.path, is_confined)
+        return self.settings.limits(self.robot, self.path, is_confined, self.turn_radius)
 
     def changed(self, **changes: Any) -> Situation:
         """With new inputs, and what follows from them."""
@@ -127,11 +128,12 @@ class PoseSource:
             self._filter = PoseFilter(pose.time, pose.in_map.xy)
         else:
             self._filter.update(pose.time, pose.in_map.xy, pose.sigma, command, speed)
-        position, (east, north) = self._filter.position, self._filter.drift.tolist()
+        found = self._filter
+        position, (east, north) = found.position, found.drift.tolist()
         in_odom, in_map = pose.in_odom.at(pose.to_odom(position)), pose.in_map.at(position)
         self.measured = pose
         self.filtered = StampedPose(
-            pose.time, in_odom, in_map, self._filter.sigma, (east, north), self._filter.is_doubted
+            pose.time, in_odom, in_map, found.sigma, (east, north), found.is_doubted, found.gain
         )
 
     def forget(self) -> None:

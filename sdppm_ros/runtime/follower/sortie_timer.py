@@ -23,13 +23,17 @@ from .settings import AIRBORNE
 from .situation import Situation
 
 _MARGIN, _MARGIN_SECONDS = 1.1, 2.0  # on the way home as the vehicle would really travel it
+_UNEVEN = 0.3  # the share by which it may lose more time on the way home than it has so far
 _SAMPLE = 1.0  # seconds between the positions that give the vehicle's real speed
 _MOVING = 0.2  # share of the speed limit
+_LEAST_RUN = 5.0  # seconds at the speed limit; a slow start says little until it has gone so far
 _AT_HOME, _AT_HOME_ALOFT = 1.0, 5.0  # m; a pilot lands less exactly than a rover parks
 _LONGEST_CHECK = 10.0  # seconds between two routes home
 _DRIFT_MEMORY = 3.0  # s: the time constant of the drift that the way home is timed with
 _LEAST_DRIFT = 0.05  # share of the speed limit, under which a drift is the filter's noise
 _LEAST_HEADWAY = 0.02  # and the share that is left against a drift that is too strong
+_WEAK = 0.85  # share of its commanded speed, under which a vehicle is taken to be weak
+_DOUBT = 0.8  # on that share, since a following current hides some of the weakness
 _UNUSED = 0.05  # of the endurance
 _STALE = 3600.0  # seconds after which a stored sortie is over, for a robot with no endurance
 _UNSAVED = 12.0  # seconds for which a vehicle may have moved since its state was saved
@@ -67,6 +71,7 @@ class SortieTimer:
         self._sample: tuple[float, Array] | None = None
         self._distance = self._seconds = 0.0  # while moving
         self._drift: Array = np.zeros(2)
+        self._gain = self._least_pace = 1.0  # the second is since the last sample
         self._has_left = False  # home, in this sortie
         self._stored: tuple[FollowerState, float] | None = None  # and its age, until it is judged
         self._is_reckoned = False  # whether the clock is only an old state's guess
@@ -124,6 +129,7 @@ class SortieTimer:
         if is_driven:
             weight = min(1.0, 1 / (situation.settings.rate * _DRIFT_MEMORY))
             self._drift += weight * (np.array(seen.drift) - self._drift)
+            self._gain += weight * (seen.gain - self._gain)
         settings, gauge = situation.settings, self.gauge
         if settings.flies:
             was_aloft = self.is_aloft
@@ -143,6 +149,22 @@ class SortieTimer:
                 if self.is_aloft or not self.is_at_home(situation, pose.xy):
                     self.begin(pose.xy if self.base is None else self.base, now)
 
+    def measure(self, position: Array, limits: Limits, pace: float, is_behind: bool) -> None:
+        """Learn the speed that the vehicle makes good along its course.
+
+        `pace` is that of the plan's clock, which waits for a vehicle that circles or strays.
+        However slow it is, a vehicle that `is_behind` is not taken to be dwelling.
+        """
+        spent = self.spent or 0.0
+        then, there = self._sample = self._sample or (spent, position)
+        self._least_pace = min(self._least_pace, pace)
+        if (seconds := spent - then) >= _SAMPLE:
+            distance, most = math.dist(there, position), self._least_pace * limits.speed * seconds
+            if is_behind or distance > _MOVING * limits.speed * seconds:
+                self._distance += min(distance, most)
+                self._seconds += seconds
+            self._sample, self._least_pace = (spent, position), pace
+
     def is_over(
         self, situation: Situation, position: Array, now: float, at_lap_start: bool, shift: float
     ) -> bool:
@@ -159,23 +181,25 @@ class SortieTimer:
         usable, whole = self._seconds_left(robot, now)
         lap *= shift == math.inf  # in a rota the others take over wherever it is
         usable = min(usable, shift)
-        speed, current = limits.speed, math.hypot(*self._drift)
-        drift = self._drift * (current > _LEAST_DRIFT * speed)
-        self._measure(position, limits, spent)
+        drift = self._drift * (math.hypot(*self._drift) > _LEAST_DRIFT * limits.speed)
+        gain = max(self._gain * (_DOUBT if drift.any() else 1.0), _MOVING)
+        gain = gain if self._gain < _WEAK else 1.0
+        speed, current = gain * limits.speed, math.hypot(*self._drift)
         if usable == math.inf or home is None:
             return False
         if (spent >= self._next_check or lap) and not self._job.is_pending:
             self._asked = spent
             routes = situation.routes_home
-            self._job.start(partial(_way_home, position, home, robot, limits, routes, drift))
+            self._job.start(partial(_way_home, position, home, robot, limits, routes, drift / gain))
         is_new = self._take_way(spent)
         if self._way is None:
             return usable <= 0
         length, planned, timed, slowing = self._way
-        slowly = length * self._seconds / self._distance if self._distance else 0.0
+        slowly = length * self._seconds / max(self._distance, _LEAST_RUN * limits.speed)
+        slowly += _UNEVEN * (slowly - timed)
         about_turn = 2 * limits.speed / limits.acceleration
         about_turn += math.pi / (limits.turn_rate or math.inf)
-        really = _MARGIN * (max(timed, slowly) * slowing + about_turn) + _MARGIN_SECONDS
+        really = _MARGIN * (max(timed * slowing / gain, slowly) + about_turn) + _MARGIN_SECONDS
         spare = min(usable - planned * slowing, whole - really) - robot.landing_time(0)
         # A second flown adds a second to the way home, and more if it is flown downstream.
         growth = (speed + current) / max(speed - current, _LEAST_HEADWAY * speed)
@@ -242,16 +266,6 @@ class SortieTimer:
         if way is not None:
             self._way, self._failing_since = way, None
         return way is not None
-
-    def _measure(self, position: Array, limits: Limits, spent: float) -> None:
-        then, there = self._sample = self._sample or (spent, position)
-        if (seconds := spent - then) >= _SAMPLE:
-            carried = there + self._drift * seconds  # upstream, it is not the vehicle that is slow
-            distance = max(math.dist(there, position), math.dist(carried, position))
-            if distance > _MOVING * limits.speed * seconds:
-                self._distance += distance
-                self._seconds += seconds
-            self._sample = spent, position
 
 
 def _way_home(

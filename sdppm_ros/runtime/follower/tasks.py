@@ -221,6 +221,9 @@ class TaskMachine:
     def _drive(self, pose: StampedPose, now: float, elapsed: float) -> Command | None:
         situation, guidance, position = self.situation, self.guidance, pose.in_map.xy
         steering = Steering()
+        if self.task is Task.PATROL:
+            is_behind = self._output.is_behind and not (self.wait or self.is_stalled)
+            self.sortie.measure(position, guidance.limits, self._output.pace, is_behind)
         if self.task is Task.PATROL and self._must_return(pose, now):
             self.task = Task.RETURN
             self._inspections.clear()

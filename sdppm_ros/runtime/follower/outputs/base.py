@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from ....control.reference import SmoothReference
 from ....control.track import Course
 from ....control.tracker import CourseTracker
-from ....control.vehicle import Limits, Velocity, clipped
+from ....control.vehicle import Limits, Pose, Velocity, clipped, half_circle, turned
 from ....model.values import Array
 from ..messages import Command, StampedPose, Steering
 from ..settings import FollowerSettings
@@ -18,6 +19,7 @@ from ..settings import FollowerSettings
 _BRAKING = 1.0  # seconds of zero velocities after a stop
 _TURN_GAIN, _TURN_RATE = 2.0, 0.5  # 1/s and rad/s, for a turn on the spot
 _LOST = 4.0  # tolerances from the course, beyond which the way back needs a route
+_CATCHING_UP = 0.2  # share of the speed limit, at which a swing must be made good
 _STALLED = 0.05  # pace of the plan's clock
 
 
@@ -29,9 +31,11 @@ class Output(ABC):
     def __init__(self, settings: FollowerSettings) -> None:
         self.settings = settings
         self.steering = Steering()  # set by the task machine alone, before each step
+        self.has_room: Callable[[Array], bool] = lambda _: True  # for a line (n, 2) off the course
         self.mode: str | None = None  # the autopilot's, if it is known
         self.velocity: Array = np.zeros(2)  # as last commanded, in the Path's frame
         self.phase = 0.0  # the cycle's own time
+        self.pace = 1.0  # the share of the plan's pace that the vehicle's lag allows
         self.joined = False  # whether the approach is over
         self.settled = False  # whether the vehicle is where the cycle wants it
         self.lost = False  # whether it is so far off that it needs a new approach
@@ -41,6 +45,11 @@ class Output(ABC):
     def holding(self) -> bool:
         """Whether the vehicle relies on commands even while it has no course."""
         return False
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the plan is waiting for the vehicle."""
+        return self.pace < 1
 
     def stopping_path(self, position: Array, limits: Limits) -> Array:
         """Points (n, 2) from where a new course should start to where the vehicle can stop."""
@@ -77,11 +86,13 @@ class TimedOutput(Output):
 
     _tracker: CourseTracker | SmoothReference | None = None
     _limits: Limits
+    _swing = 0.0  # metres that a turn may have taken it off the course, which is not lag
 
     def follow(self, course: Course, limits: Limits, altitude: float) -> None:
         self._limits = limits
         self.phase, self.joined = course.entry, course.approach.duration == 0
         self.settled = self.lost = False
+        self.pace = 1.0
 
     def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
         self._tracker, self.velocity = None, np.zeros(2)
@@ -104,7 +115,7 @@ class TimedOutput(Output):
         """One step of a CourseTracker, from where the vehicle should be by now."""
         assert isinstance(self._tracker, CourseTracker)
         at = pose.in_map.at(pose.in_map.xy + (self.velocity + drift) * (now - pose.time))
-        command = self._tracker.step(at, elapsed, drift, pose.slack, self._rate)
+        command = self._tracker.step(at, elapsed, drift, pose.slack + self._swing, self._rate)
         self.velocity = self._tracker.velocity
         self._note_progress(self._tracker)
         return command
@@ -113,6 +124,7 @@ class TimedOutput(Output):
         self.phase = tracker.course.phase(tracker.time)
         self.joined = tracker.time >= tracker.course.approach.duration
         self.settled = self.joined and tracker.lag <= self._limits.tolerance
+        self.pace = self._limits.pace_at(tracker.lag)
         self.lost = tracker.lag > _LOST * self._limits.tolerance
 
 
@@ -127,11 +139,27 @@ class VelocityOutput(TimedOutput):
 
     def step(self, pose: StampedPose, now: float, elapsed: float) -> Velocity:
         if self.steering.heading is None:
-            return self._track(pose, now, elapsed, np.array(pose.drift))
-        self.velocity, most = np.zeros(2), self._limits.turn_rate or _TURN_RATE
-        gain = min(_TURN_GAIN, self.settings.rate / 2)
-        turn = gain * math.remainder(self.steering.heading - pose.in_map.yaw, math.tau)
-        return Velocity(turn=clipped(turn, most))
+            command = self._track(pose, now, elapsed, np.array(pose.drift))
+        else:
+            self.velocity, most = np.zeros(2), self._limits.turn_rate or _TURN_RATE
+            gain = min(_TURN_GAIN, self.settings.rate / 2)
+            turn = gain * math.remainder(self.steering.heading - pose.in_map.yaw, math.tau)
+            command = Velocity(turn=clipped(turn, most))
+        self._swing = max(0.0, self._swing - _CATCHING_UP * self._limits.speed * elapsed)
+        is_too_tight = command.forward < self._limits.turn_radius * abs(command.turn)
+        if not self._limits.turn_radius or not is_too_tight:
+            return command
+        return self._with_way(command.turn, pose.in_map)
+
+    def _with_way(self, turn: float, at: Pose) -> Velocity:
+        """The turn on the vehicle's least radius, and to the other side if only that has room."""
+        radius, side = self._limits.turn_radius, math.copysign(1.0, turn)
+        if not self.has_room(half_circle(at, side * radius)):
+            is_free = self.has_room(half_circle(at, -side * radius))
+            side = -side if is_free else side
+        way = min(radius * abs(turn), self._limits.speed)
+        self.velocity, self._swing = turned(np.array([way, 0.0]), at.yaw), 2 * radius
+        return Velocity(way, turn=side * way / radius)
 
     def stop(self, pose: StampedPose | None, pose_lost: bool) -> None:
         if self._tracker is not None:

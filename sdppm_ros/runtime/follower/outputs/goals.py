@@ -15,6 +15,7 @@ from ..settings import FollowerSettings
 from .base import Output
 
 _LEAST_INTERVAL = 1.0  # seconds between goals, lest a navigator that refuses them all be flooded
+_CUT = 0.25  # of goal_tolerance, by which an approach is simplified; arriving early cuts it more
 _SHORT_PAUSE = 1.0  # seconds of a pause for which the last goal stands
 
 
@@ -41,6 +42,10 @@ class GoalOutput(Output):
         self._claims = 0  # how often the navigator has said that it is there
         self._is_due = False  # whether it must be sent again
         self._paused = 0.0  # seconds
+
+    @property
+    def is_behind(self) -> bool:
+        return self._dwelt is None
 
     def follow(self, course: Course, limits: Limits, altitude: float) -> None:
         self._lap = stops_of(course.cycle, limits.speed, self.settings.goal_tolerance)
@@ -128,7 +133,7 @@ class GoalOutput(Output):
         points = course.approach.points
         if len(points) < 3:
             return []
-        corners = points[corner_indices(points, self.settings.goal_tolerance)]
+        corners = points[corner_indices(points, _CUT * self.settings.goal_tolerance)]
         return [Stop(facing(b, a), math.nan) for a, b in itertools.pairwise(corners[:-1])]
 
     def _rest_of_lap(self, course: Course) -> list[Stop]:

@@ -105,7 +105,7 @@ class TrajectoryOutput(DroneOutput):
         self._climb += change
         position, velocity, acceleration = reference.motion
         if self.mode == OFFBOARD:  # ArduPilot would integrate the extra acceleration instead
-            acceleration = acceleration + self._drag.step(velocity, error, elapsed)
+            acceleration = self._drag.step(reference.motion, error, elapsed)
         x, y = pose.to_odom(position).tolist()
         self._last = Setpoint(
             Pose(x, y, self._height, self._next_yaw(pose, elapsed)),

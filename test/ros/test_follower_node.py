@@ -99,6 +99,7 @@ def test_nonsense_is_dropped_and_counted_and_the_old_path_stands(wire):
         "plan/not_a_plan": String(data='{"scenario": {"robot": 7}}'),
     }.items():
         rig.latched.get(kind.split("/")[0], rig.odom).publish(message)
+        rig.tick(with_odometry=False)  # a newer pose would take its place in the queue
         rig.run_until(lambda kind=kind: rig.figures().get(f"dropped {kind}") == "1")
     rig.run_until(lambda: math.dist(rig.trail[-1][:2], CORNERS[1]) < 0.3)
     assert not any(status.data.startswith("fault") for status in rig.statuses)

@@ -29,7 +29,6 @@ test-browser: $(READY)
 OFFLINE ?= unshare --map-root-user --net sh -c 'ip link set lo up && exec "$$@"' -
 
 test-autopilot: $(READY)
-	$(if $(ARDUCOPTER)$(ARDUROVER)$(PX4),,$(error Name a SITL program: ARDUCOPTER=PATH ARDUROVER=PATH PX4=PATH))
 	$(OFFLINE) $(BIN)/python -m pytest -m autopilot test/autopilot $(ARGS)
 
 lint: $(READY)-lint

@@ -144,4 +144,4 @@ class RobotReport:
 
 def to_json(message: Order | RobotReport) -> str:
     """The text of either topic."""
-    return json.dumps(vars(message), default=np.ndarray.tolist)
+    return json.dumps(vars(message), default=lambda from_numpy: from_numpy.tolist())

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from sdppm_ros.runtime.drops import Dropped
 from sdppm_ros.runtime.follower.messages import Measurement, TimedPath
 from sdppm_ros.runtime.follower.settings import FollowerSettings
 from sdppm_ros.runtime.follower.supervisor import Supervisor
-from sdppm_ros.runtime.orders import Activity, Order
+from sdppm_ros.runtime.orders import Activity, Order, RobotReport, to_json
 from sdppm_ros.runtime.se2 import SE2, Transforms
 from sdppm_ros.runtime.traffic import Traffic
 from sdppm_ros.simulation.robots import KinematicRobot
@@ -195,6 +196,12 @@ def test_the_planner_can_tell_what_each_robot_is_doing():
     team.bodies[1].advance = lambda *_: None  # its motors die
     team.run(8)
     assert activities()[1] == "stopped"
+
+
+def test_a_report_may_hold_numpys_values():
+    report = Team([(0, 0)]).run(1).cores[0].follower.progress(2.0)
+    sent = replace(report, reach=np.float32(0.5), has_stopped=np.True_)
+    assert RobotReport.parse(to_json(sent)) == replace(report, reach=0.5, has_stopped=True)
 
 
 @pytest.mark.parametrize("text", ["", "[]", "{}", '{"permit": "curves", "shift": [1]}', "7"])

@@ -87,7 +87,6 @@ class Px4Sitl(Sitl):
             self.mode = next((name for name in MODES if MODES[name] == code), "other")
             self.armed = bool(message.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
         elif kind == "HIL_STATE_QUATERNION" and self.armed:
-            place = message.lat / 1e7, message.lon / 1e7
-            self._rows.append((message.time_usec / 1e6, *place, self.altitude))
+            self._rows.append((self.time, message.lat / 1e7, message.lon / 1e7, self.altitude))
         elif kind == "GLOBAL_POSITION_INT" and self.armed:
             self._believed.append((self.time, message.lat / 1e7, message.lon / 1e7, self.altitude))

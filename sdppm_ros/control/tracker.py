@@ -72,9 +72,7 @@ class CourseTracker:
         rate = self._rate = max(rate, self._rate - braking)
         self.time += self.pace * elapsed
         self._late = min(_MOST_LATE, max(0.0, self._late + (1 - self.pace) * elapsed))
-        # A vehicle that answers faster than `lead_time` runs ahead, which is no reason to wait.
-        coming = self.course.at(self.time + self._lead_time * _LEAD_SHARES)
-        self.lag = max(0.0, float(np.linalg.norm(coming - pose.xy, axis=1).min()) - slack)
+        self.lag = max(0.0, self._gap(pose.xy) - slack)
         self.pace = rate * self._limits.pace_at(self.lag)
         strength = math.hypot(*drift) / self._limits.speed
         drift = drift * min(1.0, max(0.0, strength / _LEAST_DRIFT - 1))
@@ -83,6 +81,21 @@ class CourseTracker:
         times = self.time + self.pace * self._horizon
         aims = self.course.at(times, self._limits.tolerance)
         return self._mpc.command(pose, self.course.at(times), aims, elapsed)
+
+    def _gap(self, position: Array) -> float:
+        """The metres from the course that are a reason to wait.
+
+        A vehicle that answers faster than `lead_time` runs ahead, which is none. One that cannot
+        turn on the spot would circle a point that waits beside or behind it, so within its
+        turning circle it is waited for only as far as it trails.
+        """
+        coming = self.course.at(self.time + self._lead_time * _LEAD_SHARES)
+        gap = float(np.linalg.norm(coming - position, axis=1).min())
+        if not self._limits.turn_radius:
+            return gap
+        onward = self.course.at(np.array([self.time]), self._limits.tolerance)[0] - coming[0]
+        trailing = (coming[0] - position) @ onward / max(math.hypot(*onward), 1e-9)
+        return max(float(trailing), gap - 2 * self._limits.turn_radius)
 
     def _against(self, drift: Array, pose: Pose, elapsed: float) -> Velocity:
         """The command in the frame that moves with the drift, where the vehicle's model holds.

@@ -59,9 +59,9 @@ def turned(vector: Array, angle: float) -> Array:
     return moved(vector, 0.0, angle)
 
 
-def half_circle(pose: Pose, radius: float) -> Array:
-    """Points (n, 2) on the way of a vehicle that comes about: to the left if `radius` > 0."""
-    angles = np.linspace(0.0, math.pi, 9)
+def turning_circle(pose: Pose, radius: float) -> Array:
+    """Points (n, 2) of the circle that a vehicle would drive: to the left if `radius` > 0."""
+    angles = np.linspace(0.0, math.tau, 17)
     arc = np.column_stack([abs(radius) * np.sin(angles), radius * (1 - np.cos(angles))])
     return moved(arc, pose.xy, pose.yaw)
 

@@ -4,8 +4,13 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 from pymavlink.dialects.v20 import ardupilotmega as mav
+from sensor_msgs.msg import JointState, PointCloud2
 
+from sdppm_ros import evaluate, load_plan
+from sdppm_ros.formats.files import shipped
+from sdppm_ros.tools.cli.main import main
 from support.bridged_flight import SPEEDUP, BridgedFlight, paced
 from support.core_flight import CoreFlight, site_plan
 from support.flight_score import in_metres, score
@@ -47,7 +52,12 @@ def patrol(flight, most_cost, least_laps=3):
         believed = sitl.believed_track
         cost = score(believed[believed[:, 0] <= laps[-1, 0]], plan, at_whole_steps=True).cost
         nearest = score(believed, plan).distance
-        print(f"by PX4's own estimate: cost {cost / plan.cost - 1:+.1%}, {nearest:.2f} m")
+        then, guesses = in_metres(believed, plan.scenario.origin)
+        errors = [np.interp(then, times, x) - y for x, y in zip(places.T, guesses.T, strict=True)]
+        print(
+            f"by PX4's own estimate: cost {cost / plan.cost - 1:+.1%}, {nearest:.2f} m; "
+            f"that is {np.hypot(*errors).mean():.2f} m off on average"
+        )
     assert flown.laps >= least_laps and flown.cost < most_cost * plan.cost
     assert np.ptp(times) < robot.endurance and math.dist(places[-1], robot.home) < 3
     assert distance >= robot.clearance / 2
@@ -209,3 +219,33 @@ def test_ardurover_keeps_the_plans_timing(tmp_path, vehicle, site, current):
         flight = CoreFlight(sitl, plan, endurance=4.3 * plan.lap_time())
         sitl.arm()
         patrol(flight, most_cost=1.06 if current else 1.03, least_laps=2)
+
+
+def test_the_lake_is_mapped_from_a_boat_under_the_nodes(wire, tmp_path):
+    (lake := tmp_path / "site/lake").parent.mkdir()
+    outline, file = shipped("config/examples/lake.geojson"), f"{lake}.yaml"
+    assert not main(["init", str(outline), "--field", "-o", file])
+    assert not main(["plan", file, "-o", f"{lake}.json", "--iterations", "2"])
+    plan = load_plan(f"{lake}.json")
+    scenario, (path,) = plan.scenario, plan.paths
+    with paced(Sitl)("boat", scenario.origin.to_geodetic(path[0]), tmp_path, SPEEDUP) as sitl:
+        sitl.wait_until_armable()
+        flight = BridgedFlight(wire, sitl, lake, tmp_path, output="twist")
+        maps = wire.listen(PointCloud2, "field/points", latched=True)
+        sitl.arm()
+        flight.enable()
+        flight.until(lambda: flight.status == "tracking", 60)
+        steps = sitl.time + scenario.step_time * np.arange(1, len(path) + 1)
+        for step in steps:
+            flight.until(lambda step=step: sitl.time > step, 2 * scenario.step_time)
+            wire.send("observations", JointState(name=["field/0"], position=[1.0]))
+        times, places = in_metres(sitl.track, scenario.origin)
+    flown = np.column_stack([np.interp(steps, times, x) for x in places.T])
+    cost = evaluate(scenario, [flown]).cost
+    off = shapely.distance(shapely.LinearRing(path), shapely.points(flown)).max()
+    print(f"cost {cost / plan.cost - 1:+.1%} over {plan.lap_time():g} s, {off:.2f} m off the curve")
+    assert flight.status == "tracking" and cost < 1.03 * plan.cost
+    assert scenario.site.is_clear(places, scenario.robot.clearance / 2)
+    names = [field.name for field in maps[-1].fields]
+    cloud = np.frombuffer(maps[-1].data, np.float32).reshape(-1, len(names))
+    assert np.median(cloud[:, names.index("mean")]) > 0.5

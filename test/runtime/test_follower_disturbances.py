@@ -70,6 +70,18 @@ def test_a_boat_with_a_rudder_keeps_the_plans_pace(current):
     assert all(c.forward >= 0.9 * abs(c.turn) - 1e-9 for c in trial.commands[1:])
 
 
+@pytest.mark.parametrize("push", [(0.15, 0.0), (0.0, 0.15)], ids=["ahead", "aside"])
+def test_a_boat_that_is_pushed_off_its_course_does_not_circle_back(push):
+    robot = Robot(1.5, max_acceleration=0.3, drive="differential", max_turn_rate=0.5)
+    trial = Trial(Boat(), robot, waypoints=lap(30 * CORNERS, dwell=0, step=1.5))
+    trial.follower.set_turn_radius(Boat.radius)
+    trial.enable().run(20)
+    for _ in range(10):
+        trial.vehicle.position[:2] += push
+        trial.run(TICK)
+    assert trial.pace(10) > 0.95
+
+
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_boat_comes_about_on_the_side_that_has_room(side):
     bank = shapely.box(-20, side, 50, 9 * side)

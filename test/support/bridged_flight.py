@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 
+from geometry_msgs.msg import Twist
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 from std_srvs.srv import SetBool
@@ -49,20 +50,22 @@ def paced(kind):
 class BridgedFlight:
     """Stops the simulator whenever the nodes fall behind, so a busy machine only slows a flight.
 
+    `site` names one of SITES, or is the path of a scenario and its plan, less their endings.
     The simulated battery is not the scenario's, so it is not heard unless `battery` says so.
     """
 
     def __init__(self, wire, sitl, site, folder, battery=False, mavros=False, **follower):
         self.wire, self.sitl, self._answered = wire, sitl, 0.0
-        self.plan = load_plan(shutil.copy(SITES / f"{site}.json", folder))
+        scenario, plan_file = SITES / f"{site}.yaml", shutil.copy(SITES / f"{site}.json", folder)
+        self.plan = load_plan(plan_file)
         self._clock = wire.advertise(Clock, "clock", 10)
         self.statuses = wire.listen(String, "status", latched=True)
         topics = _MAVROS if mavros else {}
         setpoints = topics.get("trajectory_setpoint", "trajectory_setpoint")
         wire.node.create_subscription(MultiDOFJointTrajectory, setpoints, self._on_setpoint, SENSOR)
+        wire.node.create_subscription(Twist, "cmd_vel", lambda _: self._answer(sitl.time), SENSOR)
         sitl.on_time = self._on_time
         os.setpriority(os.PRIO_PROCESS, sitl._process.pid, os.nice(0) + 5)
-        scenario, plan_file = SITES / f"{site}.yaml", folder / f"{site}.json"
         remaps = [word for pair in topics.items() for word in ("-r", ":=".join(pair))]
         clock = {"use_sim_time": True}
         wire.start("sdppm_node", ros_args=remaps, scenario=scenario, plan_file=plan_file, **clock)
@@ -119,7 +122,10 @@ class BridgedFlight:
             self.sitl._process.send_signal(signal.SIGSTOP)
 
     def _on_setpoint(self, message):
-        self._answered = seconds(message.header.stamp)
+        self._answer(seconds(message.header.stamp))
+
+    def _answer(self, time):
+        self._answered = time
         if not self._is_ahead():
             self.sitl._process.send_signal(signal.SIGCONT)
 

@@ -70,6 +70,7 @@ class CoreFlight:
         end = self.sitl.time + seconds
         while not condition():
             assert self.sitl.time < end, self.status
+            assert self.sitl._process.poll() is None, f"SITL ended: {self.sitl._process}"
             data = self._link.read()
             if self.is_cut:
                 self.sitl._process.send_signal(signal.SIGCONT)

@@ -11,7 +11,7 @@ import numpy as np
 from ....control.reference import SmoothReference
 from ....control.track import Course
 from ....control.tracker import CourseTracker
-from ....control.vehicle import Limits, Pose, Velocity, clipped, half_circle, turned
+from ....control.vehicle import Limits, Pose, Velocity, clipped, turned, turning_circle
 from ....model.values import Array
 from ..messages import Command, StampedPose, Steering
 from ..settings import FollowerSettings
@@ -20,6 +20,7 @@ _BRAKING = 1.0  # seconds of zero velocities after a stop
 _TURN_GAIN, _TURN_RATE = 2.0, 0.5  # 1/s and rad/s, for a turn on the spot
 _LOST = 4.0  # tolerances from the course, beyond which the way back needs a route
 _CATCHING_UP = 0.2  # share of the speed limit, at which a swing must be made good
+_REACTION = 0.5  # seconds in which a turn is begun
 _STALLED = 0.05  # pace of the plan's clock
 
 
@@ -146,18 +147,30 @@ class VelocityOutput(TimedOutput):
             turn = gain * math.remainder(self.steering.heading - pose.in_map.yaw, math.tau)
             command = Velocity(turn=clipped(turn, most))
         self._swing = max(0.0, self._swing - _CATCHING_UP * self._limits.speed * elapsed)
-        is_too_tight = command.forward < self._limits.turn_radius * abs(command.turn)
-        if not self._limits.turn_radius or not is_too_tight:
-            return command
-        return self._with_way(command.turn, pose.in_map)
+        return self._steered(command, pose.in_map) if self._limits.turn_radius else command
 
-    def _with_way(self, turn: float, at: Pose) -> Velocity:
-        """The turn on the vehicle's least radius, and to the other side if only that has room."""
-        radius, side = self._limits.turn_radius, math.copysign(1.0, turn)
-        if not self.has_room(half_circle(at, side * radius)):
-            is_free = self.has_room(half_circle(at, -side * radius))
-            side = -side if is_free else side
-        way = min(radius * abs(turn), self._limits.speed)
+    def _steered(self, command: Velocity, at: Pose) -> Velocity:
+        """The command for a vehicle that needs way to turn, and cannot back away from an obstacle.
+
+        Until it is on its course again, it keeps a turning circle free, if it has one.
+        """
+        radius, wanted = self._limits.turn_radius, math.copysign(1.0, command.turn)
+
+        def free_side(pose: Pose) -> float | None:
+            sides = (
+                s for s in (wanted, -wanted) if self.has_room(turning_circle(pose, s * radius))
+            )
+            return next(sides, None)
+
+        if command.forward < radius * abs(command.turn):
+            way, side = radius * abs(command.turn), free_side(at) or wanted
+        else:
+            soon = at.at(at.xy + _REACTION * self.velocity)
+            escape = free_side(at) if self._swing and not free_side(soon) else None
+            if escape is None:
+                return command
+            way, side = min(command.forward, radius * (self._limits.turn_rate or 0.0)), escape
+        way = min(way, self._limits.speed)
         self.velocity, self._swing = turned(np.array([way, 0.0]), at.yaw), 2 * radius
         return Velocity(way, turn=side * way / radius)
 

@@ -59,11 +59,17 @@ def turned(vector: Array, angle: float) -> Array:
     return moved(vector, 0.0, angle)
 
 
-def turning_circle(pose: Pose, radius: float) -> Array:
-    """Points (n, 2) of the circle that a vehicle would drive: to the left if `radius` > 0."""
-    angles = np.linspace(0.0, math.tau, 17)
-    arc = np.column_stack([abs(radius) * np.sin(angles), radius * (1 - np.cos(angles))])
-    return moved(arc, pose.xy, pose.yaw)
+def arc(pose: Pose, curvature: float, length: float, carried: Array) -> Array:
+    """Points (n, 2) of the way from a pose, bending left by `curvature` radians a metre.
+
+    A current adds `carried` (2,) to each metre.
+    """
+    along = np.linspace(0.0, length, 17)
+    chords = along * np.sinc(curvature * along / math.tau)
+    bearings = pose.yaw + curvature * along / 2
+    offsets = np.column_stack([chords * np.cos(bearings), chords * np.sin(bearings)])
+    points: Array = pose.xy + offsets + np.outer(along, carried)
+    return points
 
 
 def clipped(value: float, most: float) -> float:

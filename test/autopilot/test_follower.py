@@ -235,6 +235,8 @@ def test_the_lake_is_mapped_from_a_boat_under_the_nodes(wire, tmp_path):
         sitl.arm()
         flight.enable()
         flight.until(lambda: flight.status == "tracking", 60)
+        under_way = sitl.time + 30  # it starts at rest, facing another way
+        flight.until(lambda: sitl.time > under_way, 60)
         steps = sitl.time + scenario.step_time * np.arange(1, len(path) + 1)
         for step in steps:
             flight.until(lambda step=step: sitl.time > step, 2 * scenario.step_time)

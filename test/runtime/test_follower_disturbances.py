@@ -90,6 +90,13 @@ def test_a_boat_comes_about_on_the_side_that_has_room(side):
     assert bank.distance(shapely.LineString(trial.trail)) > 0.5
 
 
+def test_a_boat_does_not_come_about_where_the_current_would_carry_it_aground():
+    shoal = shapely.box(10, 1.5, 19.5, 9)
+    trial = afloat(Boat(current=(-0.65, 0.1)), Site((shoal,)))
+    assert trial.pace(60) > 0.6
+    assert shoal.distance(shapely.LineString(trial.trail)) > 0.5
+
+
 @pytest.mark.parametrize(("seconds", "status"), [(0.2, "tracking"), (1.0, "fault: ")])
 def test_poses_inside_a_wall_stop_it_only_if_they_last(seconds, status):
     trial = beside_the_wall(ROVER).enable()

@@ -27,7 +27,6 @@ from .settings import FollowerSettings
 from .situation import Situation
 
 NO_PATH = "the Path is empty, or none has arrived"
-_ROOM = 0.5  # of the clearance, which a vehicle keeps as it comes about
 _OUTPUTS: dict[str, type[Output]] = {
     "setpoint": SetpointOutput,
     "trajectory": TrajectoryOutput,
@@ -108,7 +107,7 @@ class Guidance:
             track = timed_route(corners, self.limits, self.output.velocity, cycle.velocity(entry))
         self._course, self.has_course = Course(track, cycle, entry, window), True
         self._lap_start, self.completed_lap = _start_of(cycle, situation.robot), False
-        self.output.has_room = lambda line: situation.routes.is_free(line, _ROOM)
+        self.output.has_room = situation.routes.is_free
         self.output.follow(self._course, self.limits, situation.altitude)
 
     def step(

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from ....control.reference import SmoothReference
 from ....control.track import Course
 from ....control.tracker import CourseTracker
-from ....control.vehicle import Limits, Pose, Velocity, clipped, turned, turning_circle
+from ....control.vehicle import Limits, Pose, Velocity, arc, clipped, turned
 from ....model.values import Array
 from ..messages import Command, StampedPose, Steering
 from ..settings import FollowerSettings
@@ -20,6 +21,8 @@ _BRAKING = 1.0  # seconds of zero velocities after a stop
 _TURN_GAIN, _TURN_RATE = 2.0, 0.5  # 1/s and rad/s, for a turn on the spot
 _LOST = 4.0  # tolerances from the course, beyond which the way back needs a route
 _CATCHING_UP = 0.2  # share of the speed limit, at which a swing must be made good
+_TURNS = (1.0, 0.75, 0.5, 0.25)  # shares of a turning circle, for which room is sought in turn
+_ROOM = 0.6  # of the clearance, so that half is left after its error
 _REACTION = 0.5  # seconds in which a turn is begun
 _STALLED = 0.05  # pace of the plan's clock
 
@@ -32,7 +35,7 @@ class Output(ABC):
     def __init__(self, settings: FollowerSettings) -> None:
         self.settings = settings
         self.steering = Steering()  # set by the task machine alone, before each step
-        self.has_room: Callable[[Array], bool] = lambda _: True  # for a line (n, 2) off the course
+        self.has_room: Callable[[Array, float], bool] = lambda *_: True  # RoutePlanner.is_free
         self.mode: str | None = None  # the autopilot's, if it is known
         self.velocity: Array = np.zeros(2)  # as last commanded, in the Path's frame
         self.phase = 0.0  # the cycle's own time
@@ -147,29 +150,34 @@ class VelocityOutput(TimedOutput):
             turn = gain * math.remainder(self.steering.heading - pose.in_map.yaw, math.tau)
             command = Velocity(turn=clipped(turn, most))
         self._swing = max(0.0, self._swing - _CATCHING_UP * self._limits.speed * elapsed)
-        return self._steered(command, pose.in_map) if self._limits.turn_radius else command
+        return self._steered(command, pose) if self._limits.turn_radius else command
 
-    def _steered(self, command: Velocity, at: Pose) -> Velocity:
+    def _steered(self, command: Velocity, pose: StampedPose) -> Velocity:
         """The command for a vehicle that needs way to turn, and cannot back away from an obstacle.
 
+        It turns as it is told, the other way, or not at all: whichever stays free for longest.
         Until it is on its course again, it keeps a turning circle free, if it has one.
         """
         radius, wanted = self._limits.turn_radius, math.copysign(1.0, command.turn)
+        at, drift, turn_rate = pose.in_map, np.array(pose.drift), self._limits.turn_rate or 0.0
+        carried = drift / (radius * turn_rate)
 
-        def free_side(pose: Pose) -> float | None:
-            sides = (
-                s for s in (wanted, -wanted) if self.has_room(turning_circle(pose, s * radius))
-            )
-            return next(sides, None)
+        def free(start: Pose, sides: Iterable[float], turns: Iterable[float]) -> float | None:
+            for share, side in itertools.product(turns, sides):
+                way = arc(start, side / radius, share * math.tau * radius, carried)
+                if self.has_room(way, _ROOM):
+                    return side
+            return None
 
         if command.forward < radius * abs(command.turn):
-            way, side = radius * abs(command.turn), free_side(at) or wanted
+            way, side = radius * abs(command.turn), free(at, (wanted, -wanted, 0.0), _TURNS)
+            side = wanted if side is None else side
         else:
-            soon = at.at(at.xy + _REACTION * self.velocity)
-            escape = free_side(at) if self._swing and not free_side(soon) else None
-            if escape is None:
+            soon, sides = at.at(at.xy + _REACTION * (self.velocity + drift)), (wanted, -wanted)
+            side = free(at, sides, [1.0]) if self._swing and not free(soon, sides, [1.0]) else None
+            if side is None:
                 return command
-            way, side = min(command.forward, radius * (self._limits.turn_rate or 0.0)), escape
+            way = min(command.forward, radius * turn_rate)
         way = min(way, self._limits.speed)
         self.velocity, self._swing = turned(np.array([way, 0.0]), at.yaw), 2 * radius
         return Velocity(way, turn=side * way / radius)
